@@ -1,0 +1,1 @@
+"""Hydra config groups and the built-in model files. Data only."""

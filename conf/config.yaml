@@ -1,0 +1,27 @@
+# docs/settings.md explains each of these.
+defaults:
+  - _self_
+  - model: duffing_van_der_pol
+  - scheme: gceml
+  - correction: additive
+  - reference: fine
+  - experiment: null
+
+dt: null        # the model's
+t_end: null     # the model's
+ensemble: 200
+seed: 0
+correction:
+  cap: 0.1
+  rho: null     # the ensemble's RMS of the diffusion
+reference:
+  refine: 16
+  path: null
+store:
+  paths: 200
+  points: 1001
+plots: true
+threads: null   # the cores that this process may use
+shards: 1
+out: null       # a new folder under outputs/
+sweep: null     # an experiment's grids of settings

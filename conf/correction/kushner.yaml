@@ -1,0 +1,2 @@
+# The paper's Kushner–Stratonovich gain. See correction.rho.
+name: kushner

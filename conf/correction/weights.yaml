@@ -1,0 +1,2 @@
+# Weight each path (Kallianpur–Striebel). See correction.cap.
+name: weights

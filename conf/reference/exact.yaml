@@ -1,0 +1,2 @@
+# The model's closed form, or the moment equations of a linear model.
+name: exact

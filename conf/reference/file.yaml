@@ -1,0 +1,2 @@
+# The mean and std of the result at reference.path.
+name: file

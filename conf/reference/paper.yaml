@@ -1,0 +1,2 @@
+# Plain Milstein at the step that the model names under paper_reference.
+name: paper

@@ -1,0 +1,2 @@
+# ml with the Girsanov correction.
+name: gceml

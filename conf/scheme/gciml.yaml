@@ -1,0 +1,2 @@
+# iml with the Girsanov correction.
+name: gciml

@@ -1,0 +1,2 @@
+# siml with the Girsanov correction.
+name: gcsiml

@@ -1,0 +1,2 @@
+# Explicit Milstein.
+name: ml

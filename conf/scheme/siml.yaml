@@ -1,0 +1,2 @@
+# Semi-implicit Milstein: the drift is taken at the step's end.
+name: siml

@@ -1,0 +1,1 @@
+"""Model text -> checked equations -> derivatives -> compiled functions."""

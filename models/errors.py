@@ -1,0 +1,39 @@
+"""The one exception for bad input, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Something the user gave is wrong. The message is one line: the cause, then the fix."""
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Say where any InputError raised in the block belongs, such as a file or a key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def quoted(value: object, longest: int = 60) -> str:
+    """A user's value, short and free of control characters."""
+    text = str(value)
+    return repr(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
+def unknown(kind: str, name: object, known: Iterable[str], most_listed: int = 14) -> InputError:
+    """The error for a name that is not among `known`, with the nearest match."""
+    names = list(known)
+    by_case = {candidate.lower(): candidate for candidate in reversed(names)}
+    close = difflib.get_close_matches(str(name).lower()[:100], by_case, n=1)
+    if close:
+        hint = f"did you mean {quoted(by_case[close[0]])}?"
+    elif names:
+        more = ", ..." if len(names) > most_listed else ""
+        hint = f"choose from {', '.join(names[:most_listed])}{more}"
+    else:
+        hint = "there are none"
+    return InputError(f"unknown {kind} {quoted(name)}; {hint}")

@@ -1,0 +1,93 @@
+"""Find a model file, read it, and apply `model.key=value` overrides."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from . import limits
+from .document import Document, read_document
+from .errors import InputError, inside, unknown
+from .model import Model
+from .parser import plain
+from .reader import KEYS, build_model
+from .scope import mapping
+from .signals import Signal
+from .text import read_text
+
+_SUFFIXES = (".yaml", ".yml")
+
+
+def named_models(folders: Sequence[Path]) -> dict[str, Path]:
+    """The model files in `folders` by name. An earlier folder hides a later one."""
+    return {
+        path.stem: path
+        for folder in reversed(folders)
+        for path in sorted(folder.glob("*"))
+        if path.suffix.lower() in _SUFFIXES
+    }
+
+
+def find_model(choice: str, folders: Sequence[Path]) -> Path:
+    """The file that `model=choice` means."""
+    known = named_models(folders)
+    path = Path(choice).expanduser() if choice.startswith("~/") else Path(choice)
+    if path.suffix.lower() in _SUFFIXES:
+        return known.get(path.stem, path) if choice == path.name and not path.exists() else path
+    if choice in known:
+        return known[choice]
+    raise InputError(f"{unknown('model', choice, known)} (or give the path of a .yaml file)")
+
+
+def load_model(path: Path, overrides: Mapping[str, Any] | None = None) -> Model:
+    with inside(str(path)):
+        document = read_document(read_text(path, limits.MODEL_FILE_BYTES))
+        return model_with(document, overrides or {}, path.stem, path.parent)
+
+
+def model_with(
+    document: Document,
+    overrides: Mapping[str, Any],
+    name: str,
+    folder: Path = Path(),
+    samples: Mapping[str, Signal] | None = None,
+) -> Model:
+    """The model of a document, changed by overrides such as {"parameters.alpha": "3"}."""
+    document = copy.deepcopy(mapping(as_text(document), KEYS))
+    for key, value in overrides.items():
+        with inside(f"model.{key}"):
+            _override(document, key.split("."), as_text(value))
+    # Stored samples no longer stand for an input whose file or scale is overridden.
+    changed = {key.split(".")[1] for key in overrides if key.startswith("inputs.")}
+    kept = {key: signal for key, signal in (samples or {}).items() if key not in changed}
+    return build_model(document, name, folder, kept)
+
+
+def as_text(value: Any) -> Any:
+    """Python or Hydra values in the form that `read_document` gives."""
+    if isinstance(value, Mapping):
+        return {str(key): as_text(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_text(entry) for entry in value]
+    return None if value is None else str(value)
+
+
+def _override(document: Document, path: list[str], value: Any) -> None:
+    if path[0] not in KEYS:
+        if path[0] in mapping(document.get("parameters")):
+            raise InputError(f"write model.parameters.{path[0]}")
+        raise unknown("key", path[0], KEYS)
+    *parents, last = map(plain, path)
+    section = document
+    for key in parents:
+        if parents[0] == "inputs" and isinstance(section.get(key), str):
+            section[key] = {"file": section[key]}
+        section[key] = mapping(section.get(key))
+        section = section[key]
+    # Elsewhere a new name is either refused by the reader or is what the user meant.
+    if parents in (["parameters"], ["define"]) and last not in section:
+        raise unknown("parameter" if parents == ["parameters"] else "definition", last, section)
+    if value is None and parents != ["parameters"]:
+        section.pop(last, None)
+    else:
+        section[last] = value

@@ -1,0 +1,1 @@
+"""The road from Numba source to cached machine code, for models and schemes alike."""

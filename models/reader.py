@@ -1,0 +1,241 @@
+"""A model file's document -> a checked Model."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .checks import check_size, check_start
+from .document import Document
+from .errors import InputError, inside, quoted, unknown
+from .expressions import RUNNING, Expression, constant, variable
+from .model import Model, Start
+from .parser import plain
+from .scope import DYNAMIC, Scope, mapping, text
+from .second_order import SecondOrder
+from .signals import Signal, read_signal
+
+KEYS = (
+    *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
+    *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
+    "paper_reference",
+)
+
+
+def build_model(
+    document: Document,
+    name: str = "model",
+    folder: Path = Path(),
+    samples: Mapping[str, Signal] | None = None,
+) -> Model:
+    """Check a document. Input files are found from `folder`, unless `samples` holds them."""
+    return _Reader(document).model(name, folder, samples or {})
+
+
+class _Reader:
+    def __init__(self, document: Document) -> None:
+        self.document = mapping(document, KEYS)
+        self.second_order = SecondOrder(self.document.get("second_order"))
+        coupled = self.second_order.states
+        self.states = [*coupled, *(s for s in self.section("states") if s not in coupled)]
+        self.noises = list(self.second_order.noise | self.section("diffusion"))
+        if not self.states:
+            raise InputError("states: missing; name each with its start value, as in {x: 1}")
+        for kind, count, most in (
+            ("states", len(self.states), limits.STATES),
+            ("noises", len(self.noises), limits.NOISES),
+            ("observables", len(self.section("observables")), limits.OBSERVABLES),
+        ):
+            if count > most:
+                raise InputError(f"has {count} {kind}; the limit is {most}")
+        self.scope = Scope()
+        for section, kind, names in (
+            ("states", "state", self.states),
+            ("diffusion", "noise", self.noises),
+            ("inputs", "input", list(self.section("inputs"))),
+        ):
+            for index, name in enumerate(names):
+                self.scope.declare(section, name, variable(kind, index))
+        # An observable may report a definition under its own name, as in {energy: energy}.
+        definitions = self.section("define")
+        observables = {
+            name: value
+            for name, value in self.section("observables").items()
+            if not (name in definitions and value == name)
+        }
+        self.scope.define(
+            {"parameters": self.section("parameters"), "define": definitions}
+            | {"observables": observables}
+        )
+
+    def section(self, key: str, names: list[str] | None = None, kind: str = "state") -> Document:
+        with inside(key):
+            return mapping(self.document.get(key), names, kind)
+
+    def expressions(
+        self, key: str, names: list[str], kind: str = "state", allowed: tuple[str, ...] = DYNAMIC
+    ) -> dict[str, Expression]:
+        result = {}
+        for name, value in self.section(key, names, kind).items():
+            with inside(f"{key}.{name}"):
+                result[name] = self.scope.expression(value, allowed)
+        return result
+
+    def word(self, key: str, default: str) -> str:
+        with inside(key):
+            return text(self.document.get(key) or default).strip()
+
+    def positive(self, key: str) -> float | None:
+        with inside(key):
+            value = self.document.get(key)
+            return None if value is None else self.scope.positive(value)
+
+    def model(self, name: str, folder: Path, samples: Mapping[str, Signal]) -> Model:
+        drift, diffusion = self.second_order.equations(self.scope)
+        self.word("description", "")
+        tilt = self.expressions("tilt", self.noises, "noise")
+        model = Model(
+            name=self.word("name", name),
+            document=self.document,
+            states=tuple(self.states),
+            noises=tuple(self.noises),
+            start=tuple(self.start(state) for state in self.states),
+            drift=self.drift(drift),
+            diffusion=self.diffusion(diffusion),
+            stratonovich=self.is_stratonovich(),
+            bounds=self.bounds(),
+            inputs={
+                name: samples.get(name) or self.signal(name, entry, folder)
+                for name, entry in self.section("inputs").items()
+            },
+            observables={name: self.observable(name) for name in self.section("observables")},
+            tilt={self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero},
+            exact=self.exact(),
+            dt=self.positive("dt"),
+            t_end=self.positive("t_end"),
+            paper_steps=self.paper_steps(),
+        )
+        check_size(model)
+        check_start(model)
+        return model
+
+    def start(self, state: str) -> Start:
+        with inside(f"states.{state}"):
+            source = plain(text(self.section("states").get(state, "0")))
+            draw = re.fullmatch(r"(normal|uniform)\s*\((.*)\)", source, re.DOTALL)
+            if not draw:
+                return Start(self.scope.number(source))
+            first, second = map(self.scope.number, _two_arguments(draw[2]))
+            if draw[1] == "normal":
+                if second < 0:
+                    raise InputError(f"the std of normal(mean, std) is {second:g}; give 0 or more")
+                return Start(first, second)
+            if second < first:
+                raise InputError("uniform(a, b) has b below a; swap them")
+            return Start(first, second - first, "uniform")
+
+    def drift(self, coupled: dict[str, Expression]) -> tuple[Expression, ...]:
+        given = self.expressions("drift", self.states)
+        for state in self.states:
+            if state in given and state in coupled:
+                raise InputError(f"drift.{state}: second_order sets it; add to its force instead")
+            if state not in given and state not in coupled:
+                raise InputError(
+                    f"drift: the state {state!r} has none; add `{state}: 0` if it is 0"
+                )
+        return tuple((given | coupled)[state] for state in self.states)
+
+    def diffusion(
+        self, coupled: dict[tuple[str, str], Expression]
+    ) -> dict[tuple[int, int], Expression]:
+        entries = {key: f for key, f in coupled.items() if not f.is_zero}
+        for noise, column in self.section("diffusion").items():
+            with inside(f"diffusion.{noise}"):
+                if column is not None and not isinstance(column, dict):
+                    raise InputError("expected noise, then state, as in W: {x: 0.2}")
+                coefficients = mapping(column, self.states, "state")
+            for state, value in coefficients.items():
+                with inside(f"diffusion.{noise}.{state}"):
+                    if (state, noise) in entries:
+                        raise InputError("second_order.noise sets it too; keep one")
+                    entries[state, noise] = self.scope.expression(value)
+        return {
+            (self.states.index(state), self.noises.index(noise)): f
+            for (state, noise), f in entries.items()
+            if not f.is_zero
+        }
+
+    def is_stratonovich(self) -> bool:
+        calculus = self.word("calculus", "ito").lower().replace("ô", "o").replace("ō", "o")
+        if calculus not in ("ito", "stratonovich"):
+            raise unknown("calculus", calculus, ("ito", "stratonovich"))
+        return calculus == "stratonovich"
+
+    def bounds(self) -> dict[int, tuple[Expression, Expression]]:
+        bounds = {}
+        for state, pair in self.section("bounds", self.states).items():
+            with inside(f"bounds.{state}"):
+                if not isinstance(pair, list) or len(pair) != 2:
+                    raise InputError("expected [lower, upper], as in [0, inf]")
+                lower, upper = self.bound(pair[0], -math.inf), self.bound(pair[1], math.inf)
+                if not lower < upper:
+                    raise InputError(f"{lower:g} is not below {upper:g}; write [lower, upper]")
+            index = self.states.index(state)
+            bounds[index] = constant(f"lower {index}", lower), constant(f"upper {index}", upper)
+        return bounds
+
+    def bound(self, value: Any, absent: float) -> float:
+        if value is None:
+            return absent
+        if infinite := re.fullmatch(r"([-+]?)\.?inf(inity)?", plain(text(value)), re.IGNORECASE):
+            return -math.inf if infinite[1] == "-" else math.inf
+        return self.scope.number(value)
+
+    def signal(self, name: str, entry: Any, folder: Path) -> Signal:
+        with inside(f"inputs.{name}"):
+            given = {"file": entry} if isinstance(entry, str) else entry
+            options = mapping(given, ("file", "scale", "column", "dt"))
+            with inside("file"):
+                file = text(options.get("file"))
+            with inside("scale"):
+                scale = self.scope.number(options.get("scale", "1"))
+            with inside("dt"):
+                dt = self.scope.positive(options["dt"]) if "dt" in options else None
+            with inside("column"):
+                column = text(options["column"]) if "column" in options else None
+            path = folder / file.replace("\\", "/")
+            with inside(quoted(path, longest=200)), np.errstate(over="ignore"):
+                signal = read_signal(path, column, dt)
+                if not np.isfinite(values := scale * signal.values).all():
+                    raise InputError("the scaled samples are not finite; lower `scale`")
+            return Signal(signal.times, values)
+
+    def observable(self, name: str) -> Expression:
+        with inside(f"observables.{name}"):
+            return self.scope.meaning(name, (*DYNAMIC, *RUNNING))
+
+    def exact(self) -> tuple[Expression, ...]:
+        given = self.expressions("exact", self.states, allowed=("time", "noise"))
+        if given and (missing := [state for state in self.states if state not in given]):
+            raise InputError(f"exact: no closed form for {missing[0]!r}; give one for every state")
+        return tuple(given[state] for state in self.states if given)
+
+    def paper_steps(self) -> dict[str, float]:
+        steps = {}
+        for scheme, value in self.section("paper_reference", ["ml", "iml"], "scheme").items():
+            with inside(f"paper_reference.{scheme}"):
+                steps[scheme] = self.scope.positive(value)
+        return steps
+
+
+def _two_arguments(source: str) -> tuple[str, str]:
+    depth = 0
+    for position, character in enumerate(source):
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            return source[:position], source[position + 1 :]
+    raise InputError("give two numbers, as in normal(mean, std) or uniform(a, b)")

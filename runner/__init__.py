@@ -1,0 +1,25 @@
+"""Run ensembles of stochastic differential equations from Python, and read their results."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..models.errors import InputError
+    from .front.api import run
+    from .front.result import Result, load
+
+__all__ = ["InputError", "Result", "load", "run"]
+
+_HOMES = {
+    "InputError": "..models.errors",
+    "Result": ".front.result",
+    "load": ".front.result",
+    "run": ".front.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the numerics and `--help` load no Hydra or HDF5.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)

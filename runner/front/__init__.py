@@ -1,0 +1,1 @@
+"""Settings, folders, stored results, reports, plots, sweeps and the command."""

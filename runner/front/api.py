@@ -1,0 +1,50 @@
+"""`gcm.runner.run`."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError
+from .composition import Composer
+from .overrides import flattened
+from .progress import Progress
+from .request import read_request
+from .result import Result, load
+from .study import opened
+
+
+def run(
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    repeat: str | os.PathLike[str] | None = None,
+    config_dir: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Result:
+    """Run one job with the settings of the command, and return its result.
+
+    Dotted settings may be nested, as in `store={"paths": 10}`. `model` is a name, a path, or a
+    dict with the keys of a model file, and `parameters` changes its parameters. Files are kept only
+    if `out` is given. Bad input raises InputError. Lost paths do not: see `result.summary`.
+    """
+    model = {"model": settings.pop("model")} if "model" in settings else {}
+    values = flattened(settings) | flattened(parameters or {}, "model.parameters.") | model
+    for group in "scheme", "correction", "reference":
+        if f"{group}.name" in values:
+            values[group] = values.pop(f"{group}.name")
+    if not values.get("out"):
+        values["plots"] = False
+    grid = {key: [os.fspath(v) if isinstance(v, os.PathLike) else v] for key, v in values.items()}
+    composer = Composer([Path(config_dir)] if config_dir else [])
+    sharded = str(values.get("shards", 1)) != "1"
+    request = read_request(grid, composer, sharded, Path(repeat) if repeat else None)
+    if request.is_sweep:
+        raise InputError("run() does one job, and this is a sweep; use the gcm-run command")
+    words = [f"{key}={value}" for key, value in values.items()]
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        opened(request, words, request.jobs[0].out or Path(scratch)) as study,
+    ):
+        study.run(Progress())
+        return load(study.folder)

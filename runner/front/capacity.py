@@ -1,0 +1,70 @@
+"""Refuse what cannot fit, before it starts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...models.errors import InputError
+from ..numerics.plan import Plan
+from . import machine
+from .settings import Settings
+
+MOST_PATH_STEPS = 1e15  # months of one core
+
+
+def size_text(count: float) -> str:
+    for unit in "bytes", "kB", "MB", "GB", "TB":
+        if count < 999.5 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:.3g} {unit}"
+
+
+def _statistics_bytes(plan: Plan) -> int:
+    return 8 * plan.grid.slots * (3 + 4 * len(plan.model.columns)) * len(plan.methods)
+
+
+def spool_bytes(plan: Plan) -> int:
+    return 8 * plan.stored * plan.grid.slots * plan.frame_rows
+
+
+def result_bytes(plan: Plan) -> int:
+    return spool_bytes(plan) + 8 * plan.stored * (plan.grid.slots + 1) + _statistics_bytes(plan)
+
+
+def reference_bytes(plan: Plan) -> int:
+    """What it takes to record a simulated reference for other jobs."""
+    frames = 8 * max(plan.paths, plan.block_size) * plan.grid.slots * (len(plan.model.columns) + 1)
+    return frames + len(plan.blocks) * _statistics_bytes(plan)
+
+
+def check_work_and_memory(settings: Settings) -> None:
+    plan, memory = settings.plan, machine.memory_bytes()
+    if (work := plan.steps_per_path * max(plan.paths, 32)) > MOST_PATH_STEPS:
+        raise InputError(
+            f"the run and its reference take {work:.3g} path-steps, and the limit is"
+            f" {MOST_PATH_STEPS:.0e}; lower ensemble, raise dt, or use reference=none"
+        )
+    threads = min(settings.threads or machine.cores(), len(plan.blocks))
+    if (need := _statistics_bytes(plan) * (4 + 3 * threads)) > memory:
+        raise InputError(
+            f"statistics at {plan.grid.slots:,} times need {size_text(need)} of memory, and there"
+            f" is {size_text(memory)}; lower store.points"
+        )
+    rows = (3 * len(plan.model.columns) + 5 * len(plan.model.noises) + 4) * len(plan.methods)
+    if plan.method.correction == "kushner" and (need := 8 * plan.paths * rows) > memory:
+        raise InputError(
+            f"correction=kushner holds all paths at once, which needs {size_text(need)} of memory,"
+            f" and there is {size_text(memory)}; lower ensemble, or use correction=additive"
+        )
+
+
+def spare_disk_bytes(plans: Sequence[Plan], folder: Path) -> float:
+    """What will be left once the plans have run. Paths lie on disk twice while a job finishes."""
+    begun = sum(path.stat().st_size for path in folder.glob("**/.partial/paths_*"))
+    need = sum(map(result_bytes, plans)) + max(map(spool_bytes, plans), default=0) - begun
+    if need > (free := machine.free_disk_bytes(folder)):
+        raise InputError(
+            f"the results need {size_text(need)} of disk while they are written, and"
+            f" {size_text(free)} is free; lower store.paths or store.points, or change out"
+        )
+    return free - need

@@ -1,0 +1,89 @@
+"""What is shown while a run works, and the stop that a signal asks for."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_PATIENCE_SECONDS = 0.5  # before a bar appears
+
+
+def printable(text: object) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+class Progress:
+    """Silent. This is what a run from Python gets."""
+
+    def say(self, line: str) -> None:
+        pass
+
+    @contextmanager
+    def bar(self, title: str) -> Iterator[Callable[[float], None]]:
+        yield lambda done: None
+
+
+class ShownProgress(Progress):
+    """Lines on stderr, and a bar if that is a terminal. It also turns SIGTERM into Ctrl-C."""
+
+    def __init__(self) -> None:
+        self._stop_asked = self._said_compiling = False
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, self._stop)
+
+    def _stop(self, *_: object) -> None:
+        self._stop_asked = True
+        raise KeyboardInterrupt
+
+    def check_stop(self) -> None:
+        """Python drops a KeyboardInterrupt that lands in a finaliser or a C callback."""
+        if self._stop_asked:
+            raise KeyboardInterrupt
+
+    def say(self, line: str) -> None:
+        print(printable(line), file=sys.stderr, flush=True)
+
+    def compiling(self) -> None:
+        self.check_stop()
+        if not self._said_compiling:
+            self._said_compiling = True
+            self.say("Compiling. This happens once for each model and scheme, and is then cached.")
+
+    @contextmanager
+    def bar(self, title: str) -> Iterator[Callable[[float], None]]:
+        display: Any = None
+        # The jobs of a sweep are named at once, since many short ones add up to a long wait.
+        is_one_of_many = title.startswith("[")
+        due = time.monotonic() + (0 if is_one_of_many else _PATIENCE_SECONDS)
+
+        def watch(done: float) -> None:
+            nonlocal display
+            self.check_stop()
+            if display is None and sys.stderr.isatty() and time.monotonic() >= due:
+                display = stack.enter_context(_rich_bar())
+                display.add_task(printable(title), total=1)
+            if display is not None:
+                display.update(display.task_ids[0], completed=done)
+
+        with ExitStack() as stack:
+            self.check_stop()
+            if is_one_of_many and not sys.stderr.isatty():
+                self.say(title)
+            yield watch
+
+
+def _rich_bar() -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    )

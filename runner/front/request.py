@@ -1,0 +1,131 @@
+"""What was asked for -> the checked settings of every job, before anything runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models.document import read_document
+from ...models.errors import InputError, inside
+from ...models.files import find_model, load_model, model_with
+from ...models.model import Model
+from ...models.native.records import Array
+from ..numerics.moments import Estimate
+from .composition import Composer
+from .overrides import Grid, flattened
+from .settings import Settings, read_settings
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+@dataclass(frozen=True)
+class Request:
+    jobs: list[Settings]
+    labels: list[dict[str, str]]  # for each job, the settings that the sweep varies, as typed
+    is_sweep: bool
+    composer: Composer
+    experiment: str | None
+
+
+def read_request(
+    grid: Grid, composer: Composer, multirun: bool = False, repeat: Path | None = None
+) -> Request:
+    """`repeat` is a result whose settings stand wherever the grid gives none."""
+    earlier = _load(repeat) if repeat else None
+    if earlier:
+        grid = _grid_of(earlier) | grid
+    overrides, swept = composer.jobs(grid)
+    keys = dict.fromkeys(key for job in overrides for key in job)
+    varied = [key for key in keys if len({repr(job.get(key)) for job in overrides}) > 1]
+    reader = _JobReader(composer, earlier)
+    jobs = [reader.settings(job) for job in overrides]
+    if len({job.out for job in jobs}) > 1:
+        raise InputError("out: differs between jobs; give one folder for the whole sweep")
+    if not (multirun or swept):
+        if jobs[0].shards > 1:
+            raise InputError("shards: splits a run over a launcher's jobs; add -m")
+        if any(word.startswith("hydra/launcher") for word in composer.for_hydra):
+            raise InputError("hydra/launcher: only sweeps and shards use a launcher; add -m")
+    labels = [{key: str(job[key]) for key in varied if key in job} for job in overrides]
+    is_sweep = len(jobs) > 1 or ((multirun or swept) and jobs[0].shards == 1)
+    return Request(jobs, labels, is_sweep, composer, overrides[0].get("experiment"))
+
+
+def _load(path: Path) -> "Result":
+    from .result import load
+
+    return load(path)
+
+
+def _grid_of(earlier: "Result") -> Grid:
+    skipped = ("model", "checksums", "shards", "threads")
+    flat = flattened({key: value for key, value in earlier.config.items() if key not in skipped})
+    flat.pop("reference.path", None)  # the result holds what was read from it
+    return {key.removesuffix(".name"): [value] for key, value in flat.items()}
+
+
+class _JobReader:
+    """Reads each model and reference file once, however many jobs use it."""
+
+    def __init__(self, composer: Composer, earlier: "Result | None") -> None:
+        self._composer, self._earlier = composer, earlier
+        self._models: dict[str, Model] = {}
+        self._results: dict[Path, Result] = {}
+
+    def settings(self, job: Mapping[str, Any]) -> Settings:
+        values = self._composer.resolved(job)
+        choice = values["model"] if "model" in job or not self._earlier else None
+        changes = {key[6:]: value for key, value in values.items() if key.startswith("model.")}
+        if (key := repr((choice, changes))) not in self._models:
+            self._models[key] = self._model(choice, changes)
+        settings = read_settings(values, self._models[key])
+        if settings.reference == "file":
+            return replace(settings, reference_table=self._table(settings))
+        if settings.reference_path and "reference" not in job:
+            raise InputError("reference.path: is read only with reference=file; add that")
+        return settings
+
+    def _model(self, choice: Any, changes: dict[str, Any]) -> Model:
+        for key, value in changes.items():
+            if isinstance(value, str) and (value[:1] in "[{" or value == "null"):
+                with inside(f"model.{key}"):
+                    changes[key] = read_document(f"value: {value}")["value"]
+        if self._earlier and choice is None:
+            document, samples = self._earlier.config["model"], self._earlier.inputs
+            return model_with(document, changes, "model", samples=samples)
+        if isinstance(choice, Mapping):
+            return model_with(dict(choice), changes, "model")
+        folders = [place / "model" for place in self._composer.folders]
+        return load_model(find_model(str(choice), folders), changes)
+
+    def _table(self, settings: Settings) -> Estimate:
+        if path := settings.reference_path:
+            with inside("reference.path"):
+                result = self._results[path] = self._results.get(path) or _load(path)
+                return _aligned(settings, result, result.mean, result.std, result.stderr)
+        if (old := self._earlier) and old.summary["reference"] == "file":
+            return _aligned(
+                settings, old, *(old[f"reference_{n}"] for n in ("mean", "std", "stderr"))
+            )
+        raise InputError("reference=file needs an earlier result; add reference.path=.../result.h5")
+
+
+def _aligned(settings: Settings, result: "Result", *tables: Array) -> Estimate:
+    """A result's tables on the run's times and states, with NaN at the times that it lacks."""
+    states, times = settings.model.states, settings.plan.grid.times
+    if missing := [state for state in states if state not in result.state]:
+        raise InputError(f"it holds no state {missing[0]!r}; give a result of the same model")
+    slack = 1e-6 * min(settings.dt, result.summary["dt"])
+    nearest = np.searchsorted(result.time, times - slack).clip(max=len(result.time) - 1)
+    shared = np.abs(result.time[nearest] - times) <= slack
+    columns = [result.state.index(state) for state in states]
+    table = Estimate(*(np.where(shared[:, None], t[nearest][:, columns], np.nan) for t in tables))
+    if np.isfinite(table.mean[1:]).all(axis=1).sum() == 0:
+        raise InputError(
+            "it holds none of this run's saved times after 0; use the same t_end, and a dt that is"
+            " a multiple of its spacing"
+        )
+    return table

@@ -1,0 +1,170 @@
+"""The semi-implicit and implicit Milstein steps, by a damped Newton's method.
+
+`siml` takes the drift at the step's end, and `iml` the noise too. Their orders are those of `ml`.
+They stay stable on stiff models, but damp oscillations that should last.
+"""
+
+import math
+
+from ...models.native.compiler import compiled, inlined
+from ...models.native.lanes import anywhere, larger, spread, where
+from ...models.native.records import Lanes, Mask, Rows
+from .banded import factor, set_identity, solve
+from .layout import Stepper
+from .milstein import double_integral, evaluate, evaluate_step_terms, noise_term
+
+_TOLERANCE = 1e-12**2  # on squared lengths, each state relative to its own size
+_ITERATIONS = 100
+_BISECTIONS = 46
+_SLIDES = 12  # along a jump, before the path goes on from where it is
+_TINY = 1e-290
+
+
+@compiled
+def _residual(w: Stepper, y: Rows, dW: Rows, h: float, residual: Rows) -> None:
+    """The scheme's right-hand side at y, less y."""
+    evaluate(w.end.g, y)
+    if w.implicit_noise:
+        evaluate(w.end.f, y)
+        evaluate(w.end.Lf, y)
+    for i in range(w.states):
+        value = w.newton.base[i] - y[i] + h * w.end.g.values[i]
+        residual[i] = value + noise_term(w.end, i, dW, h, -1.0) if w.implicit_noise else value
+
+
+@inlined
+def _assemble(w: Stepper, dW: Rows, h: float) -> None:
+    """M = −∂residual/∂y."""
+    M, J, df, dLf = w.newton.matrix, w.end.J, w.end.df, w.end.dLf
+    set_identity(M)
+    evaluate(J, w.y)
+    for i in range(w.states):
+        for e in range(J.first[i], J.first[i + 1]):
+            M.entries[i * M.stride + J.by[e]] -= h * J.values[e]
+    if w.implicit_noise and df.count:
+        evaluate(df, w.y)
+        evaluate(dLf, w.y)
+        for i in range(w.states):
+            for e in range(df.first[i], df.first[i + 1]):
+                M.entries[i * M.stride + df.by[e]] -= df.values[e] * dW[df.noise[e]]
+            for e in range(dLf.first[i], dLf.first[i + 1]):
+                integral = double_integral(dLf, e, dW, h, -1.0)
+                M.entries[i * M.stride + dLf.by[e]] -= dLf.values[e] * integral
+
+
+@compiled
+def _add_rounding_floor(w: Stepper, sizes: Rows) -> None:
+    """A state that is a small difference of large terms is known only as well as they are."""
+    M = w.newton.matrix
+    for i in range(w.states):
+        terms = spread(0.0)
+        for j in range(max(0, i - M.lower), min(M.size, i + M.upper + 1)):
+            terms += abs(M.entries[i * M.stride + j] * w.y[j])
+        sizes[i] += 1e-3 * terms / larger(abs(M.entries[i * M.stride + i]), 1.0)
+
+
+@inlined
+def _dot(w: Stepper, a: Rows, b: Rows) -> Lanes:
+    product = spread(0.0)
+    for i in range(w.states):
+        product += (a[i] * w.newton.weight[i]) * (b[i] * w.newton.weight[i])
+    return product
+
+
+@inlined
+def _copy(w: Stepper, chosen: Mask, source: Rows, target: Rows) -> None:
+    for i in range(w.states):
+        target[i] = where(chosen, source[i], target[i])
+
+
+@compiled
+def _damp(w: Stepper, dW: Rows, h: float, failed: Mask, size: Lanes) -> Lanes:
+    """Find a better trial where the full step failed, by bisection along it.
+
+    Where the residual jumps across zero, the trial is put on the jump and slid along it, as in
+    Filippov's solution. Returns the squared length of that slide, and infinity elsewhere.
+    """
+    n = w.newton
+    near, far, searching = spread(0.0), spread(1.0), failed
+    _copy(w, failed, n.step, n.near_step)
+    _copy(w, failed, n.next_step, n.far_step)
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (near + far)
+        for i in range(w.states):
+            n.probe[i] = w.y[i] + middle * n.step[i]
+        _residual(w, n.probe, dW, h, n.probe_residual)
+        solve(n.matrix, n.probe_residual, n.probe_step)
+        rest = _dot(w, n.probe_step, n.probe_step)
+        found = searching & (rest <= 0.25 * size)
+        falls = (rest <= (1.0 - 0.5 * middle) * size) & (_dot(w, n.probe_step, n.step) > 0.0)
+        nearer, further = searching & (found | falls), searching & ~(found | falls)
+        near, far = where(nearer, middle, near), where(further, middle, far)
+        _copy(w, nearer, n.probe_step, n.near_step)
+        _copy(w, further, n.probe_step, n.far_step)
+        searching &= ~found
+        if not anywhere(searching):
+            break
+    gap = n.probe_step
+    for i in range(w.states):
+        gap[i] = n.near_step[i] - n.far_step[i]
+    width = _dot(w, gap, gap)
+    share = _dot(w, n.near_step, gap) / width  # of the far side, in the shortest mixture
+    jumps = searching & (width > 1e-8 * size) & (share > 0.0) & (share < 1.0)
+    # At a local minimum of the residual, only the full step can lead on to a root.
+    stalled = searching & ~jumps & (near < 1e-3) & (_dot(w, n.next_step, n.next_step) < math.inf)
+    for i in range(w.states):
+        gap[i] = where(jumps, n.near_step[i] - share * gap[i], 0.0)
+        n.trial[i] = where(failed & ~stalled, w.y[i] + near * n.step[i] + gap[i], n.trial[i])
+    _residual(w, n.trial, dW, h, n.residual)
+    return where(jumps, _dot(w, gap, gap), math.inf)
+
+
+@inlined
+def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask) -> Mask:
+    """Improve y until it solves the scheme. Returns the paths for which it does not."""
+    n, y, slides = w.newton, w.y, spread(0.0)
+    for iteration in range(_ITERATIONS):
+        _assemble(w, dW, h)
+        sizes = n.weight
+        for i in range(w.states):
+            sizes[i] = abs(n.base[i]) + abs(y[i]) + _TINY
+            n.matrix.row_scale[i] = sizes[i] + abs(n.residual[i])
+        if iteration >= 2:
+            _add_rounding_floor(w, sizes)
+        factor(n.matrix)
+        solve(n.matrix, n.residual, n.step)
+        for i in range(w.states):
+            n.trial[i] = y[i] + n.step[i]
+            n.weight[i] = 1.0 / (sizes[i] + abs(n.trial[i]))
+        # The step that the same matrix would take next measures what is left.
+        _residual(w, n.trial, dW, h, n.residual)
+        solve(n.matrix, n.residual, n.next_step)
+        size, rest = _dot(w, n.step, n.step), _dot(w, n.next_step, n.next_step)
+        done = (rest <= _TOLERANCE) | ((rest <= 0.25 * size) & (rest * rest <= _TOLERANCE * size))
+        failed = unsolved & ~done & ~(rest <= 0.5 * size)
+        settled = done
+        if anywhere(failed):
+            slide = _damp(w, dW, h, failed, size)
+            slides += where(slide < math.inf, 1.0, 0.0)
+            settled |= (slide <= _TOLERANCE) | (slides >= _SLIDES)
+        for i in range(w.states):
+            y[i] = where(unsolved, n.trial[i] + where(done, n.next_step[i], 0.0), y[i])
+        unsolved &= ~settled
+        if not anywhere(unsolved):
+            break
+    return unsolved
+
+
+def implicit(w: Stepper, x: Rows, dW: Rows, h: float) -> None:
+    evaluate_step_terms(w.start, x)
+    for i in range(w.states):
+        w.S[i] = noise_term(w.start, i, dW, h, 1.0)
+        w.newton.base[i] = x[i] if w.implicit_noise else x[i] + w.S[i]
+        w.y[i] = x[i]
+    _residual(w, w.y, dW, h, w.newton.residual)
+    finite = spread(0.0) == 0.0
+    for i in range(w.states):
+        finite &= abs(w.newton.residual[i]) < math.inf
+    unsolved = _newton(w, dW, h, finite)
+    w.unsolved[0] = where(unsolved, 1.0, 0.0)
+    w.y[0] = where(unsolved | ~finite, math.nan, w.y[0])

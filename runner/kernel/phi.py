@@ -1,0 +1,202 @@
+"""φ₁(hJ) a + φ₂(hJ) b to about 1e-8, for a J that may be singular, badly scaled or stiff.
+
+A series on vectors serves a small hJ, in several stretches if need be. Beyond that the matrices
+are formed by scaling and squaring.
+"""
+
+import math
+
+from ...models.native.compiler import compiled, inlined
+from ...models.native.lanes import larger, largest, spread, total, where
+from ...models.native.pointers import offset
+from ...models.native.records import LANES, Lanes, Rows
+from ...models.terms import Term
+from .layout import Stepper
+from .milstein import evaluate
+
+_SERIES_RADIUS = 2.0
+_SQUARING_RADIUS = 0.25
+_SMALL_MODEL = 8  # states, up to which forming the matrices at every step is cheap
+
+
+@inlined
+def _row_times(J: Term, i: int, v: Rows) -> Lanes:
+    product = spread(0.0)
+    for e in range(J.first[i], J.first[i + 1]):
+        product += J.values[e] * v[J.by[e]]
+    return product
+
+
+@inlined
+def _column_sum(m: int, matrix: Rows, i: int, v: Rows) -> Lanes:
+    """Row i of a dense matrix times v."""
+    product = spread(0.0)
+    for j in range(m):
+        product += matrix[j * m + i] * v[j]
+    return product
+
+
+@inlined
+def _magnitudes_times(m: int, J: Term, v: Rows, product: Rows) -> None:
+    for i in range(m):
+        row = spread(0.0)
+        for e in range(J.first[i], J.first[i + 1]):
+            row += abs(J.values[e]) * v[J.by[e]]
+        product[i] = row
+
+
+@inlined
+def _finite_root(square: Lanes) -> float:
+    return math.sqrt(largest(where(square < math.inf, square, 0.0)))
+
+
+@compiled
+def _radius(w: Stepper, h: float) -> float:
+    """A bound on the spectral radius of hJ over the pack, from (hJ)² so that units matter less."""
+    m, J = w.states, w.start.J
+    u, half, image = w.phi.vectors, offset(w.phi.vectors, m), offset(w.phi.vectors, 2 * m)
+    for i in range(m):
+        u[i] = 1.0
+    _magnitudes_times(m, J, u, half)
+    _magnitudes_times(m, J, half, u)
+    square = spread(0.0)
+    for i in range(m):
+        square = larger(u[i], square)
+    radius = h * _finite_root(square)
+    if radius <= _SERIES_RADIUS:
+        return radius
+    # One step of the power method removes what is left of the units (Collatz–Wielandt).
+    for i in range(m):
+        u[i] += 1 / (h * h)
+    _magnitudes_times(m, J, u, half)
+    _magnitudes_times(m, J, half, image)
+    square = spread(0.0)
+    for i in range(m):
+        square = larger(image[i] / u[i], square)
+    return min(radius, max(h * _finite_root(square), _SERIES_RADIUS / 2))
+
+
+@inlined
+def _terms(w: Stepper, radius: float) -> int:
+    count = 2
+    while w.phi.reach[count] < radius:
+        count += 1
+    return count
+
+
+@compiled
+def _series(w: Stepper, h: float, terms: int, v: Rows) -> Rows:
+    """2 φ₂(hJ) v, by Horner's rule. It lies in one of the first two work vectors."""
+    m = w.states
+    last, this, other = v, w.phi.vectors, offset(w.phi.vectors, m)
+    for k in range(terms, 0, -1):
+        factor = h / (k + 2)
+        for i in range(m):
+            this[i] = v[i] + factor * _row_times(w.start.J, i, last)
+        last, this, other = this, other, this
+    return last
+
+
+@inlined
+def _by_series(w: Stepper, h: float, terms: int, a: Rows, b: Rows, share: float, out: Rows) -> None:
+    """out = φ₁a + share·φ₂b, using φ₁(z) = 1 + zφ₂(z)."""
+    v = offset(w.phi.vectors, 2 * w.states)
+    for i in range(w.states):
+        v[i] = share * b[i] + h * _row_times(w.start.J, i, a)
+    twice = _series(w, h, terms, v)
+    for i in range(w.states):
+        out[i] = a[i] + 0.5 * twice[i]
+
+
+@compiled
+def _in_stretches(w: Stepper, h: float, radius: float, a: Rows, b: Rows, u: Rows) -> None:
+    """The result is u(1), where u' = hJu + a + sb and u(0) = 0."""
+    m, count = w.states, math.ceil(radius / _SERIES_RADIUS)
+    slope, gain = offset(w.phi.vectors, 3 * m), offset(w.phi.vectors, 4 * m)
+    for i in range(m):
+        u[i] = 0.0
+    for stretch in range(count):
+        for i in range(m):
+            slope[i] = h * _row_times(w.start.J, i, u) + a[i] + stretch / count * b[i]
+        _by_series(w, h / count, _terms(w, radius / count), slope, b, 1 / count, gain)
+        for i in range(m):
+            u[i] += gain[i] / count
+
+
+@compiled
+def _form_matrices(w: Stepper, h: float, radius: float) -> None:
+    """Scaling and squaring. With e^z − 1 in place of e^z, slow modes lose no digits."""
+    m, J, phi = w.states, w.start.J, w.phi
+    squarings = 0
+    while radius > _SQUARING_RADIUS:
+        radius, h, squarings = radius / 2, h / 2, squarings + 1
+    v = offset(phi.vectors, 2 * m)
+    for j in range(m):
+        for i in range(m):
+            v[i] = 1.0 if i == j else 0.0
+        twice = _series(w, h, _terms(w, radius) + 3, v)
+        for i in range(m):
+            phi.second[j * m + i] = 0.5 * twice[i]
+            phi.first[j * m + i] = v[i] + 0.5 * h * _row_times(J, i, twice)
+        for i in range(m):
+            phi.growth[j * m + i] = h * _row_times(J, i, offset(phi.first, j * m))
+    E, doubled, u = phi.growth, phi.spare, phi.vectors
+    for _ in range(squarings):
+        for j in range(m):
+            first, second = offset(phi.first, j * m), offset(phi.second, j * m)
+            column = offset(E, j * m)
+            for i in range(m):
+                u[i] = first[i] + 0.5 * _column_sum(m, E, i, first)
+                v[i] = 0.25 * (2.0 * second[i] + _column_sum(m, E, i, second) + first[i])
+                doubled[j * m + i] = 2.0 * column[i] + _column_sum(m, E, i, column)
+            for i in range(m):
+                first[i], second[i] = u[i], v[i]
+        E, doubled = doubled, E
+
+
+@inlined
+def _stretches_are_cheaper(w: Stepper, radius: float) -> bool:
+    m = w.states
+    return 7 * radius * (w.start.J.count + m) < 3 * m**3 * math.log2(radius / _SQUARING_RADIUS)
+
+
+def share(w: Stepper, h: float) -> None:
+    """Where J holds no state, form φ₁ and φ₂ once for all paths, if that is the cheaper way."""
+    m, J, phi = w.states, w.start.J, w.phi
+    if h == phi.shared_step[0] and not J.uses_time:
+        return
+    evaluate(J, w.y)
+    radius = _radius(w, h)
+    if J.uses_time and m > _SMALL_MODEL:
+        chosen = radius > _SERIES_RADIUS and not _stretches_are_cheaper(w, radius)
+    else:
+        chosen = 2 * m * m < 7 * max(radius, 1.0) * (J.count + m)
+    phi.shared_step[0], phi.shared_step[1] = h, chosen
+    if chosen:
+        _form_matrices(w, h, radius)
+        for e in range(m * m):
+            phi.shared[e] = total(phi.first[e]) / LANES
+            phi.shared[m * m + e] = total(phi.second[e]) / LANES
+
+
+@inlined
+def apply_phi(w: Stepper, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
+    """out = φ₁(hJ) a + φ₂(hJ) b, with J taken at x."""
+    m, phi = w.states, w.phi
+    if phi.shared_step[1]:
+        for i in range(m):
+            row = spread(0.0)
+            for j in range(m):
+                row += phi.shared[j * m + i] * a[j] + phi.shared[(m + j) * m + i] * b[j]
+            out[i] = row
+        return
+    evaluate(w.start.J, x)
+    radius = _radius(w, h)
+    if radius <= _SERIES_RADIUS:
+        _by_series(w, h, _terms(w, radius), a, b, 1.0, out)
+    elif _stretches_are_cheaper(w, radius):
+        _in_stretches(w, h, radius, a, b, out)
+    else:
+        _form_matrices(w, h, radius)
+        for i in range(m):
+            out[i] = _column_sum(m, phi.first, i, a) + _column_sum(m, phi.second, i, b)

@@ -1,0 +1,146 @@
+"""Run blocks of paths on threads, and merge their statistics in order."""
+
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...models.compiled import CompiledModel
+from ...models.native.records import LANES, Array
+from .pairing import Pairing
+from .plan import Plan
+from .shared_reference import ComputedReference, RecordedReference, shared_reference
+from .simulator import Simulator
+from .totals import Totals
+from .workspace import routine
+
+FRAME_BYTES = 2_000_000  # per thread and method, however many times are saved
+_HEARTBEAT_SECONDS = 0.1
+
+Keep = Callable[[int, int, Array], None]
+"""Takes a stored pack's number, a first slot, and values[slot, row, lane]."""
+
+
+class Ensemble:
+    """Compiles what a plan needs when it is made. `shared` is a folder for its reference."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        threads: int = 1,
+        keep: Keep = lambda pack, slot, values: None,
+        shared: Path | None = None,
+    ) -> None:
+        self.compiled = CompiledModel(plan.model)
+        self._plan, self._keep, self._shared = plan, keep, shared
+        self._stop = np.zeros(1, np.int64)
+        self._crews = [
+            {role: Simulator(self.compiled, plan, role, self._stop) for role in plan.methods}
+            for _ in range(min(threads, len(plan.blocks)))
+        ]
+        if plan.reference:
+            routine("tally", "tally_frames")
+        self._idle: queue.SimpleQueue[dict[str, Simulator]] = queue.SimpleQueue()
+        for crew in self._crews:
+            self._idle.put(crew)
+        self._read_back: list[int] = []  # path-steps of references that were not computed here
+
+    @property
+    def progress(self) -> int:
+        """Path-steps done so far."""
+        stepped = sum(run.progress for crew in self._crews for run in crew.values())
+        return stepped + sum(self._read_back)
+
+    def run(
+        self,
+        blocks: range | None = None,
+        done: Totals | None = None,
+        heartbeat: Callable[[Totals], None] = lambda totals: None,
+    ) -> Totals:
+        """Add the blocks that `done` does not yet cover to it.
+
+        `heartbeat` sees the totals after each block and every tenth of a second. If it raises, or
+        the caller is interrupted, the threads stop within a step.
+        """
+        totals = done or Totals()
+        waiting = iter((self._plan.blocks if blocks is None else blocks)[totals.blocks :])
+        running: deque[Future[Totals]] = deque()
+        earlier, began = totals.seconds, time.perf_counter()
+        effort = np.zeros(2)
+        with self._pool() as pool:
+            while True:
+                while (
+                    len(running) < 3 * len(self._crews) and (i := next(waiting, None)) is not None
+                ):
+                    running.append(pool.submit(self._block, i))
+                if not running:
+                    return totals
+                if wait([running[0]], _HEARTBEAT_SECONDS).done:
+                    block = running.popleft().result()
+                    effort += block.seconds
+                    # The time on the wall, divided as the threads' time was.
+                    seconds = earlier + (time.perf_counter() - began) * effort / effort.sum()
+                    totals = replace(totals.merged(block), seconds=seconds)
+                heartbeat(totals)
+
+    @contextmanager
+    def _pool(self) -> Iterator[ThreadPoolExecutor]:
+        pool, self._stop[0] = ThreadPoolExecutor(len(self._crews)), 0
+        try:
+            yield pool
+        finally:
+            self._stop[0] = 1
+            pool.shutdown(cancel_futures=True)
+
+    def _block(self, index: int) -> Totals:
+        paths, crew = self._plan.paths_in(range(index, index + 1)), self._idle.get()
+        began = time.perf_counter()
+        try:
+            for run in crew.values():
+                run.begin(paths)
+            with self._reference(index, paths, crew) as reference:
+                totals = self._advance(paths, crew["main"], reference)
+        finally:
+            self._idle.put(crew)
+        if isinstance(reference, RecordedReference):
+            self._read_back.append(len(paths) * (self._plan.steps_per_path - self._plan.grid.steps))
+        totals.seconds[1] = time.perf_counter() - began - totals.seconds[0] if reference else 0
+        return totals
+
+    def _reference(
+        self, index: int, paths: range, crew: dict[str, Simulator]
+    ) -> AbstractContextManager[ComputedReference | RecordedReference | None]:
+        simulators = {role: run for role, run in crew.items() if role != "main"}
+        if not (simulators and self._shared):
+            return nullcontext(ComputedReference(simulators) if simulators else None)
+        shape = (-(-len(paths) // LANES), len(self._plan.model.columns) + 1, LANES)
+        return shared_reference(self._shared / f"block_{index}", simulators, shape, self._stop)
+
+    def _advance(
+        self, paths: range, main: Simulator, reference: ComputedReference | RecordedReference | None
+    ) -> Totals:
+        plan, seconds = self._plan, 0.0
+        stored = range(paths.start, min(paths.stop, plan.stored), LANES)
+        pairing = Pairing(plan, len(paths)) if reference else None
+        framed = bool(stored or reference)
+        length = (
+            FRAME_BYTES // (8 * plan.block_size * plan.frame_rows) if framed else plan.grid.slots
+        )
+        for first in range(0, plan.grid.slots, length := max(length, 1)):
+            slots, began = range(plan.grid.slots)[first : first + length], time.perf_counter()
+            frames = main.advance(slots, framed)
+            for pack, path in enumerate(stored):
+                self._keep(path // LANES, first, frames[:, pack])
+            seconds += time.perf_counter() - began
+            if reference and pairing:
+                pairing.add(slots, frames, reference.advance(slots))
+        moments = {"main": main.moments()}
+        if reference and pairing:
+            moments |= reference.totals().moments | pairing.moments()
+        return Totals(1, moments, main.losses(), np.array([seconds, 0.0]))

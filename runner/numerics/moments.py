@@ -1,0 +1,113 @@
+"""Streamed moments of an ensemble, and the estimates that follow from them."""
+
+import ctypes
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.native.records import LANES, Array, rows
+from ..kernel.layout import Tally
+from .workspace import routine
+
+_TALLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By time and column; NaN where too few paths are left."""
+
+    mean: Array
+    std: Array
+    stderr: Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over paths, with weights w = Z / e^log_scale.
+
+    The first axis of the last three runs over the weights w and w², or has one entry where all
+    weights are 1. Then come time and column.
+    """
+
+    count: Array  # of live paths, by time
+    log_scale: Array
+    mass: Array  # Σw
+    mean: Array
+    spread: Array  # Σw(x − mean)²
+
+    @np.errstate(all="ignore")
+    def merged(self, other: "Moments") -> "Moments":
+        """Chan's formula, which stays accurate where the spread is tiny beside the mean."""
+        log_scale = np.maximum(self.log_scale, other.log_scale)
+        powers = np.arange(1, len(self.mass) + 1)[:, None, None]
+        ours, theirs = (
+            np.exp(powers * np.where(part.count > 0, part.log_scale - log_scale, 0))
+            for part in (self, other)
+        )
+        a, b = ours * self.mass, theirs * other.mass
+        mass = a + b
+        divisor, gap = np.where(mass > 0, mass, 1), other.mean - self.mean
+        mean = np.where(a >= b, self.mean + gap * (b / divisor), other.mean - gap * (a / divisor))
+        spread = ours * self.spread + theirs * other.spread + gap * (a * b / divisor) * gap
+        return Moments(self.count + other.count, log_scale, mass, mean, spread)
+
+    @property
+    def ess(self) -> Array:
+        """The effective sample size (ΣZ)²/ΣZ²."""
+        return (self.mass[0] * (self.mass[0] / np.where(self.count > 0, self.mass[-1], 1)))[:, 0]
+
+    @property
+    @np.errstate(all="ignore")
+    def mean_weight(self) -> Array:
+        return np.exp(self.log_scale) * self.mass[0] / self.count
+
+    @np.errstate(all="ignore")
+    def estimate(self, tilted: bool = False) -> Estimate:
+        """ΣZx/ΣZ with the standard error of a ratio; under a tilt, ΣZx/paths."""
+        n, mass = self.count, self.mass[0]
+        spread = np.maximum(self.spread, 0)
+        if tilted:
+            mean = self.mean_weight * self.mean[0]
+            variance = self.mean_weight * (spread[0] / mass + self.mean[0] ** 2) - mean**2
+            squares = spread[-1] + (
+                self.mass[-1] * self.mean[-1] ** 2 - (mass * self.mean[0]) ** 2 / n
+            )
+            stderr = np.exp(self.log_scale) * np.sqrt(np.maximum(squares, 0) / (n * (n - 1)))
+        else:
+            mean = np.where(n > 0, self.mean[0], np.nan)
+            variance = spread[0] / np.maximum(mass - self.mass[-1] / mass, 1e-300)
+            squares = spread[-1] + self.mass[-1] * (self.mean[-1] - mean) ** 2
+            stderr = np.sqrt(squares * (n / (n - 1))) / mass
+        std = np.sqrt(np.maximum(variance, 0))
+        return Estimate(mean, np.where(n > 1, std, np.nan), np.where(n > 1, stderr, np.nan))
+
+
+def new_tally(columns: int, paths: int, slots: int, weighted: bool) -> Tally:
+    packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns)
+    sums = np.zeros((slots, width))
+    return Tally(columns, columns + 1, packs, paths, weighted, rows(packs), width, sums)
+
+
+def tallied(tally: Tally) -> Moments:
+    sums, columns = tally.sums, tally.columns
+    families = sums[:, 2:].reshape(len(sums), -1, 1 + 2 * columns).swapaxes(0, 1)
+    parts = [sums[:, :1], sums[:, 1:2], *np.split(families, [1, 1 + columns], axis=2)]
+    return Moments(*map(np.ascontiguousarray, parts))
+
+
+class FrameTally:
+    """Takes the moments of frames that Python has made, a stretch of times after another."""
+
+    def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
+        self._tally = new_tally(columns, paths, slots, weighted)
+        self._sums = self._tally.sums
+        self._add = _TALLY(routine("tally", "tally_frames"))
+
+    def add(self, slots: range, values: list[Array], log_z: Array) -> None:
+        frames = np.ascontiguousarray(np.concatenate([*values, log_z], axis=2))
+        self._tally.sums = self._sums[slots.start :]
+        self._add(self._tally.address, frames.ctypes.data, len(slots))
+
+    def moments(self) -> Moments:
+        self._tally.sums = self._sums
+        return tallied(self._tally)

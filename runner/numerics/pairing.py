@@ -1,0 +1,47 @@
+"""Differences between a run and a reference on the same paths."""
+
+import numpy as np
+
+from ...models.native.records import Array
+from .moments import FrameTally, Moments
+from .plan import Plan
+
+
+class Pairing:
+    """Tallies one block's `difference`, and what else its standard error needs under weights."""
+
+    def __init__(self, plan: Plan, paths: int) -> None:
+        self._states, self._log_z = len(plan.model.states), len(plan.model.columns)
+        m, slots = self._states, plan.grid.slots
+        self._tallies = {"difference": FrameTally(m, paths, slots, False)}
+        if plan.model.tilt:
+            self._tallies["tilted"] = FrameTally(m, paths, slots, False)
+        elif plan.is_weighted(plan.method):
+            self._tallies["cross"] = FrameTally(3 * m, paths, slots, True)
+
+    @np.errstate(all="ignore")
+    def add(self, slots: range, frames: Array, reference: Array) -> None:
+        x, other = frames[:, :, : self._states], reference[:, :, : self._states]
+        log_z, other_log_z = frames[:, :, self._log_z, None], reference[:, :, self._log_z, None]
+        both = 0 * (log_z + other_log_z)  # NaN where either is lost
+        self._tallies["difference"].add(slots, [x - other], both)
+        if tally := self._tallies.get("tilted"):
+            tally.add(slots, [np.exp(log_z) * x - np.exp(other_log_z) * other], both)
+        if tally := self._tallies.get("cross"):
+            tally.add(slots, [x, other, x - other], log_z + both)
+
+    def moments(self) -> dict[str, Moments]:
+        return {name: tally.moments() for name, tally in self._tallies.items()}
+
+
+@np.errstate(all="ignore")
+def difference_stderr(moments: dict[str, Moments], states: int) -> Array:
+    """The standard error of (mean − reference mean), by time and state."""
+    if "cross" not in moments:
+        return moments.get("tilted", moments["difference"]).estimate().stderr
+    # The mean is weighted and the reference's is not. Their covariance needs ΣZ(x − μ)(x_ref − μ_ref).
+    cross = moments["cross"]
+    ours, theirs = (moments[role].estimate().stderr[:, :states] for role in ("main", "reference"))
+    of_x, of_other, of_difference = np.split(cross.spread[0], 3, axis=1)
+    covariance = (of_x + of_other - of_difference) / (2 * cross.mass[0] * (cross.count - 1))
+    return np.asarray(np.sqrt(np.maximum(ours**2 + theirs**2 - 2 * covariance, 0)))

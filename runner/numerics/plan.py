@@ -1,0 +1,89 @@
+"""What is to be simulated, and how it divides into blocks of paths."""
+
+from dataclasses import dataclass, replace
+
+from ...models.model import Model
+from ...models.native.records import LANES
+from .grid import TimeGrid
+
+PLAIN_SCHEME = {
+    **{"ml": "ml", "siml": "siml", "iml": "iml"},
+    **{"gceml": "ml", "gcsiml": "siml", "gciml": "iml"},
+}
+"""Each scheme, and the Milstein step that it is built on."""
+CORRECTIONS = ("additive", "weights", "kushner")
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to take a step. `milstein` is a plain scheme, or `exact` for the model's closed form."""
+
+    milstein: str
+    correction: str | None = None
+    cap: float = 0.1
+    rho: float | None = None
+    parts: int = 1  # that each step is split into, on the same Brownian path
+    stride: int = 1  # parts taken at a time
+
+    @property
+    def name(self) -> str:
+        schemes = [name for name, plain in PLAIN_SCHEME.items() if plain == self.milstein]
+        return schemes[self.correction is not None] if schemes else self.milstein
+
+    @property
+    def substeps(self) -> int:
+        return -(-self.parts // self.stride)
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model
+    method: Method
+    grid: TimeGrid
+    paths: int
+    seed: int = 0
+    stored: int = 0  # the first so many paths are kept whole
+    reference: Method | None = None  # to run on the same paths
+
+    @property
+    def methods(self) -> dict[str, Method]:
+        """By role. `check` runs the reference at twice its step, to estimate its own error."""
+        methods = {"main": self.method}
+        if self.reference:
+            methods["reference"] = self.reference
+            if self.reference.parts > 1:
+                methods["check"] = replace(self.reference, stride=2)
+        return methods
+
+    @property
+    def block_size(self) -> int:
+        """Depends on the ensemble alone, so that threads and shards cannot change a result."""
+        if self.method.correction == "kushner":
+            return -(-self.paths // LANES) * LANES
+        return 1 << min(max(self.paths.bit_length() - 5, 7), 11)
+
+    @property
+    def blocks(self) -> range:
+        return range(-(-self.paths // self.block_size))
+
+    def paths_in(self, blocks: range) -> range:
+        return range(self.paths)[blocks.start * self.block_size : blocks.stop * self.block_size]
+
+    def shards(self, count: int) -> list[range]:
+        """At most `count` runs of blocks, as even as can be."""
+        count = min(count, len(self.blocks))
+        edges = [len(self.blocks) * i // count for i in range(count + 1)]
+        return list(map(range, edges, edges[1:]))
+
+    @property
+    def steps_per_path(self) -> int:
+        """Counting those of the reference."""
+        return self.grid.steps * sum(method.substeps for method in self.methods.values())
+
+    @property
+    def frame_rows(self) -> int:
+        """Numbers per stored path and time: the model's columns, log Z, and W."""
+        return len(self.model.columns) + 1 + len(self.model.noises)
+
+    def is_weighted(self, method: Method) -> bool:
+        return bool(self.model.tilt) or method.correction == "weights"
