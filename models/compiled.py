@@ -114,8 +114,11 @@ def _address(source: str) -> int:
 
         names: dict[str, Any] = {
             **lanes.LIBM,
-            **{"where": lanes.where, "sqrt": lanes.sqrt, "power": lanes.power},
-            **{"inf": math.inf, "nan": math.nan, "Reals": Reals, "Rows": Rows},
+            **{name: getattr(lanes, name) for name in ("where", "sqrt", "power")},
+            "inf": math.inf,
+            "nan": math.nan,
+            "Reals": Reals,
+            "Rows": Rows,
             "compiled": compiler.compiled,
         }
         exec(source, names)  # written by `codegen`, and free of the user's text

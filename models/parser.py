@@ -103,7 +103,8 @@ class _Parser:
         return terms[0] if len(terms) == 1 else apply("+", *terms)
 
     def product(self) -> Expression:
-        above, below = [self.signed()], []
+        above = [self.signed()]
+        below: list[Expression] = []
         while op := self.take("*", "/"):
             (above if op == "*" else below).append(self.signed())
         result = above[0] if len(above) == 1 else apply("*", *above)

@@ -49,7 +49,7 @@ class SecondOrder:
         with inside("second_order"):
             drift = dict(zip(self.states[::2], u_dot, strict=True))
             drift |= zip(self.states[1::2], _times(inverse, force), strict=True)
-        diffusion = {}
+        diffusion: dict[tuple[str, str], Expression] = {}
         for noise, entries in self.noise.items():
             with inside(f"second_order.noise.{noise}"):
                 column = _times(inverse, self._vector(scope, entries))

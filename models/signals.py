@@ -84,7 +84,7 @@ def _record(lines: list[str], header: int, count: int, step: float, dt: float | 
             f"holds {len(values)} samples but its header says NPTS={count};"
             " get the whole record, or correct NPTS"
         )
-    return Signal(np.arange(count) * step, np.array(values[:count]))
+    return Signal(np.arange(count, dtype=float) * step, np.array(values[:count]))
 
 
 def _table(lines: list[str], column: str | None, dt: float | None) -> Signal:
@@ -99,7 +99,7 @@ def _table(lines: list[str], column: str | None, dt: float | None) -> Signal:
     values = _column(rows, chosen)
     if dt is not None:
         _refuse_inner_blanks(rows)
-        return Signal(np.arange(len(values)) * dt, values)
+        return Signal(np.arange(len(values), dtype=float) * dt, values)
     times = _column(rows, 0)
     if (stalls := np.flatnonzero(np.diff(times) <= 0)).size:
         i = stalls[0]
@@ -160,7 +160,8 @@ def _chosen_column(header: list[str], width: int, column: str | None, dt: float 
         names = f" ({quoted(', '.join(header))})" if header else ""
         extra = ", or remove `dt` if the first is time" if dt is not None else ""
         raise InputError(
-            f"has {width} columns{names}; pick one with `column`, by name or by number from 1{extra}"
+            f"has {width} columns{names}; pick one with `column`, by name or by number from 1"
+            + extra
         )
     names_found = [i for i, name in enumerate(header) if plain(name) == plain(column)] or [
         i for i, name in enumerate(header) if plain(name).lower() == plain(column).lower()

@@ -1,11 +1,13 @@
 """Turn an annotated Python function into self-contained object code, by Numba and LLVM."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from .loader import target_machine
 from .pointers import numba_type
@@ -28,10 +30,23 @@ def inlined(function: F) -> F:
     return cast(F, jit(function))
 
 
+@contextmanager
+def _unoptimised() -> Iterator[None]:
+    """Numba would optimise each function again in every caller, and unroll loops over states."""
+    with global_compiler_lock:
+        level = numba.config.OPT
+        numba.config.OPT = type(level)(0)
+        try:
+            yield
+        finally:
+            numba.config.OPT = level
+
+
 def optimised_module(function: Callable[..., None], symbol: str) -> Any:
     """The function and all it calls, as an LLVM module that exports only `symbol`."""
     hints = [p.annotation for p in inspect.signature(function).parameters.values()]
-    entry = numba.cfunc(numba.void(*map(numba_type, hints)), **_OPTIONS)(function)
+    with _unoptimised():
+        entry = numba.cfunc(numba.void(*map(numba_type, hints)), **_OPTIONS)(function)
     module = llvm.parse_assembly(entry.inspect_llvm())
     for value in (*module.functions, *module.global_variables):
         if value.name == entry.native_name:

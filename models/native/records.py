@@ -15,7 +15,7 @@ Lanes = Array
 """One number for each path of a pack, held in vector registers."""
 Mask = NDArray[np.bool_]
 """One truth value for each path of a pack."""
-Words = NDArray[np.uint64]
+Words = NDArray[np.integer[Any]]
 """One unsigned 64-bit integer for each path of a pack."""
 
 # Compiled code sees these three as bare pointers, with no bounds checks.

@@ -19,8 +19,8 @@ from .store import write_text, yaml_text
 
 PARTIAL = ".partial"
 HYDRA = ".hydra"
-_OUTPUTS = (RESULT_NAME, "summary.*", "mean*.png", "error*.png", "phase*.png", "ess.png")
-_OUTPUTS += ("observables.png", f"[0-9]*/{RESULT_NAME}")
+_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "observables.png")
+_OUTPUTS = (RESULT_NAME, "summary.*", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
 _FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")
 

@@ -88,7 +88,7 @@ def _reference(findings: Findings) -> Iterator[str]:
         )
     held = np.isfinite(comparison.reference_mean).all(axis=1)
     if settings.reference == "file" and not held.all():
-        yield f"The errors cover the {held.sum():,} of {len(held):,} times that the file holds too."
+        yield f"The errors cover the {held.sum():,} of {held.size:,} times that the file holds too."
 
 
 def _inputs(findings: Findings) -> Iterator[str]:

@@ -115,7 +115,7 @@ def combinations(grids: Sequence[Grid]) -> list[dict[str, Any]]:
 
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """{"a": {"b": 1}} -> {"a.b": 1}."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in nested.items():
         if isinstance(value, Mapping):
             flat |= flattened(value, f"{prefix}{key}.")

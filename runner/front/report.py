@@ -16,6 +16,7 @@ from .sweep import orders_by_job
 
 _MOST_STATES = 12  # in a run's table
 _MOST_SWEPT_STATES = 4
+_MOST_FILES = 8
 
 
 def _number(value: float | None, digits: int = 2) -> str:
@@ -39,8 +40,8 @@ class _Page:
         """The first `names` columns are words, and the rest numbers."""
         table = Table(box=None, pad_edge=False, header_style="bold")
         for i, title in enumerate(header):
-            justify = "left" if i < names else "right"
-            table.add_column(Text(printable(title)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+            heading = Text(printable(title))
+            table.add_column(heading, justify="left" if i < names else "right", overflow="fold")
         for row in rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         self.line()
@@ -49,6 +50,9 @@ class _Page:
     def files(self, folder: Path) -> None:
         files = [path for path in sorted(folder.iterdir()) if path.is_file()]
         names = [path.name for path in files if path.suffix in (".h5", ".json", ".csv", ".png")]
+        if len(names) > _MOST_FILES:
+            plots = [name for name in names if name.endswith(".png")]
+            names = [*(name for name in names if name not in plots), f"{len(plots)} plots"]
         self.line(f"Files in {folder}: {', '.join(names)}")
 
 
@@ -56,6 +60,11 @@ def _verdict(error: Summary) -> str:
     if error["mean"] is None or error["noise"] is None:
         return "-"
     return "yes" if error["resolved"] else "exact" if error["mean"] <= ROUNDING else "no"
+
+
+def _error_cells(error: Summary) -> list[str]:
+    mean, noise, std, strong = (_number(error[key]) for key in ("mean", "noise", "std", "strong"))
+    return [mean, noise, _verdict(error), std, strong]
 
 
 def _final_value(entry: Summary) -> str:
@@ -86,12 +95,7 @@ def report_run(summary: Summary, folder: Path) -> None:
     page.table(1, ["state", "final mean +- stderr", "final std"], rows)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
-        rows = [
-            [state, *(_number(errors[state][key]) for key in ("mean", "noise"))]
-            + [_verdict(errors[state]), *(_number(errors[state][k]) for k in ("std", "strong"))]
-            for state in states
-        ]
-        page.table(1, header, rows)
+        page.table(1, header, ([state, *_error_cells(errors[state])] for state in states))
     if (hidden := len(summary["final"]) - len(states)) > 0:
         page.line(f"summary.json has {hidden} more states.")
     if observables := summary["observables"]:

@@ -119,7 +119,7 @@ def _check_format(file: Any) -> None:
 
 def _read(file: Any) -> Result:
     arrays = {name: _array(file[name]) for name in (*AXES, "time", "path") if name in file}
-    names = {name: list(file[name].asstr()[:]) for name in ("state", "noise", "observable")}
+    arrays |= {name: list(file[name].asstr()[:]) for name in ("state", "noise", "observable")}
     times, values = arrays.pop("input_time", []), arrays.pop("input_value", [])
     inputs = {
         name: Signal(t[~np.isnan(t)], value[~np.isnan(t)])
@@ -132,7 +132,7 @@ def _read(file: Any) -> Result:
         summary=json.loads(file.attrs["summary"]),
         versions=json.loads(file.attrs["versions"]),
         inputs=inputs,
-        **(arrays | names),
+        **arrays,
     )
 
 

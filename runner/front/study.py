@@ -97,7 +97,7 @@ def _shared_references(jobs: list[Settings], room: float) -> dict[Settings, str]
             paths = plan.reference and (plan.reference, plan.paths, plan.seed, plan.block_size)
             equations = job.config["model"], job.config["checksums"]
             users[f"reference_{digest(equations, plan.grid, paths, code_digest())}"].append(job)
-    shared = {}
+    shared: dict[Settings, str] = {}
     for name, group in users.items():
         size = capacity.reference_bytes(group[0].plan) if group[0].plan.reference else 0
         if len(group) > 1 and size <= room:

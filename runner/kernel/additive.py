@@ -16,7 +16,7 @@ from .philox import sign_from
 def _noise(w: Stepper, i: int, dW: Rows, h: float) -> Lanes:
     """N for state i."""
     f, L0f, bracket = w.start.f, w.start.L0f, w.start.bracket
-    N = w.S[i]
+    N: Lanes = w.S[i]
     for e in range(L0f.first[i], L0f.first[i + 1]):
         growth = 0.5 * h * L0f.values[e]
         if w.bounded:  # it is singular at a square root's zero

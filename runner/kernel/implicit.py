@@ -14,6 +14,7 @@ from .layout import Stepper
 from .milstein import double_integral, evaluate, evaluate_step_terms, noise_term
 
 _TOLERANCE = 1e-12**2  # on squared lengths, each state relative to its own size
+_FAST = 0.02**2
 _ITERATIONS = 100
 _BISECTIONS = 46
 _SLIDES = 12  # along a jump, before the path goes on from where it is
@@ -120,26 +121,40 @@ def _damp(w: Stepper, dW: Rows, h: float, failed: Mask, size: Lanes) -> Lanes:
 
 
 @inlined
+def _newton_step(w: Stepper, dW: Rows, h: float, is_slow: bool) -> None:
+    """Factor the matrix at y, and set `step`, `trial` and each state's `weight`."""
+    n, y, sizes = w.newton, w.y, w.newton.weight
+    _assemble(w, dW, h)
+    for i in range(w.states):
+        sizes[i] = abs(n.base[i]) + abs(y[i]) + _TINY
+        n.matrix.row_scale[i] = sizes[i] + abs(n.residual[i])
+    if is_slow:
+        _add_rounding_floor(w, sizes)
+    factor(n.matrix)
+    solve(n.matrix, n.residual, n.step)
+    for i in range(w.states):
+        n.trial[i] = y[i] + n.step[i]
+        n.weight[i] = 1.0 / (sizes[i] + abs(n.trial[i]))
+
+
+@inlined
 def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask) -> Mask:
     """Improve y until it solves the scheme. Returns the paths for which it does not."""
-    n, y, slides = w.newton, w.y, spread(0.0)
-    for iteration in range(_ITERATIONS):
-        _assemble(w, dW, h)
-        sizes = n.weight
-        for i in range(w.states):
-            sizes[i] = abs(n.base[i]) + abs(y[i]) + _TINY
-            n.matrix.row_scale[i] = sizes[i] + abs(n.residual[i])
-        if iteration >= 2:
-            _add_rounding_floor(w, sizes)
-        factor(n.matrix)
-        solve(n.matrix, n.residual, n.step)
-        for i in range(w.states):
-            n.trial[i] = y[i] + n.step[i]
-            n.weight[i] = 1.0 / (sizes[i] + abs(n.trial[i]))
+    n, y, slides, matrices = w.newton, w.y, spread(0.0), 0
+    size = rest = spread(math.inf)
+    for _ in range(_ITERATIONS):
+        # The matrix is kept for as long as every step is tiny beside the one before.
+        if anywhere(unsolved & ~(rest < _FAST * size)):
+            _newton_step(w, dW, h, matrices >= 2)
+            size, matrices = _dot(w, n.step, n.step), matrices + 1
+        else:
+            size = rest
+            for i in range(w.states):
+                n.step[i], n.trial[i] = n.next_step[i], y[i] + n.next_step[i]
         # The step that the same matrix would take next measures what is left.
         _residual(w, n.trial, dW, h, n.residual)
         solve(n.matrix, n.residual, n.next_step)
-        size, rest = _dot(w, n.step, n.step), _dot(w, n.next_step, n.next_step)
+        rest = _dot(w, n.next_step, n.next_step)
         done = (rest <= _TOLERANCE) | ((rest <= 0.25 * size) & (rest * rest <= _TOLERANCE * size))
         failed = unsolved & ~done & ~(rest <= 0.5 * size)
         settled = done

@@ -145,7 +145,7 @@ class Block(Record):
     packs: int
     rows: int
     paths: Rows
-    log_z_row: int
+    log_z_row: int  # NaN once the path is lost
     fate_row: int
     start: Reals  # location, scale and 1 if uniform, for each state
     shifted_by_theta: bool

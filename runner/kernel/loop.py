@@ -41,14 +41,16 @@ def _set_clocks(block: Block, t: float, later: float) -> None:
 @compiled
 def _accept(block: Block, x: Rows, y: Rows) -> None:
     """Make y the pack's state, losing the paths that have failed."""
-    w, fate = block.stepper, x[block.fate_row]
-    live = fate == 0.0
+    w, log_z = block.stepper, x[block.log_z_row]
+    live = abs(log_z) < math.inf
     for i in range(w.states):
         live &= abs(y[i]) <= LARGEST_STATE
         x[i] = y[i]
     if anywhere(~live):
         cause = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED)
+        fate = x[block.fate_row]
         x[block.fate_row] = where(~live & (fate == 0.0), cause, fate)
+        x[block.log_z_row] = where(live, log_z, math.nan)
         for i in range(w.states):
             x[i] = where(live, x[i], math.nan)
 
@@ -88,7 +90,6 @@ def _change_measure(block: Block, x: Rows, h: float, with_theta: bool) -> None:
         shift = shift - w.theta[j] if with_theta else shift
         x[block.log_z_row] -= shift * (dW[j] + 0.5 * h * shift)
         block.drive[j] = dW[j] + h * shift if applied else dW[j]
-    x[0] = where(abs(x[block.log_z_row]) < math.inf, x[0], math.nan)
 
 
 @inlined
@@ -127,7 +128,7 @@ def _write_frame(block: Block, frame: Rows) -> None:
     for p in range(block.packs):
         x, out = offset(block.paths, p * block.rows), offset(frame, p * tally.rows)
         call(reported.code, reported.clock, x, out)
-        out[tally.columns] = where(x[block.fate_row] == 0.0, x[block.log_z_row], math.nan)
+        out[tally.columns] = x[block.log_z_row]
         for j in range(tally.rows - tally.columns - 1):
             out[tally.columns + 1 + j] = x[block.brownian.row + j]
 
@@ -151,6 +152,16 @@ def advance(block: Block, first_slot: int, end_slot: int) -> None:
                 _set_clocks(block, begins, end if closes else begins + h)
                 _step(block, step, part, whole, h)
                 block.progress[0] += block.tally.paths
-        frame = offset(block.frames, (slot - first_slot) * block.frame_stride)
-        _write_frame(block, frame)
-        tally_frame(block.tally, frame, slot)
+        frame, rows = (
+            offset(block.frames, (slot - first_slot) * block.frame_stride),
+            block.tally.rows,
+        )
+        if (
+            block.frame_stride
+            or block.stepper.bounded
+            or block.tally.columns > block.stepper.states
+        ):
+            _write_frame(block, frame)
+        else:  # the packs already begin as a frame's do
+            frame, rows = block.paths, block.rows
+        tally_frame(block.tally, frame, rows, slot)

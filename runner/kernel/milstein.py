@@ -22,7 +22,8 @@ def evaluate(term: Term, x: Rows) -> None:
 def double_integral(term: Term, e: int, dW: Rows, h: float, sign: float) -> Lanes:
     """What multiplies entry e of Lʲfₖ: ½(sign·ΔWⱼΔWₖ − δⱼₖh), with sign −1 at the step's end."""
     j, k = term.along[e], term.noise[e]
-    return 0.5 * sign * dW[j] * dW[k] - (0.5 * h if j == k else 0.0)
+    product: Lanes = 0.5 * sign * dW[j] * dW[k]
+    return product - (0.5 * h if j == k else 0.0)
 
 
 @inlined

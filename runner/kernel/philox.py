@@ -29,15 +29,24 @@ _sine_series = polynomial(*((-1) ** k / math.factorial(2 * k + 1) for k in range
 _cosine_series = polynomial(*((-1) ** k / math.factorial(2 * k) for k in range(8)))
 
 
+Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
+
+
+@inlined
+def _round(counter: Counter, seed: int, number: int) -> Counter:
+    a, b, c, d = counter
+    low_key, high_key = (seed & _LOW) + number * 0x9E3779B9, (seed >> 32) + number * 0xBB67AE85
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    return (second >> 32) ^ b ^ low_key, second, (first >> 32) ^ d ^ high_key, first
+
+
 @inlined
 def random_words(seed: int, path: int, step: int, part: int, stream: int) -> tuple[Words, Words]:
     """128 random bits for each of the paths from `path` on. Every counter is below 2³²."""
-    a, b, c, d = lane_words() + path, spread_word(step), spread_word(part), spread_word(stream)
-    low_key, high_key = seed & _LOW, seed >> 32
-    for _ in range(10):
-        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (second >> 32) ^ b ^ low_key, second, (first >> 32) ^ d ^ high_key, first
-        low_key, high_key = low_key + 0x9E3779B9, high_key + 0xBB67AE85
+    counter = lane_words() + path, spread_word(step), spread_word(part), spread_word(stream)
+    for pair in range(5):  # two rounds at a time leave the words in their registers
+        counter = _round(_round(counter, seed, 2 * pair), seed, 2 * pair + 1)
+    a, b, c, d = counter
     return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
 
 

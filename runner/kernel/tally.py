@@ -12,7 +12,7 @@ _exp = LIBM["exp"]
 
 
 @inlined
-def _moments(tally: Tally, frame: Rows, sums: Reals) -> None:
+def _moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> None:
     weights, columns = tally.weights, tally.columns
     running = spread(0.0)
     for p in range(tally.packs):
@@ -21,12 +21,12 @@ def _moments(tally: Tally, frame: Rows, sums: Reals) -> None:
     for c in range(columns):
         running = spread(0.0)
         for p in range(tally.packs):
-            running += where(weights[p] > 0.0, weights[p] * frame[p * tally.rows + c], 0.0)
+            running += where(weights[p] > 0.0, weights[p] * frame[p * rows + c], 0.0)
         mean = total(running) / mass if mass else 0.0
         # A second pass about the mean resolves a spread that is tiny beside it.
         running, squares = spread(0.0), spread(0.0)
         for p in range(tally.packs):
-            deviation = where(weights[p] > 0.0, frame[p * tally.rows + c] - mean, 0.0)
+            deviation = where(weights[p] > 0.0, frame[p * rows + c] - mean, 0.0)
             running += weights[p] * deviation
             squares += weights[p] * deviation * deviation
         shift = total(running) / mass if mass else 0.0
@@ -35,11 +35,11 @@ def _moments(tally: Tally, frame: Rows, sums: Reals) -> None:
 
 
 @compiled
-def tally_frame(tally: Tally, frame: Rows, slot: int) -> None:
+def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
     sums, weights = offset(tally.sums, slot * tally.width), tally.weights
     count, top = spread(0.0), spread(-math.inf)
     for p in range(tally.packs):
-        log_z = frame[p * tally.rows + tally.columns]
+        log_z = frame[p * rows + tally.columns]
         live = (log_z == log_z) & (lane_numbers() < tally.paths - p * LANES)
         weights[p] = where(live, 1.0, 0.0)
         count += weights[p]
@@ -48,11 +48,11 @@ def tally_frame(tally: Tally, frame: Rows, slot: int) -> None:
     for power in range(1 + tally.weighted):
         if tally.weighted:
             for p in range(tally.packs):
-                w, log_z = weights[p], frame[p * tally.rows + tally.columns]
+                w, log_z = weights[p], frame[p * rows + tally.columns]
                 weights[p] = w * w if power else where(w > 0.0, _exp(log_z - sums[1]), 0.0)
-        _moments(tally, frame, offset(sums, 2 + power * (1 + 2 * tally.columns)))
+        _moments(tally, frame, rows, offset(sums, 2 + power * (1 + 2 * tally.columns)))
 
 
 def tally_frames(tally: Tally, frames: Rows, count: int) -> None:
     for slot in range(count):
-        tally_frame(tally, offset(frames, slot * tally.packs * tally.rows), slot)
+        tally_frame(tally, offset(frames, slot * tally.packs * tally.rows), tally.rows, slot)

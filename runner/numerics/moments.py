@@ -54,12 +54,13 @@ class Moments:
     @property
     def ess(self) -> Array:
         """The effective sample size (ΣZ)²/ΣZ²."""
-        return (self.mass[0] * (self.mass[0] / np.where(self.count > 0, self.mass[-1], 1)))[:, 0]
+        mass: Array = self.mass[0, :, 0]
+        return mass * (mass / np.where(self.count > 0, self.mass[-1], 1)[:, 0])
 
     @property
     @np.errstate(all="ignore")
     def mean_weight(self) -> Array:
-        return np.exp(self.log_scale) * self.mass[0] / self.count
+        return np.asarray(np.exp(self.log_scale) * self.mass[0] / self.count)
 
     @np.errstate(all="ignore")
     def estimate(self, tilted: bool = False) -> Estimate:

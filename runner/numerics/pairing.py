@@ -39,7 +39,7 @@ def difference_stderr(moments: dict[str, Moments], states: int) -> Array:
     """The standard error of (mean − reference mean), by time and state."""
     if "cross" not in moments:
         return moments.get("tilted", moments["difference"]).estimate().stderr
-    # The mean is weighted and the reference's is not. Their covariance needs ΣZ(x − μ)(x_ref − μ_ref).
+    # Only the run's mean is weighted. Its covariance with the other needs ΣZ(x − μ)(x_ref − μ_ref).
     cross = moments["cross"]
     ours, theirs = (moments[role].estimate().stderr[:, :states] for role in ("main", "reference"))
     of_x, of_other, of_difference = np.split(cross.spread[0], 3, axis=1)

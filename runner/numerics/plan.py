@@ -7,8 +7,12 @@ from ...models.native.records import LANES
 from .grid import TimeGrid
 
 PLAIN_SCHEME = {
-    **{"ml": "ml", "siml": "siml", "iml": "iml"},
-    **{"gceml": "ml", "gcsiml": "siml", "gciml": "iml"},
+    "ml": "ml",
+    "siml": "siml",
+    "iml": "iml",
+    "gceml": "ml",
+    "gcsiml": "siml",
+    "gciml": "iml",
 }
 """Each scheme, and the Milstein step that it is built on."""
 CORRECTIONS = ("additive", "weights", "kushner")
@@ -60,7 +64,7 @@ class Plan:
         """Depends on the ensemble alone, so that threads and shards cannot change a result."""
         if self.method.correction == "kushner":
             return -(-self.paths // LANES) * LANES
-        return 1 << min(max(self.paths.bit_length() - 5, 7), 11)
+        return 1 << min(max(self.paths.bit_length() - 5, 7), 10)
 
     @property
     def blocks(self) -> range:

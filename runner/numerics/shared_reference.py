@@ -59,5 +59,5 @@ def shared_reference(
             with whole_file(path) as temporary, temporary.open("wb") as record:
                 yield ComputedReference(simulators, record)
             return
-    with path.open("rb") as record:
-        yield RecordedReference(record, frame_shape)
+    with path.open("rb") as recorded:
+        yield RecordedReference(recorded, frame_shape)

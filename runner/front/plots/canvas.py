@@ -1,4 +1,4 @@
-"""What all plots share: a grid of panels, safe labels, and limits that a divergence cannot spoil."""
+"""What all plots share: a grid of panels, safe labels, and limits that divergence cannot spoil."""
 
 import logging
 import warnings

@@ -18,6 +18,7 @@ from .canvas import GREY, REFERENCE, frame, logarithmic, panels, shown_states, s
 _FAMILIES = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
 _WARM = ("#d55e00", "#e69f00", "#cc79a7", "#882255")  # plain schemes
 _COOL = ("#0072b2", "#009e73", "#56b4e9", "#332288")  # corrected ones
+_GUIDES = {0.5: "-.", 1: "--", 2: ":"}
 _MOST_STATES = 4
 _MOST_PROBLEMS = 12
 
@@ -28,13 +29,21 @@ def plot_sweep(folder: Path, jobs: Sequence[Summary]) -> None:
     for problem in problems[:_MOST_PROBLEMS]:
         name = _label(swept_but(problem[0], "dt", *METHOD))
         suffix = safe_name(f"_{name}" if name else "") + ".png"
-        title = ", ".join(filter(None, [problem[0]["model"][:40], name]))
-        overlay = _Overlay(folder, problem)
-        overlay.means(folder / f"means{suffix}", title)
-        overlay.phase(folder / f"phase{suffix}", title)
+        title = _title(problem[0], name)
+        _Overlay(folder, problem).means(folder / f"means{suffix}", title)
+        steps = groups(problem, *METHOD)
+        for same_dt in steps[:_MOST_PROBLEMS]:  # portraits at several steps would hide each other
+            step = _label(swept_but(same_dt[0], *METHOD))
+            path = folder / (safe_name(f"phase_{step}" if step else "phase") + ".png")
+            _Overlay(folder, same_dt).phase(path, _title(same_dt[0], step))
         if any(job["error"] for job in problem):
             _errors(folder / f"error_vs_time{suffix}", title, problem, by_dt=False)
-            _errors(folder / f"error_vs_dt{suffix}", title, problem, by_dt=True)
+            if len(steps) > 1:
+                _errors(folder / f"error_vs_dt{suffix}", title, problem, by_dt=True)
+
+
+def _title(job: Summary, settings: str) -> str:
+    return ", ".join(filter(None, [job["model"][:40], settings]))
 
 
 def _label(settings: dict[str, str]) -> str:
@@ -61,6 +70,7 @@ class _Overlay:
             label = f"{'plain' if plain else 'corrected'} {details}".strip()
             colours[label] = colours.get(label) or next(palettes[plain])
             style = {"label": label, "color": colours[label], "lw": 1.0 if plain else 1.8}
+            style["zorder"] = 2 if plain else 3
             self._families.setdefault(family, []).append(
                 (result.time[some], result.mean[some], style)
             )
@@ -107,7 +117,7 @@ class _Overlay:
                     panel.plot(across, up, **style)
                 if exact is not None:
                     along = time if a is None else exact[:, a]
-                    panel.plot(along, exact[:, b], label="reference", **REFERENCE)
+                    panel.plot(along, exact[:, b], label="reference", zorder=4, **REFERENCE)
                 panel.set(xlabel="t" if a is None else self._states[a], ylabel=self._states[b])
                 if (a, b) == views[0]:
                     names = [name for name, plain in PLAIN_SCHEME.items() if plain == family]
@@ -176,6 +186,5 @@ def _order_guides(
     ends = np.array([steps[0], steps[-1]])
     for order, pick, shift in (orders[0], max, 1.6), (orders[1], min, 1 / 1.6):
         level = shift * pick(error / dt**order for dt, error in points)
-        panel.plot(ends, level * ends**order, ":", color=GREY, lw=1)
-        place = {"xytext": (2, 7 if shift > 1 else -10), "textcoords": "offset points"}
-        panel.annotate(f"order {order:g}", (ends[0], level * ends[0] ** order), color=GREY, **place)
+        line = _GUIDES[order]
+        panel.plot(ends, level * ends**order, line, color=GREY, lw=1, label=f"order {order:g}")
