@@ -36,11 +36,12 @@ def read_document(text: str) -> Document:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     lines = text.split("\n")
-    number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    last = len(lines) - 1
+    number = min(error.problem_mark.line if error.problem_mark else 0, last)
     if re.match(r" *\t", lines[number]):
         return InputError(f"line {number + 1} is indented with a tab; indent with spaces")
     if error.context_mark and "flow" in (error.context or ""):
-        number = error.context_mark.line
+        number = min(error.context_mark.line, last)
     return InputError(
         f"line {number + 1} is not valid YAML ({error.problem}) near"
         f" {quoted(lines[number].strip())}; check its indentation, brackets and quotes"

@@ -52,6 +52,11 @@ class _Reader:
         ):
             if count > most:
                 raise InputError(f"has {count} {kind}; the limit is {most}")
+        for noise, column in self.section("diffusion").items():
+            if column is not None and not isinstance(column, dict):
+                raise InputError(
+                    f"diffusion.{noise}: expected noise, then state, as in W: {{x: 0.2}}"
+                )
         self.scope = Scope()
         for section, kind, names in (
             ("states", "state", self.states),
@@ -155,8 +160,6 @@ class _Reader:
         entries = {key: f for key, f in coupled.items() if not f.is_zero}
         for noise, column in self.section("diffusion").items():
             with inside(f"diffusion.{noise}"):
-                if column is not None and not isinstance(column, dict):
-                    raise InputError("expected noise, then state, as in W: {x: 0.2}")
                 coefficients = mapping(column, self.states, "state")
             for state, value in coefficients.items():
                 with inside(f"diffusion.{noise}.{state}"):

@@ -54,7 +54,10 @@ def _writable(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterator[None]:
-    """Hold the folder for a run or a sweep with this config, or raise InputError."""
+    """Hold the folder for a run or a sweep with this config, or raise InputError.
+
+    Even its lock touches the folder, so ask `holds_this_run` first.
+    """
 
     def busy() -> None:
         raise InputError(
@@ -63,10 +66,9 @@ def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterat
 
     with ExitStack() as stack:
         with _writable(folder):
-            _holds_this_run(folder, config)  # first, because even a lock would touch the folder
             (folder / HYDRA).mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(folder / HYDRA / "lock", busy))
-            if not _holds_this_run(folder, config):
+            if not holds_this_run(folder, config):
                 shutil.rmtree(folder / PARTIAL, ignore_errors=True)
                 write_config(folder, config)
                 write_text(folder / HYDRA / "overrides.yaml", yaml_text(words))
@@ -79,8 +81,9 @@ def write_config(folder: Path, config: Mapping[str, Any]) -> None:
 
 
 def saved_config(folder: Path) -> dict[str, Any] | None:
-    if (folder / RESULT_NAME).exists():
-        return load(folder).config
+    with _writable(folder):
+        if (folder / RESULT_NAME).exists():
+            return load(folder).config
     with suppress(OSError, ValueError, yaml.YAMLError):
         config = yaml.safe_load((folder / HYDRA / "config.yaml").read_bytes())
         if isinstance(config, dict) and config.keys() & {"checksums", "jobs"}:
@@ -93,12 +96,13 @@ def log(folder: Path, line: str) -> None:
         file.write(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {line}\n".encode(errors="replace"))
 
 
-def _holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
+def holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
     """False if the folder holds no work at all. Raises InputError if it holds other work."""
     saved = saved_config(folder)
     patterns = [*_OUTPUTS, f"{PARTIAL}/checkpoint_*", f"[0-9]*/{PARTIAL}/checkpoint_*"]
     patterns += [] if saved else [f"{HYDRA}/config.yaml"]
-    found = next((path for pattern in patterns for path in folder.glob(pattern)), None)
+    with _writable(folder):
+        found = next((path for pattern in patterns for path in folder.glob(pattern)), None)
     if found is None:
         return False
     if saved is None:

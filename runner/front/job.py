@@ -37,6 +37,7 @@ class Job:
     settings: Settings
     folder: Path
     shared: Path | None = None  # where jobs with the same reference keep it
+    model_seconds: float = 0.0  # already spent on compiling the model
 
     @property
     def is_finished(self) -> bool:
@@ -59,20 +60,19 @@ class Job:
             began = time.perf_counter()
             threads = threads or machine.cores()
             ensemble = Ensemble(plan, threads, spools[shard].keep, self.shared)
-            seconds = {"compile": time.perf_counter() - began}
+            compiling = time.perf_counter() - began
             if len(spools) > 1:
                 spools[shard].save(self._simulate(ensemble, spools[shard], watch))
             else:
                 simulate = functools.partial(self._simulate, ensemble, spools[0], watch)
-                self._write(ensemble.compiled, seconds, simulate, watch)
+                self._write(ensemble.compiled, compiling, simulate, watch)
 
     def merge(self, watch: Watch) -> None:
         parts = [(spool.done(), spool.blocks) for spool in self.spools]
         if any(totals.blocks < len(blocks) for totals, blocks in parts):
             raise RuntimeError("a shard did not finish")
         merged = functools.reduce(Totals.merged, (totals for totals, _ in parts))
-        began, compiled = time.perf_counter(), CompiledModel(self.settings.model)
-        self._write(compiled, {"compile": time.perf_counter() - began}, lambda: merged, watch)
+        self._write(CompiledModel(self.settings.model), 0.0, lambda: merged, watch)
 
     def publish(self) -> Summary:
         """Write whatever else belongs beside result.h5, and is not there yet."""
@@ -108,7 +108,7 @@ class Job:
     def _write(
         self,
         compiled: CompiledModel,
-        seconds: dict[str, float],
+        compiling: float,
         simulate: Callable[[], Totals],
         watch: Watch,
     ) -> None:
@@ -116,7 +116,11 @@ class Job:
         table = self._moments(compiled, watch) if settings.solves_moments else None
         solving = time.perf_counter() - began if table else 0
         totals = simulate()
-        seconds |= {"simulate": totals.seconds[0], "reference": totals.seconds[1] + solving}
+        seconds = {
+            "compile": self.model_seconds + compiling,
+            "simulate": totals.seconds[0],
+            "reference": totals.seconds[1] + solving,
+        }
         findings = Findings.of(settings, totals, table or settings.reference_table)
         summary = findings.summary(seconds, notes_on(findings, compiled))
         pieces = itertools.chain.from_iterable(spool.pieces() for spool in self.spools)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.compiled import CompiledModel, noise_commutes
+from ...models.expressions import degree
 from .summary import Findings
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
@@ -14,6 +15,7 @@ _WELL_BELOW = 0.25
 def notes_on(findings: Findings, compiled: CompiledModel) -> list[str]:
     return [
         *_divergence(findings),
+        *_bounds(findings),
         *_weights(findings),
         *_reference(findings),
         *_inputs(findings),
@@ -47,6 +49,16 @@ def _divergence(findings: Findings) -> Iterator[str]:
         )
     elif findings.blew_up:
         yield f"The run diverged, although no path overflowed. {remedy.split(';')[0]}."
+
+
+def _bounds(findings: Findings) -> Iterator[str]:
+    model, method = findings.settings.model, findings.settings.plan.method
+    singular = any(i in model.bounds and degree(f) > 1 for (i, _), f in model.diffusion.items())
+    if singular and method.milstein == "iml" and method.correction in (None, "kushner"):
+        yield (
+            "Under iml a path can stick at a bound where its noise vanishes, which biases the"
+            " statistics. Use siml, or correction=additive."
+        )
 
 
 def _weights(findings: Findings) -> Iterator[str]:

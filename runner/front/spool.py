@@ -3,6 +3,7 @@
 HDF5 does not survive a killed writer, so both are plain files until the run is complete.
 """
 
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -76,14 +77,15 @@ class Spool:
 
     def pieces(self) -> Iterator[Piece]:
         slots, rows = self._plan.grid.slots, self._plan.frame_rows
-        length = max(1, _PIECE_BYTES // (8 * rows * LANES))
+        length = max(1, _PIECE_BYTES // (8 * rows * LANES))  # saved times of one pack
+        first, end = self._stored.start, self._stored.stop
         with self._paths_file.open("rb") as file:
-            for first in self._stored[::LANES]:
+            while first < end:
                 lanes = self._position(first, 0)[1]
+                packs = max(1, min(length // slots, (end - first) // LANES))
+                paths = slice(first, first := first + packs * lanes)
                 for slot in range(0, slots, length):
-                    count = min(length, slots - slot)
-                    values = np.fromfile(file, count=count * rows * lanes).reshape(
-                        count, rows, lanes
-                    )
-                    paths, times = slice(first, first + lanes), slice(slot, slot + count)
-                    yield paths, times, values.transpose(2, 0, 1)
+                    shape = packs, min(length, slots - slot), rows, lanes
+                    values = np.fromfile(file, count=math.prod(shape)).reshape(shape)
+                    by_path = values.transpose(0, 3, 1, 2).reshape(-1, *shape[1:3])
+                    yield paths, slice(slot, slot + shape[1]), by_path

@@ -1,6 +1,7 @@
 """Carry out a request: check that it fits, claim its folder, run its jobs, and sum them up."""
 
 import shutil
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pathlib import Path
 from ...models.compiled import CompiledModel
 from ...models.native.cache import digest
 from . import capacity
-from .folder import PARTIAL, claimed, log, new_folder, safe_name, saved_config
+from .folder import PARTIAL, claimed, holds_this_run, log, new_folder, safe_name, saved_config
 from .job import Job
 from .launch import Launcher
 from .progress import Progress
@@ -54,21 +55,35 @@ def opened(request: Request, words: list[str], folder: Path | None = None) -> It
         capacity.check_work_and_memory(settings)
     place = folder or Path("outputs", "new")
     pairs = list(zip(request.jobs, names, strict=True))
+    configs = {name: job.config for job, name in pairs}
+    config = {"jobs": configs} if request.is_sweep else configs[""]
+    if folder:
+        holds_this_run(folder, config)
     waiting = [job.plan for job, name in pairs if not (place / name / RESULT_NAME).exists()]
     spare = capacity.spare_disk_bytes(waiting, place)
     launcher = Launcher(request.composer, request.experiment)
-    for model in {job.model for job in request.jobs}:
-        CompiledModel(model)
+    compiling = {job: _compile(job) for job in request.jobs}
     folder = folder or new_folder(request.experiment or request.jobs[0].model.name)
-    configs = {name: job.config for job, name in pairs}
-    with claimed(folder, {"jobs": configs} if request.is_sweep else configs[""], words):
+    with claimed(folder, config, words):
         log(folder, f"Started: gcm-run {' '.join(words)}")
         shared = _shared_references(request.jobs, spare / 2)
         jobs = [
-            Job(job, folder / name, folder / PARTIAL / shared[job] if job in shared else None)
+            Job(
+                job,
+                folder / name,
+                folder / PARTIAL / shared[job] if job in shared else None,
+                compiling[job],
+            )
             for job, name in pairs
         ]
         yield Study(request, folder, jobs, launcher)
+
+
+def _compile(job: Settings) -> float:
+    """Before any job starts, since a model's derivatives may pass a limit. Returns the seconds."""
+    began = time.perf_counter()
+    CompiledModel(job.model)
+    return time.perf_counter() - began
 
 
 def _job_folders(request: Request, folder: Path | None) -> list[str]:

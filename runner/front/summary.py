@@ -14,7 +14,6 @@ from .settings import Settings
 
 Summary = dict[str, Any]
 
-_BLOWN_UP = 1e3  # a mean error past which a run has diverged, even with no path lost
 _CONFIDENCE = 0.95
 
 
@@ -41,7 +40,7 @@ class Findings:
 
     @property
     def blew_up(self) -> bool:
-        return bool(self.comparison and (self.comparison.mean > _BLOWN_UP).any())
+        return bool(self.comparison and self.comparison.blew_up)
 
     def bounds(self, seen: float) -> Array:
         """By time and observable: how far from `seen` (0 or 1) a probability may be, where every

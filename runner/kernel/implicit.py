@@ -11,26 +11,16 @@ from ...models.native.lanes import anywhere, larger, spread, where
 from ...models.native.records import Lanes, Mask, Rows
 from .banded import factor, set_identity, solve
 from .layout import Stepper
-from .milstein import double_integral, evaluate, evaluate_step_terms, noise_term
+from .milstein import double_integral, evaluate, evaluate_step_terms, implicit_residual, noise_term
+from .relaxation import relax
 
 _TOLERANCE = 1e-12**2  # on squared lengths, each state relative to its own size
 _FAST = 0.02**2
 _ITERATIONS = 100
+_PATIENCE = 8
 _BISECTIONS = 46
 _SLIDES = 12  # along a jump, before the path goes on from where it is
 _TINY = 1e-290
-
-
-@compiled
-def _residual(w: Stepper, y: Rows, dW: Rows, h: float, residual: Rows) -> None:
-    """The scheme's right-hand side at y, less y."""
-    evaluate(w.end.g, y)
-    if w.implicit_noise:
-        evaluate(w.end.f, y)
-        evaluate(w.end.Lf, y)
-    for i in range(w.states):
-        value = w.newton.base[i] - y[i] + h * w.end.g.values[i]
-        residual[i] = value + noise_term(w.end, i, dW, h, -1.0) if w.implicit_noise else value
 
 
 @inlined
@@ -93,7 +83,7 @@ def _damp(w: Stepper, dW: Rows, h: float, failed: Mask, size: Lanes) -> Lanes:
         middle = 0.5 * (near + far)
         for i in range(w.states):
             n.probe[i] = w.y[i] + middle * n.step[i]
-        _residual(w, n.probe, dW, h, n.probe_residual)
+        implicit_residual(w, n.probe, dW, h, n.probe_residual)
         solve(n.matrix, n.probe_residual, n.probe_step)
         rest = _dot(w, n.probe_step, n.probe_step)
         found = searching & (rest <= 0.25 * size)
@@ -116,7 +106,7 @@ def _damp(w: Stepper, dW: Rows, h: float, failed: Mask, size: Lanes) -> Lanes:
     for i in range(w.states):
         gap[i] = where(jumps, n.near_step[i] - share * gap[i], 0.0)
         n.trial[i] = where(failed & ~stalled, w.y[i] + near * n.step[i] + gap[i], n.trial[i])
-    _residual(w, n.trial, dW, h, n.residual)
+    implicit_residual(w, n.trial, dW, h, n.residual)
     return where(jumps, _dot(w, gap, gap), math.inf)
 
 
@@ -138,9 +128,13 @@ def _newton_step(w: Stepper, dW: Rows, h: float, is_slow: bool) -> None:
 
 
 @inlined
-def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask) -> Mask:
-    """Improve y until it solves the scheme. Returns the paths for which it does not."""
-    n, y, slides, matrices = w.newton, w.y, spread(0.0), 0
+def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask, patience: int) -> Mask:
+    """Improve y until it solves the scheme. Returns the paths for which it does not.
+
+    A path is given up once it needs more than `patience` damped steps, slides apart.
+    """
+    n, y, given_up, matrices = w.newton, w.y, unsolved & ~unsolved, 0
+    slides = damped = spread(0.0)
     size = rest = spread(math.inf)
     for _ in range(_ITERATIONS):
         # The matrix is kept for as long as every step is tiny beside the one before.
@@ -152,21 +146,34 @@ def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask) -> Mask:
             for i in range(w.states):
                 n.step[i], n.trial[i] = n.next_step[i], y[i] + n.next_step[i]
         # The step that the same matrix would take next measures what is left.
-        _residual(w, n.trial, dW, h, n.residual)
+        implicit_residual(w, n.trial, dW, h, n.residual)
         solve(n.matrix, n.residual, n.next_step)
         rest = _dot(w, n.next_step, n.next_step)
         done = (rest <= _TOLERANCE) | ((rest <= 0.25 * size) & (rest * rest <= _TOLERANCE * size))
         failed = unsolved & ~done & ~(rest <= 0.5 * size)
         settled = done
         if anywhere(failed):
+            given_up |= failed & (damped >= patience)
+            unsolved, failed = unsolved & ~given_up, failed & ~given_up
+        if anywhere(failed):
             slide = _damp(w, dW, h, failed, size)
             slides += where(slide < math.inf, 1.0, 0.0)
+            damped += where(failed & ~(slide < math.inf), 1.0, 0.0)
             settled |= (slide <= _TOLERANCE) | (slides >= _SLIDES)
         for i in range(w.states):
             y[i] = where(unsolved, n.trial[i] + where(done, n.next_step[i], 0.0), y[i])
         unsolved &= ~settled
         if not anywhere(unsolved):
             break
+    return unsolved | given_up
+
+
+@compiled
+def _try_harder(w: Stepper, x: Rows, dW: Rows, h: float, unsolved: Mask) -> Mask:
+    _copy(w, unsolved, x, w.y)
+    unsolved = relax(w, dW, h, unsolved)
+    _copy(w, unsolved, x, w.y)
+    implicit_residual(w, w.y, dW, h, w.newton.residual)
     return unsolved
 
 
@@ -176,10 +183,16 @@ def implicit(w: Stepper, x: Rows, dW: Rows, h: float) -> None:
         w.S[i] = noise_term(w.start, i, dW, h, 1.0)
         w.newton.base[i] = x[i] if w.implicit_noise else x[i] + w.S[i]
         w.y[i] = x[i]
-    _residual(w, w.y, dW, h, w.newton.residual)
+    implicit_residual(w, w.y, dW, h, w.newton.residual)
     finite = spread(0.0) == 0.0
     for i in range(w.states):
         finite &= abs(w.newton.residual[i]) < math.inf
-    unsolved = _newton(w, dW, h, finite)
+    # A bound is a kink, or a jump of Lf, which damping finds less surely than `relax` does.
+    unsolved, patience = finite, 0 if w.bounded else _PATIENCE
+    while anywhere(unsolved):
+        unsolved = _newton(w, dW, h, unsolved, patience)
+        if patience == _ITERATIONS or not anywhere(unsolved):
+            break
+        unsolved, patience = _try_harder(w, x, dW, h, unsolved), _ITERATIONS
     w.unsolved[0] = where(unsolved, 1.0, 0.0)
     w.y[0] = where(unsolved | ~finite, math.nan, w.y[0])

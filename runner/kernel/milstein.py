@@ -4,7 +4,7 @@
 blows up on stiff or lightly damped models unless the step is small.
 """
 
-from ...models.native.compiler import inlined
+from ...models.native.compiler import compiled, inlined
 from ...models.native.lanes import spread
 from ...models.native.pointers import call, offset
 from ...models.native.records import Lanes, Rows
@@ -42,6 +42,18 @@ def evaluate_step_terms(at: Coefficients, x: Rows) -> None:
     evaluate(at.g, x)
     evaluate(at.f, x)
     evaluate(at.Lf, x)
+
+
+@compiled
+def implicit_residual(w: Stepper, y: Rows, dW: Rows, h: float, residual: Rows) -> None:
+    """An implicit scheme's right-hand side at y, less y."""
+    evaluate(w.end.g, y)
+    if w.implicit_noise:
+        evaluate(w.end.f, y)
+        evaluate(w.end.Lf, y)
+    for i in range(w.states):
+        value = w.newton.base[i] - y[i] + h * w.end.g.values[i]
+        residual[i] = value + noise_term(w.end, i, dW, h, -1.0) if w.implicit_noise else value
 
 
 def explicit(w: Stepper, x: Rows, dW: Rows, h: float) -> None:

@@ -11,6 +11,7 @@ from .plan import Plan
 from .totals import Totals
 
 ROUNDING = 1e-12  # a relative error below this says nothing about the scheme
+_BLOWN_UP = 1e3
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,17 @@ class Comparison:
     noise: Array
     reference_error: Array  # the reference's own, on the scale of `mean`
     scale: Array  # of `mean`
-    mean_is_zero: Mask  # so that `scale` is the RMS of the state
+    state_size: Array  # the RMS of the reference state
+    mean_is_zero: Mask  # so that `scale` is `state_size`
 
     @property
     def resolved(self) -> Mask:
         return self.mean > np.maximum(2 * self.noise, ROUNDING)
+
+    @property
+    def blew_up(self) -> bool:
+        """Against the state's size, since sampling noise alone can dwarf a small mean."""
+        return bool((self.mean * self.scale > _BLOWN_UP * self.state_size).any())
 
 
 def estimate_of(plan: Plan, moments: Moments) -> Estimate:
@@ -84,6 +91,7 @@ def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Compar
         noise=relative(rms(stderr), scale),
         reference_error=own_error,
         scale=scale,
+        state_size=state_size,
         mean_is_zero=mean_is_zero,
     )
 

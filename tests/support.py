@@ -1,0 +1,104 @@
+"""What the tests share: the real command, models from text, and single steps."""
+
+import ctypes
+import json
+import shlex
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from gcm.models.compiled import CompiledModel
+from gcm.models.files import load_model
+from gcm.models.native.records import LANES, rows
+from gcm.runner.numerics.plan import PLAIN_SCHEME, Method
+from gcm.runner.numerics.workspace import new_stepper
+
+ROOT = Path(__file__).parent.parent
+COMMAND = str(Path(sys.executable).with_name("gcm-run"))
+PLAIN, CORRECTED = ["ml", "siml", "iml"], ["gceml", "gcsiml", "gciml"]
+SCHEMES = PLAIN + CORRECTED
+
+
+def command(line, *words, status=0, **options):
+    """Run gcm-run, and check its exit status and that it shows no traceback."""
+    done = subprocess.run(
+        [COMMAND, *shlex.split(line), *words], capture_output=True, encoding="utf-8", **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def refusal(line, *words, **options):
+    """The one line with which gcm-run refuses bad input."""
+    done = command(line, *words, status=2, **options)
+    assert len(done.stderr.splitlines()) == 1, done.stderr
+    return done.stderr
+
+
+def summary_in(folder):
+    def not_json(word):
+        raise AssertionError(f"{word} is not strict JSON")
+
+    return json.loads(Path(folder, "summary.json").read_bytes(), parse_constant=not_json)
+
+
+def datasets(folder):
+    with h5py.File(Path(folder, "result.h5")) as file:
+        return {name: dataset[()] for name, dataset in file.items()}
+
+
+def assert_same_bits(folder, other):
+    ours, theirs = datasets(folder), datasets(other)
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_array_equal(ours[name], theirs[name], name)
+
+
+def files_under(folder):
+    """Each file's bytes and time of change, to show that nothing was touched."""
+    paths = [path for path in Path(folder).rglob("*") if path.is_file()]
+    return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in paths}
+
+
+def model_file(text, name="model.yaml"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text), encoding="utf-8")
+    return path
+
+
+def model_from(text):
+    return load_model(model_file(text))
+
+
+def built_in(name):
+    return load_model(ROOT / "conf" / "model" / f"{name}.yaml")
+
+
+def one_step(model, scheme, x, dW, h, t=0.0, coin=0):
+    """The new states[point, state], from x[state] or x[point, state], with dW[point, noise]."""
+    plain, dW = PLAIN_SCHEME[scheme], np.atleast_2d(dW)
+    method = Method(plain, None if plain == scheme else "additive")
+    w = new_stepper(CompiledModel(model), method, 0, False)
+    pointer, real = ctypes.c_void_p, ctypes.c_double
+    for terms, time in (w.start, t), (w.end, t + h):
+        terms.clock[0] = time
+        ctypes.CFUNCTYPE(None, pointer)(terms.tick)(terms.clock.ctypes.data)
+    w.area[0], w.coins.view(np.int64)[:] = h / 2, -coin
+    if w.share:
+        ctypes.CFUNCTYPE(None, pointer, real)(w.share)(w.address, h)
+    x, new = np.broadcast_to(x, (len(dW), w.states)), []
+    states, noises = rows(w.states), rows(w.noises)
+    for first in range(0, len(dW), LANES):
+        pack = np.minimum(first + np.arange(LANES), len(dW) - 1)
+        states[:], noises[:] = x[pack].T, dW[pack].T
+        for address in filter(None, [w.milstein, w.correct]):
+            routine = ctypes.CFUNCTYPE(None, pointer, pointer, pointer, real)(address)
+            routine(w.address, states.ctypes.data, noises.ctypes.data, h)
+        new.append(w.y.T.copy())
+    return np.concatenate(new)[: len(dW)]
