@@ -25,7 +25,7 @@ def test_known_values(scheme):
 
 
 def linear_model(J, forcing, shared):
-    """dx = (Jx + t·forcing) dt. Unless `shared`, J seems to hold a state, so each path has its own."""
+    """dx = (Jx + t·forcing) dt. Unless `shared`, J seems to hold a state, and is not shared."""
     names = [f"x{i}" for i in range(len(J))]
     entries = {f"j{i}_{k}": float(v) for (i, k), v in np.ndenumerate(J)}
     drift = {
@@ -47,6 +47,10 @@ MATRICES = {
     "badly scaled": [[0, 6e-6, 0], [-2.1e5, -0.018, 0], [0, 1e-3, -0.5]],
     "stiff": [[-1e6, 1e6, 0], [0, -1, 1], [0.5, 0, -0.01]],
     "fast oscillation": [[0, 1, 0], [-900, -0.1, 1], [1, 0, -3]],
+    "two states": [[-0.3, 0.9], [-0.8, -0.2]],
+    "two states, badly scaled": [[0, 6e-6], [-2.1e5, -0.018]],
+    "two states, defective": [[1e-3, 1e4], [0, 1e-3]],
+    "two states, stiff": [[0, 1], [-1e3, -1e6]],
     "growing": [[8, 1, 0], [0, 3, 1], [1, 0, -2]],
 }
 
@@ -54,15 +58,16 @@ MATRICES = {
 @pytest.mark.parametrize("shared", [True, False])
 @pytest.mark.parametrize("name", MATRICES)
 def test_a_linear_step_is_the_matrix_exponential(name, shared):
-    J, forcing, x = np.array(MATRICES[name], float), [0.3, -0.2, 0.7], [1e-3, -0.5, 2.0]
-    whole = np.zeros((5, 5))  # of x, t and 1
-    whole[:3, :3], whole[:3, 3], whole[3, 4] = J, forcing, 1
+    m = len(J := np.array(MATRICES[name], float))
+    forcing, x = [0.3, -0.2, 0.7][:m], [1e-3, -0.5, 2.0][:m]
+    whole = np.zeros((m + 2, m + 2))  # of x, t and 1
+    whole[:m, :m], whole[:m, m], whole[m, m + 1] = J, forcing, 1
     with mpmath.workdps(50):
         exact = [float(v) for v in mpmath.expm(mpmath.matrix(whole)) * mpmath.matrix([*x, 0, 1])]
     model = linear_model(J, forcing, shared)
     milstein = one_step(model, "siml", x, np.zeros((1, 0)), 1.0)[0]
     new = one_step(model, "gcsiml", x, np.zeros((1, 0)), 1.0)[0]
-    assert (np.abs(new - exact[:3]) <= 3e-8 * np.abs(milstein - exact[:3]) + 1e-12).all()
+    assert (np.abs(new - exact[:m]) <= 3e-8 * np.abs(milstein - exact[:m]) + 1e-12).all()
 
 
 def test_a_long_sparse_step_is_the_matrix_exponential():
@@ -84,14 +89,15 @@ def test_a_long_sparse_step_is_the_matrix_exponential():
 
 
 def test_newton_pivots_where_the_diagonal_vanishes():
-    model = model_from("{states: {a: 0, b: 0}, drift: {a: a + 2*b + b^3, b: 3*a - b}}")
-    x = np.random.default_rng(1).uniform(-2, 2, (40, 2))
+    drift = "{a: a + 2*b + b^3, b: 3*a - b, c: a - c}"
+    model = model_from(f"{{states: {{a: 0, b: 0, c: 0}}, drift: {drift}}}")
+    x = np.random.default_rng(1).uniform(-2, 2, (40, 3))
     new = one_step(model, "siml", x, np.zeros((40, 0)), 1.0)
-    for (a, b), y in zip(x, new, strict=True):
+    for (a, b, c), y in zip(x, new, strict=True):
         root = fsolve(
             lambda y, a=a, b=b: [a + 2 * y[1] + y[1] ** 3, b + 3 * y[0] - 2 * y[1]], [0, 0]
         )
-        assert y == pytest.approx(root, abs=1e-7)
+        assert y == pytest.approx([*root, (c + root[0]) / 2], abs=1e-7)
 
 
 def test_newton_solves_each_state_to_its_own_scale():

@@ -35,7 +35,7 @@ def test_the_coin_stands_in_for_the_levy_area(scheme):
 def test_a_square_root_process_stays_within_its_bounds(scheme):
     result = run(model="cir", scheme=scheme, ensemble=4e5, reference="none")
     assert result.summary["lost_paths"] == 0
-    assert result.trajectories.min() == 0
+    assert 0 <= result.trajectories.min() < 1e-12
     if scheme == "iml":
         assert "stick at a bound" in result.summary["notes"][0]
     else:

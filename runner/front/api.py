@@ -1,5 +1,6 @@
 """`gcm.runner.run`."""
 
+import functools
 import os
 import tempfile
 from collections.abc import Mapping
@@ -13,6 +14,12 @@ from .progress import Progress
 from .request import read_request
 from .result import Result, load
 from .study import opened
+
+
+@functools.cache
+def _built_in_composer() -> Composer:
+    """Kept, because composing takes longer than a small run."""
+    return Composer()
 
 
 def run(
@@ -36,7 +43,7 @@ def run(
     if not values.get("out"):
         values["plots"] = False
     grid = {key: [os.fspath(v) if isinstance(v, os.PathLike) else v] for key, v in values.items()}
-    composer = Composer([Path(config_dir)] if config_dir else [])
+    composer = Composer([Path(config_dir)]) if config_dir else _built_in_composer()
     sharded = str(values.get("shards", 1)) != "1"
     request = read_request(grid, composer, sharded, Path(repeat) if repeat else None)
     if request.is_sweep:

@@ -67,9 +67,8 @@ class _Tasks:
 
 
 class Launcher:
-    def __init__(self, composer: Composer, experiment: str | None) -> None:
-        self._composer = composer
-        self._choices = {"experiment": experiment} if experiment else {}
+    def __init__(self, composer: Composer, choices: dict[str, Any]) -> None:
+        self._composer, self._choices = composer, choices
         self._name = composer.compose(self._choices).hydra.runtime.choices["hydra/launcher"]
         if self._name == "submitit_slurm" and not shutil.which("sbatch"):
             raise InputError(

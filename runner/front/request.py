@@ -13,7 +13,7 @@ from ...models.files import find_model, load_model, model_with
 from ...models.model import Model
 from ...models.native.records import Array
 from ..numerics.moments import Estimate
-from .composition import Composer
+from .composition import GROUPS, Composer
 from .overrides import Grid, flattened
 from .settings import Settings, read_settings
 
@@ -27,7 +27,7 @@ class Request:
     labels: list[dict[str, str]]  # for each job, the settings that the sweep varies, as typed
     is_sweep: bool
     composer: Composer
-    experiment: str | None
+    choices: dict[str, Any]  # the first job's, of Hydra's groups
 
 
 def read_request(
@@ -51,7 +51,8 @@ def read_request(
             raise InputError("hydra/launcher: only sweeps and shards use a launcher; add -m")
     labels = [{key: str(job[key]) for key in varied if key in job} for job in overrides]
     is_sweep = len(jobs) > 1 or ((multirun or swept) and jobs[0].shards == 1)
-    return Request(jobs, labels, is_sweep, composer, overrides[0].get("experiment"))
+    choices = {group: overrides[0][group] for group in GROUPS if group in overrides[0]}
+    return Request(jobs, labels, is_sweep, composer, choices)
 
 
 def _load(path: Path) -> "Result":

@@ -61,9 +61,9 @@ def opened(request: Request, words: list[str], folder: Path | None = None) -> It
         holds_this_run(folder, config)
     waiting = [job.plan for job, name in pairs if not (place / name / RESULT_NAME).exists()]
     spare = capacity.spare_disk_bytes(waiting, place)
-    launcher = Launcher(request.composer, request.experiment)
+    launcher = Launcher(request.composer, request.choices)
     compiling = {job: _compile(job) for job in request.jobs}
-    folder = folder or new_folder(request.experiment or request.jobs[0].model.name)
+    folder = folder or new_folder(request.choices.get("experiment", request.jobs[0].model.name))
     with claimed(folder, config, words):
         log(folder, f"Started: gcm-run {' '.join(words)}")
         shared = _shared_references(request.jobs, spare / 2)

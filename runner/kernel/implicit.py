@@ -14,7 +14,7 @@ from .layout import Stepper
 from .milstein import double_integral, evaluate, evaluate_step_terms, implicit_residual, noise_term
 from .relaxation import relax
 
-_TOLERANCE = 1e-12**2  # on squared lengths, each state relative to its own size
+_TOLERANCE = 1e-10**2  # on squared lengths, each state relative to its own size
 _FAST = 0.02**2
 _ITERATIONS = 100
 _PATIENCE = 8

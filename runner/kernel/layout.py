@@ -20,7 +20,7 @@ class Band(Record):
     entries: Rows
     row_scale: Rows
     swaps: Rows  # 1 where rows k and k+1+r changed places, at k·lower + r
-    swapped: Integers  # whether any path's did
+    swapped: Integers  # by k, whether any path's may have
 
 
 @dataclass(eq=False)

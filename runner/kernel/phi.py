@@ -108,6 +108,34 @@ def _by_series(w: Stepper, h: float, terms: int, a: Rows, b: Rows, share: float,
         out[i] = a[i] + 0.5 * twice[i]
 
 
+@inlined
+def _entry(J: Term, i: int, j: int) -> Lanes:
+    for e in range(J.first[i], J.first[i + 1]):
+        if J.by[e] == j:
+            value: Lanes = J.values[e]
+            return value
+    return spread(0.0)
+
+
+@inlined
+def _by_series_of_two(w: Stepper, h: float, a: Rows, b: Rows, out: Rows) -> bool:
+    """The series for two states, if it serves. Since J² = tr·J − det, it is 2φ₂ = α + βJ."""
+    J = w.start.J
+    p, q, r, s = _entry(J, 0, 0), _entry(J, 0, 1), _entry(J, 1, 0), _entry(J, 1, 1)
+    trace, determinant = p + s, p * s - q * r
+    radius = h * _finite_root(2.0 * abs(determinant) + trace * trace)
+    if radius > _SERIES_RADIUS:
+        return False
+    alpha, beta = spread(1.0), spread(0.0)
+    for k in range(_terms(w, radius), 0, -1):
+        factor = h / (k + 2)
+        alpha, beta = 1.0 - factor * determinant * beta, factor * (alpha + trace * beta)
+    u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
+    out[0] = a[0] + 0.5 * (alpha * u + beta * (p * u + q * v))
+    out[1] = a[1] + 0.5 * (alpha * v + beta * (r * u + s * v))
+    return True
+
+
 @compiled
 def _in_stretches(w: Stepper, h: float, radius: float, a: Rows, b: Rows, u: Rows) -> None:
     """The result is u(1), where u' = hJu + a + sb and u(0) = 0."""
@@ -191,6 +219,8 @@ def apply_phi(w: Stepper, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> Non
             out[i] = row
         return
     evaluate(w.start.J, x)
+    if m == 2 and _by_series_of_two(w, h, a, b, out):
+        return
     radius = _radius(w, h)
     if radius <= _SERIES_RADIUS:
         _by_series(w, h, _terms(w, radius), a, b, 1.0, out)

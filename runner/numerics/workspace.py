@@ -94,7 +94,7 @@ def _newton(m: int, derivatives: list[Term]) -> Newton:
         entries=rows(m * (stride + 1)),
         row_scale=rows(m),
         swaps=rows(m * lower),
-        swapped=np.zeros(m * lower, np.int64),
+        swapped=np.zeros(m, np.int64),
     )
     return Newton(matrix, *(rows(m) for _ in list(Newton.__annotations__)[1:]))
 
