@@ -64,7 +64,7 @@ class Plan:
         """Depends on the ensemble alone, so that threads and shards cannot change a result."""
         if self.method.correction == "kushner":
             return -(-self.paths // LANES) * LANES
-        return 1 << min(max(self.paths.bit_length() - 5, 7), 10)
+        return 1 << min(max(self.paths.bit_length() - 5, 7), 11)
 
     @property
     def blocks(self) -> range:

@@ -1,0 +1,27 @@
+"""python -m benchmarks [PART ...], from the root of the checkout."""
+
+import importlib
+import sys
+from importlib.metadata import PackageNotFoundError, version
+
+from gcm.models.native.loader import processor
+from gcm.runner.front.machine import cores
+
+PARTS = ("cost", "accuracy", "scaling", "process")
+
+
+def _version(package: str) -> str:
+    try:
+        return f"{package} {version(package)}"
+    except PackageNotFoundError:
+        return f"no {package} (it is in the [benchmarks] extra)"
+
+
+if __name__ == "__main__":
+    if not set(chosen := sys.argv[1:] or PARTS) <= set(PARTS):
+        sys.exit(f"Usage: python -m benchmarks [{' | '.join(PARTS)} ...]")
+    packages = map(_version, ("numpy", "numba", "jax", "diffrax", "jitcsde", "sdeint"))
+    print(f"{cores()} cores ({processor()[0]}), Python {sys.version.split()[0]},", end=" ")
+    print(", ".join(packages))
+    for part in chosen:
+        importlib.import_module(f"{__package__}.{part}").main()
