@@ -1,6 +1,7 @@
 """Measured inputs: PEER AT2 records and tables."""
 
 import csv
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ _AT2_COUNTS = (
     re.compile(rf"NPTS\s*=\s*(\d+)[\s,;]*DT\s*=\s*({_NUMBER})", re.IGNORECASE),
     re.compile(rf"^\s*(\d+)\s+({_NUMBER})\s+NPTS\s*,\s*DT", re.IGNORECASE),
 )
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "inf", "-inf"}
+_MISSING |= {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -90,7 +92,8 @@ def _record(lines: list[str], header: int, count: int, step: float, dt: float | 
 def _table(lines: list[str], column: str | None, dt: float | None) -> Signal:
     header, rows = _header_and_rows(lines, one_column_likely=dt is not None and column is None)
     width = max(len(cells) for _, cells in rows)
-    chosen = _chosen_column(header, width, column, dt)
+    clock = None if dt is not None else _time_column(header)
+    chosen = _chosen_column(header, width, column, clock)
     if len({len(cells) for _, cells in rows}) > 1 and not _has_empty_cells(lines, rows):
         number, cells = min(rows, key=lambda row: len(row[1]))
         raise InputError(
@@ -100,15 +103,21 @@ def _table(lines: list[str], column: str | None, dt: float | None) -> Signal:
     if dt is not None:
         _refuse_inner_blanks(rows)
         return Signal(np.arange(len(values), dtype=float) * dt, values)
-    times = _column(rows, 0)
+    times = _column(rows, clock or 0)
     if (stalls := np.flatnonzero(np.diff(times) <= 0)).size:
         i = stalls[0]
         trouble = "repeats" if times[i] == times[i + 1] else "runs backwards"
         raise InputError(
             f"line {rows[i + 1][0]}: time {trouble}, {times[i]:g} then {times[i + 1]:g}; correct"
-            " it, or give `dt` and `column` if the first column is not time"
+            " it, or give `dt` and `column` if column {(clock or 0) + 1} is not time"
         )
     return Signal(times, values)
+
+
+def _time_column(header: list[str]) -> int:
+    """The first, unless the header names another, as it does after a column of row numbers."""
+    named = (i for i, name in enumerate(header) if re.match(r"(?i:time)(?![a-z])|t(?!\w)", name))
+    return next(named, 0)
 
 
 def _has_empty_cells(lines: list[str], rows: list[Row]) -> bool:
@@ -150,15 +159,15 @@ def _column(rows: list[Row], index: int) -> Array:
     return values
 
 
-def _chosen_column(header: list[str], width: int, column: str | None, dt: float | None) -> int:
-    first = 0 if dt is not None else 1
-    if width <= first:
+def _chosen_column(header: list[str], width: int, column: str | None, clock: int | None) -> int:
+    others = [i for i in range(width) if i != clock]
+    if not others:
         raise InputError("has one column and so no times; give the samples' spacing as `dt`")
     if column is None:
-        if width == first + 1:
-            return first
+        if len(others) == 1:
+            return others[0]
         names = f" ({quoted(', '.join(header))})" if header else ""
-        extra = ", or remove `dt` if the first is time" if dt is not None else ""
+        extra = ", or remove `dt` if the first is time" if clock is None else ""
         raise InputError(
             f"has {width} columns{names}; pick one with `column`, by name or by number from 1"
             + extra
@@ -176,20 +185,24 @@ def _chosen_column(header: list[str], width: int, column: str | None, dt: float 
         raise unknown("column", column, header)
     else:
         raise InputError(f"has no header with {quoted(column)}; give `column` as a number from 1")
-    if not first <= index < width:
-        why = " (column 1 is time)" if first else ""
-        raise InputError(f"`column` must be from {first + 1} to {width}{why}, not {index + 1}")
+    if index == clock:
+        raise InputError(f"column {index + 1} is time; pick another, or give `dt` if it is not")
+    if index not in others:
+        raise InputError(f"`column` must be from 1 to {width}, not {index + 1}")
     return index
 
 
 def _header_and_rows(lines: list[str], one_column_likely: bool) -> tuple[list[str], list[Row]]:
     filled = [(n, line) for n, line in enumerate(lines, start=1) if line.strip(' \t,;"\xa0')]
-    remarks = [(n, line) for n, line in filled if re.match(r"\s*(#(?![A-Z/]+\b[!?]?$)|%|//)", line)]
+    remarks = [
+        (n, line) for n, line in filled if re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line)
+    ]
     skipped = {n for n, _ in remarks}
     content = [(n, line) for n, line in filled if n not in skipped]
     separator = _separator([line for _, line in content[-200:]], one_column_likely)
     rows = [(n, _cells(line, separator)) for n, line in content]
-    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    pairs = itertools.pairwise([[], *(cells for _, cells in rows)])
+    start = next((i for i, (above, cells) in enumerate(pairs) if _is_data(cells, above)), None)
     if start is None:
         raise InputError("holds no rows of numbers; give a table of times and values, or an AT2")
     width = len(rows[start][1])
@@ -199,13 +212,16 @@ def _header_and_rows(lines: list[str], one_column_likely: bool) -> tuple[list[st
     return header, rows[start:]
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], above: list[str]) -> bool:
     """A title or a header starts with a word; a first row with a gap or a typo is still data."""
     numbers = [not math.isnan(_value(cell)) for cell in cells]
     known = [
         is_number or c.lower() in _MISSING for is_number, c in zip(numbers, cells, strict=True)
     ]
-    return all(known) or (numbers[0] and known.count(False) == 1)
+    if all(known):
+        return any(numbers) or "-" not in cells  # else they are units
+    is_under_header = len(above) == len(cells) and bool(re.search(r"\d", cells[0]))
+    return known.count(False) == 1 and (numbers[0] or (any(numbers) and is_under_header))
 
 
 def _separator(sample: list[str], one_column_likely: bool) -> str | None:

@@ -42,6 +42,8 @@ def test_tables(form):
 def test_columns():
     text = "t,north,east\n0,1,2\n1,3,4\n"
     assert read(text, "East").values.tolist() == read(text, "3").values.tolist() == [2, 4]
+    numbered = read(",north,Time [s]\n0,7,0.5\n1,8,0.75\n", "north")
+    assert (numbered.times.tolist(), numbered.values.tolist()) == ([0.5, 0.75], [7, 8])
     single = read("0,25\n-1,5\n3\n", dt=0.1)
     assert (single.times.tolist(), single.values.tolist()) == ([0, 0.1, 0.2], [0.25, -1.5, 3])
 
@@ -64,6 +66,9 @@ def test_records(text):
     [
         ("0,1\n1,\n2,3\n", {}, "line 2 has a gap"),
         ("0,1\n1,NaN\n2,3\n", {}, "line 2 has a gap"),
+        ("t,a\n#VALUE!,1\n1,2\n2,3\n", {}, "line 2 has a gap"),
+        ("0,1\n#DIV/0!,2\n2,3\n", {}, "line 2 has a gap"),
+        ("t,a\nabout 0,1\n1,2\n2,3\n", {}, "line 2 has 'about 0', not a number"),
         ("0 1\n1\n2 3\n3 4\n", {}, "line 2 has 1 value"),
         ("1\n2\n\n3\n4\n", {"dt": 1}, "line 3 has no sample"),
         ("0,1\n2,2\n1,3\n", {}, "line 3: time runs backwards"),
