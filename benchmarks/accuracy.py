@@ -101,16 +101,18 @@ def _plot(ladders: list[dict[str, list[Point]]]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((12, 4.6), layout="constrained")
-    names = list({name: None for ladder in ladders for name in ladder})
+    # These would only crowd the plot: each runs close beside another.
+    hidden = "siml", "gcsiml", "Diffrax Heun, vmap alone", "sdeint Euler"
+    names = list({name: None for ladder in ladders for name in ladder if name not in hidden})
     handles = {}
     for panel, ladder, (problem, target, _) in zip(
         figure.subplots(1, len(ladders)), ladders, TARGETS, strict=True
     ):
         for name, points in ladder.items():
             shown = [(p.seconds, p.error) for p in points if p.error < 3]
-            if shown and name not in ("siml", "gcsiml"):  # they lie on iml and gciml
+            if shown and name in names:
                 style = "o-" if name in OURS else "s--" if "Diffrax" in name else "^:"
-                colour = f"C{[n for n in names if 'siml' not in n].index(name) % 10}"
+                colour = [*(f"C{i}" for i in range(10)), "black"][names.index(name)]
                 line = panel.loglog(*zip(*shown, strict=True), style, color=colour, ms=4)
                 handles[name] = line[0]
         panel.axhline(target, color="grey", lw=0.8)

@@ -52,6 +52,7 @@ def _ratios(cost: dict[str, float], calls: dict[str, float]) -> None:
     pairs = [("NumPy Euler", "ml"), ("NumPy Euler", "gceml"), ("gciml", "gceml")]
     if diffrax := [name for name in cost if name.startswith("Diffrax")]:
         pairs.append((min(diffrax, key=lambda name: cost[name]), "gceml"))
+        pairs.append(("Diffrax Heun, vmap alone", "gceml"))
     table(
         "Ratios of time on Duffing–Holmes",
         ["", "simulating", "whole call of `run`"],

@@ -154,7 +154,7 @@ def _jax() -> Any:
     return jax
 
 
-def diffrax(method: str, task: Task) -> Solve:
+def diffrax(method: str, task: Task, devices: int | None = None) -> Solve:
     """Fixed steps, with the cheap Brownian path that is allowed where nothing is differentiated."""
     jax = _jax()
     import diffrax as dx
@@ -180,11 +180,12 @@ def diffrax(method: str, task: Task) -> Solve:
             throw=False,
         ).ys
 
-    devices = min(cores(), task.paths)
+    devices = devices or cores()
     keys = jax.random.split(jax.random.key(task.seed), (devices, task.paths // devices))
     with warnings.catch_warnings(action="ignore"):
-        solve = jax.pmap(jax.vmap(one_path)).lower(keys).compile()
-    return _timed(lambda: np.asarray(solve(keys)).mean(axis=(0, 1)))
+        keys, spread = (keys[0], jax.jit) if devices == 1 else (keys, jax.pmap)
+        solve = spread(jax.vmap(one_path)).lower(keys).compile()
+    return _timed(lambda: np.asarray(solve(keys)).reshape(-1, task.saves).mean(axis=0))
 
 
 def jitcsde(task: Task) -> Solve:
@@ -242,6 +243,7 @@ def peers(problem: Problem) -> dict[str, Solver]:
     if importlib.util.find_spec("diffrax"):
         for method in "Heun", "ItoMilstein", *["ShARK"] * problem.is_additive:
             found[f"Diffrax {method}"] = functools.partial(diffrax, method)
+        found["Diffrax Heun, vmap alone"] = functools.partial(diffrax, "Heun", devices=1)
     if importlib.util.find_spec("jitcsde"):
         found["JiTCSDE"] = jitcsde
     if importlib.util.find_spec("sdeint"):

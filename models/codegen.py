@@ -3,6 +3,7 @@
 The source holds positions and numbers only. No name or other text of the user's reaches it.
 """
 
+import re
 import sys
 from typing import Any
 
@@ -23,8 +24,9 @@ _TEMPLATES = {
     "Abs": "abs({0})",
     "Where": "where({0} != 0.0, {1}, {2})",
     "Clamp": "where({0} < {1}, {1}, where({0} > {2}, {2}, {0}))",
-    "Power": "power({0}, {1})",
+    "Power": "pow({0}, {1})",
 }
+_PACKED = re.compile(r"^(sin|cos|exp|tanh|log|pow)\(")  # `native.elementary` has these
 _DERIVATIVES = ("J", "Lf", "L0f", "bracket", "df", "dLf")
 _LINES_PER_FUNCTION = 250  # Numba's time grows faster than a function's length
 
@@ -125,6 +127,7 @@ class _Writer:
                     " simplify the model"
                 )
             if names is self.local:
+                code = _PACKED.sub(r"packed_\1(", code)
                 names[value] = f"v{len(names)}"
                 self.lines.append(f"{names[value]} = {code}")
             else:
@@ -150,7 +153,7 @@ class _Writer:
 
     def power(self, base: Expr, exponent: Expr) -> str:
         if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 1024):
-            return f"power({self.name(base)}, {self.name(exponent)})"
+            return f"pow({self.name(base)}, {self.name(exponent)})"
 
         def raised(to: Expr) -> str:
             return self.name(base if to == 1 else sympy.Pow(base, to, evaluate=False))

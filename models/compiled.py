@@ -110,11 +110,13 @@ def noise_commutes(compiled: CompiledModel, times: Array, states: Array) -> bool
 
 def _address(source: str) -> int:
     def routine() -> Callable[..., None]:
-        from .native import compiler, lanes
+        from .native import compiler, elementary, lanes
 
         names: dict[str, Any] = {
             **lanes.LIBM,
-            **{name: getattr(lanes, name) for name in ("where", "sqrt", "power")},
+            **{f"packed_{name}": function for name, function in elementary.PACKED.items()},
+            "where": lanes.where,
+            "sqrt": lanes.sqrt,
             "inf": math.inf,
             "nan": math.nan,
             "Reals": Reals,

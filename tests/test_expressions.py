@@ -77,6 +77,24 @@ def test_compiled_values_and_derivatives_agree_with_python(texts):
 
 
 @pytest.mark.parametrize(
+    "text",
+    ["sin(x)", "cos(x)", "exp(x)", "tanh(x)", "log(x)", "x^a", "a^x", "x^y", "x^(2*a/a + 1)"],
+)
+def test_elementary_functions_agree_with_numpy_everywhere(text):
+    rng, probe = np.random.default_rng(0), Probe(CompiledModel(model_of([text])))
+    odd = [0, 1, -1, np.inf, -np.inf, np.nan, 5e-324, 709.7, -745, 1e6, 1e22, np.pi, np.pi / 2]
+    wide = rng.choice([-1, 1], 3200) * 10 ** rng.uniform(-12, 8, 3200)
+    points = np.concatenate([np.resize(odd, 32), rng.uniform(-8, 8, 3200), wide])
+    for x in points.reshape(-1, 32):
+        y = rng.uniform(-3, 3, 32)
+        probe.move(0, np.array([x, y]))
+        with np.errstate(all="ignore"):
+            expected = eval(text.replace("^", "**"), NUMPY | POINT | {"x": x, "y": y})
+        tolerance = 2e-14 if "^" in text else 1e-15
+        np.testing.assert_allclose(probe.values(probe.terms.g)[2], expected, rtol=tolerance)
+
+
+@pytest.mark.parametrize(
     ("text", "value"),
     [
         ("2^-4", 1 / 16),

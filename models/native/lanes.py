@@ -214,8 +214,7 @@ lane_words: Callable[[], Words] = _function(
 lane_numbers: Callable[[], Lanes] = _function(
     [], lanes_type, lambda builder: lanes_type.vector([float(lane) for lane in range(LANES)])
 )
-power = _libm("pow", arity=2)
-LIBM = {
+LIBM = {"pow": _libm("pow", arity=2)} | {
     name: _libm(name)
     for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
 }

@@ -4,12 +4,12 @@ Weak order 2, and strong order 1 where the noise commutes. docs/method.md derive
 """
 
 from ...models.native.compiler import inlined
+from ...models.native.elementary import sign_from
 from ...models.native.lanes import bits_of, where
 from ...models.native.records import Lanes, Rows
 from .layout import Stepper
 from .milstein import evaluate
 from .phi import apply_phi
-from .philox import sign_from
 
 
 @inlined

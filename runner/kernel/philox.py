@@ -1,33 +1,14 @@
-"""Counter-based random numbers: Philox4x32-10 (Salmon et al., 2011) and Box–Muller.
-
-The logarithm, sine and cosine are polynomials, because calls to libm would not be vectorised.
-"""
+"""Counter-based random numbers: Philox4x32-10 (Salmon et al., 2011) and Box–Muller."""
 
 import math
 
 from ...models.native.compiler import inlined
-from ...models.native.lanes import (
-    bits_of,
-    from_bits,
-    lane_words,
-    polynomial,
-    spread_word,
-    sqrt,
-    where,
-)
+from ...models.native.elementary import cosine_series, normal_log, sign_from, sine_series
+from ...models.native.lanes import from_bits, lane_words, spread_word, sqrt, where
 from ...models.native.records import Lanes, Words
 
 _LOW = 0xFFFFFFFF
-_MANTISSA = (1 << 52) - 1
 _ONE = 0x3FF0000000000000
-_ROOT_HALF = 0x3FE6A09E667F3BCD
-_TWO_TO_52 = 0x4330000000000000
-_LOG_2 = math.log(2)
-
-_log_series = polynomial(*(2 / (2 * k + 1) for k in range(9)))
-_sine_series = polynomial(*((-1) ** k / math.factorial(2 * k + 1) for k in range(7)))
-_cosine_series = polynomial(*((-1) ** k / math.factorial(2 * k) for k in range(8)))
-
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 
@@ -57,27 +38,12 @@ def uniform(word: Words) -> Lanes:
 
 
 @inlined
-def sign_from(word: Words, bit: int) -> Lanes:
-    return from_bits(((word >> bit) << 63) | _ONE)
-
-
-@inlined
-def _log(u: Lanes) -> Lanes:
-    # u = 2ᵏ m, with m between √½ and √2
-    bits = bits_of(u) + (_ONE - _ROOT_HALF)
-    k = from_bits((bits >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
-    m = from_bits((bits & _MANTISSA) + _ROOT_HALF)
-    s = (m - 1.0) / (m + 1.0)
-    return k * _LOG_2 + s * _log_series(s * s)
-
-
-@inlined
 def normal_pair(seed: int, path: int, step: int, part: int, stream: int) -> tuple[Lanes, Lanes]:
     first, second = random_words(seed, path, step, part, stream)
     # The angle covers a quarter of the circle, and two spare bits pick the quarter.
-    radius = sqrt(-2.0 * _log(uniform(first))) * sign_from(second, 0)
+    radius = sqrt(-2.0 * normal_log(uniform(first))) * sign_from(second, 0)
     angle = (uniform(second) - 0.5) * (math.pi / 2)
-    along = radius * _cosine_series(angle * angle)
-    across = radius * angle * _sine_series(angle * angle)
+    along = radius * cosine_series(angle * angle)
+    across = radius * angle * sine_series(angle * angle)
     turned = sign_from(second, 1) < 0.0
     return where(turned, across, along), where(turned, along, across)

@@ -3,12 +3,11 @@
 import math
 
 from ...models.native.compiler import compiled, inlined
-from ...models.native.lanes import LIBM, lane_numbers, larger, largest, spread, total, where
+from ...models.native.elementary import exp
+from ...models.native.lanes import lane_numbers, larger, largest, spread, total, where
 from ...models.native.pointers import offset
 from ...models.native.records import LANES, Reals, Rows
 from .layout import Tally
-
-_exp = LIBM["exp"]
 
 
 @inlined
@@ -49,7 +48,7 @@ def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
         if tally.weighted:
             for p in range(tally.packs):
                 w, log_z = weights[p], frame[p * rows + tally.columns]
-                weights[p] = w * w if power else where(w > 0.0, _exp(log_z - sums[1]), 0.0)
+                weights[p] = w * w if power else where(w > 0.0, exp(log_z - sums[1]), 0.0)
         _moments(tally, frame, rows, offset(sums, 2 + power * (1 + 2 * tally.columns)))
 
 
