@@ -117,7 +117,9 @@ class _Builder:
             if value is None and _is_open(entries.get(last)):
                 entries[last] += f", {key}"
             elif value is None and last and re.fullmatch(r"\d.*", key):
-                raise InputError(f"{line}: {quoted(last)} has a decimal comma; write 0.5, not 0,5")
+                raise InputError(
+                    f"{line}: {quoted(last)} has a comma in a number; write 0.5 or 1000"
+                )
             elif key == "<<" and isinstance(value, dict):
                 merged |= value
             elif key in entries:

@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from . import limits
 from .document import Document, read_document
-from .errors import InputError, inside, unknown
+from .errors import InputError, inside, quoted, unknown
 from .model import Model
 from .parser import plain
 from .reader import KEYS, build_model
@@ -16,6 +17,7 @@ from .signals import Signal
 from .text import read_text
 
 _SUFFIXES = (".yaml", ".yml")
+_BUILT_IN = Path(__file__).parent.with_name("conf")
 
 
 def named_models(folders: Sequence[Path]) -> dict[str, Path]:
@@ -36,11 +38,16 @@ def find_model(choice: str, folders: Sequence[Path]) -> Path:
         return known.get(path.stem, path) if choice == path.name and not path.exists() else path
     if choice in known:
         return known[choice]
+    with suppress(OSError):  # such as a name that is too long
+        if nearby := [choice + suffix for suffix in _SUFFIXES if Path(choice + suffix).is_file()]:
+            raise InputError(
+                f"unknown model {quoted(choice)}; for the file, write model={nearby[0]}"
+            )
     raise InputError(f"{unknown('model', choice, known)} (or give the path of a .yaml file)")
 
 
 def load_model(path: Path, overrides: Mapping[str, Any] | None = None) -> Model:
-    with inside(str(path)):
+    with inside(path.stem if path.is_relative_to(_BUILT_IN) else str(path)):
         document = read_document(read_text(path, limits.MODEL_FILE_BYTES))
         return model_with(document, overrides or {}, path.stem, path.parent)
 

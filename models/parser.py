@@ -174,6 +174,7 @@ class _Parser:
         word, before = self.words[self.at], self.words[self.at - 1]
         if not word:
             return InputError(f"the expression ends after {quoted(before)}; complete it")
+        word = {"and": "&", "or": "|"}.get(word, word)
         if word == "(" or is_name(word) or re.fullmatch(_NUMBER, word):
             return InputError(
                 f"no operator between {quoted(before)} and {quoted(word)};"
@@ -188,4 +189,4 @@ class _Parser:
             "√": "write sqrt(x)",
         }
         fix = fixes.get(word, "use numbers, names, functions, + - * / ^, comparisons and ( )")
-        return InputError(f"unexpected {quoted(word)}; {fix}")
+        return InputError(f"unexpected {quoted(self.words[self.at])}; {fix}")

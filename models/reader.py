@@ -53,7 +53,7 @@ class _Reader:
             if count > most:
                 raise InputError(f"has {count} {kind}; the limit is {most}")
         for noise, column in self.section("diffusion").items():
-            if column is not None and not isinstance(column, dict):
+            if noise in self.states or not isinstance(column, dict | None):
                 raise InputError(
                     f"diffusion.{noise}: expected noise, then state, as in W: {{x: 0.2}}"
                 )

@@ -1,6 +1,7 @@
 """The names of a model file, and typed access to its values."""
 
 import math
+import re
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -115,6 +116,11 @@ class Scope:
     def _lookup(self, name: str) -> Expression:
         if found := self._meanings.get(name) or named_number(name):
             return found
+        if re.fullmatch(r"d(t|[WB]\w*)", name):
+            raise InputError(
+                f"unknown name {name!r}; give what multiplies dt under drift, and what multiplies"
+                " dW under diffusion"
+            )
         error = unknown("name", name, [*self._sections, "t", "pi"])
         raise InputError(f"{error} (or add it under parameters)")
 

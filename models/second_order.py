@@ -61,7 +61,7 @@ class SecondOrder:
     ) -> list[Expression]:
         entries, size = _listed(value), len(self.coordinates)
         if len(entries) != size:
-            raise InputError(f"has {len(entries)} entries; give {size}, one for each coordinate")
+            raise InputError(f"has {len(entries)} value(s); give {size}, one for each coordinate")
         vector = []
         for position, entry in enumerate(entries, start=1):
             with inside(f"entry {position}"):
@@ -112,6 +112,8 @@ def _inverse(mass: Matrix) -> Matrix:
                 " massless one under drift"
             )
     if all(row.keys() == {i} for i, row in enumerate(mass)):
+        if (values < 0).any():
+            raise InputError(f"a mass is {values.min():g}; give every coordinate one above 0")
         return [{i: apply("/", ONE, row[i])} for i, row in enumerate(mass)]
     # Which entries can be non-zero must not depend on the parameters' values.
     for _ in range(size.bit_length()):

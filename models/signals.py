@@ -23,6 +23,8 @@ _AT2_COUNTS = (
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "inf", "-inf"}
 _MISSING |= {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 
+_ONLY_VALUES = "; remove `dt` if the first is time; if one record fills all, put one sample a line"
+
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -167,7 +169,7 @@ def _chosen_column(header: list[str], width: int, column: str | None, clock: int
         if len(others) == 1:
             return others[0]
         names = f" ({quoted(', '.join(header))})" if header else ""
-        extra = ", or remove `dt` if the first is time" if clock is None else ""
+        extra = _ONLY_VALUES if clock is None else ""
         raise InputError(
             f"has {width} columns{names}; pick one with `column`, by name or by number from 1"
             + extra

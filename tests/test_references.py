@@ -47,6 +47,22 @@ def test_moment_equations_agree_with_closed_forms():
     assert growth.reference_std[:, 0] ** 2 == pytest.approx(4 * (np.exp(-t) - np.exp(-2 * t)))
 
 
+@pytest.mark.parametrize(
+    ("load", "integral"),
+    [("100*exp(-((t - 5)/0.02)^2)", 2 * np.pi**0.5), ("1e6*(5 < t < 5.05)", 5e4), ("t > 5", 45)],
+)
+def test_moment_equations_meet_pulses_and_jumps(load, integral):
+    model = {"states": {"x": 0}, "drift": {"x": load}}
+    result = run(model=model, dt=0.01, t_end=50, ensemble=1, reference="exact")
+    assert result.reference_mean[-1, 0] == pytest.approx(integral, rel=1e-6)
+
+
+def test_there_is_no_error_to_report_once_every_path_is_lost():
+    model = {"states": {"x": 1e100}, "drift": {"x": "-x^3"}}
+    error = run(model=model, scheme="ml", dt=1, t_end=2).summary["error"]["x"]
+    assert error["mean"] is error["strong"] is None
+
+
 def test_a_mean_of_zero_is_scaled_by_the_state():
     summary = run(model=OU | {"states": {"x": 0}}, scheme="ml", dt=0.1).summary
     assert summary["error"]["x"]["scaled_by"] == "state"

@@ -74,6 +74,30 @@ def test_an_implicit_step_with_no_solution_is_reported():
     assert summary_in("run")["lost_paths"] == 200
 
 
+@pytest.mark.parametrize("scheme", ["gcsiml", "gciml"])
+def test_a_mass_under_dry_friction_stops_where_it_should(scheme):
+    model = FRICTION | {"states": {"x": 2, "v": 0}, "diffusion": {}}
+    result = run(model=model, scheme=scheme, dt=0.01, t_end=100, ensemble=1, reference="none")
+    x = result.mean[:, 0]  # each half cycle takes 0.6 off: 2, −1.4, 0.8, −0.2
+    assert x[-1] == pytest.approx(-0.2, abs=0.01)
+    assert x[-1] == pytest.approx(x[200], abs=1e-6)
+
+
+@pytest.mark.parametrize("scheme", ["siml", "gciml"])
+def test_robertsons_stiff_reactions(scheme):
+    drift = {"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    model = {"states": {"a": 1, "b": 0, "c": 0}, "drift": drift}
+    result = run(model=model, scheme=scheme, dt=0.1, t_end=40, ensemble=1, reference="none")
+    assert result.mean[-1] == pytest.approx([0.7158, 9.185e-6, 0.2842], rel=0.01)
+
+
+def test_an_observable_that_is_not_finite_is_named():
+    model = {"states": {"x": 1}, "drift": {"x": "cos(t) - 1"}, "observables": {"p": "peak(log(x))"}}
+    summary = run(model=model, dt=0.5, t_end=3).summary
+    assert summary["observables"]["p"]["mean"] is None
+    assert "observable p is not finite" in summary["notes"][0]
+
+
 def test_a_pole_is_not_taken_for_a_jump():
     model = {"states": {"x": 0.1}, "drift": {"x": "-1/x"}, "dt": 0.1, "t_end": 0.1}
     assert run(model=model, scheme="siml", reference="none").summary["lost_paths"] == 200

@@ -16,6 +16,7 @@ def notes_on(findings: Findings, compiled: CompiledModel) -> list[str]:
     return [
         *_divergence(findings),
         *_bounds(findings),
+        *_observables(findings),
         *_weights(findings),
         *_reference(findings),
         *_inputs(findings),
@@ -41,7 +42,9 @@ def _divergence(findings: Findings) -> Iterator[str]:
         alive = findings.totals.moments["main"].count[:, 0]
         first = settings.plan.grid.times[np.argmax(alive < settings.ensemble)]
         causes = [f"{overflowed:,} overflowed or became NaN"] if overflowed else []
-        causes += [f"for {unsolved:,} the implicit step had no solution"] if unsolved else []
+        causes += (
+            [f"for {unsolved:,} no solution of the implicit step was found"] if unsolved else []
+        )
         yield (
             f"{findings.lost_paths:,} of {settings.ensemble:,} paths were lost, the first by"
             f" t={first:g}: {', and '.join(causes)}. The statistics leave them out, and so are"
@@ -57,8 +60,19 @@ def _bounds(findings: Findings) -> Iterator[str]:
     if singular and method.milstein == "iml" and method.correction in (None, "kushner"):
         yield (
             "Under iml a path can stick at a bound where its noise vanishes, which biases the"
-            " statistics. Use siml, or correction=additive."
+            " statistics. Use siml, or gciml with correction=additive."
         )
+
+
+def _observables(findings: Findings) -> Iterator[str]:
+    model, alive = findings.settings.model, findings.totals.moments["main"].count[:, 0] > 0
+    for name, mean in zip(model.columns, findings.estimate.mean.T, strict=True):
+        if name in model.observables and (undefined := alive & ~np.isfinite(mean)).any():
+            first = findings.settings.plan.grid.times[np.argmax(undefined)]
+            yield (
+                f"The observable {name} is not finite on some paths, first at t={first:g}."
+                " Guard it with where()."
+            )
 
 
 def _weights(findings: Findings) -> Iterator[str]:
@@ -96,7 +110,8 @@ def _reference(findings: Findings) -> Iterator[str]:
     if comparison.mean_is_zero.any():
         yield (
             f"The reference mean of {_listed(findings, comparison.mean_is_zero)} is zero within"
-            " sampling noise, so the mean error is relative to the RMS of the state."
+            " sampling noise, so the mean error is relative to the RMS of the state. Judge dt by"
+            " the std error."
         )
     held = np.isfinite(comparison.reference_mean).all(axis=1)
     if settings.reference == "file" and not held.all():

@@ -62,7 +62,7 @@ def values_in(key: str, text: str) -> list[str]:
     if not all(values):
         raise InputError(f"{key}: {quoted(text)} has an empty value; remove the spare comma")
     if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
-        raise InputError(f"{key}: {quoted(text)} has a decimal comma; write 0.01, not 0,01")
+        raise InputError(f"{key}: {quoted(text)} has a comma in a number; write 0.01 or 10000")
     return [_unquoted(value) for value in values or [text]]
 
 

@@ -25,6 +25,10 @@ def _number(value: float | None, digits: int = 2) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e5 else f"{value:.{digits}g}"
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _seconds(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}" if value < 1 else f"{value:.1f}"
 
@@ -83,8 +87,8 @@ def report_run(summary: Summary, folder: Path) -> None:
     page, scheme, errors = _Page(), summary["scheme"], summary["error"]
     correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
     page.line(
-        f"{summary['model']}: {scheme}{correction}, {summary['ensemble']:,} paths,"
-        f" {summary['steps']:,} steps of dt={summary['dt']:g} to t={summary['t_end']:g}",
+        f"{summary['model']}: {scheme}{correction}, {_counted(summary['ensemble'], 'path')},"
+        f" {_counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}",
         "bold",
     )
     method = summary["reference_method"]
@@ -124,7 +128,7 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     swept = list({key: None for job in jobs for key in job["swept"]})
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
-    page.line(f"{len(jobs)} jobs with {' '.join(fixed)}", "bold")
+    page.line(f"{_counted(len(jobs), 'job')} with {' '.join(fixed)}", "bold")
     rows = [
         {key.rpartition(".")[2]: job["swept"].get(key, "") * (i == 0) for key in swept}
         | _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0)
@@ -165,7 +169,7 @@ def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool)
         "state": name,
         "final mean": _final_value(final) if final else "",
         "mean error": doubt + _number(error["mean"]) if error else "",
-        "strong error": _number(error["strong"]) if error else "",
+        **{f"{key} error": _number(error[key]) if error else "" for key in ("std", "strong")},
         "gain": doubt + _number(gain) if gain else "",
         **{f"{k} order": f"{fitted[k]:.2f}" if fitted.get(k) else "" for k in ("weak", "strong")},
         "seconds": _seconds(job["seconds"]["simulate"]) if is_first else "",

@@ -5,7 +5,7 @@ Weak order 2, and strong order 1 where the noise commutes. docs/method.md derive
 
 from ...models.native.compiler import inlined
 from ...models.native.elementary import sign_from
-from ...models.native.lanes import bits_of, where
+from ...models.native.lanes import anywhere, bits_of, where
 from ...models.native.records import Lanes, Rows
 from .layout import Stepper
 from .milstein import evaluate
@@ -37,6 +37,12 @@ def correct(w: Stepper, x: Rows, dW: Rows, h: float) -> None:
         g = w.start.g.values[i]
         w.defect[i] = h * g + _noise(w, i, dW, h) - (w.y[i] - x[i])
         w.change[i] = h * (w.end.g.values[i] - g)
+    if w.implicit_drift and not w.bounded and anywhere(w.on_jump[0] != 0.0):
+        # The drift on either side of a jump says nothing of a state that is stuck on it.
+        for i in range(w.states):
+            is_free = w.on_jump[1 + i] == 0.0
+            w.defect[i] = where(is_free, w.defect[i], 0.0)
+            w.change[i] = where(is_free, w.change[i], 0.0)
     apply_phi(w, x, h, w.defect, w.change, w.delta)
     for i in range(w.states):
         w.y[i] += w.delta[i]

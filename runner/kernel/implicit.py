@@ -18,9 +18,11 @@ _TOLERANCE = 1e-10**2  # on squared lengths, each state relative to its own size
 _FAST = 0.02**2
 _ITERATIONS = 100
 _PATIENCE = 8
+_UNDAMPED = -1  # in place of a patience
 _BISECTIONS = 46
 _SLIDES = 12  # along a jump, before the path goes on from where it is
 _TINY = 1e-290
+_UNSCALED = 1e30
 
 
 @inlined
@@ -127,6 +129,16 @@ def _newton_step(w: Stepper, dW: Rows, h: float, is_slow: bool) -> None:
         n.weight[i] = 1.0 / (sizes[i] + abs(n.trial[i]))
 
 
+@compiled
+def _scale_by_next_step(w: Stepper) -> None:
+    """A state at 0 that only nonlinear terms move has no other size."""
+    n = w.newton
+    for i in range(w.states):
+        move = abs(n.next_step[i])
+        is_unscaled = (move * n.weight[i] > _UNSCALED) & (move < math.inf)
+        n.weight[i] = where(is_unscaled & (n.trial[i] == 0.0), 1.0 / move, n.weight[i])
+
+
 @inlined
 def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask, patience: int) -> Mask:
     """Improve y until it solves the scheme. Returns the paths for which it does not.
@@ -149,17 +161,22 @@ def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask, patience: int) -> Ma
         implicit_residual(w, n.trial, dW, h, n.residual)
         solve(n.matrix, n.residual, n.next_step)
         rest = _dot(w, n.next_step, n.next_step)
+        if anywhere(rest > _UNSCALED**2):
+            _scale_by_next_step(w)
+            size, rest = _dot(w, n.step, n.step), _dot(w, n.next_step, n.next_step)
         done = (rest <= _TOLERANCE) | ((rest <= 0.25 * size) & (rest * rest <= _TOLERANCE * size))
         failed = unsolved & ~done & ~(rest <= 0.5 * size)
         settled = done
         if anywhere(failed):
-            given_up |= failed & (damped >= patience)
+            hopeless = ~(rest < math.inf) if patience == _UNDAMPED else damped >= patience
+            given_up |= failed & hopeless
             unsolved, failed = unsolved & ~given_up, failed & ~given_up
-        if anywhere(failed):
+        if patience != _UNDAMPED and anywhere(failed):
             slide = _damp(w, dW, h, failed, size)
             slides += where(slide < math.inf, 1.0, 0.0)
             damped += where(failed & ~(slide < math.inf), 1.0, 0.0)
             settled |= (slide <= _TOLERANCE) | (slides >= _SLIDES)
+            w.on_jump[0] = where(slide < math.inf, 1.0, w.on_jump[0])
         for i in range(w.states):
             y[i] = where(unsolved, n.trial[i] + where(done, n.next_step[i], 0.0), y[i])
         unsolved &= ~settled
@@ -169,12 +186,19 @@ def _newton(w: Stepper, dW: Rows, h: float, unsolved: Mask, patience: int) -> Ma
 
 
 @compiled
-def _try_harder(w: Stepper, x: Rows, dW: Rows, h: float, unsolved: Mask) -> Mask:
-    _copy(w, unsolved, x, w.y)
-    unsolved = relax(w, dW, h, unsolved)
-    _copy(w, unsolved, x, w.y)
+def _start_again(w: Stepper, x: Rows, dW: Rows, h: float, chosen: Mask) -> None:
+    _copy(w, chosen, x, w.y)
     implicit_residual(w, w.y, dW, h, w.newton.residual)
-    return unsolved
+
+
+@compiled
+def _mark_jumps(w: Stepper, dW: Rows, h: float) -> None:
+    """Of a path that may be on a jump, the states that are on it have a residual left."""
+    n = w.newton
+    implicit_residual(w, w.y, dW, h, n.residual)
+    for i in range(w.states):
+        size = abs(n.base[i]) + abs(w.y[i]) + abs(h * w.end.g.values[i])
+        w.on_jump[1 + i] = where(abs(n.residual[i]) > 1e-6 * size, w.on_jump[0], 0.0)
 
 
 def implicit(w: Stepper, x: Rows, dW: Rows, h: float) -> None:
@@ -184,15 +208,25 @@ def implicit(w: Stepper, x: Rows, dW: Rows, h: float) -> None:
         w.newton.base[i] = x[i] if w.implicit_noise else x[i] + w.S[i]
         w.y[i] = x[i]
     implicit_residual(w, w.y, dW, h, w.newton.residual)
-    finite = spread(0.0) == 0.0
+    finite, w.on_jump[0] = spread(0.0) == 0.0, 0.0
     for i in range(w.states):
         finite &= abs(w.newton.residual[i]) < math.inf
-    # A bound is a kink, or a jump of Lf, which damping finds less surely than `relax` does.
+    # In turn: a few damped steps, bisection, full steps alone, and many damped steps.
+    # A bound is a kink, or a jump of Lf, which damping finds less surely than bisection does.
     unsolved, patience = finite, 0 if w.bounded else _PATIENCE
-    while anywhere(unsolved):
+    for attempt in range(3):
         unsolved = _newton(w, dW, h, unsolved, patience)
-        if patience == _ITERATIONS or not anywhere(unsolved):
+        if not anywhere(unsolved):
             break
-        unsolved, patience = _try_harder(w, x, dW, h, unsolved), _ITERATIONS
+        if attempt == 0:
+            _start_again(w, x, dW, h, unsolved)
+            tried, unsolved = unsolved, relax(w, dW, h, unsolved)
+            w.on_jump[0] = where(tried & ~unsolved, 1.0, w.on_jump[0])
+            if not anywhere(unsolved):
+                break
+        _start_again(w, x, dW, h, unsolved)
+        patience = _UNDAMPED if attempt == 0 else _ITERATIONS
+    if anywhere(w.on_jump[0] != 0.0):
+        _mark_jumps(w, dW, h)
     w.unsolved[0] = where(unsolved, 1.0, 0.0)
     w.y[0] = where(unsolved | ~finite, math.nan, w.y[0])

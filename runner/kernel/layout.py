@@ -79,6 +79,7 @@ class Stepper(Record):
     defect: Rows  # what φ₁ acts on
     change: Rows  # what φ₂ acts on
     unsolved: Rows
+    on_jump: Rows  # 1 if the step may have ended on a jump; then 1 for each state that did
     coins: Rows  # 64 to a number
     area: Reals  # [|Aⱼₖ|]
     theta: Rows

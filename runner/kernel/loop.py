@@ -61,7 +61,8 @@ def _watch(block: Block, x: Rows) -> None:
     watched, maxima = block.stepper.end.watched, offset(x, block.stepper.states)
     evaluate(watched, x)
     for e in range(watched.count):
-        maxima[e] = larger(watched.values[e], maxima[e])
+        value = watched.values[e]
+        maxima[e] = where(value == value, larger(value, maxima[e]), math.nan)
 
 
 @compiled

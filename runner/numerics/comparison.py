@@ -58,7 +58,7 @@ def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Compar
         return Estimate(whole.mean[:, :m], whole.std[:, :m], whole.stderr[:, :m])
 
     run, reference = states_of("main"), table or states_of("reference")
-    held = np.isfinite(reference.mean).all(axis=1)
+    held = np.isfinite(reference.mean).all(axis=1) | (table is None)
 
     def rms(values: Array) -> Array:
         top = np.abs(values[held]).max(axis=0, initial=1e-300)  # squares could overflow

@@ -12,6 +12,7 @@ from .grid import TimeGrid
 from .moments import Estimate
 
 _TOLERANCE = 1e-10
+_MOST_FORCED_STEPS = 5000
 _STIFF = 1e4  # the fastest decay rate times t_end
 
 
@@ -60,35 +61,52 @@ def exact_moments(
     knots = knots[(knots >= 0) & (knots <= grid.t_end)]
     watched = np.concatenate([np.arange(m), m + (m + 1) * np.arange(m)])  # means and variances
 
-    def solve(rtol: float, atol: Array | float) -> tuple[Array, Array]:
+    def slope(t: float, moments: Array) -> Array:
+        heartbeat()
+        return equations(t, moments)
+
+    method = "LSODA" if decay * grid.t_end > _STIFF else "DOP853"
+    longest = np.inf
+    if any("time" in term.uses for term in (*model.drift, *model.diffusion.values())):
+        # It must not miss a pulse that the run meets. DOP853's stages are under a third apart.
+        longest = max(grid.dt * (3 if method == "DOP853" else 1), grid.t_end / _MOST_FORCED_STEPS)
+
+    def solve(rtol: float, atol: Array | float, easings: list[float]) -> tuple[Array, Array]:
+        """A jump in a load cannot be crossed at too tight a tolerance, so that is eased."""
+        for easing in easings:
+            if solution := attempt(rtol, easing * atol):
+                return solution
+        raise InputError(
+            "reference=exact: the moment equations overflow or cannot be solved;"
+            " lower t_end, or use reference=fine"
+        )
+
+    def attempt(rtol: float, atol: Array | float) -> tuple[Array, Array] | None:
         """The watched moments at the saved times, and the largest that each became."""
         values, peaks, now = np.empty((len(times), 2 * m)), np.zeros(2 * m), start
         for begin, end in itertools.pairwise(knots):
-            heartbeat()
             inside = slice(*np.searchsorted(times, [begin, end]))
             solution = solve_ivp(
-                equations,
+                slope,
                 (begin, end),
                 now,
-                "LSODA" if decay * grid.t_end > _STIFF else "DOP853",
+                method,
                 np.append(times[inside], end),
                 rtol=rtol,
                 atol=atol,
-                max_step=max(grid.dt, grid.t_end / 200),
+                max_step=longest,
             )
             if not (solution.success and np.isfinite(solution.y).all()):
-                raise InputError(
-                    "reference=exact: the moment equations overflow or cannot be solved;"
-                    " lower t_end, or use reference=fine"
-                )
+                return None
             now, values[inside] = solution.y[:, -1], solution.y[watched, :-1].T
             peaks = np.maximum(peaks, np.abs(solution.y[watched]).max(axis=1))
         values[-1] = now[watched]
         return values, peaks
 
     # A rough pass finds each moment's size, which may differ by many orders of magnitude.
-    _, peaks = solve(1e-4, 1e-9 * (np.abs(start).max() or 1e-6))
+    _, peaks = solve(1e-4, 1e-9 * (np.abs(start).max() or 1e-6), [1, 1e4, 1e8, 1e12, 1e16])
     mean_size, variance_size = (np.maximum(p, 1e-5 * p.max() + 1e-100) for p in np.split(peaks, 2))
     sizes = np.append(mean_size, np.sqrt(np.outer(variance_size, variance_size)))
-    mean, variance = np.split(solve(_TOLERANCE, _TOLERANCE * sizes)[0], 2, axis=1)
+    values, _ = solve(_TOLERANCE, _TOLERANCE * sizes, [1, 1e2, 1e4])
+    mean, variance = np.split(values, 2, axis=1)
     return Estimate(mean, np.sqrt(np.maximum(variance, 0)), np.zeros_like(mean))

@@ -70,6 +70,7 @@ def new_stepper(compiled: CompiledModel, method: Method, own_row: int, theta: bo
         defect=rows(m),
         change=rows(m),
         unsolved=rows(1),
+        on_jump=rows(1 + m),
         coins=rows(n * n // 128 + 2),
         area=np.zeros(1),
         theta=rows(n),

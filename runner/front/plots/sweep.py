@@ -60,6 +60,7 @@ class _Overlay:
     def __init__(self, folder: Path, jobs: Sequence[Summary]) -> None:
         self._families: dict[str, list[tuple[np.ndarray, np.ndarray, dict[str, Any]]]] = {}
         self._references: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._schemes = dict.fromkeys(job["scheme"] for job in jobs)
         colours: dict[str, str] = {}
         palettes = {True: itertools.cycle(_WARM), False: itertools.cycle(_COOL)}
         for job in jobs:
@@ -120,7 +121,7 @@ class _Overlay:
                     panel.plot(along, exact[:, b], label="reference", zorder=4, **REFERENCE)
                 panel.set(xlabel="t" if a is None else self._states[a], ylabel=self._states[b])
                 if (a, b) == views[0]:
-                    names = [name for name, plain in PLAIN_SCHEME.items() if plain == family]
+                    names = [name for name in self._schemes if PLAIN_SCHEME[name] == family]
                     panel.set_title(f"{_FAMILIES[family]} ({', '.join(names)})")
 
 
@@ -147,7 +148,8 @@ def _errors(path: Path, title: str, jobs: Sequence[Summary], by_dt: bool) -> Non
             if points:
                 steps = sorted({x for x, _ in points}) if by_dt else []
                 _order_guides(panel, points, steps, (1, 2) if measure == "mean" else (0.5, 1))
-                logarithmic(panel.xaxis, steps if len(steps) < 7 else [])
+                ticks = sorted({job["dt"] for job in jobs}) if by_dt else []
+                logarithmic(panel.xaxis, ticks if len(ticks) < 7 else [])
                 logarithmic(panel.yaxis)
 
 
