@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from stopping import started, stop_at, wait_for
 from support import COMMAND, ROOT, assert_same_bits, command, model_file, refusal, summary_in
-from test_resume import stop_at
 
 from gcm.models.native import cache
 from gcm.runner import InputError, load, run
@@ -68,6 +68,22 @@ def test_stopped_shards_resume_under_another_launcher(launcher):
     command(f"{line} out=run")
     command(f"{line} out=unbroken")
     assert_same_bits("run", "unbroken")
+
+
+def workers_of(pid):
+    children = Path(f"/proc/{pid}/task").glob("*/children")
+    pids = [int(word) for path in children for word in path.read_text().split()]
+    return [p for p in pids if b"LokyProcess" in Path(f"/proc/{p}/cmdline").read_bytes()]
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="needs Linux's /proc")
+def test_a_killed_worker_fails_no_other_job():
+    line = "-m seed=0,1,2 ensemble=20000 plots=false hydra/launcher=joblib hydra.launcher.n_jobs=2"
+    with started(f"{line} out=sweep") as process:
+        wait_for("sweep/0_*/.partial/paths_*", process)
+        os.kill(workers_of(process.pid)[0], signal.SIGKILL)
+        process.communicate()
+    assert [job["status"] for job in summary_in("sweep")["jobs"]] == ["ok"] * 3
 
 
 def test_a_missing_launcher_says_how_to_install_it(monkeypatch):

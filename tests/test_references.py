@@ -87,6 +87,9 @@ def test_a_file_is_compared_at_the_times_that_both_hold():
     assert (result.reference_mean[shared] == earlier.mean[[0, 2, 4, 6, 7]]).all()
     gap = rms((result.mean - result.reference_mean)[shared]) / rms(result.reference_mean[shared])
     assert result.summary["error"]["x"]["mean"] == pytest.approx(gap)
+    other = run(model="cir", dt=0.1, reference={"name": "file", "path": "earlier"})
+    assert any("another model" in note for note in other.summary["notes"])
+    assert not any("another model" in note for note in result.summary["notes"])
     with pytest.raises(InputError, match="holds no state 'v'"):
         run(reference={"name": "file", "path": "earlier"})
 

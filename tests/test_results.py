@@ -68,6 +68,13 @@ def test_a_run_is_repeated_from_its_result_alone():
     assert run(repeat="first", parameters={"alpha": 4}).mean[-1, 0] != load("first").mean[-1, 0]
 
 
+def test_a_repeat_keeps_an_idle_noise_and_takes_changes():
+    model = {"states": {"x": 1}, "drift": {"x": "-x"}, "diffusion": {"A": {}, "B": {"x": 1}}}
+    first = run(model=model, dt=0.1, t_end=1, out="first", plots=False)
+    np.testing.assert_array_equal(run(repeat="first").trajectories, first.trajectories)
+    assert run(repeat="first", **{"model.dt": 0.5}).summary["dt"] == 0.5
+
+
 def truncated(path):
     path.write_bytes(FORMAT_1.read_bytes()[:5000])
 

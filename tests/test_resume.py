@@ -1,16 +1,13 @@
 """Stopping, resuming, and keeping runs out of each other's folders."""
 
 import resource
-import shlex
 import signal
-import subprocess
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from stopping import started, stop_at, wait_for
 from support import (
-    COMMAND,
     assert_same_bits,
     command,
     files_under,
@@ -23,35 +20,6 @@ from gcm.runner import load
 
 LONG = "ensemble=100000 scheme=gcsiml store.paths=50000 store.points=21 threads=1 plots=false"
 SWEEP = "-m scheme=siml,gcsiml,gciml ensemble=40000 store.points=21 threads=1 plots=false"
-
-
-@contextmanager
-def started(line):
-    words = [COMMAND, *shlex.split(line)]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as p:
-        try:
-            yield p
-        finally:
-            p.kill()
-
-
-def wait_for(pattern, process):
-    while not list(Path().glob(pattern)):
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.002)
-
-
-def stop_at(line, pattern, how):
-    """Send a signal as soon as a file appears. Returns what the command then said."""
-    with started(line) as process:
-        wait_for(pattern, process)
-        process.send_signal(how)
-        said = process.communicate(timeout=60)[1]
-    assert process.returncode == (-how if how == signal.SIGKILL else 130), said
-    assert "Traceback" not in said
-    for path in Path().rglob("result.h5"):
-        load(path)
-    return said
 
 
 @pytest.fixture(scope="module")
@@ -114,10 +82,30 @@ def test_other_settings_are_refused_and_nothing_is_touched():
     assert files_under("run") == before
 
 
-def test_someone_elses_files_are_not_overwritten():
-    model_file("mine", "run/summary.json")
+@pytest.mark.parametrize("name", ["summary.json", ".partial/notes.txt"])
+def test_someone_elses_files_are_not_overwritten(name):
+    model_file("mine", f"run/{name}")
+    before = files_under("run")
     assert "would be overwritten" in refusal("out=run")
-    assert [path.read_text() for path in Path("run").iterdir()] == ["mine"]
+    assert files_under("run") == before
+
+
+def test_a_sweep_does_not_adopt_another_result():
+    line = "-m seed=0,1 t_end=1 plots=false out=sweep"
+    command(line)
+    assert "another order" in refusal(line.replace("0,1", "1,0"))
+    Path("sweep/0_seed=0/result.h5").replace("sweep/1_seed=1/result.h5")
+    assert "seed was 0, not 1" in refusal(line)
+
+
+def test_a_reference_that_cannot_be_kept_is_computed_again():
+    def limited():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+
+    line = "-m scheme=ml,gceml store.paths=1 plots=false"
+    command(f"{line} out=roomy")
+    command(f"{line} out=tight", preexec_fn=limited)
+    assert_same_bits("tight/1_scheme=gceml", "roomy/1_scheme=gceml")
 
 
 def test_a_second_process_is_turned_away(unbroken):

@@ -30,6 +30,16 @@ def test_a_convergence_study_fits_the_orders():
         assert Path("sweep", f"{name}.png").exists()
 
 
+def test_jobs_are_grouped_by_value_however_it_is_typed():
+    grids = "[{scheme.name: ml, model.dt: [2^-4, 1/32]}, {scheme: gceml}]"
+    model_file(f"# @package _global_\nsweep: {grids}", "own/experiment/mine.yaml")
+    command("--config-dir own +experiment=mine plots=false out=sweep")
+    summary = summary_in("sweep")
+    assert summary["jobs"][2]["swept"] == {"scheme": "gceml", "dt": "2^-4"}
+    assert summary["jobs"][2]["gain"]["x"] > 30
+    assert summary["orders"][0]["weak"] > 0
+
+
 def test_orders_are_not_fitted_to_noise():
     model_file("{states: {x: 1}, drift: {x: -x}, diffusion: {W: {x: 1}}, t_end: 1}")
     command("-m model=model.yaml dt=0.1,0.05 reference=exact plots=false out=sweep")

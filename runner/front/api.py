@@ -4,6 +4,7 @@ import functools
 import os
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,10 @@ def run(
     dict with the keys of a model file, and `parameters` changes its parameters. Files are kept only
     if `out` is given. Bad input raises InputError. Lost paths do not: see `result.summary`.
     """
+    if not isinstance(parameters, Mapping | None):
+        raise InputError("parameters: expected a dict, as in {'alpha': 3}")
+    if not isinstance(repeat, str | os.PathLike | None):
+        raise InputError("repeat: expected the path of a result.h5; give out= to keep one")
     model = {"model": settings.pop("model")} if "model" in settings else {}
     values = flattened(settings) | flattened(parameters or {}, "model.parameters.") | model
     for group in "scheme", "correction", "reference":
@@ -44,10 +49,10 @@ def run(
         values["plots"] = False
     grid = {key: [os.fspath(v) if isinstance(v, os.PathLike) else v] for key, v in values.items()}
     composer = Composer([Path(config_dir)]) if config_dir else _built_in_composer()
-    sharded = str(values.get("shards", 1)) != "1"
-    request = read_request(grid, composer, sharded, Path(repeat) if repeat else None)
-    if request.is_sweep:
+    request = read_request(grid, composer, multirun=True, repeat=Path(repeat) if repeat else None)
+    if len(request.jobs) > 1:
         raise InputError("run() does one job, and this is a sweep; use the gcm-run command")
+    request = replace(request, is_sweep=False)
     words = [f"{key}={value}" for key, value in values.items()]
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,

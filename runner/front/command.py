@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from ... import conf
 from ...models.errors import InputError
+from .failures import failure_text, is_out_of_room
 from .progress import ShownProgress
 
 DONE, FAILED, BAD_INPUT, PATHS_LOST, INTERRUPTED = 0, 1, 2, 3, 130
@@ -102,8 +103,7 @@ class _Command:
         from .overrides import read_words
         from .request import read_request
 
-        multirun = options.multirun or any(w.startswith("experiment=") for w in options.words)
-        grid, for_hydra = read_words(options.words, multirun)
+        grid, for_hydra = read_words(options.words, options.multirun)
         composer = Composer(options.config_dir, for_hydra)
         request = read_request(grid, composer, options.multirun, options.repeat)
         from . import report, store, study
@@ -144,9 +144,7 @@ class _Command:
         except Exception as error:
             if os.environ.get("HYDRA_FULL_ERROR") == "1":
                 raise
-            from .launch import failure_text
-
-            if isinstance(error, OSError) and self.resume:
+            if is_out_of_room(error) and self.resume:
                 say(f"gcm-run: {failure_text(error)}. Make room, and resume with: {self.resume}")
             else:
                 say(f"gcm-run: {failure_text(error)} (HYDRA_FULL_ERROR=1 shows the traceback)")

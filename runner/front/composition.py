@@ -161,18 +161,20 @@ class Composer:
 _KEYS = (
     *("model", *GROUPS, "dt", "t_end", "ensemble", "seed", "plots", "threads", "shards", "out"),
     *("correction.cap", "correction.rho", "reference.refine", "reference.path"),
-    *("store.paths", "store.points", "scheme.name", "correction.name", "reference.name"),
+    *("store.paths", "store.points"),
 )
 _OTHER_NAMES = {"paths": "ensemble", "n": "ensemble", "h": "dt", "T": "t_end", "output": "out"}
 
 
 def _check_key(key: str, job: Mapping[str, Any]) -> None:
-    if key in _KEYS:
+    if key in _KEYS or key in ("scheme.name", "correction.name", "reference.name"):
         return
+    if key.startswith("experiment."):
+        raise InputError("an experiment's file must begin with the line `# @package _global_`")
     meant = _OTHER_NAMES.get(key) or next((k for k in _KEYS if k.endswith(f".{key}")), None)
     if meant:
         raise InputError(f"unknown setting {quoted(key)}; did you mean {meant!r}?")
-    error = unknown("setting", key, _KEYS[:-3], most_listed=len(_KEYS))
+    error = unknown("setting", key, _KEYS, most_listed=len(_KEYS))
     if key in job and "did you mean" not in str(error):
         name = quoted(key.rpartition(".")[2])[1:-1]
         raise InputError(

@@ -56,7 +56,7 @@ def _writable(folder: Path) -> Iterator[None]:
 def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterator[None]:
     """Hold the folder for a run or a sweep with this config, or raise InputError.
 
-    Even its lock touches the folder, so ask `holds_this_run` first.
+    Even its lock touches the folder, so call `refuse_other_work` first.
     """
 
     def busy() -> None:
@@ -68,7 +68,7 @@ def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterat
         with _writable(folder):
             (folder / HYDRA).mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(folder / HYDRA / "lock", busy))
-            if not holds_this_run(folder, config):
+            if not _holds_this_run(folder, config):
                 shutil.rmtree(folder / PARTIAL, ignore_errors=True)
                 write_config(folder, config)
                 write_text(folder / HYDRA / "overrides.yaml", yaml_text(words))
@@ -96,11 +96,19 @@ def log(folder: Path, line: str) -> None:
         file.write(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {line}\n".encode(errors="replace"))
 
 
-def holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
+def refuse_other_work(folder: Path, config: Mapping[str, Any]) -> None:
+    """Raises InputError if the folder, or that of a sweep's job, holds other results."""
+    _holds_this_run(folder, config)
+    for name, job in config.get("jobs", {}).items():
+        if (folder / name / RESULT_NAME).exists():
+            _holds_this_run(folder / name, job)
+
+
+def _holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
     """False if the folder holds no work at all. Raises InputError if it holds other work."""
     saved = saved_config(folder)
     patterns = [*_OUTPUTS, f"{PARTIAL}/checkpoint_*", f"[0-9]*/{PARTIAL}/checkpoint_*"]
-    patterns += [] if saved else [f"{HYDRA}/config.yaml"]
+    patterns += [] if saved else [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
     with _writable(folder):
         found = next((path for pattern in patterns for path in folder.glob(pattern)), None)
     if found is None:
@@ -126,12 +134,15 @@ def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | No
             for c in (saved, wanted)
         ]
         return f"it was {kinds[0]}, and this is {kinds[1]}"
-    for before, now in zip(map(_identity, old), map(_identity, new), strict=True):
+    old, new = list(map(_identity, old)), list(map(_identity, new))
+    if old != new and all(job in new for job in old) and all(job in old for job in new):
+        return "the same jobs in another order, so put the settings as they were to resume"
+    for before, now in zip(old, new, strict=True):
         changes = [
             f"the contents of the {key.removeprefix('checksums.')} changed"
             if key.startswith("checksums.")
             else f"{key} was {_shown(before.get(key))}, not {_shown(now.get(key))}"
-            for key in before | now
+            for key in {**before, **now}
             if before.get(key) != now.get(key)
         ]
         if changes:
@@ -144,6 +155,8 @@ def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
     # The order of the states and noises fixes the columns and the random numbers.
     for section in "states", "diffusion", "observables":
         flat[f"the order of model.{section}"] = ", ".join(config["model"].get(section, ()))
+    coupled = config["model"].get("second_order", {}).get("noise") or ()
+    flat["the order of model.second_order.noise"] = ", ".join(coupled)
     return {re.sub(r"^(\w+)\.name$", r"\1", key): value for key, value in flat.items()}
 
 

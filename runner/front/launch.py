@@ -1,20 +1,25 @@
 """Run a study's jobs: here, one after another, or through one of Hydra's launchers."""
 
 import os
+import re
 import shutil
+import signal
+import threading
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError
 from . import machine
 from .composition import Composer, hydra_errors
+from .failures import failure_text
 from .folder import HYDRA, PARTIAL, log
-from .job import Job
+from .job import Job, Watch
 from .progress import Progress
 from .store import write_text
 from .summary import Summary
@@ -22,18 +27,6 @@ from .summary import Summary
 Outcome = Summary | Exception
 
 _YEAR_IN_MINUTES = 525_600
-
-
-def failure_text(error: BaseException) -> str:
-    """One line on what went wrong."""
-    if isinstance(error, OSError) and error.errno:
-        return f"cannot write the results ({os.strerror(error.errno)})"
-    if isinstance(error, MemoryError):
-        return "out of memory; lower threads or store.points"
-    first = next(iter(str(error).strip().splitlines()), "")
-    return (
-        first if type(error) in (InputError, RuntimeError) else f"{type(error).__name__}: {first}"
-    )
 
 
 @dataclass(frozen=True)
@@ -44,6 +37,15 @@ class _Tasks:
     threads: int | None
     permit: Path
     token: str
+    parent: int | None  # the process to stop with, if it is on the same machine
+
+    def _may_go_on(self) -> bool:
+        try:
+            if self.parent and os.name == "posix":
+                os.kill(self.parent, 0)
+            return self.permit.read_text() == self.token
+        except OSError:
+            return False
 
     def __call__(self, config: Any) -> str | None:
         job, shard = self.shards[config.task]
@@ -53,7 +55,7 @@ class _Tasks:
             nonlocal checked
             if time.monotonic() > checked + 0.2:
                 checked = time.monotonic()
-                if not (self.permit.exists() and self.permit.read_text() == self.token):
+                if not self._may_go_on():
                     raise RuntimeError("stopped")
 
         try:
@@ -67,7 +69,7 @@ class _Tasks:
 
 
 class Launcher:
-    def __init__(self, composer: Composer, choices: dict[str, Any]) -> None:
+    def __init__(self, composer: Composer, choices: dict[str, Any], folder: Path) -> None:
         self._composer, self._choices = composer, choices
         self._name = composer.compose(self._choices).hydra.runtime.choices["hydra/launcher"]
         if self._name == "submitit_slurm" and not shutil.which("sbatch"):
@@ -75,6 +77,8 @@ class Launcher:
                 "hydra/launcher=submitit_slurm: there is no sbatch here; run on the cluster's"
                 " login node, or use hydra/launcher=joblib"
             )
+        if "submitit" in self._name and (mark := re.search("%[jtaA]", str(folder.resolve()))):
+            raise InputError(f"out: submitit would replace {mark[0]} in its path; choose another")
 
     def run(
         self, jobs: Sequence[Job], names: Sequence[str], folder: Path, progress: Progress
@@ -85,14 +89,14 @@ class Launcher:
         failures = {} if is_here else self._launch(waiting, folder, progress)
         outcomes: list[Outcome] = []
         for position, (job, name) in enumerate(zip(jobs, names, strict=True)):
-            title = f"[{position + 1}/{len(jobs)}] {name}" if len(jobs) > 1 else "Simulating"
+            title = f"[{position + 1}/{len(jobs)}] {name}" if len(jobs) > 1 else None
             try:
                 if job.folder in failures and not job.is_finished:
                     raise RuntimeError(failures[job.folder])
                 with progress.bar(title) as watch:
-                    count = len(job.spools)
-                    for shard in range(count if is_here and not job.is_finished else 0):
-                        job.work(shard, job.settings.threads, _part(watch, shard, count))
+                    if is_here and not job.is_finished:
+                        for shard in range(count := len(job.spools)):
+                            job.work(shard, job.settings.threads, _part(watch, shard, count))
                     if not job.is_finished:
                         job.merge(watch)
                     job.tidy()
@@ -119,14 +123,14 @@ class Launcher:
         permit, token = folder / PARTIAL / "permit", uuid.uuid4().hex
         write_text(permit, token)
         share = max(1, machine.cores() // workers) if is_local else None
+        tasks = _Tasks([], share, permit, token, os.getpid() if is_local else None)
         # submitit_local would start everything at once.
         batch = workers if self._name == "submitit_local" else len(shards)
         errors: list[str | None] = []
         progress.say(f"Launching {len(shards)} task(s) through {self._name}.")
         try:
             for first in range(0, len(shards), batch):
-                tasks = _Tasks(shards[first : first + batch], share, permit, token)
-                errors += self._call(config, tasks, first)
+                errors += self._try(config, replace(tasks, shards=shards[first : first + batch]))
         except KeyboardInterrupt:
             with suppress(OSError):
                 permit.unlink()
@@ -158,19 +162,47 @@ class Launcher:
                 launcher.timeout_min = _YEAR_IN_MINUTES
         return config
 
-    def _call(self, config: Any, tasks: _Tasks, first: int) -> list[str | None]:
+    def _try(self, config: Any, tasks: _Tasks) -> list[str | None]:
+        try:
+            if self._name == "submitit_local":
+                return _without_ctrl_c(lambda: self._call(config, tasks))
+            return self._call(config, tasks)
+        except Exception as error:
+            if not tasks.parent or len(tasks.shards) == 1:
+                return [f"the launcher failed ({failure_text(error)})"] * len(tasks.shards)
+        # A worker that is killed takes the whole pool with it. Alone, it fails only its own job.
+        alone = (replace(tasks, shards=[shard], threads=None) for shard in tasks.shards)
+        return [None if t.shards[0][0].is_finished else self._try(config, t)[0] for t in alone]
+
+    def _call(self, config: Any, tasks: _Tasks) -> list[str | None]:
         from hydra._internal.callbacks import Callbacks
         from hydra.core.plugins import Plugins
         from hydra.types import HydraContext
 
         context = HydraContext(self._composer.loader, Callbacks(config))
         words = [[f"+task={i}"] for i in range(len(tasks.shards))]
+        launcher = Plugins.instance().instantiate_launcher(context, tasks, config)
+        return [run.return_value for run in launcher.launch(words, 0)]
+
+
+def _without_ctrl_c(call: Callable[[], list[str | None]]) -> list[str | None]:
+    """The processes that `call` starts will not see Ctrl-C, which each would answer with a
+    traceback. They stop when their permit goes.
+    """
+    outcome: Future[list[str | None]] = Future()
+
+    def masked() -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            launcher = Plugins.instance().instantiate_launcher(context, tasks, config)
-            return [run.return_value for run in launcher.launch(words, first)]
-        except Exception as error:  # such as a worker that was killed
-            return [f"the launcher failed ({failure_text(error)})"] * len(words)
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=masked, daemon=True).start()
+    while not wait([outcome], 0.1).done:
+        pass
+    return outcome.result()
 
 
-def _part(watch: Any, index: int, count: int) -> Any:
+def _part(watch: Watch, index: int, count: int) -> Watch:
     return lambda done: watch((index + done) / count)

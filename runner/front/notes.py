@@ -113,6 +113,11 @@ def _reference(findings: Findings) -> Iterator[str]:
             " sampling noise, so the mean error is relative to the RMS of the state. Judge dt by"
             " the std error."
         )
+    if key := settings.reference_differs:
+        yield (
+            f"The reference file is of another model (model.{key} differs), so the errors are not"
+            " those of the scheme alone."
+        )
     held = np.isfinite(comparison.reference_mean).all(axis=1)
     if settings.reference == "file" and not held.all():
         yield f"The errors cover the {held.sum():,} of {held.size:,} times that the file holds too."

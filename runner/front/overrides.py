@@ -24,6 +24,7 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
     """The grid that a command line names, and the words that are Hydra's own."""
     grid: Grid = {}
     for_hydra = []
+    multirun |= any(re.match(r"\+*(experiment=|hydra\.mode=MULTIRUN)", word) for word in words)
     for word in words:
         key, equals, value = word.partition("=")
         key = key.lstrip("+")
@@ -36,6 +37,8 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
             raise InputError(f"{quoted(key)} has no value; write one after the =")
         if key in _OUT:
             grid["out"] = [_unquoted(value)]
+        elif key == "hydra.launcher":
+            raise InputError(f"a launcher is chosen with a slash; write hydra/launcher={value}")
         elif re.match("hydra[./]", key):
             for_hydra.append(word)
         elif not multirun and (key in _PATHS or key.endswith(".file")):

@@ -22,7 +22,7 @@ class Progress:
         pass
 
     @contextmanager
-    def bar(self, title: str) -> Iterator[Callable[[float], None]]:
+    def bar(self, job_title: str | None) -> Iterator[Callable[[float], None]]:
         yield lambda done: None
 
 
@@ -53,25 +53,24 @@ class ShownProgress(Progress):
             self.say("Compiling. This happens once for each model and scheme, and is then cached.")
 
     @contextmanager
-    def bar(self, title: str) -> Iterator[Callable[[float], None]]:
+    def bar(self, job_title: str | None) -> Iterator[Callable[[float], None]]:
         display: Any = None
         # The jobs of a sweep are named at once, since many short ones add up to a long wait.
-        is_one_of_many = title.startswith("[")
-        due = time.monotonic() + (0 if is_one_of_many else _PATIENCE_SECONDS)
+        due = time.monotonic() + (0 if job_title else _PATIENCE_SECONDS)
 
         def watch(done: float) -> None:
             nonlocal display
             self.check_stop()
             if display is None and sys.stderr.isatty() and time.monotonic() >= due:
                 display = stack.enter_context(_rich_bar())
-                display.add_task(printable(title), total=1)
+                display.add_task(printable(job_title or "Simulating"), total=1)
             if display is not None:
                 display.update(display.task_ids[0], completed=done)
 
         with ExitStack() as stack:
             self.check_stop()
-            if is_one_of_many and not sys.stderr.isatty():
-                self.say(title)
+            if job_title and not sys.stderr.isatty():
+                self.say(job_title)
             yield watch
 
 

@@ -1,5 +1,6 @@
 """What was asked for -> the checked settings of every job, before anything runs."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,8 @@ from .settings import Settings, read_settings
 if TYPE_CHECKING:
     from .result import Result
 
+_NOT_EQUATIONS = ("name", "description", "dt", "t_end")
+
 
 @dataclass(frozen=True)
 class Request:
@@ -36,10 +39,8 @@ def read_request(
     """`repeat` is a result whose settings stand wherever the grid gives none."""
     earlier = _load(repeat) if repeat else None
     if earlier:
-        grid = _grid_of(earlier) | grid
+        grid = _grid_of(earlier, grid) | grid
     overrides, swept = composer.jobs(grid)
-    keys = dict.fromkeys(key for job in overrides for key in job)
-    varied = [key for key in keys if len({repr(job.get(key)) for job in overrides}) > 1]
     reader = _JobReader(composer, earlier)
     jobs = [reader.settings(job) for job in overrides]
     if len({job.out for job in jobs}) > 1:
@@ -49,10 +50,40 @@ def read_request(
             raise InputError("shards: splits a run over a launcher's jobs; add -m")
         if any(word.startswith("hydra/launcher") for word in composer.for_hydra):
             raise InputError("hydra/launcher: only sweeps and shards use a launcher; add -m")
-    labels = [{key: str(job[key]) for key in varied if key in job} for job in overrides]
     is_sweep = len(jobs) > 1 or ((multirun or swept) and jobs[0].shards == 1)
     choices = {group: overrides[0][group] for group in GROUPS if group in overrides[0]}
-    return Request(jobs, labels, is_sweep, composer, choices)
+    return Request(jobs, _labels(overrides, jobs), is_sweep, composer, choices)
+
+
+def _setting(key: str) -> str:
+    """The usual name of a setting that has two."""
+    return re.sub(r"^model\.(dt|t_end)$|^(scheme|correction|reference)\.name$", r"\1\2", key)
+
+
+def _labels(overrides: list[dict[str, Any]], jobs: list[Settings]) -> list[dict[str, str]]:
+    """Equal values get equal text, the first that was typed, so that jobs can be grouped by it."""
+    typed = [{_setting(key): str(value) for key, value in job.items()} for job in overrides]
+    keys = dict.fromkeys(key for job in typed for key in job)
+    labels: list[dict[str, str]] = [{} for _ in jobs]
+    for key in (key for key in keys if len({job.get(key) for job in typed}) > 1):
+        values = [
+            job.get(key) if key == "model" else _value(settings, key, job.get(key))
+            for job, settings in zip(typed, jobs, strict=True)
+        ]
+        pairs = list(zip(values, typed, strict=True))
+        texts = {repr(value): job[key] for value, job in reversed(pairs) if key in job}
+        for label, value in zip(labels, values, strict=True):
+            if value is not None:
+                label[key] = texts.get(repr(value), str(value))
+    return labels
+
+
+def _value(settings: Settings, key: str, typed: str | None) -> Any:
+    flat = flattened(settings.config)
+    value = flat.get(key, flat.get(f"{key}.name"))
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return typed if value is None else value
 
 
 def _load(path: Path) -> "Result":
@@ -61,8 +92,11 @@ def _load(path: Path) -> "Result":
     return load(path)
 
 
-def _grid_of(earlier: "Result") -> Grid:
-    skipped = ("model", "checksums", "shards", "threads")
+def _grid_of(earlier: "Result", given: Grid) -> Grid:
+    if "experiment" in given:
+        raise InputError("--repeat would override the whole experiment; give one or the other")
+    skipped = ["model", "checksums", "shards", "threads", *map(_setting, given)]
+    skipped = [key for key in skipped if key not in GROUPS] + ["dt", "t_end"] * ("model" in given)
     flat = flattened({key: value for key, value in earlier.config.items() if key not in skipped})
     flat.pop("reference.path", None)  # the result holds what was read from it
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}
@@ -84,7 +118,7 @@ class _JobReader:
             self._models[key] = self._model(choice, changes)
         settings = read_settings(values, self._models[key])
         if settings.reference == "file":
-            return replace(settings, reference_table=self._table(settings))
+            return self._with_table(settings)
         if settings.reference_path and "reference" not in job:
             raise InputError("reference.path: is read only with reference=file; add that")
         return settings
@@ -102,16 +136,22 @@ class _JobReader:
         folders = [place / "model" for place in self._composer.folders]
         return load_model(find_model(str(choice), folders), changes)
 
-    def _table(self, settings: Settings) -> Estimate:
+    def _with_table(self, settings: Settings) -> Settings:
         if path := settings.reference_path:
             with inside("reference.path"):
                 result = self._results[path] = self._results.get(path) or _load(path)
-                return _aligned(settings, result, result.mean, result.std, result.stderr)
-        if (old := self._earlier) and old.summary["reference"] == "file":
-            return _aligned(
-                settings, old, *(old[f"reference_{n}"] for n in ("mean", "std", "stderr"))
+                table = _aligned(settings, result, result.mean, result.std, result.stderr)
+        elif (old := self._earlier) and old.summary["reference"] == "file":
+            tables = (old[f"reference_{name}"] for name in ("mean", "std", "stderr"))
+            result, table = old, _aligned(settings, old, *tables)
+        else:
+            raise InputError(
+                "reference=file needs an earlier result; add reference.path=.../result.h5"
             )
-        raise InputError("reference=file needs an earlier result; add reference.path=.../result.h5")
+        ours, theirs = (flattened(side.config["model"]) for side in (settings, result))
+        changed = (key for key in ours | theirs if ours.get(key) != theirs.get(key))
+        differs = next((key for key in changed if key not in _NOT_EQUATIONS), None)
+        return replace(settings, reference_table=table, reference_differs=differs)
 
 
 def _aligned(settings: Settings, result: "Result", *tables: Array) -> Estimate:

@@ -83,11 +83,11 @@ class Result:
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result.h5, or the one in a run's folder. Raises InputError if it is not one."""
-    path = Path(path)
+    path = Path(path).expanduser() if str(path).startswith("~/") else Path(path)
     path = path / RESULT_NAME if path.is_dir() else path
     with inside(str(path)):
         if not path.is_file():
-            raise InputError("no such file; give the result.h5 of a finished run or job")
+            raise InputError("no such file; give a finished run, or one job of a sweep")
         try:
             with h5py.File(path, "r", locking=False) as file:
                 _check_format(file)
@@ -101,7 +101,9 @@ def load(path: str | os.PathLike[str]) -> Result:
                 raise InputError("not an HDF5 file; give a result.h5 that gcm-run wrote") from None
             cut = "truncated" in str(error) or path.stat().st_size < 100
             trouble = "truncated" if cut else "damaged or incomplete"
-            raise InputError(f"the file is {trouble}; copy it again, or repeat the run") from None
+            raise InputError(
+                f"the file is {trouble}; copy it again, or delete it and run again"
+            ) from None
 
 
 def _check_format(file: Any) -> None:

@@ -43,6 +43,7 @@ class Settings:
     shards: int
     out: Path | None
     reference_table: Estimate | None = None  # what reference=file read
+    reference_differs: str | None = None  # the first key in which that file's model is another
 
     @cached_property
     def plan(self) -> Plan:
@@ -96,9 +97,10 @@ class Settings:
         checksums = {f"input {name}": value for name, value in self.model.sample_digests.items()}
         if table := self.reference_table:
             checksums["reference file"] = digest(table.mean.tobytes(), table.std.tobytes())
+        sections = {key: section for key, section in self.model.document.items() if section}
         path = self.reference_path and str(self.reference_path)
         return {
-            "model": {"name": self.model.name} | _with_numbers(self.model.document),
+            "model": {"name": self.model.name} | _with_numbers(sections),
             "scheme": {"name": self.scheme},
             "correction": {"name": self.correction, "cap": self.cap, "rho": self.rho},
             "reference": {"name": self.reference, "refine": self.refine, "path": path},
@@ -120,7 +122,7 @@ class Settings:
 def _with_numbers(value: Any, key: str = "") -> Any:
     """A document with plain numbers as numbers, so that 3 and 3.0 compare equal."""
     if isinstance(value, dict):
-        return {name: _with_numbers(entry, name) for name, entry in value.items() if entry}
+        return {name: _with_numbers(entry, name) for name, entry in value.items()}
     if isinstance(value, list):
         return [_with_numbers(entry) for entry in value]
     if value is None or key in ("name", "description", "file", "column"):
@@ -139,7 +141,7 @@ class _Values:
 
     def text(self, key: str) -> str | None:
         value = self._values[key]
-        return None if value in (None, "null") else str(value)
+        return None if value is None or str(value) == "null" else str(value)
 
     def choice(self, group: str, known: tuple[str, ...]) -> str:
         if (name := self.text(f"{group}.name") or "") not in known:

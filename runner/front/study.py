@@ -11,7 +11,7 @@ from pathlib import Path
 from ...models.compiled import CompiledModel
 from ...models.native.cache import digest
 from . import capacity
-from .folder import PARTIAL, claimed, holds_this_run, log, new_folder, safe_name, saved_config
+from .folder import PARTIAL, claimed, log, new_folder, refuse_other_work, safe_name, saved_config
 from .job import Job
 from .launch import Launcher
 from .progress import Progress
@@ -58,10 +58,10 @@ def opened(request: Request, words: list[str], folder: Path | None = None) -> It
     configs = {name: job.config for job, name in pairs}
     config = {"jobs": configs} if request.is_sweep else configs[""]
     if folder:
-        holds_this_run(folder, config)
+        refuse_other_work(folder, config)
     waiting = [job.plan for job, name in pairs if not (place / name / RESULT_NAME).exists()]
     spare = capacity.spare_disk_bytes(waiting, place)
-    launcher = Launcher(request.composer, request.choices)
+    launcher = Launcher(request.composer, request.choices, place)
     compiling = {job: _compile(job) for job in request.jobs}
     folder = folder or new_folder(request.choices.get("experiment", request.jobs[0].model.name))
     with claimed(folder, config, words):

@@ -10,8 +10,9 @@ from typing import Any
 
 from ..numerics.comparison import ROUNDING, fitted_order
 from ..numerics.plan import PLAIN_SCHEME
+from .failures import failure_text
 from .job import Job
-from .launch import Outcome, failure_text
+from .launch import Outcome
 from .overrides import flattened
 from .store import json_text, write_text
 from .summary import Summary

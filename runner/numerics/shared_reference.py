@@ -1,6 +1,6 @@
 """A block's simulated reference: computed, or read from where another job of the sweep left it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -8,27 +8,35 @@ from typing import BinaryIO
 import numpy as np
 
 from ...models.native.records import Array, Integers
-from .files import locked, whole_file
+from .files import locked
 from .simulator import Simulator, Stopped
 from .totals import Totals
 
 
 class ComputedReference:
-    def __init__(self, simulators: dict[str, Simulator], record: BinaryIO | None = None) -> None:
-        self._simulators, self._record = simulators, record
+    """It adds what it computes to the file `record`, and forgets that if there is no room."""
+
+    def __init__(self, simulators: dict[str, Simulator], record: Path | None = None) -> None:
+        self._simulators, self.record = simulators, record
+
+    def _append(self, write: Callable[[BinaryIO], object]) -> None:
+        if self.record:
+            try:
+                with self.record.open("ab") as file:
+                    write(file)
+            except OSError:
+                self.record = None
 
     def advance(self, slots: range) -> Array:
         if check := self._simulators.get("check"):
             check.advance(slots, keep=False)
         frames = self._simulators["reference"].advance(slots)
-        if self._record:
-            self._record.write(frames.data)
+        self._append(lambda file: file.write(frames.data))
         return frames
 
     def totals(self) -> Totals:
         totals = Totals(moments={role: run.moments() for role, run in self._simulators.items()})
-        if self._record:
-            totals.write(self._record)
+        self._append(totals.write)
         return totals
 
 
@@ -56,8 +64,14 @@ def shared_reference(
 
     with locked(path.with_suffix(".lock"), waiting):
         if not path.exists():
-            with whole_file(path) as temporary, temporary.open("wb") as record:
-                yield ComputedReference(simulators, record)
+            temporary = path.with_suffix(".tmp")
+            temporary.unlink(missing_ok=True)  # a killed job may have left it
+            try:
+                yield (computed := ComputedReference(simulators, temporary))
+                if computed.record:
+                    temporary.replace(path)
+            finally:
+                temporary.unlink(missing_ok=True)
             return
     with path.open("rb") as recorded:
         yield RecordedReference(recorded, frame_shape)

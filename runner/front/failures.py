@@ -1,0 +1,23 @@
+"""One line on what went wrong, in place of a traceback."""
+
+import errno
+import os
+
+from ...models.errors import InputError
+
+
+def is_out_of_room(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def failure_text(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.errno:
+        reason = os.strerror(error.errno)
+        if is_out_of_room(error):
+            return f"cannot write the results ({reason})"
+        return f"{error.filename}: {reason}" if error.filename else reason
+    if isinstance(error, MemoryError):
+        return "out of memory; lower threads or store.points"
+    first = next(iter(str(error).strip().splitlines()), "")
+    is_worded = type(error) in (InputError, RuntimeError)
+    return first if is_worded else f"{type(error).__name__}: {first}"
