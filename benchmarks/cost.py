@@ -26,7 +26,7 @@ def main() -> None:
             paths[name], began = _ONE_AT_A_TIME.get(name, task.paths), time.perf_counter()
             solves[name] = solver(Task(task.problem, paths[name], STEPS, task.t_end))
             compiling.setdefault(name, time.perf_counter() - began)
-        for name, outcome in best(solves, rounds=3).items():
+        for name, outcome in best(solves, rounds=5).items():
             costs.setdefault(name, {})[task.problem.name] = (
                 1e9 * outcome.seconds / paths[name] / STEPS
             )

@@ -1,5 +1,6 @@
 """Turn an annotated Python function into self-contained object code, by Numba and LLVM."""
 
+import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,12 +35,15 @@ def inlined(function: F) -> F:
 def _unoptimised() -> Iterator[None]:
     """Numba would optimise each function again in every caller, and unroll loops over states."""
     with global_compiler_lock:
-        level = numba.config.OPT
+        level, was_collecting = numba.config.OPT, gc.isenabled()
         numba.config.OPT = type(level)(0)
+        gc.disable()  # it would search Numba's many small objects again and again
         try:
             yield
         finally:
             numba.config.OPT = level
+            if was_collecting:
+                gc.enable()
 
 
 def optimised_module(function: Callable[..., None], symbol: str) -> Any:

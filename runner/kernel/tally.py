@@ -33,9 +33,32 @@ def _moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> None:
         sums[1 + columns + c] = total(squares) - mass * shift * shift
 
 
+@inlined
+def _whole_moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> bool:
+    """The usual case in one pass: whole packs with no weights. False if a path is lost."""
+    columns, count = tally.columns, tally.paths
+    sums[0], sums[1], sums[2] = count, 0.0, count
+    for c in range(columns):
+        # About the first pack's mean, so that a tiny spread is still resolved.
+        centre = total(frame[c]) / LANES
+        running, squares = spread(0.0), spread(0.0)
+        for p in range(tally.packs):
+            deviation = frame[p * rows + c] - centre
+            running += deviation
+            squares += deviation * deviation
+        shift = total(running) / count
+        if shift != shift:
+            return False
+        sums[3 + c], sums[3 + columns + c] = centre + shift, total(squares) - count * shift * shift
+    return True
+
+
 @compiled
 def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
     sums, weights = offset(tally.sums, slot * tally.width), tally.weights
+    is_whole = tally.paths == tally.packs * LANES and not tally.weighted
+    if is_whole and _whole_moments(tally, frame, rows, sums):
+        return
     count, top = spread(0.0), spread(-math.inf)
     for p in range(tally.packs):
         log_z = frame[p * rows + tally.columns]
