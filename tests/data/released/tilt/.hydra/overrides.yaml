@@ -1,0 +1,1 @@
+[model=tilted.yaml, ensemble=150, store.paths=3, store.points=6, plots=false, out=tilt]

@@ -1,0 +1,91 @@
+"""The two promises, against results that the release at commit 29f1a5d stored.
+
+Never regenerate tests/data. `commands.json` holds the command that made each folder.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import ROOT, command, files_under, summary_in
+
+from gcm.runner import load, run
+
+DATA = ROOT / "tests" / "data" / "released"
+COMMANDS = json.loads((DATA / "commands.json").read_text())
+RESULTS = sorted(str(path.parent.relative_to(DATA)) for path in DATA.rglob("result.h5"))
+INPUTS = {"input", "sample", "input_time", "input_value"}
+
+
+@pytest.fixture(autouse=True)
+def beside_the_models(in_empty_folder):
+    shutil.copytree(DATA, ".", dirs_exist_ok=True)
+
+
+def stored_names(folder):
+    with h5py.File(Path(folder, "result.h5")) as file:
+        return set(file) - INPUTS
+
+
+def assert_holds(new, old, key=""):
+    """Whatever the old summary said, the new one says too."""
+    if isinstance(old, dict):
+        for name in old.keys() - {"seconds", "notes"}:
+            assert_holds(new[name], old[name], f"{key}.{name}")
+    elif isinstance(old, list):
+        assert len(new) >= len(old), key
+        for i, entry in enumerate(old):
+            assert_holds(new[i], entry, f"{key}.{i}")
+    else:
+        assert new == (pytest.approx(old, rel=1e-7, abs=1e-12) if type(old) is float else old), key
+
+
+def assert_same_numbers(new, folder):
+    old = load(folder)
+    for name in stored_names(folder):
+        if isinstance(old[name], list):
+            assert new[name] == old[name]
+        else:
+            np.testing.assert_allclose(new[name], old[name], rtol=1e-9, atol=1e-12, err_msg=name)
+    assert_holds(new.summary, old.summary)
+
+
+@pytest.mark.parametrize("folder", RESULTS)
+def test_it_opens_whole(folder):
+    result = load(folder)
+    with h5py.File(Path(folder, "result.h5")) as file:
+        for name in stored_names(folder):
+            stored = file[name].asstr() if file[name].dtype == object else file[name]
+            np.testing.assert_array_equal(result[name], stored[()])
+        assert bool(result.inputs) == ("input" in file)
+    assert result.summary == summary_in(folder)
+    assert result.config["ensemble"] == 150
+
+
+@pytest.mark.parametrize("folder", RESULTS)
+def test_a_repeat_gives_its_numbers(folder):
+    assert_same_numbers(run(repeat=folder), folder)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_its_command_gives_its_numbers(name):
+    command(f"{COMMANDS[name]} out=new/{name}")
+    for folder in RESULTS:
+        if Path(folder).parts[0] == name:
+            assert_same_numbers(load(f"new/{folder}"), folder)
+    assert_holds(summary_in(f"new/{name}"), summary_in(name))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_its_command_accepts_its_finished_folder(name):
+    def results():
+        return {path: entry for path, entry in files_under(name).items() if path.suffix == ".h5"}
+
+    before = results()
+    done = command(f"{COMMANDS[name].replace('plots=false', '')} out={name}")
+    assert "had already finished" in done.stderr
+    assert results() == before
+    assert list(Path(name).glob("mean*.png"))
