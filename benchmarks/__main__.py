@@ -4,8 +4,8 @@ import importlib
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
-from gcm.models.native.loader import processor
-from gcm.runner.front.machine import cores
+from gcm.runner.compiler.loader import processor
+from gcm.runner.jobs.machine import cores
 
 PARTS = ("cost", "accuracy", "scaling", "process")
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gcm.runner import run
-from gcm.runner.front.machine import cores
+from gcm.runner.jobs.machine import cores
 
 from .problems import Problem
 

@@ -1,1 +1,1 @@
-"""Model text -> checked equations -> derivatives -> compiled functions."""
+"""Model text -> checked equations -> derivatives. It knows nothing of schemes or compilers."""

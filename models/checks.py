@@ -4,7 +4,7 @@ import math
 
 from . import limits
 from .errors import InputError
-from .expressions import RUNNING, Expression, evaluate, walk
+from .language.expressions import RUNNING, Expression, evaluate, walk
 from .model import Model
 
 

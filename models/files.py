@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from . import limits
-from .document import Document, read_document
 from .errors import InputError, inside, quoted, unknown
+from .inputs.signals import Signal
+from .language.document import Document, read_document
+from .language.parser import plain
+from .language.scope import mapping
 from .model import Model
-from .parser import plain
 from .reader import KEYS, build_model
-from .scope import mapping
-from .signals import Signal
 from .text import read_text
 
 _SUFFIXES = (".yaml", ".yml")

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .document import Document
-from .expressions import Expression, degree
-from .native.cache import digest
-from .signals import Signal
+from .digest import digest
+from .inputs.signals import Signal
+from .language.document import Document
+from .language.expressions import Expression, degree
 
 
 @dataclass(frozen=True)

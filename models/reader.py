@@ -6,18 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from . import limits
 from .checks import check_size, check_start
-from .document import Document
-from .errors import InputError, inside, quoted, unknown
-from .expressions import RUNNING, Expression, constant, variable
+from .errors import InputError, inside, unknown
+from .inputs.options import read_input
+from .inputs.signals import Signal
+from .language.document import Document
+from .language.expressions import RUNNING, Expression, constant, variable
+from .language.parser import plain
+from .language.scope import DYNAMIC, Scope, mapping, text
 from .model import Model, Start
-from .parser import plain
-from .scope import DYNAMIC, Scope, mapping, text
 from .second_order import SecondOrder
-from .signals import Signal, read_signal
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
@@ -114,7 +113,7 @@ class _Reader:
             stratonovich=self.is_stratonovich(),
             bounds=self.bounds(),
             inputs={
-                name: samples.get(name) or self.signal(name, entry, folder)
+                name: samples.get(name) or read_input(name, entry, folder, self.scope)
                 for name, entry in self.section("inputs").items()
             },
             observables={name: self.observable(name) for name in self.section("observables")},
@@ -197,25 +196,6 @@ class _Reader:
         if infinite := re.fullmatch(r"([-+]?)\.?inf(inity)?", plain(text(value)), re.IGNORECASE):
             return -math.inf if infinite[1] == "-" else math.inf
         return self.scope.number(value)
-
-    def signal(self, name: str, entry: Any, folder: Path) -> Signal:
-        with inside(f"inputs.{name}"):
-            given = {"file": entry} if isinstance(entry, str) else entry
-            options = mapping(given, ("file", "scale", "column", "dt"))
-            with inside("file"):
-                file = text(options.get("file"))
-            with inside("scale"):
-                scale = self.scope.number(options.get("scale", "1"))
-            with inside("dt"):
-                dt = self.scope.positive(options["dt"]) if "dt" in options else None
-            with inside("column"):
-                column = text(options["column"]) if "column" in options else None
-            path = folder / file.replace("\\", "/")
-            with inside(quoted(path, longest=200)), np.errstate(over="ignore"):
-                signal = read_signal(path, column, dt)
-                if not np.isfinite(values := scale * signal.values).all():
-                    raise InputError("the scaled samples are not finite; lower `scale`")
-            return Signal(signal.times, values)
 
     def observable(self, name: str) -> Expression:
         with inside(f"observables.{name}"):

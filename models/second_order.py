@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .document import Document
 from .errors import InputError, inside
-from .expressions import ONE, ZERO, Expression, apply, constant, negative
-from .parser import plain
-from .scope import DYNAMIC, Scope, mapping, text
+from .language.document import Document
+from .language.expressions import ONE, ZERO, Expression, apply, constant, negative
+from .language.parser import plain
+from .language.scope import DYNAMIC, Scope, mapping, text
 
 _KEYS = ("coordinates", "mass", "damping", "stiffness", "force", "noise")
 Matrix = list[dict[int, Expression]]  # the entries of each row that are not zero

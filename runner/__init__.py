@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..models.errors import InputError
-    from .front.api import run
-    from .front.result import Result, load
+    from .api import run
+    from .results.result import Result, load
 
 __all__ = ["InputError", "Result", "load", "run"]
 
 _HOMES = {
     "InputError": "..models.errors",
-    "Result": ".front.result",
-    "load": ".front.result",
-    "run": ".front.api",
+    "Result": ".results.result",
+    "load": ".results.result",
+    "run": ".api",
 }
 
 

@@ -11,11 +11,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gcm.models.compiled import CompiledModel
 from gcm.models.files import load_model
-from gcm.models.native.records import LANES, rows
-from gcm.runner.numerics.plan import PLAIN_SCHEME, Method
-from gcm.runner.numerics.workspace import new_stepper
+from gcm.runner.compiler.compiled import CompiledModel
+from gcm.runner.compiler.records import LANES, rows
+from gcm.runner.kernel.assembly import Assembly, address
+from gcm.runner.kernel.features import install_all
+from gcm.runner.kernel.method import PLAIN_SCHEME, Method
 
 ROOT = Path(__file__).parent.parent
 COMMAND = str(Path(sys.executable).with_name("gcm-run"))
@@ -84,21 +85,20 @@ def one_step(model, scheme, x, dW, h, t=0.0, coin=0):
     """The new states[point, state], from x[state] or x[point, state], with dW[point, noise]."""
     plain, dW = PLAIN_SCHEME[scheme], np.atleast_2d(dW)
     method = Method(plain, None if plain == scheme else "additive")
-    w = new_stepper(CompiledModel(model), method, 0, False)
-    pointer, real = ctypes.c_void_p, ctypes.c_double
+    assembly = Assembly(CompiledModel(model), method)
+    install_all(assembly)
+    w, pointer = assembly.stepper, ctypes.c_void_p
     for terms, time in (w.start, t), (w.end, t + h):
         terms.clock[0] = time
         ctypes.CFUNCTYPE(None, pointer)(terms.tick)(terms.clock.ctypes.data)
-    w.area[0], w.coins.view(np.int64)[:] = h / 2, -coin
-    if w.share:
-        ctypes.CFUNCTYPE(None, pointer, real)(w.share)(w.address, h)
-    x, new = np.broadcast_to(x, (len(dW), w.states)), []
-    states, noises = rows(w.states), rows(w.noises)
+    x, new, states = np.broadcast_to(x, (len(dW), w.states)), [], rows(w.packs.rows)
     for first in range(0, len(dW), LANES):
         pack = np.minimum(first + np.arange(LANES), len(dW) - 1)
-        states[:], noises[:] = x[pack].T, dW[pack].T
-        for address in filter(None, [w.milstein, w.correct]):
-            routine = ctypes.CFUNCTYPE(None, pointer, pointer, pointer, real)(address)
-            routine(w.address, states.ctypes.data, noises.ctypes.data, h)
+        states[: w.states], w.dW[:] = x[pack].T, dW[pack].T
+        for stage in *assembly.prepare, *assembly.step:
+            if hasattr(stage.workspace, "coins"):
+                stage.workspace.coins.view(np.int64)[:] = -coin
+            routine = ctypes.CFUNCTYPE(None, pointer, pointer, ctypes.c_double)
+            routine(address(stage.routine))(stage.workspace.address, states.ctypes.data, h)
         new.append(w.y.T.copy())
     return np.concatenate(new)[: len(dW)]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, model_file
 
-from gcm.runner.front.command import main
+from gcm.runner.command import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w./]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)

@@ -1,4 +1,4 @@
 """The compiled formulas. Each is written for one path and runs on a pack of paths at once.
 
-Only `layout` is ordinary Python. The other modules are imported just to be compiled.
+A feature's file holds its workspace, its code, and an `install` that adds it to the time loop.
 """

@@ -1,15 +1,26 @@
-"""Everything random about a path, keyed by seed, path, step and noise."""
+"""A path's start and its Brownian increments, keyed by seed, path, step and noise."""
 
 import math
+from dataclasses import dataclass
 
-from ...models.native.compiler import compiled, inlined
-from ...models.native.lanes import from_bits
-from ...models.native.pointers import offset
-from ...models.native.records import Lanes, Reals, Rows
-from .layout import Brownian
-from .philox import normal_pair, random_words, uniform
+import numpy as np
 
-_STEPS, _BRIDGE, _COINS, _START = (purpose << 16 for purpose in range(4))
+from ..compiler.language import compiled, offset
+from ..compiler.records import Lanes, Reals, Rows
+from .assembly import Assembly, Stage
+from .layout import PART, PATH, STEP, Stepper
+from .philox import BRIDGE, START, STEPS, normal_pair, random_words, uniform
+
+
+@dataclass(eq=False)
+class Brownian(Stepper):
+    """Each step is split into `parts`, which are taken `stride` at a time."""
+
+    seed: int
+    parts: int
+    stride: int
+    row: int  # of a pack's spare normals; its bridge follows
+    laws: Reals  # location, scale and 1 if uniform, for each state
 
 
 @compiled
@@ -19,45 +30,49 @@ def _draw(seed: int, path: int, step: int, part: int, stream: int, spare: Rows) 
     return now
 
 
-@inlined
-def increments(b: Brownian, pack: Rows, path: int, step: int, part: int, h: float) -> None:
-    """Set dW for the parts from `part` on, of a step of length h, and keep W up to date."""
-    n = b.noises
+def increments(w: Brownian, x: Rows, h: float) -> None:
+    """Set dW for the parts that are due, and keep W up to date."""
+    n, path, step, part, whole = w.noises, w.at[PATH], w.at[STEP], w.at[PART], w.whole[0]
     for j in range(n):
-        W = offset(pack, b.row + j)
-        spare, left, bridge_spare = offset(W, n), offset(W, 2 * n), offset(W, 3 * n)
+        spare = offset(x, w.row + j)
+        left, bridge_spare = offset(spare, n), offset(spare, 2 * n)
         if part == 0:
-            z = spare[0] if step & 1 else _draw(b.seed, path, step >> 1, 0, _STEPS + j, spare)
-            b.dW[j] = math.sqrt(h) * z
-            W[0] += b.dW[j]
-            if b.parts == 1:
+            z = spare[0] if step & 1 else _draw(w.seed, path, step >> 1, 0, STEPS + j, spare)
+            w.dW[j] = math.sqrt(whole) * z
+            x[w.wiener_row + j] += w.dW[j]
+            if w.parts == 1:
                 continue
-            left[0] = b.dW[j]
+            left[0] = w.dW[j]
         before = left[0]
-        for p in range(part, min(part + b.stride, b.parts)):
+        for p in range(part, min(part + w.stride, w.parts)):
             # A Brownian bridge: this part, given what is left of the step's increment.
             if p & 1:
                 z = bridge_spare[0]
             else:
-                z = _draw(b.seed, path, step, p >> 1, _BRIDGE + j, bridge_spare)
-            rest = 1 - 1 / (b.parts - p)
-            left[0] = rest * left[0] - math.sqrt(rest * h / b.parts) * z
-        b.dW[j] = before - left[0]
+                z = _draw(w.seed, path, step, p >> 1, BRIDGE + j, bridge_spare)
+            rest = 1 - 1 / (w.parts - p)
+            left[0] = rest * left[0] - math.sqrt(rest * whole / w.parts) * z
+        w.dW[j] = before - left[0]
 
 
-@compiled
-def toss_coins(b: Brownian, path: int, step: int, part: int, coins: Rows) -> None:
-    """A random bit for each pair of noises."""
-    for i in range(b.noises * (b.noises - 1) // 256 + 1):
-        first, second = random_words(b.seed, path, step, part, _COINS + i)
-        coins[2 * i], coins[2 * i + 1] = from_bits(first), from_bits(second)
-
-
-@compiled
-def draw_start(b: Brownian, path: int, states: int, laws: Reals, x: Rows) -> None:
-    for i in range(states):
-        location, scale, is_uniform = laws[3 * i], laws[3 * i + 1], laws[3 * i + 2]
+def draw_start(w: Brownian, x: Rows, h: float) -> None:
+    for i in range(w.states):
+        location, scale, is_uniform = w.laws[3 * i], w.laws[3 * i + 1], w.laws[3 * i + 2]
         if is_uniform:
-            x[i] = location + scale * uniform(random_words(b.seed, path, 0, 0, _START + i)[0])
+            x[i] = location + scale * uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
         else:
-            x[i] = location + scale * _draw(b.seed, path, 0, 0, _START + i, offset(x, i))
+            x[i] = location + scale * _draw(w.seed, w.at[PATH], 0, 0, START + i, offset(x, i))
+
+
+def install(assembly: Assembly) -> None:
+    method = assembly.method
+    workspace = assembly.workspace(
+        Brownian,
+        seed=assembly.seed,
+        parts=method.parts,
+        stride=method.stride,
+        row=assembly.claim((3 if method.parts > 1 else 1) * assembly.stepper.noises),
+        laws=np.array([(s.location, s.scale, s.law == "uniform") for s in assembly.model.start]),
+    )
+    assembly.begin.append(Stage(draw_start, workspace))
+    assembly.draw.append(Stage(increments, workspace))

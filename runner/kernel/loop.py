@@ -1,15 +1,42 @@
-"""The one time loop. It steps a block of paths, and tallies them at each saved time."""
+"""The one time loop. It runs a program's stages at every step, and tallies at each saved time."""
 
-import math
+from dataclasses import dataclass
 
-from ...models.native.compiler import compiled, inlined
-from ...models.native.lanes import anywhere, larger, spread, where
-from ...models.native.pointers import call, offset, poll
-from ...models.native.records import LANES, Rows
-from .brownian import draw_start, increments, toss_coins
-from .layout import LARGEST_STATE, OVERFLOWED, UNSOLVED, Block, Schedule
-from .milstein import evaluate
-from .tally import tally_frame
+from ..compiler.language import call, compiled, inlined, offset, poll
+from ..compiler.records import LANES, Integers, Reals, Record, Rows
+from .layout import PART, PATH, STEP, Program, Stepper, run_stages
+
+
+@dataclass(eq=False)
+class Schedule(Record):
+    """The time grid, and the inputs' samples end to end."""
+
+    dt: float
+    t_end: float
+    steps: int
+    parts: int
+    stride: int
+    saved: Integers  # the steps done at each slot
+    inputs: int
+    input_first: Integers
+    input_times: Reals
+    input_values: Reals
+
+
+@dataclass(eq=False)
+class Loop(Stepper):
+    """A frame is the block at a saved time: by pack, `columns` values, log Z, and perhaps W."""
+
+    schedule: Schedule
+    begin: Program
+    step: Program
+    tallies: Program  # each is a routine(workspace, frame, the rows of a pack in it, slot)
+    columns: int
+    frames: Rows
+    frame_rows: int
+    frame_stride: int  # 0 where frames are not kept
+    stop: Integers
+    progress: Integers  # path-steps done
 
 
 @compiled
@@ -27,142 +54,66 @@ def _input(schedule: Schedule, k: int, t: float) -> float:
 
 
 @compiled
-def _set_clocks(block: Block, t: float, later: float) -> None:
-    start, end, inputs = block.stepper.start, block.stepper.end, block.schedule.inputs
+def _set_clocks(w: Loop, t: float, later: float) -> None:
+    start, end, inputs = w.start, w.end, w.schedule.inputs
     start.clock[0], end.clock[0] = t, later
     for k in range(inputs):
-        now = start.clock[1 + k] = _input(block.schedule, k, t)
-        then = end.clock[1 + k] = _input(block.schedule, k, later)
+        now = start.clock[1 + k] = _input(w.schedule, k, t)
+        then = end.clock[1 + k] = _input(w.schedule, k, later)
         start.clock[1 + inputs + k] = (then - now) / (later - t) if later > t else 0.0
     call(start.tick, start.clock)
     call(end.tick, end.clock)
 
 
 @compiled
-def _accept(block: Block, x: Rows, y: Rows) -> None:
-    """Make y the pack's state, losing the paths that have failed."""
-    w, log_z = block.stepper, x[block.log_z_row]
-    live = abs(log_z) < math.inf
-    for i in range(w.states):
-        live &= abs(y[i]) <= LARGEST_STATE
-        x[i] = y[i]
-    if anywhere(~live):
-        cause = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED)
-        fate = x[block.fate_row]
-        x[block.fate_row] = where(~live & (fate == 0.0), cause, fate)
-        x[block.log_z_row] = where(live, log_z, math.nan)
-        for i in range(w.states):
-            x[i] = where(live, x[i], math.nan)
+def _run(w: Loop, program: Program, h: float) -> None:
+    """A pack goes through all the stages up to the next whole one, while it is in the cache."""
+    packs, first = w.packs, 0
+    while first < program.count:
+        end, is_whole = first + 1, program.is_whole[first]
+        while end < program.count and program.is_whole[end] == is_whole:
+            end += 1
+        for p in range(1 if is_whole else packs.count):
+            w.at[PATH] = packs.first_path + p * LANES
+            run_stages(program, first, end, offset(packs.values, p * packs.rows), h)
+        first = end
 
 
 @inlined
-def _watch(block: Block, x: Rows) -> None:
-    """Keep the running maxima that `peak` and `ever` report."""
-    watched, maxima = block.stepper.end.watched, offset(x, block.stepper.states)
-    evaluate(watched, x)
-    for e in range(watched.count):
-        value = watched.values[e]
-        maxima[e] = where(value == value, larger(value, maxima[e]), math.nan)
+def _tally(w: Loop, frame: Rows, slot: int) -> None:
+    rows, packs = w.frame_rows, w.packs
+    if w.frame_stride or w.bounded or w.columns > w.states:
+        for p in range(packs.count):
+            x, out = offset(packs.values, p * packs.rows), offset(frame, p * rows)
+            call(w.end.reported.code, w.end.clock, x, out)
+            out[w.columns] = x[w.log_z_row]
+            for j in range(rows - w.columns - 1):
+                out[w.columns + 1 + j] = x[w.wiener_row + j]
+    else:  # the packs already begin as a frame's do
+        frame, rows = packs.values, packs.rows
+    for k in range(w.tallies.count):
+        call(w.tallies.routines[k], w.tallies.workspaces[k], frame, rows, slot)
 
 
-@compiled
-def _begin(block: Block) -> None:
-    w = block.stepper
-    _set_clocks(block, 0.0, 0.0)
-    for p in range(block.packs):
-        x = offset(block.paths, p * block.rows)
-        for row in range(block.rows):
-            x[row] = -math.inf if w.states <= row < w.states + w.end.watched.count else 0.0
-        draw_start(block.brownian, block.first_path + p * LANES, w.states, block.start, x)
-        _accept(block, x, x)
-        _watch(block, x)
-
-
-@compiled
-def _change_measure(block: Block, x: Rows, h: float, with_theta: bool) -> None:
-    """Drive the pack with ΔW + (u − θ)h, and add that shift's Radon–Nikodym factor to log Z."""
-    w, dW, tilt = block.stepper, block.brownian.dW, block.stepper.start.tilt
-    evaluate(tilt, x)
-    if with_theta:
-        call(w.find_theta, w, x, h)
-    applied = block.shifted_by_theta or not with_theta
-    for j in range(w.noises):
-        shift = tilt.values[j] if tilt.count else spread(0.0)
-        shift = shift - w.theta[j] if with_theta else shift
-        x[block.log_z_row] -= shift * (dW[j] + 0.5 * h * shift)
-        block.drive[j] = dW[j] + h * shift if applied else dW[j]
-
-
-@inlined
-def _step(block: Block, step: int, part: int, whole: float, h: float) -> None:
-    """Take every pack over a length h, from `part` of a step whose own length is `whole`."""
-    w = block.stepper
-    w.area[0] = 0.5 * h
-    if w.share:
-        call(w.share, w, h)
-    for p in range(block.packs):
-        x, path = offset(block.paths, p * block.rows), block.first_path + p * LANES
-        increments(block.brownian, x, path, step, part, whole)
-        if w.correct and w.start.bracket.count:
-            toss_coins(block.brownian, path, step, part, w.coins)
-        dW, with_theta = block.brownian.dW, block.shifted_by_theta or p < block.diagnosed_packs
-        if with_theta or w.start.tilt.count:
-            _change_measure(block, x, h, with_theta)
-            dW = block.drive
-        call(w.milstein, w, x, dW, h)
-        if w.correct:
-            call(w.correct, w, x, dW, h)
-        _accept(block, x, w.y)
-    if block.couple:
-        call(block.couple, block, h)
-    if block.couple or w.end.watched.count:
-        w.unsolved[0] = 0.0
-        for p in range(block.packs):
-            x = offset(block.paths, p * block.rows)
-            _accept(block, x, x)
-            _watch(block, x)
-
-
-@inlined
-def _write_frame(block: Block, frame: Rows) -> None:
-    reported, tally = block.stepper.end.reported, block.tally
-    for p in range(block.packs):
-        x, out = offset(block.paths, p * block.rows), offset(frame, p * tally.rows)
-        call(reported.code, reported.clock, x, out)
-        out[tally.columns] = x[block.log_z_row]
-        for j in range(tally.rows - tally.columns - 1):
-            out[tally.columns + 1 + j] = x[block.brownian.row + j]
-
-
-def advance(block: Block, first_slot: int, end_slot: int) -> None:
+def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     """Go on through the saved times first_slot ≤ slot < end_slot, unless told to stop."""
-    grid, parts, stride = block.schedule, block.brownian.parts, block.brownian.stride
+    grid, parts, stride = w.schedule, w.schedule.parts, w.schedule.stride
     for slot in range(first_slot, end_slot):
         if slot == 0:
-            _begin(block)
+            _set_clocks(w, 0.0, 0.0)
+            _run(w, w.begin, 0.0)
         for step in range(grid.saved[max(slot - 1, 0)], grid.saved[slot]):
             t, is_last = step * grid.dt, step == grid.steps - 1
             end = grid.t_end if is_last else (step + 1) * grid.dt
-            whole = end - t if is_last else grid.dt
+            whole = w.whole[0] = end - t if is_last else grid.dt
             for substep in range((parts + stride - 1) // stride):
                 part = substep * stride
-                if poll(block.stop):
+                if poll(w.stop):
                     return
                 h, closes = whole * min(stride, parts - part) / parts, part + stride >= parts
                 begins = t + whole * part / parts
-                _set_clocks(block, begins, end if closes else begins + h)
-                _step(block, step, part, whole, h)
-                block.progress[0] += block.tally.paths
-        frame, rows = (
-            offset(block.frames, (slot - first_slot) * block.frame_stride),
-            block.tally.rows,
-        )
-        if (
-            block.frame_stride
-            or block.stepper.bounded
-            or block.tally.columns > block.stepper.states
-        ):
-            _write_frame(block, frame)
-        else:  # the packs already begin as a frame's do
-            frame, rows = block.paths, block.rows
-        tally_frame(block.tally, frame, rows, slot)
+                _set_clocks(w, begins, end if closes else begins + h)
+                w.at[STEP], w.at[PART] = step, part
+                _run(w, w.step, h)
+                w.progress[0] += w.packs.paths
+        _tally(w, offset(w.frames, (slot - first_slot) * w.frame_stride), slot)

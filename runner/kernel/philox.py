@@ -2,13 +2,15 @@
 
 import math
 
-from ...models.native.compiler import inlined
-from ...models.native.elementary import cosine_series, normal_log, sign_from, sine_series
-from ...models.native.lanes import from_bits, lane_words, spread_word, sqrt, where
-from ...models.native.records import Lanes, Words
+from ..compiler.elementary import cosine_series, normal_log, sign_from, sine_series
+from ..compiler.language import from_bits, inlined, lane_words, spread_word, sqrt, where
+from ..compiler.records import Lanes, Words
 
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
+
+# A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
+STEPS, BRIDGE, COINS, START = (purpose << 16 for purpose in range(4))
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 

@@ -1,13 +1,38 @@
-"""A block's moments at one time. `layout.Tally` has the format."""
+"""A block's moments at one time."""
 
 import math
+from dataclasses import dataclass
 
-from ...models.native.compiler import compiled, inlined
-from ...models.native.elementary import exp
-from ...models.native.lanes import lane_numbers, larger, largest, spread, total, where
-from ...models.native.pointers import offset
-from ...models.native.records import LANES, Reals, Rows
-from .layout import Tally
+from ..compiler.elementary import exp
+from ..compiler.language import (
+    call,
+    inlined,
+    lane_numbers,
+    larger,
+    largest,
+    offset,
+    spread,
+    total,
+    where,
+)
+from ..compiler.records import LANES, Reals, Record, Rows
+
+
+@dataclass(eq=False)
+class Tally(Record):
+    """Moments of frames. A pack's part of a frame is `columns` values, log Z, and perhaps more.
+
+    A slot of `sums` holds the count of live paths and the largest log Z. Then, with weights Z over
+    that largest, and if `weighted` again with their squares: Σw, the means, and Σw(x − mean)².
+    """
+
+    columns: int
+    packs: int
+    paths: int
+    weighted: bool
+    weights: Rows
+    width: int
+    sums: Reals
 
 
 @inlined
@@ -53,7 +78,6 @@ def _whole_moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> bool:
     return True
 
 
-@compiled
 def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
     sums, weights = offset(tally.sums, slot * tally.width), tally.weights
     is_whole = tally.paths == tally.packs * LANES and not tally.weighted
@@ -75,6 +99,8 @@ def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
         _moments(tally, frame, rows, offset(sums, 2 + power * (1 + 2 * tally.columns)))
 
 
-def tally_frames(tally: Tally, frames: Rows, count: int) -> None:
+def tally_frames(tally: Tally, frames: Rows, count: int, each: int) -> None:
+    """`each` is the address of `tally_frame`."""
+    rows = tally.columns + 1
     for slot in range(count):
-        tally_frame(tally, offset(frames, slot * tally.packs * tally.rows), tally.rows, slot)
+        call(each, tally, offset(frames, slot * tally.packs * rows), rows, slot)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.native.records import Array, Mask
+from ..compiler.records import Array, Mask
 from .moments import Estimate, Moments
 from .pairing import difference_stderr
 from .plan import Plan
@@ -51,7 +51,7 @@ def estimate_of(plan: Plan, moments: Moments) -> Estimate:
 @np.errstate(all="ignore")
 def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Comparison:
     """Against the plan's own reference, or else a `table` that is NaN at times it does not hold."""
-    m, moments = len(plan.model.states), totals.moments
+    m, moments = len(plan.model.states), totals.sums
 
     def states_of(role: str) -> Estimate:
         whole = estimate_of(plan, moments[role])

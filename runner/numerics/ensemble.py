@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.compiled import CompiledModel
-from ...models.native.records import LANES, Array
-from .pairing import Pairing
+from ..compiler.compiled import CompiledModel
+from ..compiler.records import LANES, Array
 from .plan import Plan
 from .shared_reference import ComputedReference, RecordedReference, shared_reference
 from .simulator import Simulator
+from .statistics import STATISTICS
+from .statistics.statistic import Reader
 from .totals import Totals
-from .workspace import routine
 
 FRAME_BYTES = 2_000_000  # per thread and method, however many times are saved
 _HEARTBEAT_SECONDS = 0.1
@@ -44,8 +44,7 @@ class Ensemble:
             {role: Simulator(self.compiled, plan, role, self._stop) for role in plan.methods}
             for _ in range(min(threads, len(plan.blocks)))
         ]
-        if plan.reference:
-            routine("tally", "tally_frames")
+        self._readers(1)  # so that they are compiled before any thread starts
         self._idle: queue.SimpleQueue[dict[str, Simulator]] = queue.SimpleQueue()
         for crew in self._crews:
             self._idle.put(crew)
@@ -113,6 +112,9 @@ class Ensemble:
         totals.seconds[1] = time.perf_counter() - began - totals.seconds[0] if reference else 0
         return totals
 
+    def _readers(self, paths: int) -> list[Reader]:
+        return [reader for s in STATISTICS if (reader := s.reader(self._plan, paths))]
+
     def _reference(
         self, index: int, paths: range, crew: dict[str, Simulator]
     ) -> AbstractContextManager[ComputedReference | RecordedReference | None]:
@@ -127,8 +129,8 @@ class Ensemble:
     ) -> Totals:
         plan, seconds = self._plan, 0.0
         stored = range(paths.start, min(paths.stop, plan.stored), LANES)
-        pairing = Pairing(plan, len(paths)) if reference else None
-        framed = bool(stored or reference)
+        readers = self._readers(len(paths))
+        framed = bool(stored or reference or readers)
         length = (
             FRAME_BYTES // (8 * plan.block_size * plan.frame_rows) if framed else plan.grid.slots
         )
@@ -138,9 +140,10 @@ class Ensemble:
             for pack, path in enumerate(stored):
                 self._keep(path // LANES, first, frames[:, pack])
             seconds += time.perf_counter() - began
-            if reference and pairing:
-                pairing.add(slots, frames, reference.advance(slots))
-        moments = {"main": main.moments()}
-        if reference and pairing:
-            moments |= reference.totals().moments | pairing.moments()
-        return Totals(1, moments, main.losses(), np.array([seconds, 0.0]))
+            others = reference.advance(slots) if reference else None
+            for reader in readers:
+                reader.add(slots, frames, others)
+        sums = main.sums() | (reference.totals().sums if reference else {})
+        for reader in readers:
+            sums |= reader.sums()
+        return Totals(1, sums, main.losses(), np.array([seconds, 0.0]))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.native.records import Array, Integers
+from ..compiler.records import Array, Integers
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...models.compiled import CompiledModel, Probe, entry_states
 from ...models.errors import InputError
-from ...models.native.records import Array
+from ..compiler.compiled import CompiledModel, Probe, entry_states
+from ..compiler.records import Array
 from .grid import TimeGrid
 from .moments import Estimate
 

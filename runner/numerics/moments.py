@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.native.records import LANES, Array, rows
-from ..kernel.layout import Tally
-from .workspace import routine
+from ..compiler.records import LANES, Array, rows
+from ..kernel.assembly import Stage, address
+from ..kernel.tally import Tally, tally_frame, tally_frames
+from .totals import Sums
 
-_TALLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+_TALLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Moments:
+class Moments(Sums):
     """Sums over paths, with weights w = Z / e^log_scale.
 
     The first axis of the last three runs over the weights w and w², or has one entry where all
@@ -83,32 +84,23 @@ class Moments:
         return Estimate(mean, np.where(n > 1, std, np.nan), np.where(n > 1, stderr, np.nan))
 
 
-def new_tally(columns: int, paths: int, slots: int, weighted: bool) -> Tally:
-    packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns)
-    sums = np.zeros((slots, width))
-    return Tally(columns, columns + 1, packs, paths, weighted, rows(packs), width, sums)
-
-
-def tallied(tally: Tally) -> Moments:
-    sums, columns = tally.sums, tally.columns
-    families = sums[:, 2:].reshape(len(sums), -1, 1 + 2 * columns).swapaxes(0, 1)
-    parts = [sums[:, :1], sums[:, 1:2], *np.split(families, [1, 1 + columns], axis=2)]
-    return Moments(*map(np.ascontiguousarray, parts))
-
-
-class FrameTally:
-    """Takes the moments of frames that Python has made, a stretch of times after another."""
+class MomentTally:
+    """Takes a block's moments at each saved time: as a stage, or from the frames it is given."""
 
     def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
-        self._tally = new_tally(columns, paths, slots, weighted)
-        self._sums = self._tally.sums
-        self._add = _TALLY(routine("tally", "tally_frames"))
+        packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns)
+        self._sums = np.zeros((slots, width))
+        self._tally = Tally(columns, packs, paths, weighted, rows(packs), width, self._sums)
+        self.stage = Stage(tally_frame, self._tally)
 
     def add(self, slots: range, values: list[Array], log_z: Array) -> None:
         frames = np.ascontiguousarray(np.concatenate([*values, log_z], axis=2))
         self._tally.sums = self._sums[slots.start :]
-        self._add(self._tally.address, frames.ctypes.data, len(slots))
+        add = _TALLY(address(tally_frames))
+        add(self._tally.address, frames.ctypes.data, len(slots), address(tally_frame))
 
-    def moments(self) -> Moments:
-        self._tally.sums = self._sums
-        return tallied(self._tally)
+    def sums(self) -> Moments:
+        sums, columns = self._sums, self._tally.columns
+        families = sums[:, 2:].reshape(len(sums), -1, 1 + 2 * columns).swapaxes(0, 1)
+        parts = [sums[:, :1], sums[:, 1:2], *np.split(families, [1, 1 + columns], axis=2)]
+        return Moments(*map(np.ascontiguousarray, parts))

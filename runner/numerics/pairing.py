@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ...models.native.records import Array
-from .moments import FrameTally, Moments
+from ..compiler.records import Array
+from ..kernel.assembly import address
+from ..kernel.tally import tally_frames
+from .moments import Moments, MomentTally
 from .plan import Plan
 
 
@@ -12,15 +14,17 @@ class Pairing:
 
     def __init__(self, plan: Plan, paths: int) -> None:
         self._states, self._log_z = len(plan.model.states), len(plan.model.columns)
+        address(tally_frames)  # so that it is compiled before any thread starts
         m, slots = self._states, plan.grid.slots
-        self._tallies = {"difference": FrameTally(m, paths, slots, False)}
+        self._tallies = {"difference": MomentTally(m, paths, slots, False)}
         if plan.model.tilt:
-            self._tallies["tilted"] = FrameTally(m, paths, slots, False)
+            self._tallies["tilted"] = MomentTally(m, paths, slots, False)
         elif plan.is_weighted(plan.method):
-            self._tallies["cross"] = FrameTally(3 * m, paths, slots, True)
+            self._tallies["cross"] = MomentTally(3 * m, paths, slots, True)
 
     @np.errstate(all="ignore")
-    def add(self, slots: range, frames: Array, reference: Array) -> None:
+    def add(self, slots: range, frames: Array, reference: Array | None) -> None:
+        assert reference is not None
         x, other = frames[:, :, : self._states], reference[:, :, : self._states]
         log_z, other_log_z = frames[:, :, self._log_z, None], reference[:, :, self._log_z, None]
         both = 0 * (log_z + other_log_z)  # NaN where either is lost
@@ -30,8 +34,8 @@ class Pairing:
         if tally := self._tallies.get("cross"):
             tally.add(slots, [x, other, x - other], log_z + both)
 
-    def moments(self) -> dict[str, Moments]:
-        return {name: tally.moments() for name, tally in self._tallies.items()}
+    def sums(self) -> dict[str, Moments]:
+        return {name: tally.sums() for name, tally in self._tallies.items()}
 
 
 @np.errstate(all="ignore")

@@ -3,40 +3,11 @@
 from dataclasses import dataclass, replace
 
 from ...models.model import Model
-from ...models.native.records import LANES
+from ..compiler.records import LANES
+from ..kernel.corrections import CORRECTIONS
+from ..kernel.corrections.correction import Correction
+from ..kernel.method import Method
 from .grid import TimeGrid
-
-PLAIN_SCHEME = {
-    "ml": "ml",
-    "siml": "siml",
-    "iml": "iml",
-    "gceml": "ml",
-    "gcsiml": "siml",
-    "gciml": "iml",
-}
-"""Each scheme, and the Milstein step that it is built on."""
-CORRECTIONS = ("additive", "weights", "kushner")
-
-
-@dataclass(frozen=True)
-class Method:
-    """How to take a step. `milstein` is a plain scheme, or `exact` for the model's closed form."""
-
-    milstein: str
-    correction: str | None = None
-    cap: float = 0.1
-    rho: float | None = None
-    parts: int = 1  # that each step is split into, on the same Brownian path
-    stride: int = 1  # parts taken at a time
-
-    @property
-    def name(self) -> str:
-        schemes = [name for name, plain in PLAIN_SCHEME.items() if plain == self.milstein]
-        return schemes[self.correction is not None] if schemes else self.milstein
-
-    @property
-    def substeps(self) -> int:
-        return -(-self.parts // self.stride)
 
 
 @dataclass(frozen=True)
@@ -62,7 +33,7 @@ class Plan:
     @property
     def block_size(self) -> int:
         """Depends on the ensemble alone, so that threads and shards cannot change a result."""
-        if self.method.correction == "kushner":
+        if self.couples_paths:
             return -(-self.paths // LANES) * LANES
         return 1 << min(max(self.paths.bit_length() - 5, 7), 11)
 
@@ -89,5 +60,18 @@ class Plan:
         """Numbers per stored path and time: the model's columns, log Z, and W."""
         return len(self.model.columns) + 1 + len(self.model.noises)
 
+    @property
+    def correction(self) -> Correction | None:
+        return CORRECTIONS.get(self.method.correction or "")
+
+    @property
+    def couples_paths(self) -> bool:
+        return bool(self.correction and self.correction.couples_paths)
+
+    @property
+    def keeps_log_z(self) -> bool:
+        return bool(self.model.tilt or (self.correction and self.correction.keeps_log_z))
+
     def is_weighted(self, method: Method) -> bool:
-        return bool(self.model.tilt) or method.correction == "weights"
+        correction = CORRECTIONS.get(method.correction or "")
+        return bool(self.model.tilt or (correction and correction.is_weighted))

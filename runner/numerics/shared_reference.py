@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...models.native.records import Array, Integers
+from ..compiler.records import Array, Integers
 from .files import locked
 from .simulator import Simulator, Stopped
 from .totals import Totals
@@ -35,7 +35,9 @@ class ComputedReference:
         return frames
 
     def totals(self) -> Totals:
-        totals = Totals(moments={role: run.moments() for role, run in self._simulators.items()})
+        totals = Totals(
+            sums={k: s for run in self._simulators.values() for k, s in run.sums().items()}
+        )
         self._append(totals.write)
         return totals
 

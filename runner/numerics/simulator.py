@@ -4,12 +4,16 @@ import ctypes
 
 import numpy as np
 
-from ...models.compiled import CompiledModel
-from ...models.native.records import LANES, Array, Integers, rows
-from ..kernel.layout import OVERFLOWED, UNSOLVED, Block, Brownian, Schedule
-from .moments import Moments, new_tally, tallied
+from ..compiler.compiled import CompiledModel
+from ..compiler.records import LANES, Array, Integers, rows
+from ..kernel.assembly import Assembly, address, program
+from ..kernel.features import install_all
+from ..kernel.layout import OVERFLOWED, UNSOLVED
+from ..kernel.loop import Loop, Schedule, advance
+from ..kernel.method import Method
 from .plan import Plan
-from .workspace import new_stepper, own_rows, routine
+from .statistics import STATISTICS
+from .totals import Sums
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
@@ -22,89 +26,85 @@ class Simulator:
     """Not for sharing between threads. Its calls release the GIL."""
 
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
-        model, method = plan.model, plan.methods[role]
-        m, n, packs = len(model.states), len(model.noises), plan.block_size // LANES
-        self._plan, self._weighted = plan, plan.is_weighted(method)
-        self._diagnosed = role == "main" and method.correction == "additive" and not model.tilt
-        self._diagnosed &= plan.stored > 0 and n > 0
-        self._keeps_wiener = role == "main"
-        shifted = method.correction == "weights" and n > 0
-        coupled = method.correction == "kushner"
-        log_z_row = m + compiled.maxima
-        wiener_row = log_z_row + 2
-        own_row = wiener_row + (4 if method.parts > 1 else 2) * n
-        pack_rows = own_row + own_rows(method, m, n)
-        self._advance = _ADVANCE(routine("loop", "advance"))
-        self._frames = rows(0)
-        self._block = Block(
-            stepper=new_stepper(compiled, method, own_row, shifted or self._diagnosed),
-            brownian=Brownian(plan.seed, n, method.parts, method.stride, wiener_row, rows(n)),
-            schedule=_schedule(plan),
-            tally=new_tally(len(model.columns), 0, 0, False),
-            couple=routine("kushner", "couple") if coupled else 0,
-            first_path=0,
-            packs=packs,
-            rows=pack_rows,
-            paths=rows(packs, pack_rows),
-            log_z_row=log_z_row,
-            fate_row=log_z_row + 1,
-            start=np.array([(s.location, s.scale, s.law == "uniform") for s in model.start]),
-            shifted_by_theta=shifted,
-            diagnosed_packs=0,
-            drive=rows(n),
-            covariance=np.zeros(m * (m + 1) * coupled),
-            frames=self._frames,
+        self._plan, self._role = plan, role
+        assembly = Assembly(compiled, plan.methods[role], plan.seed)
+        if role == "main" and not plan.model.tilt:
+            assembly.diagnosed_paths = plan.stored
+        install_all(assembly)
+        packs = assembly.stepper.packs
+        packs.values = rows(plan.block_size // LANES, packs.rows)
+        self._advance = _ADVANCE(address(advance))
+        self._loop = assembly.workspace(
+            Loop,
+            schedule=_schedule(plan, assembly.method),
+            begin=program(assembly.begin),
+            step=program([*assembly.prepare, *assembly.draw, *assembly.step, *assembly.settle]),
+            tallies=program([]),
+            columns=len(plan.model.columns),
+            frames=rows(0),
+            frame_rows=0,
             frame_stride=0,
             stop=stop,
             progress=np.zeros(1, np.int64),
         )
+        self.begin(range(1))  # so that all is compiled before any thread starts
 
     @property
     def progress(self) -> int:
         """Path-steps done, over all blocks."""
-        return int(self._block.progress[0])
+        return int(self._loop.progress[0])
 
     def begin(self, paths: range) -> None:
-        block, plan = self._block, self._plan
-        stored_packs = max(0, -(-(plan.stored - paths.start) // LANES))
-        block.tally = new_tally(block.tally.columns, len(paths), plan.grid.slots, self._weighted)
-        if self._keeps_wiener and stored_packs:
-            block.tally.rows = plan.frame_rows
+        loop, plan, packs = self._loop, self._plan, self._loop.packs
+        self._talliers = {
+            name: tallier
+            for statistic in STATISTICS
+            for name, tallier in statistic.talliers(plan, self._role, len(paths)).items()
+        }
+        loop.tallies = program([tallier.stage for tallier in self._talliers.values()])
+        keeps_wiener = self._role == "main" and paths.start < plan.stored
+        loop.frame_rows = plan.frame_rows if keeps_wiener else loop.columns + 1
         # Whole packs are stepped, so that a path's last digits do not depend on the ensemble.
-        block.first_path, block.packs = paths.start, block.tally.packs
-        block.diagnosed_packs = stored_packs if self._diagnosed else 0
+        packs.first_path, packs.paths, packs.count = (
+            paths.start,
+            len(paths),
+            -(-len(paths) // LANES),
+        )
+        packs.values[:] = 0
 
     def advance(self, slots: range, keep: bool = True) -> Array:
         """Go through the next saved times. Returns frames[slot, pack, row, lane], if kept.
 
         The frames are overwritten by the next call.
         """
-        block, size = self._block, self._block.packs * self._block.tally.rows
+        loop, size = self._loop, self._loop.packs.count * self._loop.frame_rows
         count = len(slots) if keep else 1
-        if len(self._frames) < count * size:
-            self._frames = block.frames = rows(count * size)
-        block.frame_stride = size if keep else 0
-        self._advance(block.address, slots.start, slots.stop)
-        if block.stop[0]:
+        if len(loop.frames) < count * size:
+            loop.frames = rows(count * size)
+        loop.frame_stride = size if keep else 0
+        self._advance(loop.address, slots.start, slots.stop)
+        if loop.stop[0]:
             raise Stopped
-        return self._frames[: count * size].reshape(count, block.packs, -1, LANES)
+        return loop.frames[: count * size].reshape(count, loop.packs.count, -1, LANES)
 
-    def moments(self) -> Moments:
-        return tallied(self._block.tally)
+    def sums(self) -> dict[str, Sums]:
+        return {name: tallier.sums() for name, tallier in self._talliers.items()}
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
-        block = self._block
-        fates = block.paths[: block.packs, block.fate_row].ravel()[: block.tally.paths]
+        packs = self._loop.packs
+        fates = packs.values[: packs.count, self._loop.fate_row].ravel()[: packs.paths]
         return np.array([np.sum(fates == OVERFLOWED), np.sum(fates == UNSOLVED)], float)
 
 
-def _schedule(plan: Plan) -> Schedule:
+def _schedule(plan: Plan, method: Method) -> Schedule:
     signals, grid = plan.model.inputs.values(), plan.grid
     return Schedule(
         dt=grid.dt,
         t_end=grid.t_end,
         steps=grid.steps,
+        parts=method.parts,
+        stride=method.stride,
         saved=grid.saved_steps,
         inputs=len(signals),
         input_first=np.cumsum([0, *(len(signal.times) for signal in signals)], dtype=np.int64),

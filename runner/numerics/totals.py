@@ -1,41 +1,48 @@
 """All that is kept of a run of blocks, which is enough to merge it or go on from it."""
 
 from dataclasses import dataclass, field, fields
-from typing import BinaryIO
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from ...models.native.records import Array
-from .moments import Moments
+from ..compiler.records import Array
 
-_FIELDS = [entry.name for entry in fields(Moments)]
+
+@dataclass(frozen=True)
+class Sums:
+    """What a statistic keeps of some paths. The fields of a subclass are arrays."""
+
+    def merged(self, other: Self) -> Self:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Totals:
     blocks: int = 0
-    moments: dict[str, Moments] = field(default_factory=dict)  # by role, and those of `pairing`
+    sums: dict[str, Any] = field(default_factory=dict)  # each statistic's Sums, under its own names
     losses: Array = field(default_factory=lambda: np.zeros(2))  # overflowed, unsolved
     seconds: Array = field(default_factory=lambda: np.zeros(2))  # simulating, and the reference
 
     def merged(self, later: "Totals") -> "Totals":
-        both = {name: part.merged(later.moments[name]) for name, part in self.moments.items()}
+        both = {name: part.merged(later.sums[name]) for name, part in self.sums.items()}
         return Totals(
             self.blocks + later.blocks,
-            both or later.moments,
+            both or later.sums,
             self.losses + later.losses,
             self.seconds + later.seconds,
         )
 
     def write(self, file: BinaryIO) -> None:
         np.save(file, np.array([self.blocks, *self.losses, *self.seconds]))
-        np.save(file, np.array(list(self.moments), dtype=str))
-        for part in self.moments.values():
-            for name in _FIELDS:
-                np.save(file, getattr(part, name))
+        np.save(file, np.array([(name, type(s).__name__) for name, s in self.sums.items()], str))
+        for part in self.sums.values():
+            for entry in fields(part):
+                np.save(file, getattr(part, entry.name))
 
     @classmethod
     def read(cls, file: BinaryIO) -> "Totals":
-        counts, names = np.load(file), np.load(file).tolist()
-        moments = {name: Moments(*(np.load(file) for _ in _FIELDS)) for name in names}
-        return cls(int(counts[0]), moments, counts[1:3], counts[3:5])
+        kinds = {kind.__name__: kind for kind in Sums.__subclasses__()}
+        counts, sums = np.load(file), {}
+        for name, kind in np.load(file).tolist():
+            sums[name] = kinds[kind](*(np.load(file) for _ in fields(kinds[kind])))
+        return cls(int(counts[0]), sums, counts[1:3], counts[3:5])

@@ -1,0 +1,1 @@
+"""A model's derivatives. This is the only home of SymPy."""

@@ -1,0 +1,1 @@
+"""Measured inputs, read from users' files."""

@@ -1,0 +1,1 @@
+"""The text of a model file: YAML, names and expressions."""

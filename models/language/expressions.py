@@ -1,0 +1,215 @@
+"""Checked expressions: immutable trees whose constant parts are already numbers."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..digest import digest
+from ..errors import InputError
+
+COMPARISONS: dict[str, Callable[..., Any]] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+SMOOTH: dict[str, Callable[..., Any]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+}
+RUNNING = ("peak", "ever")
+_NUMERIC: dict[str, Callable[..., Any]] = {
+    **COMPARISONS,
+    **SMOOTH,
+    "+": lambda *terms: sum(terms),
+    "*": lambda *factors: math.prod(factors),
+    "/": np.divide,
+    "^": np.power,
+    "abs": np.abs,
+    "sign": np.sign,
+    "min": lambda *values: np.min(values),
+    "max": lambda *values: np.max(values),
+    "where": lambda condition, yes, no: yes if condition != 0 else no,
+    "peak": lambda value: value,
+    "ever": lambda value: value != 0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """An operation on `args`, or a leaf.
+
+    The leaves are `literal` (a number as typed), `constant` (a number that depends on parameters)
+    and the variables `time`, `state`, `noise` and `input`. `key` identifies the structure and
+    leaves out the values of constants, so that a changed parameter finds the same compiled code.
+    """
+
+    op: str
+    key: str
+    args: tuple["Expression", ...] = field(default=(), repr=False)
+    value: float = math.nan
+    index: int = 0
+    uses: frozenset[str] = frozenset()  # the kinds of variable within, and any peak or ever
+    size: int = 1
+    depth: int = 1
+    derivative_size: int = 1
+
+    @property
+    def is_number(self) -> bool:
+        return self.op in ("literal", "constant")
+
+    @property
+    def is_zero(self) -> bool:
+        """Zero whatever the parameters are."""
+        return self.op == "literal" and self.value == 0
+
+
+def literal(value: float) -> Expression:
+    return Expression("literal", repr(float(value)), value=float(value))
+
+
+def constant(origin: str, value: float) -> Expression:
+    return Expression("constant", digest(origin), value=float(value))
+
+
+def variable(kind: str, index: int = 0) -> Expression:
+    return Expression(kind, f"{kind}{index}", index=index, uses=frozenset({kind}))
+
+
+ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
+
+
+def apply(op: str, *args: Expression) -> Expression:
+    """Build `op(*args)`, working out whatever is constant."""
+    if all(arg.is_number for arg in args):
+        value = _numeric(op, [arg.value for arg in args])
+        if all(arg.op == "literal" for arg in args):
+            if math.isnan(value) or (math.isinf(value) and not any(_infinite(a) for a in args)):
+                raise InputError(f"{_shown(op, args)} is not a finite number; correct it")
+            return literal(value)
+        return constant(repr((op, [arg.key for arg in args])), value)
+    if op == "/" and args[1].is_number:
+        return apply("*", args[0], apply("/", ONE, args[1]))
+    if op in ("+", "*"):
+        if op == "*" and any(arg.is_zero for arg in args):
+            return ZERO
+        args = _gathered(op, args)
+        if len(args) == 1:
+            return args[0]
+    size = 1 + sum(arg.size for arg in args)
+    depth = 1 + max(arg.depth for arg in args)
+    if size > limits.EXPRESSION_SIZE or depth > limits.EXPRESSION_DEPTH:
+        raise InputError(
+            f"too large with its definitions written out (the limits are {limits.EXPRESSION_SIZE:,}"
+            f" operations and {limits.EXPRESSION_DEPTH} levels); simplify it"
+        )
+    # The product and chain rules repeat the whole expression once for each varying argument.
+    repeats = 0 if op == "+" else sum(not arg.is_number for arg in args)
+    return Expression(
+        op,
+        digest(op, [arg.key for arg in args]),
+        args,
+        uses=frozenset({op} & set(RUNNING)).union(*(arg.uses for arg in args)),
+        size=size,
+        depth=depth,
+        derivative_size=repeats * size + sum(arg.derivative_size for arg in args),
+    )
+
+
+def negative(expression: Expression) -> Expression:
+    return apply("*", MINUS_ONE, expression)
+
+
+def _infinite(expression: Expression) -> bool:
+    return math.isinf(expression.value)
+
+
+def _shown(op: str, args: Sequence[Expression]) -> str:
+    values = [f"{arg.value:.10g}" for arg in args[:4]]
+    return f"{op}({', '.join(values)})" if op.isalpha() else f" {op} ".join(values)
+
+
+def _gathered(op: str, args: Sequence[Expression]) -> tuple[Expression, ...]:
+    """The terms of a sum or the factors of a product, with the numbers among them made one."""
+    numbers = [arg for arg in args if arg.is_number]
+    others = tuple(arg for arg in args if not arg.is_number)
+    if not numbers:
+        return others
+    number = numbers[0] if len(numbers) == 1 else apply(op, *numbers)
+    neutral = number.op == "literal" and number.value == (op == "*")
+    return others if neutral else (number, *others)
+
+
+def _numeric(op: str, values: Sequence[float]) -> float:
+    with np.errstate(all="ignore"):
+        return float(_NUMERIC[op](*values))
+
+
+def evaluate(expression: Expression, at: Mapping[str, Sequence[float]]) -> float:
+    """The value at one point, where `at` maps each kind of variable to its values."""
+    if expression.is_number:
+        return expression.value
+    if not expression.args:
+        return float(at[expression.op][expression.index])
+    return _numeric(expression.op, [evaluate(arg, at) for arg in expression.args])
+
+
+def walk(roots: Sequence[Expression]) -> Iterator[Expression]:
+    """Every distinct part of the expressions, in an order that their structure fixes."""
+    seen = set()
+    pending = list(reversed(roots))
+    while pending:
+        expression = pending.pop()
+        if expression.key not in seen:
+            seen.add(expression.key)
+            yield expression
+            pending.extend(reversed(expression.args))
+
+
+def degree(expression: Expression) -> float:
+    """The degree as a polynomial in the states, at today's parameters; infinite if it is none."""
+    op, args = expression.op, expression.args
+    if "state" not in expression.uses:
+        return 0
+    if op == "state":
+        return 1
+    if op == "+":
+        return max(map(degree, args))
+    if op == "*":
+        return 0 if any(arg.value == 0 for arg in args) else sum(map(degree, args))
+    if op == "/" and degree(args[1]) == 0:
+        return degree(args[0])
+    if op == "^" and args[1].value == 1:
+        return degree(args[0])
+    if op == "where" and degree(args[0]) == 0:
+        return max(map(degree, args))
+    return math.inf if any(map(degree, args)) else 0
+
+
+def is_event(expression: Expression) -> bool:
+    """Whether the value can only be 0 or 1, so that its mean is a probability."""
+    op, args = expression.op, expression.args
+    if op in ("*", "min", "max", "peak"):
+        return all(map(is_event, args))
+    if op == "where":
+        return all(map(is_event, args[1:]))
+    if op == "+" and len(args) == 2 and args[0].key == ONE.key:  # 1 - event
+        taken = args[1].args
+        return args[1].op == "*" and taken[0].key == MINUS_ONE.key and all(map(is_event, taken[1:]))
+    return op in COMPARISONS or op == "ever" or expression.key in (ZERO.key, ONE.key)

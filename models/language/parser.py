@@ -1,0 +1,192 @@
+"""Read an expression. The text is only ever tokenised, never evaluated as code."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+
+from .. import limits
+from ..errors import InputError, quoted, unknown
+from .expressions import COMPARISONS, ONE, SMOOTH, Expression, apply, literal, negative
+
+Lookup = Callable[[str], Expression]
+
+_ARGUMENTS = dict.fromkeys([*SMOOTH, "abs", "sign", "peak", "ever"], (1, 1)) | {
+    "min": (2, 1000),
+    "max": (2, 1000),
+    "where": (3, 3),
+}
+_OTHER_SPELLINGS = {"ln": "log", "sgn": "sign", "arcsin": "asin", "arccos": "acos", "if": "where"}
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "∞": "inf", "\u200b": "", "\ufeff": ""}
+)
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_NAME = r"[^\W\d][\w\u0300-\u036f]*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|\S")
+
+
+def plain(text: str) -> str:
+    """Text with pasted signs, superscripts and look-alike letters in their keyboard form."""
+    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    return unicodedata.normalize("NFKC", text).translate(_PASTED).strip()
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None
+
+
+def tokens(text: str) -> list[str]:
+    return _TOKEN.findall(plain(text))
+
+
+def parse(text: str, lookup: Lookup) -> Expression:
+    """The expression in `text`. `lookup` gives the meaning of each name, or raises InputError."""
+    if "${" in text:
+        raise InputError("interpolations such as ${...} are not read here; write the plain name")
+    return _Parser(tokens(text), lookup).whole()
+
+
+def named_number(name: str) -> Expression | None:
+    return literal(math.pi) if name in ("pi", "π") else None
+
+
+def number(value: object) -> float:
+    """A number however it is written: 0.01, 1e-3, 1/16, 2^-4."""
+
+    def lookup(name: str) -> Expression:
+        if (found := named_number(name)) is None:
+            raise InputError(f"{quoted(value)} is not a number; write one such as 0.01 or 2^-4")
+        return found
+
+    return parse(str(value), lookup).value
+
+
+class _Parser:
+    """Recursive descent, from the loosest binding to the tightest."""
+
+    def __init__(self, words: list[str], lookup: Lookup) -> None:
+        self.words = [*words, ""]
+        self.at = 0
+        self.depth = 0
+        self.lookup = lookup
+
+    def whole(self) -> Expression:
+        if len(self.words) == 1:
+            raise InputError("the value is empty; give a number or an expression")
+        result = self.comparison()
+        if self.words[self.at]:
+            raise self.unexpected()
+        return result
+
+    def take(self, *wanted: str) -> str | None:
+        if self.words[self.at] not in wanted:
+            return None
+        self.at += 1
+        return self.words[self.at - 1]
+
+    def comparison(self) -> Expression:
+        left, tests = self.sum(), []
+        while op := self.take(*COMPARISONS):
+            right = self.sum()
+            tests.append(apply(op, left, right))
+            left = right
+        return apply("*", *tests) if tests else left  # a < x < b means both
+
+    def sum(self) -> Expression:
+        terms = [self.product()]
+        while op := self.take("+", "-"):
+            terms.append(self.product() if op == "+" else negative(self.product()))
+        return terms[0] if len(terms) == 1 else apply("+", *terms)
+
+    def product(self) -> Expression:
+        above = [self.signed()]
+        below: list[Expression] = []
+        while op := self.take("*", "/"):
+            (above if op == "*" else below).append(self.signed())
+        result = above[0] if len(above) == 1 else apply("*", *above)
+        for divisor in below:
+            result = apply("/", result, divisor)
+        return result
+
+    def signed(self) -> Expression:
+        self.depth += 1
+        if self.depth > limits.BRACKET_DEPTH:
+            raise InputError(f"nested more than {limits.BRACKET_DEPTH} deep; simplify it")
+        if op := self.take("+", "-"):
+            result = self.signed() if op == "+" else negative(self.signed())
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                exponent = self.signed()
+                result = result if exponent.key == ONE.key else apply("^", result, exponent)
+        self.depth -= 1
+        return result
+
+    def atom(self) -> Expression:
+        word = self.words[self.at]
+        if self.take("("):
+            result = self.comparison()
+            self.close()
+            return result
+        if re.fullmatch(_NUMBER, word):
+            if math.isinf(float(word)):
+                raise InputError(f"{quoted(word)} is too large; the largest number is about 1e308")
+            self.at += 1
+            return literal(float(word))
+        if not is_name(word):
+            raise self.unexpected()
+        self.at += 1
+        return self.function(word) if self.take("(") else self.lookup(word)
+
+    def function(self, name: str) -> Expression:
+        if name not in _ARGUMENTS:
+            raise self.not_a_function(name)
+        args = [self.comparison()]
+        while self.take(","):
+            args.append(self.comparison())
+        self.close()
+        fewest, most = _ARGUMENTS[name]
+        if not fewest <= len(args) <= most:
+            count = str(fewest) if fewest == most else f"{fewest} or more"
+            raise InputError(f"{name}() takes {count} argument(s), not {len(args)}")
+        return apply(name, *args)
+
+    def not_a_function(self, name: str) -> InputError:
+        if name in ("normal", "uniform"):
+            return InputError(f"{name}(...) can only be the whole start value of a state")
+        if name in _OTHER_SPELLINGS:
+            return InputError(f"unknown function {name!r}; write {_OTHER_SPELLINGS[name]}(...)")
+        try:
+            self.lookup(name)
+        except InputError:
+            return unknown("function", name, _ARGUMENTS, most_listed=len(_ARGUMENTS))
+        return InputError(f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)")
+
+    def close(self) -> None:
+        if not self.take(")"):
+            raise self.unexpected() if self.words[self.at] else InputError("a ')' is missing")
+
+    def unexpected(self) -> InputError:
+        word, before = self.words[self.at], self.words[self.at - 1]
+        if not word:
+            return InputError(f"the expression ends after {quoted(before)}; complete it")
+        word = {"and": "&", "or": "|"}.get(word, word)
+        if word == "(" or is_name(word) or re.fullmatch(_NUMBER, word):
+            return InputError(
+                f"no operator between {quoted(before)} and {quoted(word)};"
+                f" to multiply, write {quoted(f'{before}*{word}')}"
+            )
+        fixes = {
+            ",": "write decimals with a point, as in 0.5",
+            "=": "give only the right-hand side, or == to compare",
+            ")": "check the brackets",
+            "|": "write abs(x) for |x|, and max(a, b) for 'a or b'",
+            "&": "write (a)*(b) for 'a and b'",
+            "√": "write sqrt(x)",
+        }
+        fix = fixes.get(word, "use numbers, names, functions, + - * / ^, comparisons and ( )")
+        return InputError(f"unexpected {quoted(self.words[self.at])}; {fix}")

@@ -1,0 +1,164 @@
+"""The `gcm-run` command: its flags, its help and its exit status."""
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .. import conf
+from ..models.errors import InputError
+from .jobs.failures import failure_text, is_out_of_room
+from .views.progress import ShownProgress
+
+DONE, FAILED, BAD_INPUT, PATHS_LOST, INTERRUPTED = 0, 1, 2, 3, 130
+
+_HELP = """\
+gcm-run: simulate an ensemble of a stochastic differential equation, and measure its error.
+
+Usage: gcm-run [-m] [setting=value ...]
+
+Examples
+  gcm-run model=duffing_holmes scheme=gciml dt=0.01
+  gcm-run -m scheme=ml,gceml dt=2^-4,2^-5,2^-6 model.parameters.alpha=1,5
+  gcm-run model=./beam.yaml ensemble=1e6 reference=none out=outputs/beam
+  gcm-run experiment=paper_gyroscope
+
+Settings, each with its default first
+  model=         duffing_van_der_pol, the path of a model file, or one of
+                 {model}
+  scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
+  correction=    additive, weights, kushner (correction.cap, correction.rho)
+  reference=     fine (reference.refine), paper, exact, file (reference.path), none
+  dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
+  ensemble=      200 paths
+  seed=          0
+  store.paths=   200 trajectories kept, or all
+  store.points=  1001 times saved at most, or all
+  plots=         true
+  threads=       all the cores that this process may use
+  shards=        1; with -m, the number of launcher jobs to split the ensemble into
+  out=           a new folder under outputs/; give the same one again to resume
+  experiment=    {experiment}
+  model.parameters.NAME=    changes one of the model's parameters
+  hydra/launcher=           with -m: joblib, submitit_local, submitit_slurm
+
+Flags
+  -m, --multirun      run every combination of comma-separated values
+  --config-dir DIR    look in DIR/model and DIR/experiment first
+  --repeat RESULT     take the model and the settings from an earlier result.h5
+  --cfg job           print the resolved settings, and run nothing
+  --version, --help
+
+Exit status: 0 done, 2 bad input, 3 paths were lost, 130 interrupted, 1 anything else.
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; settings are written as dt=0.01, and --help lists them")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-cd", "--config-dir", action="append", type=Path, default=[])
+    parser.add_argument("--repeat", type=Path)
+    parser.add_argument("-c", "--cfg", choices=["job"])
+    parser.add_argument("--resolve", action="store_true")  # Hydra's; --cfg always resolves
+    parser.add_argument("--version", action="store_true")
+    parser.add_argument("-h", "--help", action="store_true")
+    return parser.parse_intermixed_args(arguments)
+
+
+def _help() -> str:
+    import textwrap
+
+    def listed(group: str) -> str:
+        names = sorted(path.stem for path in (Path(conf.__file__).parent / group).glob("*.yaml"))
+        return ("\n" + " " * 17).join(textwrap.wrap(", ".join(names), 63))
+
+    return _HELP.format(model=listed("model"), experiment=listed("experiment"))
+
+
+class _Command:
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.arguments = list(arguments)
+        self.progress = ShownProgress()
+        self.resume = ""  # how to go on, once there is a folder
+
+    def run(self) -> int:
+        options = _parse(self.arguments)
+        if options.help or options.version:
+            from importlib.metadata import version
+
+            print(_help() if options.help else f"gcm-run {version('gcm-run')}\n", end="")
+            return DONE
+        # Imported late, so that help and mistakes are answered at once.
+        from .compiler.cache import on_build
+        from .config.composition import Composer
+        from .config.overrides import read_words
+        from .jobs.request import read_request
+
+        grid, for_hydra = read_words(options.words, options.multirun)
+        composer = Composer(options.config_dir, for_hydra)
+        request = read_request(grid, composer, options.multirun, options.repeat)
+        from .jobs import study
+        from .results.text_files import yaml_text
+        from .views import report
+
+        if options.cfg:
+            print("---\n".join(yaml_text(job.config) for job in request.jobs), end="")
+            return DONE
+        with on_build(self.progress.compiling), study.opened(request, self.arguments) as opened:
+            others = [word for word in self.arguments if not word.startswith("out=")]
+            self.resume = shlex.join(["gcm-run", *others, f"out={opened.folder}"])
+            summary = opened.run(self.progress)
+        if not request.is_sweep:
+            report.report_run(summary, opened.folder)
+            return PATHS_LOST if summary["lost_paths"] else DONE
+        report.report_sweep(summary, opened.folder)
+        if any(job["status"] == "failed" for job in summary["jobs"]):
+            self.progress.say(f"To try the failed jobs again, run: {self.resume}")
+            return FAILED
+        return DONE
+
+    def status(self) -> int:
+        say = self.progress.say
+        try:
+            try:
+                return self.run()
+            except Exception:
+                self.progress.check_stop()  # a library may have wrapped the interrupt
+                raise
+        except KeyboardInterrupt:
+            say(f"Stopped. To resume, run: {self.resume}" if self.resume else "Stopped.")
+            return INTERRUPTED
+        except InputError as error:
+            say(f"gcm-run: {error}")
+            return BAD_INPUT
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILED
+        except Exception as error:
+            if os.environ.get("HYDRA_FULL_ERROR") == "1":
+                raise
+            if is_out_of_room(error) and self.resume:
+                say(f"gcm-run: {failure_text(error)}. Make room, and resume with: {self.resume}")
+            else:
+                say(f"gcm-run: {failure_text(error)} (HYDRA_FULL_ERROR=1 shows the traceback)")
+            return FAILED
+
+
+def main() -> int:
+    # Nothing here gains from BLAS's threads, and they would compete with those of the ensemble.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Numba also makes machine code of its own, which is never run. `run` leaves a caller's alone.
+    os.environ.setdefault("NUMBA_OPT", "0")
+    for stream in sys.stdout, sys.stderr:
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    return _Command(sys.argv[1:]).status()

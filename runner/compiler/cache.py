@@ -1,0 +1,79 @@
+"""A disk cache that may be shared, damaged or unwritable without ever giving a wrong answer."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from ...models.digest import digest
+
+_on_build: ContextVar[Callable[[], None]] = ContextVar("on_build", default=lambda: None)
+_LOCK_PATIENCE_SECONDS = 300
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("GCM_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gcm-run"
+
+
+@cache
+def source_digest(folder: Path) -> str:
+    """Changes with any Python file under `folder`, and with the libraries that compile it."""
+    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
+    return digest(sources, [version(name) for name in ("numba", "llvmlite", "sympy")])
+
+
+@contextmanager
+def on_build(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever something has to be built, so that the wait can be explained."""
+    token = _on_build.set(notify)
+    try:
+        yield
+    finally:
+        _on_build.reset(token)
+
+
+def cached(key: str, build: Callable[[], bytes]) -> bytes:
+    """The entry under `key`, built first if it is missing or fails its checksum."""
+    if (entry := _read(key)) is not None:
+        return entry
+    from filelock import FileLock
+
+    _on_build.get()()
+    with ExitStack() as stack:
+        # The lock only saves work. Without it, writers still replace whole files.
+        with suppress(OSError, RuntimeError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(cache_folder() / f"{key}.lock", _LOCK_PATIENCE_SECONDS))
+        if (entry := _read(key)) is None:
+            entry = build()
+            _write(key, entry)
+    return entry
+
+
+def _checksum(key: str, entry: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + entry).digest()
+
+
+def _read(key: str) -> bytes | None:
+    try:
+        stored = (cache_folder() / key).read_bytes()
+    except (OSError, RuntimeError):  # RuntimeError: no home folder
+        return None
+    return stored[32:] if stored[:32] == _checksum(key, stored[32:]) else None
+
+
+def _write(key: str, entry: bytes) -> None:
+    with suppress(OSError, RuntimeError):
+        temporary = cache_folder() / f"{key}.{uuid.uuid4().hex}.tmp"
+        try:
+            temporary.write_bytes(_checksum(key, entry) + entry)
+            temporary.replace(cache_folder() / key)
+        finally:
+            temporary.unlink(missing_ok=True)

@@ -1,0 +1,135 @@
+"""A model as machine code. With a warm cache this needs neither SymPy nor Numba."""
+
+import ctypes
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import models
+from ...models.digest import digest
+from ...models.errors import inside
+from ...models.language.expressions import SMOOTH
+from ...models.model import Model
+from ...models.structure import constants, running_maxima, structure
+from . import elementary, language
+from .cache import cached, source_digest
+from .loader import compiler_digest, routine_address
+from .records import LANES, Array, Reals, Rows, rows
+from .terms import Coefficients, Term
+
+_MODELS = Path(models.__file__).parent
+_TICK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_TERM = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class CompiledModel:
+    def __init__(self, model: Model) -> None:
+        def generated() -> bytes:
+            from .codegen import generate
+
+            with inside(model.name):
+                return json.dumps(generate(model)).encode()
+
+        self.model = model
+        self.maxima = len(running_maxima(model))
+        key = "model_" + digest(structure(model), compiler_digest(), source_digest(_MODELS))
+        code = json.loads(cached(key, generated))
+        self._tick = _address(code["tick"])
+        self._patterns = {name: self._pattern(term) for name, term in code["terms"].items()}
+        self._clock = np.zeros(code["clock_size"])
+        values = [number.value for number in constants(model)]
+        self._clock[1 + 2 * len(model.inputs) :][: len(values)] = values
+
+    def _pattern(self, term: dict[str, Any]) -> dict[str, Any]:
+        state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
+        return {
+            "code": _address(term["source"]) if term["source"] else 0,
+            "count": len(state),
+            "first": np.searchsorted(state, np.arange(len(self.model.states) + 1)).astype(np.int64),
+            "noise": noise,
+            "along": along,
+            "by": by,
+            "uses_state": term["uses_state"],
+            "uses_time": term["uses_time"],
+        }
+
+    def coefficients(self) -> Coefficients:
+        """A fresh set of terms, with a clock and room for values of its own."""
+        clock = self._clock.copy()
+        terms = {
+            name: Term(**pattern, clock=clock, values=rows(pattern["count"]))
+            for name, pattern in self._patterns.items()
+        }
+        return Coefficients(clock=clock, tick=self._tick, **terms)
+
+
+class Probe:
+    """Evaluates a compiled model from Python, at up to LANES points at once."""
+
+    def __init__(self, compiled: CompiledModel) -> None:
+        self.terms = compiled.coefficients()
+        self._model = compiled.model
+        self._x = rows(len(self._model.states) + compiled.maxima + len(self._model.noises))
+        self._tick = _TICK(self.terms.tick)
+
+    def move(self, t: float, x: Array) -> None:
+        """Go to time t and the states x[state, lane]. Inputs count as having no slope."""
+        clock = self.terms.clock
+        clock[0] = t
+        for k, signal in enumerate(self._model.inputs.values()):
+            clock[1 + k] = signal.at(t)
+        self._tick(clock.ctypes.data)
+        self._x[: len(x)] = x
+
+    def values(self, term: Term) -> Array:
+        """The term's values[entry, lane]."""
+        if term.count:
+            _TERM(term.code)(term.clock.ctypes.data, self._x.ctypes.data, term.values.ctypes.data)
+        return term.values.copy()
+
+
+def entry_states(term: Term) -> Any:
+    """The state that each entry of a term belongs to."""
+    return np.repeat(np.arange(len(term.first) - 1), np.diff(term.first))
+
+
+def noise_commutes(compiled: CompiledModel, times: Array, states: Array) -> bool:
+    """Whether Lʲfₖ = Lᵏfⱼ to rounding, at and around states[time, state]."""
+    probe = Probe(compiled)
+    if not probe.terms.bracket.count:
+        return True
+    scatter = np.random.default_rng(0).standard_normal((states.shape[1], LANES))
+    scatter *= np.logspace(-3, 1, LANES)
+    for t, x in zip(times, np.nan_to_num(states).clip(-1e100, 1e100), strict=True):
+        probe.move(t, x[:, None] + scatter * np.where(x == 0, 1, np.abs(x))[:, None])
+        size = np.zeros_like(scatter)
+        np.maximum.at(size, entry_states(probe.terms.Lf), np.abs(probe.values(probe.terms.Lf)))
+        bracket = np.abs(probe.values(probe.terms.bracket))
+        if (bracket > 1e-10 * size[entry_states(probe.terms.bracket)]).any():
+            return False
+    return True
+
+
+def _address(source: str) -> int:
+    def routine() -> Callable[..., None]:
+        names: dict[str, Any] = {
+            **{name: language.libm(name) for name in SMOOTH},
+            "pow": language.libm("pow", 2),
+            **{f"packed_{name}": function for name, function in elementary.PACKED.items()},
+            "where": language.where,
+            "sqrt": language.sqrt,
+            "inf": math.inf,
+            "nan": math.nan,
+            "Reals": Reals,
+            "Rows": Rows,
+            "compiled": language.compiled,
+        }
+        exec(source, names)  # written by `codegen`, and free of the user's text
+        function: Callable[..., None] = names["routine"]
+        return function
+
+    return routine_address(source, routine)

@@ -1,0 +1,222 @@
+"""Numba types for a pack of paths, and arithmetic on them.
+
+A `Lanes` value is an LLVM vector, so code written for one path is vectorised by construction and
+does not depend on the loop vectoriser. Scalars mix freely with Lanes and are broadcast.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .records import LANES
+
+DOUBLE, WORD, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
+Emit = Callable[..., Any]
+
+
+class Pack(types.Type):  # type: ignore[misc]
+    """The Numba type of LANES values of one scalar type."""
+
+    def __init__(self, name: str, scalar: Any, element: Any) -> None:
+        self.scalar = scalar
+        self.vector = ir.VectorType(element, LANES)
+        super().__init__(name)
+
+
+@register_model(Pack)
+class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, pack: Pack) -> None:
+        super().__init__(manager, pack, pack.vector)
+
+
+lanes_type = Pack("Lanes", types.float64, DOUBLE)
+words_type = Pack("Words", types.uint64, WORD)
+mask_type = Pack("Mask", types.boolean, BIT)
+
+
+def convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """Cast a value, broadcasting a scalar where a pack is wanted."""
+    if given == wanted or not isinstance(wanted, Pack):
+        return context.cast(builder, value, given, wanted)
+    scalar = context.cast(builder, value, given, wanted.scalar)
+    first = builder.insert_element(wanted.vector(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _lowering(wanted: Sequence[Any], emit: Emit) -> Emit:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        triples = zip(values, signature.args, wanted, strict=True)
+        return emit(builder, *(convert(context, builder, *triple) for triple in triples))
+
+    return lower
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _llvm(name: str) -> Emit:
+    """An LLVM intrinsic that maps doubles to doubles, on scalars or on packs."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        suffix = "f64" if values[0].type == DOUBLE else f"v{LANES}f64"
+        return _call(builder, f"llvm.{name}.{suffix}", values[0].type, *values)
+
+    return emit
+
+
+# Operators
+
+
+def _binary(functions: Sequence[Any], pack: Pack, result: Pack, emit: Emit) -> None:
+    scalar = types.Number if pack is lanes_type else types.Integer
+    lower = _lowering((pack, pack), emit)
+
+    def typer(a: Any, b: Any) -> Any:
+        fits = pack in (a, b) and all(kind == pack or isinstance(kind, scalar) for kind in (a, b))
+        return result if fits else None
+
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for pair in (pack, pack), (pack, scalar), (scalar, pack):
+            lower_builtin(function, *pair)(lower)
+
+
+def _unary(function: Any, pack: Pack, emit: Emit) -> None:
+    type_callable(function)(lambda context: lambda a: pack if a == pack else None)
+    lower_builtin(function, pack)(_lowering((pack,), emit))
+
+
+def _instruction(name: str, *leading: str, **options: Any) -> Emit:
+    return lambda builder, *values: getattr(builder, name)(*leading, *values, **options)
+
+
+def _with_in_place(name: str) -> tuple[Any, Any]:
+    return getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__")
+
+
+def _register_operators() -> None:
+    # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
+    for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        emit = _instruction(code, flags=("contract",))
+        _binary(_with_in_place(name), lanes_type, lanes_type, emit)
+    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+        emit = _instruction("fcmp_ordered", symbol)
+        _binary([getattr(operator, name)], lanes_type, mask_type, emit)
+    _binary([operator.ne], lanes_type, mask_type, _instruction("fcmp_unordered", "!="))
+    logic = {"and": "and_", "or": "or_", "xor": "xor"}
+    for name, code in logic.items():
+        _binary(_with_in_place(name), mask_type, mask_type, _instruction(code))
+    integer = {"add": "add", "mul": "mul", "lshift": "shl", "rshift": "lshr"}
+    for name, code in (logic | integer).items():
+        _binary(_with_in_place(name), words_type, words_type, _instruction(code))
+    _unary(operator.neg, lanes_type, _instruction("fneg"))
+    _unary(abs, lanes_type, _llvm("fabs"))
+    _unary(operator.invert, mask_type, _instruction("not_"))
+
+
+_register_operators()
+
+
+# Functions
+
+
+def _function(wanted: Sequence[Any], result: Any, emit: Emit) -> Any:
+    """A compiled function. Where `wanted` holds None it takes Lanes, or floats if given no pack."""
+
+    def resolve(*given: Any) -> Any:
+        packed = any(isinstance(kind, Pack) for kind in given)
+        real = lanes_type if packed else types.float64
+        kinds = [kind or real for kind in wanted]
+        if not packed:
+            kinds = [types.boolean if kind is mask_type else kind for kind in kinds]
+        return (result or real)(*given), _lowering(kinds, emit)
+
+    by_arity = {
+        0: lambda context: resolve(),
+        1: lambda context, a: resolve(a),
+        2: lambda context, a, b: resolve(a, b),
+        3: lambda context, a, b, c: resolve(a, b, c),
+    }
+    return intrinsic(by_arity[len(wanted)])
+
+
+def libm(name: str, arity: int) -> Any:
+    """A function of the C library, called lane by lane in a loop to keep the code short."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        if values[0].type == DOUBLE:
+            return _call(builder, name, DOUBLE, *values)
+        stores = [cgutils.alloca_once_value(builder, value) for value in values]
+        with cgutils.for_range(builder, WORD(LANES)) as loop:
+            cells = [
+                builder.gep(builder.bitcast(store, DOUBLE.as_pointer()), [loop.index])
+                for store in stores
+            ]
+            builder.store(_call(builder, name, DOUBLE, *map(builder.load, cells)), cells[0])
+        return builder.load(stores[0])
+
+    return _function([None] * arity, None, emit)
+
+
+def _fold(combine: Emit) -> Emit:
+    """Reduce a pack by halves: a fixed order, so the same bits on every run."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        width = LANES
+        while width := width // 2:
+            index = ir.VectorType(ir.IntType(32), width)
+            halves = [
+                builder.shuffle_vector(value, value, index(list(range(start, start + width))))
+                for start in (0, width)
+            ]
+            value = combine(builder, *halves)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return emit
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(LANES)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+where = _function([mask_type, None, None], None, _instruction("select"))
+larger = _function([None, None], None, _larger)
+sqrt = _function([None], None, _llvm("sqrt"))
+spread = _function([lanes_type], lanes_type, lambda builder, a: a)
+spread_word = _function([words_type], words_type, lambda builder, a: a)
+anywhere = _function([mask_type], types.boolean, _any)
+total = _function([None], types.float64, _fold(_instruction("fadd")))
+largest = _function([None], types.float64, _fold(_larger))
+bits_of = _function(
+    [lanes_type], words_type, lambda builder, a: builder.bitcast(a, words_type.vector)
+)
+from_bits = _function(
+    [words_type], lanes_type, lambda builder, a: builder.bitcast(a, lanes_type.vector)
+)
+lane_words = _function([], words_type, lambda builder: words_type.vector(list(range(LANES))))
+lane_numbers = _function(
+    [], lanes_type, lambda builder: lanes_type.vector([float(lane) for lane in range(LANES)])
+)
+
+
+def polynomial(*coefficients: float) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        *lower, value = (lanes_type.vector([c] * LANES) for c in coefficients)
+        for coefficient in reversed(lower):
+            product = builder.fmul(value, x, flags=("contract",))
+            value = builder.fadd(product, coefficient, flags=("contract",))
+        return value
+
+    return _function([lanes_type], lanes_type, emit)

@@ -1,0 +1,62 @@
+"""The words of compiled code. They only stand for what `build` supplies, and so load no Numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .records import Lanes, Words
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Mark a function that is called from compiled code only."""
+    vars(function)["is_inlined"] = False
+    return function
+
+
+def inlined(function: F) -> F:
+    """Like `compiled`, for a short function whose values should stay in registers."""
+    vars(function)["is_inlined"] = True
+    return function
+
+
+class Primitive:
+    """The operation of this name in `lanes` or `pointers`, made with any `arguments`."""
+
+    def __init__(self, name: str, *arguments: object) -> None:
+        self.name, self.arguments = name, arguments
+
+    def __call__(self, *values: Any) -> Any:
+        raise TypeError(f"{self.name} works in compiled code only")
+
+
+where: Callable[..., Lanes] = Primitive("where")
+larger: Callable[..., Lanes] = Primitive("larger")
+"""The larger of two values; the second if either is NaN."""
+sqrt: Callable[..., Lanes] = Primitive("sqrt")
+spread: Callable[[float], Lanes] = Primitive("spread")
+spread_word: Callable[[int], Words] = Primitive("spread_word")
+anywhere: Callable[..., bool] = Primitive("anywhere")
+total: Callable[[Lanes], float] = Primitive("total")
+largest: Callable[[Lanes], float] = Primitive("largest")
+"""The largest lane of a pack that holds no NaN."""
+bits_of: Callable[[Lanes], Words] = Primitive("bits_of")
+from_bits: Callable[..., Lanes] = Primitive("from_bits")
+lane_words: Callable[[], Words] = Primitive("lane_words")
+lane_numbers: Callable[[], Lanes] = Primitive("lane_numbers")
+offset: Callable[[Lanes, int], Lanes] = Primitive("offset")
+"""`offset(v, i)` is `v[i:]`."""
+call: Callable[..., None] = Primitive("call")
+"""`call(address, ...)` runs a routine that was compiled apart. Its arguments are not checked."""
+poll: Callable[..., int] = Primitive("poll")
+"""Read `flag[0]` afresh, because another thread may set it."""
+
+
+def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
+    """The function Σ coefficients[k] xᵏ, by Horner's rule."""
+    return Primitive("polynomial", *coefficients)
+
+
+def libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
+    """A function of the C library, which takes one path at a time."""
+    return Primitive("libm", name, arity)

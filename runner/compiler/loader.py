@@ -1,0 +1,42 @@
+"""Load cached object code into this process. Numba is imported only when there is none."""
+
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from ...models.digest import digest
+from .cache import cached, source_digest
+from .target import processor, target_machine
+
+_addresses: dict[str, int] = {}
+_llvm_lock = threading.RLock()
+
+
+def compiler_digest() -> str:
+    return source_digest(Path(__file__).parent)
+
+
+@cache
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
+def routine_address(identity: str, source: Callable[[], Callable[..., None]]) -> int:
+    """The address of `source()` compiled. `identity` must change whenever that function does."""
+    symbol = "gcm_" + digest(identity, compiler_digest(), processor())
+
+    def build() -> bytes:
+        from .build import object_code
+
+        return object_code(source(), symbol)
+
+    with _llvm_lock:
+        if symbol not in _addresses:
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(cached(symbol, build)))
+            _engine().finalize_object()
+            _addresses[symbol] = _engine().get_function_address(symbol)
+        return _addresses[symbol]

@@ -1,0 +1,49 @@
+"""What a compiled model offers, and where its inputs lie. Shared by the generator and the user."""
+
+from dataclasses import dataclass
+
+from .records import Integers, Reals, Record, Rows
+
+
+@dataclass(eq=False)
+class Term(Record):
+    """A sparse tensor of expressions: its compiled code, its pattern and room for its values.
+
+    Entry e belongs to state i if first[i] <= e < first[i + 1]. It is ∂/∂x[by] of Lʲfₖ, with
+    k = noise[e] and j = along[e], or as much of that as the term has.
+    """
+
+    code: int  # code(clock, x, values)
+    count: int
+    first: Integers
+    noise: Integers
+    along: Integers
+    by: Integers
+    uses_state: bool
+    uses_time: bool
+    clock: Reals
+    values: Rows
+
+
+@dataclass(eq=False)
+class Coefficients(Record):
+    """A model's terms in Itô form, at the time that `clock` was last set to.
+
+    `clock` holds what is the same for all paths: t, the inputs, their slopes, the model's
+    constants, and then all that `tick` derives from those.
+    """
+
+    clock: Reals
+    tick: int  # tick(clock)
+    g: Term  # dense
+    J: Term
+    f: Term
+    Lf: Term
+    L0f: Term  # has the pattern of f, or no entries
+    bracket: Term  # Lʲfₖ − Lᵏfⱼ for j < k
+    df: Term
+    dLf: Term
+    tilt: Term  # dense over the noises, or no entries
+    watched: Term  # what each peak or ever takes the running maximum of
+    reported: Term  # clamped states, then observables; reads the maxima after the states
+    exact: Term  # takes W in place of x

@@ -1,0 +1,1 @@
+"""Words -> frozen settings, by way of Hydra."""

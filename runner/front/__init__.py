@@ -1,1 +1,0 @@
-"""Settings, folders, stored results, reports, plots, sweeps and the command."""

@@ -1,0 +1,1 @@
+"""Carry out a request: its folder, its jobs and their launcher."""

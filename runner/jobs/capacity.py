@@ -1,0 +1,54 @@
+"""Refuse what cannot fit, before it starts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...models.errors import InputError
+from ..config.settings import Settings
+from ..numerics.plan import Plan
+from ..results.sizes import result_bytes, spool_bytes, statistics_bytes
+from . import machine
+
+MOST_PATH_STEPS = 1e15  # months of one core
+
+
+def size_text(count: float) -> str:
+    for unit in "bytes", "kB", "MB", "GB", "TB":
+        if count < 999.5 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:.3g} {unit}"
+
+
+def check_work_and_memory(settings: Settings) -> None:
+    plan, memory = settings.plan, machine.memory_bytes()
+    if (work := plan.steps_per_path * max(plan.paths, 32)) > MOST_PATH_STEPS:
+        raise InputError(
+            f"the run and its reference take {work:.3g} path-steps, and the limit is"
+            f" {MOST_PATH_STEPS:.0e}; lower ensemble, raise dt, or use reference=none"
+        )
+    threads = min(settings.threads or machine.cores(), len(plan.blocks))
+    if (need := statistics_bytes(plan) * (4 + 3 * threads)) > memory:
+        raise InputError(
+            f"statistics at {plan.grid.slots:,} times need {size_text(need)} of memory, and there"
+            f" is {size_text(memory)}; lower store.points"
+        )
+    rows = (3 * len(plan.model.columns) + 5 * len(plan.model.noises) + 4) * len(plan.methods)
+    if plan.couples_paths and (need := 8 * plan.paths * rows) > memory:
+        raise InputError(
+            f"correction={settings.correction} holds all paths at once, which needs"
+            f" {size_text(need)} of memory, and there is {size_text(memory)}; lower ensemble, or"
+            " use correction=additive"
+        )
+
+
+def spare_disk_bytes(plans: Sequence[Plan], folder: Path) -> float:
+    """What will be left once the plans have run. Paths lie on disk twice while a job finishes."""
+    begun = sum(path.stat().st_size for path in folder.glob("**/.partial/paths_*"))
+    need = sum(map(result_bytes, plans)) + max(map(spool_bytes, plans), default=0) - begun
+    if need > (free := machine.free_disk_bytes(folder)):
+        raise InputError(
+            f"the results need {size_text(need)} of disk while they are written, and"
+            f" {size_text(free)} is free; lower store.paths or store.points, or change out"
+        )
+    return free - need

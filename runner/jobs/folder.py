@@ -1,0 +1,161 @@
+"""The output folder: making it, holding it, and refusing to mix two runs in it."""
+
+import itertools
+import re
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ...models.errors import InputError, quoted
+from ..config.overrides import flattened
+from ..numerics.files import locked
+from ..results.result import RESULT_NAME, load
+from ..results.text_files import safe_name, write_text, yaml_text
+
+PARTIAL = ".partial"
+HYDRA = ".hydra"
+_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "observables.png")
+_OUTPUTS = (RESULT_NAME, "summary.*", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
+# These change how a result is reached, or what a file is called, and never the result.
+_FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")
+
+
+def new_folder(name: str) -> Path:
+    """Made here, so that runs started in the same second cannot choose the same one."""
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{safe_name(name)}"
+    with _writable(Path("outputs")):
+        Path("outputs").mkdir(exist_ok=True)
+        for count in itertools.count(1):
+            with suppress(FileExistsError):
+                (folder := Path("outputs", stem if count == 1 else f"{stem}_{count}")).mkdir()
+                break
+    return folder
+
+
+@contextmanager
+def _writable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write in {quoted(folder, 200)} ({error.strerror}); give another folder as out="
+        ) from None
+
+
+@contextmanager
+def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterator[None]:
+    """Hold the folder for a run or a sweep with this config, or raise InputError.
+
+    Even its lock touches the folder, so call `refuse_other_work` first.
+    """
+
+    def busy() -> None:
+        raise InputError(
+            f"another gcm-run is working in {quoted(folder, 200)}; wait for it, or change out="
+        )
+
+    with ExitStack() as stack:
+        with _writable(folder):
+            (folder / HYDRA).mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder / HYDRA / "lock", busy))
+            if not _holds_this_run(folder, config):
+                shutil.rmtree(folder / PARTIAL, ignore_errors=True)
+                write_config(folder, config)
+                write_text(folder / HYDRA / "overrides.yaml", yaml_text(words))
+        yield
+
+
+def write_config(folder: Path, config: Mapping[str, Any]) -> None:
+    (folder / HYDRA).mkdir(exist_ok=True)
+    write_text(folder / HYDRA / "config.yaml", yaml_text(config))
+
+
+def saved_config(folder: Path) -> dict[str, Any] | None:
+    with _writable(folder):
+        if (folder / RESULT_NAME).exists():
+            return load(folder).config
+    with suppress(OSError, ValueError, yaml.YAMLError):
+        config = yaml.safe_load((folder / HYDRA / "config.yaml").read_bytes())
+        if isinstance(config, dict) and config.keys() & {"checksums", "jobs"}:
+            return config
+    return None
+
+
+def log(folder: Path, line: str) -> None:
+    with suppress(OSError), (folder / "gcm-run.log").open("ab") as file:
+        file.write(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {line}\n".encode(errors="replace"))
+
+
+def refuse_other_work(folder: Path, config: Mapping[str, Any]) -> None:
+    """Raises InputError if the folder, or that of a sweep's job, holds other results."""
+    _holds_this_run(folder, config)
+    for name, job in config.get("jobs", {}).items():
+        if (folder / name / RESULT_NAME).exists():
+            _holds_this_run(folder / name, job)
+
+
+def _holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
+    """False if the folder holds no work at all. Raises InputError if it holds other work."""
+    saved = saved_config(folder)
+    patterns = [*_OUTPUTS, f"{PARTIAL}/checkpoint_*", f"[0-9]*/{PARTIAL}/checkpoint_*"]
+    patterns += [] if saved else [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
+    with _writable(folder):
+        found = next((path for pattern in patterns for path in folder.glob(pattern)), None)
+    if found is None:
+        return False
+    if saved is None:
+        raise InputError(
+            f"{quoted(found, 200)} is not from a run that can be resumed, and would be overwritten;"
+            " give another folder as out="
+        )
+    if difference := _difference(saved, config):
+        raise InputError(
+            f"{quoted(folder, 200)} holds results of other settings: {difference};"
+            " give another folder as out="
+        )
+    return True
+
+
+def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    old, new = (list(c["jobs"].values()) if "jobs" in c else [c] for c in (saved, wanted))
+    if ("jobs" in saved) != ("jobs" in wanted) or len(old) != len(new):
+        kinds = [
+            f"a sweep of {len(c['jobs'])} jobs" if "jobs" in c else "one run"
+            for c in (saved, wanted)
+        ]
+        return f"it was {kinds[0]}, and this is {kinds[1]}"
+    old, new = list(map(_identity, old)), list(map(_identity, new))
+    if old != new and all(job in new for job in old) and all(job in old for job in new):
+        return "the same jobs in another order, so put the settings as they were to resume"
+    for before, now in zip(old, new, strict=True):
+        changes = [
+            f"the contents of the {key.removeprefix('checksums.')} changed"
+            if key.startswith("checksums.")
+            else f"{key} was {_shown(before.get(key))}, not {_shown(now.get(key))}"
+            for key in {**before, **now}
+            if before.get(key) != now.get(key)
+        ]
+        if changes:
+            return ", and ".join(changes[:1] if changes[0].startswith("model was") else changes[:3])
+    return None
+
+
+def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in flattened(config).items() if not _FREE.fullmatch(key)}
+    # The order of the states and noises fixes the columns and the random numbers.
+    for section in "states", "diffusion", "observables":
+        flat[f"the order of model.{section}"] = ", ".join(config["model"].get(section, ()))
+    coupled = config["model"].get("second_order", {}).get("noise") or ()
+    flat["the order of model.second_order.noise"] = ", ".join(coupled)
+    return {re.sub(r"^(\w+)\.name$", r"\1", key): value for key, value in flat.items()}
+
+
+def _shown(value: object) -> str:
+    return (
+        "unset" if value is None else quoted(value) if isinstance(value, str | list) else str(value)
+    )

@@ -1,0 +1,95 @@
+"""Put a method's time loop together from the stages that its features install."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..compiler.cache import source_digest
+from ..compiler.compiled import CompiledModel
+from ..compiler.loader import routine_address
+from ..compiler.records import Record, rows
+from .layout import Packs, Program, Stepper
+from .method import Method
+
+W = TypeVar("W", bound=Stepper)
+Routine = Callable[..., None]
+
+
+@cache
+def address(routine: Routine) -> int:
+    """Of a function of the runner in machine code. It is compiled once for all models."""
+    folders = Path(__file__).parent, Path(routine.__code__.co_filename).parent
+    identity = routine.__module__, routine.__name__, *map(source_digest, folders)
+    return routine_address(repr(identity), lambda: routine)
+
+
+@dataclass(frozen=True)
+class Stage:
+    routine: Routine
+    workspace: Record
+    is_whole: bool = False
+
+
+def program(stages: Sequence[Stage]) -> Program:
+    columns = [(address(s.routine), s.workspace.address, s.is_whole) for s in stages]
+    made = Program(len(stages), *np.array(columns, np.int64).reshape(-1, 3).T.copy())
+    vars(made)["stages"] = stages  # which keeps their workspaces alive
+    return made
+
+
+class Assembly:
+    """`begin` runs at t=0. `prepare`, `draw`, `step` and `settle` run in turn at every step."""
+
+    def __init__(self, compiled: CompiledModel, method: Method, seed: int = 0) -> None:
+        self.compiled, self.model, self.method, self.seed = compiled, compiled.model, method, seed
+        m, n = len(self.model.states), len(self.model.noises)
+        self.begin: list[Stage] = []
+        self.prepare: list[Stage] = []  # once for all paths
+        self.draw: list[Stage] = []  # these set dW, and whatever else is random
+        self.step: list[Stage] = []  # these set y
+        self.settle: list[Stage] = []  # these follow once y is the state
+        self.diagnosed_paths = 0  # those that get a log Z although they have no weight
+        packs = Packs(first_path=0, paths=0, count=0, rows=m + compiled.maxima, values=rows(0))
+        self._packs = packs
+        self.stepper = Stepper(
+            states=m,
+            noises=n,
+            start=compiled.coefficients(),
+            end=compiled.coefficients(),
+            implicit_drift=method.milstein in ("siml", "iml"),
+            implicit_noise=method.milstein == "iml",
+            bounded=bool(self.model.bounds),
+            packs=packs,
+            log_z_row=self.claim(1),
+            fate_row=self.claim(1),
+            wiener_row=self.claim(n),
+            at=np.zeros(3, np.int64),
+            whole=np.zeros(1),
+            dW=rows(n),
+            y=rows(m),
+            S=rows(m),
+            unsolved=rows(1),
+            on_jump=rows(1 + m),
+        )
+
+    def claim(self, count: int) -> int:
+        """The first of `count` new rows in every pack. They start at 0, and last over the steps."""
+        self._packs.rows += count
+        return self._packs.rows - count
+
+    def workspace(self, kind: type[W], base: Stepper | None = None, **own: Any) -> W:
+        """One that shares every field of `base`, or else of the stepper."""
+        base = base or self.stepper
+        return kind(**{name: getattr(base, name) for name in base.hints}, **own)
+
+
+@dataclass(frozen=True)
+class Feature:
+    """Something that a run may use. `refuses` gives the reason for each that it cannot join."""
+
+    install: Callable[[Assembly], object]
+    refuses: Mapping[str, str] = field(default_factory=dict)

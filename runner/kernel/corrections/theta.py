@@ -1,0 +1,108 @@
+"""θ of the Kallianpur–Striebel form: the shift of the noise that would stand in for δ."""
+
+import math
+from dataclasses import dataclass
+
+from ...compiler.language import inlined, offset, spread, sqrt, where
+from ...compiler.records import Lanes, Reals, Rows, rows
+from ..assembly import Assembly, Stage, program
+from ..layout import PATH, Program, Stepper, run_stages
+
+
+@dataclass(eq=False)
+class Theta(Stepper):
+    is_shifted: bool
+    diagnosed_paths: int
+    cap: float
+    trial: Program  # the corrected step
+    area: Reals
+    delta: Rows
+    theta: Rows
+    drawn: Rows  # dW, while the trial runs without it
+    fit: Rows  # two vectors over the states, then two over the noises
+
+
+@inlined
+def _square(count: int, v: Rows) -> Lanes:
+    square = spread(0.0)
+    for i in range(count):
+        square += v[i] * v[i]
+    return square
+
+
+@inlined
+def _least_squares(w: Theta, target: Rows, theta: Rows) -> None:
+    """theta = f⁺ target, by conjugate gradients, which from 0 reach the shortest solution."""
+    m, n, f = w.states, w.noises, w.start.f
+    rest, image = w.fit, offset(w.fit, m)
+    gradient, direction = offset(w.fit, 2 * m), offset(w.fit, 2 * m + n)
+    for i in range(m):
+        rest[i] = target[i]
+    for j in range(n):
+        theta[j] = direction[j] = 0.0
+    first = last = spread(1.0)
+    for iteration in range(2 * min(m, n) - 1):
+        for j in range(n):
+            gradient[j] = 0.0
+        for i in range(m):
+            for e in range(f.first[i], f.first[i + 1]):
+                gradient[f.noise[e]] += f.values[e] * rest[i]
+        square = _square(n, gradient)
+        first = square if iteration == 0 else first
+        going = square > 1e-24 * first
+        for j in range(n):
+            direction[j] = where(going, gradient[j] + square / last * direction[j], 0.0)
+        for i in range(m):
+            image[i] = 0.0
+            for e in range(f.first[i], f.first[i + 1]):
+                image[i] += f.values[e] * direction[f.noise[e]]
+        length, last = where(going, square / _square(m, image), 0.0), square
+        for j in range(n):
+            theta[j] += length * direction[j]
+        for i in range(m):
+            rest[i] -= length * image[i]
+
+
+@inlined
+def _find_theta(w: Theta, x: Rows, h: float) -> None:
+    """θ = f⁺δ₀/h, capped. It uses nothing random of this step, so that E[Z] = 1."""
+    area, w.area[0] = w.area[0], 0.0
+    for j in range(w.noises):
+        w.drawn[j] = w.dW[j]
+        w.dW[j] = 0.0
+    run_stages(w.trial, 0, w.trial.count, x, h)
+    w.area[0] = area
+    _least_squares(w, w.delta, w.theta)
+    length = sqrt(_square(w.noises, w.theta) / h)  # |θ|√h
+    factor = where(length > w.cap, w.cap / length, 1.0) / h
+    for j in range(w.noises):
+        w.theta[j] = where(length < math.inf, factor * w.theta[j], 0.0)
+
+
+def shift_by_theta(w: Theta, x: Rows, h: float) -> None:
+    """Like a tilt by −θ. A path that is only diagnosed gets the log Z, and not the shift."""
+    if not (w.is_shifted or w.at[PATH] < w.diagnosed_paths):
+        return
+    _find_theta(w, x, h)
+    for j in range(w.noises):
+        x[w.log_z_row] += w.theta[j] * (w.drawn[j] - 0.5 * h * w.theta[j])
+        w.dW[j] = w.drawn[j] - h * w.theta[j] if w.is_shifted else w.drawn[j]
+
+
+def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool) -> None:
+    """Follows the stages that leave δ in `delta`."""
+    m, n = assembly.stepper.states, assembly.stepper.noises
+    if n and (is_shifted or assembly.diagnosed_paths):
+        workspace = assembly.workspace(
+            Theta,
+            is_shifted=is_shifted,
+            diagnosed_paths=assembly.diagnosed_paths,
+            cap=assembly.method.cap,
+            trial=program(list(assembly.step)),
+            area=area,
+            delta=delta,
+            theta=rows(n),
+            drawn=rows(n),
+            fit=rows(2 * m + 2 * n),
+        )
+        assembly.draw.append(Stage(shift_by_theta, workspace))

@@ -1,0 +1,34 @@
+"""How a step is taken."""
+
+from dataclasses import dataclass
+
+PLAIN_SCHEME = {
+    "ml": "ml",
+    "siml": "siml",
+    "iml": "iml",
+    "gceml": "ml",
+    "gcsiml": "siml",
+    "gciml": "iml",
+}
+"""Each scheme, and the Milstein step that it is built on."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to take a step. `milstein` is a plain scheme, or `exact` for the model's closed form."""
+
+    milstein: str
+    correction: str | None = None
+    cap: float = 0.1
+    rho: float | None = None
+    parts: int = 1  # that each step is split into, on the same Brownian path
+    stride: int = 1  # parts taken at a time
+
+    @property
+    def name(self) -> str:
+        schemes = [name for name, plain in PLAIN_SCHEME.items() if plain == self.milstein]
+        return schemes[self.correction is not None] if schemes else self.milstein
+
+    @property
+    def substeps(self) -> int:
+        return -(-self.parts // self.stride)

@@ -1,0 +1,68 @@
+"""Means, spreads and standard errors, of the states and the observables."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....models.language.expressions import is_event
+from ...compiler.records import Array
+from ..findings import Findings
+from ..moments import MomentTally
+from ..plan import Plan
+from .statistic import BY_OBSERVABLE, BY_STATE, Statistic, Tallier
+
+_CONFIDENCE = 0.95
+_ESTIMATES = ("mean", "std", "stderr")
+
+
+def unanimous_bounds(findings: Findings, seen: float) -> Array:
+    """By time and observable: how far from `seen` (0 or 1) a probability may be, where every path
+    gave that value. NaN elsewhere.
+    """
+    model, main = findings.plan.model, findings.moments
+    events = [model.is_random and is_event(value) for value in model.observables.values()]
+    means = main.mean[0, :, len(model.states) :]
+    unanimous = (means == seen) & (main.count > 0) & np.array(events, bool)
+    # Paths drawn under a tilt say nothing certain about an event that they never met.
+    width = 1.0 if model.tilt else 1 - (1 - _CONFIDENCE) ** (1 / np.maximum(main.ess, 1))
+    return np.where(unanimous, np.reshape(width, (-1, 1)), np.nan)
+
+
+class Means(Statistic):
+    axes: ClassVar = {
+        **dict.fromkeys(_ESTIMATES, BY_STATE),
+        **{f"observable_{name}": BY_OBSERVABLE for name in (*_ESTIMATES, "upper_bound")},
+        **dict.fromkeys(["alive", "ess"], ("time",)),
+    }
+
+    def talliers(self, plan: Plan, role: str, paths: int) -> Mapping[str, Tallier]:
+        weighted = plan.is_weighted(plan.methods[role])
+        return {role: MomentTally(len(plan.model.columns), paths, plan.grid.slots, weighted)}
+
+    def datasets(self, findings: Findings) -> Mapping[str, Any]:
+        m, main, estimates = len(findings.plan.model.states), findings.moments, findings.estimate
+        arrays: dict[str, Any] = {name: values[:, :m] for name, values in vars(estimates).items()}
+        arrays |= {"alive": main.count[:, 0].astype(np.int64), "ess": main.ess}
+        if findings.plan.model.observables:
+            arrays |= {f"observable_{k}": values[:, m:] for k, values in vars(estimates).items()}
+            arrays["observable_upper_bound"] = unanimous_bounds(findings, 0)
+        return arrays
+
+    def summary(self, findings: Findings) -> Mapping[str, Any]:
+        plan, model = findings.plan, findings.plan.model
+        final = {
+            name: {key: values[-1, i] for key, values in vars(findings.estimate).items()}
+            for i, name in enumerate(model.columns)
+        }
+        never, always = (unanimous_bounds(findings, seen)[-1] for seen in (0, 1))
+        for i, name in enumerate(model.observables):
+            if not np.isnan(never[i]):
+                final[name] |= {"stderr": None, "upper_bound": never[i]}
+            if not (np.isnan(always[i]) or model.tilt):
+                final[name] |= {"stderr": None, "lower_bound": 1 - always[i]}
+        return {
+            "ess": findings.moments.ess[-1] if plan.is_weighted(plan.method) else None,
+            "final": {state: final[state] for state in model.states},
+            "observables": {name: final[name] for name in model.observables},
+        }

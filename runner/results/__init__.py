@@ -1,0 +1,1 @@
+"""What is kept: result.h5, summaries, notes and checkpoints."""

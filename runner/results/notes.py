@@ -1,0 +1,145 @@
+"""What a user should know before trusting a result, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...models.language.expressions import degree
+from ..compiler.compiled import CompiledModel, noise_commutes
+from ..config.settings import Settings
+from ..numerics.findings import Findings
+from ..numerics.statistics import STATISTICS
+
+_COLLAPSED = 0.25  # of the paths, as an effective sample size
+_WELL_BELOW = 0.25
+
+
+def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
+    return [
+        *_divergence(settings, findings),
+        *_bounds(findings),
+        *_observables(findings),
+        *_weights(settings, findings),
+        *_reference(settings, findings),
+        *_inputs(settings),
+        *_noise(settings, findings, compiled),
+        *(note for statistic in STATISTICS for note in statistic.notes(findings)),
+    ]
+
+
+def _listed(findings: Findings, chosen: np.ndarray) -> str:
+    names = [name for name, holds in zip(findings.plan.model.states, chosen, strict=True) if holds]
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
+    overflowed, unsolved = findings.totals.losses.astype(int)
+    remedy = "Try a smaller dt"
+    if settings.plan.method.milstein == "ml" or not (unsolved or settings.plan.method.correction):
+        remedy += ", or scheme=gcsiml"
+    if overflowed and not settings.model.bounds:
+        remedy += "; a state under a root or a logarithm needs `bounds`"
+    if findings.lost_paths:
+        alive = findings.moments.count[:, 0]
+        first = settings.plan.grid.times[np.argmax(alive < settings.ensemble)]
+        causes = [f"{overflowed:,} overflowed or became NaN"] if overflowed else []
+        causes += (
+            [f"for {unsolved:,} no solution of the implicit step was found"] if unsolved else []
+        )
+        yield (
+            f"{findings.lost_paths:,} of {settings.ensemble:,} paths were lost, the first by"
+            f" t={first:g}: {', and '.join(causes)}. The statistics leave them out, and so are"
+            f" biased. {remedy}."
+        )
+    elif findings.blew_up:
+        yield f"The run diverged, although no path overflowed. {remedy.split(';')[0]}."
+
+
+def _bounds(findings: Findings) -> Iterator[str]:
+    model, method = findings.plan.model, findings.plan.method
+    singular = any(i in model.bounds and degree(f) > 1 for (i, _), f in model.diffusion.items())
+    if singular and method.milstein == "iml" and method.correction in (None, "kushner"):
+        yield (
+            "Under iml a path can stick at a bound where its noise vanishes, which biases the"
+            " statistics. Use siml, or gciml with correction=additive."
+        )
+
+
+def _observables(findings: Findings) -> Iterator[str]:
+    model, alive = findings.plan.model, findings.moments.count[:, 0] > 0
+    for name, mean in zip(model.columns, findings.estimate.mean.T, strict=True):
+        if name in model.observables and (undefined := alive & ~np.isfinite(mean)).any():
+            first = findings.plan.grid.times[np.argmax(undefined)]
+            yield (
+                f"The observable {name} is not finite on some paths, first at t={first:g}."
+                " Guard it with where()."
+            )
+
+
+def _weights(settings: Settings, findings: Findings) -> Iterator[str]:
+    main = findings.moments
+    if not (main.ess < _COLLAPSED * main.count[:, 0]).any():
+        return
+    fall = f"The effective sample size collapsed to {main.ess.min():,.0f} of {settings.ensemble:,}"
+    if settings.model.tilt:
+        yield (
+            f"{fall}, as it does under a strong tilt. Trust only observables of the region that"
+            " the tilt aims at; the states' means and spreads are unreliable."
+        )
+    else:
+        yield (
+            f"{fall}, so a few paths carry the averages and the standard errors may be too small."
+            " Use correction=additive, or lower correction.cap."
+        )
+
+
+def _reference(settings: Settings, findings: Findings) -> Iterator[str]:
+    if not (comparison := findings.comparison):
+        return
+    if (moments := findings.totals.sums.get("reference")) and (
+        lost := settings.ensemble - int(moments.count[-1, 0])
+    ):
+        yield f"The reference lost {lost:,} paths, so the errors are unreliable. Try a smaller dt."
+    coarse = comparison.resolved & (comparison.reference_error > _WELL_BELOW * comparison.mean)
+    if coarse.any():
+        fix = "Raise reference.refine" if settings.reference == "fine" else "Use reference=fine"
+        yield (
+            f"The reference's own error (up to {comparison.reference_error[coarse].max():.2g}) is"
+            f" not well below the mean error of {_listed(findings, coarse)}. {fix}."
+        )
+    if comparison.mean_is_zero.any():
+        yield (
+            f"The reference mean of {_listed(findings, comparison.mean_is_zero)} is zero within"
+            " sampling noise, so the mean error is relative to the RMS of the state. Judge dt by"
+            " the std error."
+        )
+    if key := settings.reference_differs:
+        yield (
+            f"The reference file is of another model (model.{key} differs), so the errors are not"
+            " those of the scheme alone."
+        )
+    held = np.isfinite(comparison.reference_mean).all(axis=1)
+    if settings.reference == "file" and not held.all():
+        yield f"The errors cover the {held.sum():,} of {held.size:,} times that the file holds too."
+
+
+def _inputs(settings: Settings) -> Iterator[str]:
+    for name, signal in settings.model.inputs.items():
+        if settings.t_end > signal.times[-1] * (1 + 1e-9):
+            yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
+        if signal.times[0] > settings.dt:
+            yield f"The input {name} is 0 until its first sample, at t={signal.times[0]:g}."
+        if settings.dt > 1.001 * (spacing := np.median(np.diff(signal.times))):
+            yield f"dt steps over samples of the input {name}. Use dt={spacing:g} or less."
+
+
+def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> Iterator[str]:
+    times, states = settings.plan.grid.times, len(settings.model.states)
+    chosen = np.linspace(0, len(times) - 1, 12).astype(int)
+    with np.errstate(all="ignore"):
+        commutes = noise_commutes(compiled, times[chosen], findings.estimate.mean[chosen, :states])
+    if not commutes:
+        yield (
+            "The noise does not commute, so single paths converge with strong order 1/2, not 1."
+            " The weak order of means and other averages is not affected."
+        )

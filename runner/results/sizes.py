@@ -1,0 +1,21 @@
+"""How much room a plan's results take, in bytes."""
+
+from ..numerics.plan import Plan
+
+
+def statistics_bytes(plan: Plan) -> int:
+    return 8 * plan.grid.slots * (3 + 4 * len(plan.model.columns)) * len(plan.methods)
+
+
+def spool_bytes(plan: Plan) -> int:
+    return 8 * plan.stored * plan.grid.slots * plan.frame_rows
+
+
+def result_bytes(plan: Plan) -> int:
+    return spool_bytes(plan) + 8 * plan.stored * (plan.grid.slots + 1) + statistics_bytes(plan)
+
+
+def reference_bytes(plan: Plan) -> int:
+    """What it takes to record a simulated reference for other jobs."""
+    frames = 8 * max(plan.paths, plan.block_size) * plan.grid.slots * (len(plan.model.columns) + 1)
+    return frames + len(plan.blocks) * statistics_bytes(plan)

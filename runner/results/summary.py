@@ -1,0 +1,49 @@
+"""A finished ensemble -> the contents of summary.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..config.settings import Settings
+from ..numerics.findings import Findings
+from ..numerics.statistics import STATISTICS
+
+Summary = dict[str, Any]
+
+
+def settings_summary(settings: Settings) -> Summary:
+    names = ("scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
+    given = {name: getattr(settings, name) for name in names}
+    return {"model": settings.model.name, **given, "steps": settings.plan.grid.steps}
+
+
+def summary_of(
+    settings: Settings, findings: Findings, seconds: dict[str, float], notes: list[str]
+) -> Summary:
+    summary = settings_summary(settings) | {
+        "lost_paths": findings.lost_paths,
+        "status": "diverged" if findings.lost_paths or findings.blew_up else "ok",
+        "reference_method": _reference_text(settings),
+        "seconds": seconds,
+    }
+    for statistic in STATISTICS:
+        _merge(summary, statistic.summary(findings))
+    return summary | {"notes": notes}
+
+
+def _merge(summary: Summary, more: Mapping[str, Any]) -> None:
+    for key, value in more.items():
+        if isinstance(value, Mapping):
+            _merge(summary.setdefault(key, {}), value)
+        else:
+            summary[key] = value
+
+
+def _reference_text(settings: Settings) -> str | None:
+    method = settings.plan.reference
+    if method and method.milstein == "exact":
+        return "the closed form, on the same paths"
+    if method:
+        return f"{method.name} at dt/{method.parts}, on the same paths"
+    if settings.reference == "file":
+        return str(settings.reference_path or "as the repeated result holds it")
+    return "the moment equations" if settings.solves_moments else None

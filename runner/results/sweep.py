@@ -1,0 +1,128 @@
+"""A sweep's jobs -> its orders, groups, orders, gains and summary files."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..config.overrides import flattened
+from ..config.settings import Settings
+from ..kernel.method import PLAIN_SCHEME
+from ..numerics.comparison import ROUNDING, fitted_order
+from .summary import Summary, settings_summary
+from .text_files import json_text, write_text
+
+METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
+_SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
+
+
+def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
+    """Each entry is a job's summary, with its `dir` and its `swept` settings."""
+    _add_gains(entries)
+    summary = {"jobs": entries, "orders": _orders(entries)}
+    write_text(folder / "summary.json", json_text(summary))
+    write_text(folder / "summary.csv", _csv_text(summary))
+    return summary
+
+
+def groups(entries: Sequence[Summary], *free: str) -> list[list[Summary]]:
+    """The sets of jobs that differ only in the `free` settings."""
+    found = defaultdict(list)
+    for entry in entries:
+        found[repr(sorted(swept_but(entry, *free).items()))].append(entry)
+    return list(found.values())
+
+
+def swept_but(entry: Summary, *free: str) -> dict[str, str]:
+    return {key: value for key, value in entry["swept"].items() if key not in free}
+
+
+def failed_summary(settings: Settings, message: str) -> Summary:
+    return settings_summary(settings) | {
+        "lost_paths": None,
+        "status": "failed",
+        "message": message,
+        "seconds": dict.fromkeys(["compile", "simulate", "reference"]),
+        "final": {
+            state: dict.fromkeys(["mean", "std", "stderr"]) for state in settings.model.states
+        },
+        "error": {},
+        "observables": {},
+        "notes": [],
+    }
+
+
+def _add_gains(entries: Sequence[Summary]) -> None:
+    """A corrected job's gain is its plain scheme's mean error over its own."""
+    for group in groups(entries, *METHOD):
+        errors = {entry["scheme"]: entry["error"] for entry in group}
+        for entry in group:
+            plain = PLAIN_SCHEME[entry["scheme"]]
+            before = errors.get(plain, {}) if plain != entry["scheme"] else {}
+            entry["gain"] = {
+                state: before[state]["mean"] / error["mean"]
+                for state, error in entry["error"].items()
+                if error["mean"] and before.get(state, {}).get("resolved")
+            }
+
+
+def _orders(entries: Sequence[Summary]) -> list[Summary]:
+    orders = []
+    for group in groups(entries, "dt"):
+        sound = [entry for entry in group if entry["status"] == "ok" and entry["error"]]
+        for state in group[0]["final"]:
+            errors = [(entry["dt"], entry["error"][state]) for entry in sound]
+            weak = {dt: error["mean"] for dt, error in errors if error["resolved"]}
+            strong = {
+                dt: error["strong"] for dt, error in errors if (error["strong"] or 0) > ROUNDING
+            }
+            orders.append(
+                {
+                    "scheme": group[0]["scheme"],
+                    "state": state,
+                    "weak": fitted_order(list(weak), list(weak.values())),
+                    "strong": fitted_order(list(strong), list(strong.values())),
+                    "swept": swept_but(group[0], "dt"),
+                    "jobs": [entry["dir"] for entry in group],
+                }
+            )
+    return orders
+
+
+def orders_by_job(summary: Summary) -> dict[tuple[str, str], Summary]:
+    return {(job, order["state"]): order for order in summary["orders"] for job in order["jobs"]}
+
+
+def _csv_text(summary: Summary) -> str:
+    rows, orders = [], orders_by_job(summary)
+    for entry in summary["jobs"]:
+        common = {key: entry[key] for key in ("dir", "status", *_SETTINGS, "steps", "lost_paths")}
+        common |= {key: value for key, value in entry["swept"].items() if key not in common}
+        for state, final in entry["final"].items():
+            error, order = entry["error"].get(state, {}), orders[entry["dir"], state]
+            rows.append(
+                common
+                | {"state": state}
+                | {f"{key}_error": error.get(key) for key in ("mean", "std", "strong")}
+                | {key: error.get(key) for key in ("noise", "resolved", "reference_error")}
+                | {"gain": entry["gain"].get(state)}
+                | {"weak_order": order["weak"], "strong_order": order["strong"]}
+                | flattened(final, "final_")
+                | flattened(entry["seconds"], "seconds_")
+                | {"message": entry.get("message")}
+            )
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
+    writer.writeheader()
+    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from reading text as a formula."""
+    if isinstance(value, str) and re.match(r"\s*[-+=@]", value):
+        return value if re.fullmatch(r"[-+][0-9.]+([eE][-+]?[0-9]+)?", value) else f"'{value}"
+    return value

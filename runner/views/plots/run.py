@@ -1,0 +1,129 @@
+"""The plots of one run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...results.result import Result
+from .canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    REFERENCE,
+    frame,
+    logarithmic,
+    panels,
+    shown_states,
+    state_pairs,
+    thinned,
+)
+
+_MOST_PANELS = 10
+_SAMPLE_PATHS = 5
+
+
+def plot_run(result: Result, folder: Path) -> None:
+    """Draw the plots that the result calls for, unless they are there already."""
+    summary = result.summary
+    title = f"{summary['model'][:40]}, {summary['scheme']}, dt={summary['dt']:g}"
+    for name, draw, applies in (
+        ("mean", _mean, True),
+        ("error", _error, "reference_mean" in result),
+        ("phase", _phase, len(result.state) > 1),
+        ("ess", _ess, summary["ess"] is not None),
+        ("observables", _observables, bool(result.observable)),
+    ):
+        if applies and not (path := folder / f"{name}.png").exists():
+            draw(result, path, title)
+
+
+def _reference_times(result: Result) -> np.ndarray:
+    """The saved times that the reference holds, as indices."""
+    held = np.flatnonzero(np.isfinite(result["reference_mean"]).all(axis=1))
+    return held[thinned(max(len(held), 1))]
+
+
+def _mean(result: Result, path: Path, title: str) -> None:
+    states, some = shown_states(len(result.state), _MOST_PANELS), thinned(len(result.time))
+    t, columns = result.time[some], 1 if len(states) < 4 else 2
+    with panels(path, f"Mean: {title}", len(states), columns) as axes:
+        for panel, i in zip(axes, states, strict=True):
+            mean, std, trusted = result.mean[some, i], np.nan_to_num(result.std[some, i]), None
+            if "reference_mean" in result:
+                at = _reference_times(result)
+                centre, width = result["reference_mean"][at, i], result["reference_std"][at, i]
+                panel.plot(result.time[at], centre, label="reference mean", zorder=3, **REFERENCE)
+                for edge in (band := np.array([centre - width, centre + width])):
+                    panel.plot(result.time[at], edge, ":k", lw=0.7, label="reference ± std")
+                trusted = np.append(band, centre)
+            curves = [mean, mean - std, mean + std]
+            if trusted is not None:
+                curves = frame(panel.yaxis, trusted, curves)
+            panel.plot(t, curves[0], color=BLUE, label="mean")
+            panel.fill_between(t, *curves[1:], color=BLUE, alpha=0.2, lw=0, label="± std")
+            panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+
+
+def _error(result: Result, path: Path, title: str) -> None:
+    states, at = shown_states(len(result.state), _MOST_PANELS), _reference_times(result)
+    with panels(
+        path, f"Error of the mean: {title}", len(states), 1 if len(states) < 4 else 2
+    ) as axes:
+        for panel, i in zip(axes, states, strict=True):
+            error = np.abs(result.mean[at, i] - result["reference_mean"][at, i])
+            noise = 2 * result["error_stderr"][at, i]
+            panel.plot(result.time[at], error, color=ORANGE, lw=1, label="|mean − reference mean|")
+            if (noise > 0).any():
+                panel.plot(result.time[at], noise, color=GREY, lw=1, label="2 × sampling noise")
+            if (error > 0).any():
+                logarithmic(panel.yaxis)
+                panel.set_ylim(bottom=np.percentile(error[error > 0], 5) / 10)
+            panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+
+
+def _phase(result: Result, path: Path, title: str) -> None:
+    pairs, some = state_pairs(len(result.state)), thinned(len(result.time))
+    with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4)) as axes:
+        for panel, pair in zip(axes, pairs, strict=True):
+            curves = [result.mean[some], *result.trajectories[:_SAMPLE_PATHS, some]]
+            x, y = ([curve[:, i] for curve in curves] for i in pair)
+            if "reference_mean" in result:
+                at = _reference_times(result)
+                centre, width = result["reference_mean"][at], result["reference_std"][at]
+                panel.plot(*centre[:, pair].T, label="reference mean", zorder=4, **REFERENCE)
+                trusted = np.concatenate([centre, centre - width, centre + width])
+                x = frame(panel.xaxis, trusted[:, pair[0]], x)
+                y = frame(panel.yaxis, trusted[:, pair[1]], y)
+            panel.plot(x[0], y[0], color=BLUE, label="mean", zorder=3)
+            for sample in zip(x[1:], y[1:], strict=True):
+                panel.plot(*sample, color=GREY, lw=0.4, alpha=0.6, label="single paths")
+            panel.set(xlabel=result.state[pair[0]], ylabel=result.state[pair[1]])
+
+
+def _ess(result: Result, path: Path, title: str) -> None:
+    some = thinned(len(result.time))
+    with panels(path, f"Effective sample size: {title}", 1, 1) as (panel,):
+        panel.plot(result.time[some], result.ess[some], color=BLUE, label="(ΣZ)² / ΣZ²")
+        panel.plot(result.time[some], result.alive[some], ":", color=GREY, label="paths alive")
+        panel.set(xlabel="t", ylabel="paths", ylim=(0, None))
+
+
+def _observables(result: Result, path: Path, title: str) -> None:
+    shown, some = shown_states(len(result.observable), _MOST_PANELS), thinned(len(result.time))
+    t = result.time[some]
+    with panels(path, f"Observables: {title}", len(shown), 1 if len(shown) < 4 else 2) as axes:
+        for panel, i in zip(axes, shown, strict=True):
+            mean, noise = (
+                result["observable_mean"][some, i],
+                2 * result["observable_stderr"][some, i],
+            )
+            panel.plot(t, mean, color=BLUE, label="mean")
+            band = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± 2 stderr"}
+            panel.fill_between(t, mean - noise, mean + noise, **band)
+            if "observable_reference" in result:
+                panel.plot(
+                    t, result["observable_reference"][some, i], label="reference", **REFERENCE
+                )
+            if ((bound := result["observable_upper_bound"][some, i]) < 1).any():
+                panel.plot(t, bound, ":", color=ORANGE, label="95% bound, with no hits")
+            panel.set(xlabel="t", ylabel=result.observable[i])
