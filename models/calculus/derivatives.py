@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..language.expressions import variable
 from ..model import Model
 from ..structure import constants, running_maxima
-from .symbolic import Clamp, Equal, Expr, Translator
+from .symbolic import Clamp, Equal, Expr, Slopes, Translator
 
 Index = tuple[int, int, int, int]  # state, noise, along, by: see Term
 Tensor = dict[Index, Expr]
@@ -21,7 +21,15 @@ class Derived:
     terms: dict[str, Tensor]
     clock: list[Expr]  # the symbols in the clock, in order
     timed: set[Expr]  # those of them that change with time
-    rows: dict[Expr, int]  # the symbols that differ by path, and the row each is read from
+    rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
+    slopes: tuple[str, ...] = (
+        "J",
+        "Lf",
+        "L0f",
+        "bracket",
+        "df",
+        "dLf",
+    )  # terms that are derivatives
 
 
 def derive(model: Model) -> Derived:
@@ -63,15 +71,12 @@ class _Calculus:
         for kind, symbols in (kinds | {"noise": self.wiener}).items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
-        self.gradients: dict[Expr, dict[int, Expr]] = {}
+        self.partials = Slopes([self.t, *self.inputs, *self.x])
         self.products = 0
 
     def gradient(self, value: Expr) -> dict[int, Expr]:
-        if value not in self.gradients:
-            used = sorted(self.position[s] for s in value.free_symbols if s in self.position)
-            slopes = {i: value.diff(self.x[i]) for i in used}
-            self.gradients[value] = {i: slope for i, slope in slopes.items() if slope != 0}
-        return self.gradients[value]
+        slopes = self.partials(value).items()
+        return dict(sorted((self.position[s], slope) for s, slope in slopes if s in self.position))
 
     def by_state(self, tensor: Tensor) -> Tensor:
         return {
@@ -91,10 +96,13 @@ class _Calculus:
             raise InputError("too many noises depend on too many states; simplify the model")
         return {j: sympy.Add(*terms) for j, terms in parts.items()}
 
+    def by_time(self, value: Expr) -> Expr:
+        slopes, rates = self.partials(value), zip(self.inputs, self.slopes, strict=True)
+        return sympy.Add(slopes.get(self.t, 0), *(slopes.get(u, 0) * du for u, du in rates))
+
     def generator(self, value: Expr, g: list[Expr], fields: dict[int, dict[int, Expr]]) -> Expr:
         """L⁰ value."""
-        terms = [value.diff(self.t)]
-        terms += [value.diff(u) * du for u, du in zip(self.inputs, self.slopes, strict=True)]
+        terms = [self.by_time(value)]
         for i, slope in self.gradient(value).items():
             terms.append(slope * g[i])
             curvature = self.along(slope, fields)
@@ -146,5 +154,7 @@ class _Calculus:
             "exact": _dense([translate(value) for value in model.exact]),
         }
         timed = [self.t, *self.inputs, *self.slopes]
-        rows = {s: i for group in (self.x + self.maxima, self.wiener) for i, s in enumerate(group)}
+        rows = {
+            s: f"x{i}" for group in (self.x + self.maxima, self.wiener) for i, s in enumerate(group)
+        }
         return Derived(terms, timed + self.constants, set(timed), rows)

@@ -1,6 +1,8 @@
 """Expressions as SymPy objects, with derivatives defined where SymPy's would not serve."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -16,13 +18,7 @@ _LARGEST_EXACT_POWER = 64
 
 def _function(name: str, derivative: Callable[..., Expr]) -> Any:
     """A function that SymPy never rewrites. `derivative(d, *args)` gets d = ∂/∂(variable)."""
-
-    def differentiate(self: Expr, by: Expr) -> Expr:
-        return sympy.sympify(derivative(lambda part: part.diff(by), *self.args))
-
-    return type(
-        name, (sympy.Function,), {"_eval_derivative": differentiate, "is_commutative": True}
-    )
+    return type(name, (sympy.Function,), {"rule": staticmethod(derivative), "is_commutative": True})
 
 
 def _where(condition: Expr, yes: Expr, no: Expr) -> Expr:
@@ -45,7 +41,36 @@ Clamp = _function("Clamp", lambda d, x, lower, upper: Less(lower, x) * Less(x, u
 # SymPy's own rule, e bᵉ/b, is 0/0 at b = 0, where models such as Bouc–Wen start.
 Power = _function("Power", _power_rule)
 
-_OPERATIONS: dict[str, Callable[..., Expr]] = {name: getattr(sympy, name) for name in SMOOTH} | {
+Floor = _function("Floor", lambda d, x: 0)
+Exprel: Any = _function("Exprel", lambda d, x, order: Exprel(x, order + 1) * d(x))
+_SLOPES: dict[str, Callable[[Expr], Expr]] = {
+    "log1p": lambda x: 1 / (1 + x),
+    "expm1": sympy.exp,
+    "asinh": lambda x: 1 / sympy.sqrt(x**2 + 1),
+    "acosh": lambda x: 1 / sympy.sqrt(x**2 - 1),
+    "atanh": lambda x: 1 / (1 - x**2),
+    "erf": lambda x: 2 / math.sqrt(math.pi) * sympy.exp(-(x**2)),
+    "erfc": lambda x: -2 / math.sqrt(math.pi) * sympy.exp(-(x**2)),
+}
+_PLAIN = SMOOTH.keys() - {"log10", "exprel"}
+
+
+def _chained(name: str) -> Any:
+    return _function(name, lambda d, x: _SLOPES[name](x) * d(x))
+
+
+def _mod(a: Expr, b: Expr) -> Expr:
+    rest = a - b * Floor(a / b)
+    return _where(Less(rest * b, 0), rest + b, rest)  # a/b may have been rounded up
+
+
+_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    **{name: _chained(name) if name in _SLOPES else getattr(sympy, name) for name in _PLAIN},
+    "log10": lambda x: sympy.log(x) / math.log(10),
+    "exprel": lambda x: Exprel(x, 0),
+    "atan2": _function("atan2", lambda d, y, x: (x * d(y) - y * d(x)) / (x**2 + y**2)),
+    "floor": Floor,
+    "mod": _mod,
     "+": sympy.Add,
     "*": sympy.Mul,
     "/": lambda a, b: a / b,
@@ -92,3 +117,38 @@ def _bounded(power: Expr) -> Expr:
     if any(max(abs(n.p), n.q).bit_length() > 1000 for n in power.atoms(sympy.Rational)):
         raise InputError("powers of powers give a number beyond 1e300; simplify the model")
     return power
+
+
+class Slopes:
+    """An expression's derivatives by all the variables in it, with each part worked out once.
+
+    SymPy's own `diff` would go through the whole expression again for every variable.
+    """
+
+    def __init__(self, variables: Sequence[Expr]) -> None:
+        self._known = {variable: {variable: sympy.S.One} for variable in variables}
+
+    def __call__(self, value: Expr) -> dict[Expr, Expr]:
+        if value not in self._known:
+            self._known[value] = {by: s for by, s in self._slopes(value).items() if s != 0}
+        return self._known[value]
+
+    def _slopes(self, value: Expr) -> dict[Expr, Expr]:
+        args = value.args
+        if hasattr(value, "rule"):
+            return {
+                by: sympy.sympify(value.rule(lambda part, by=by: self(part).get(by, 0), *args))
+                for by in dict.fromkeys(by for arg in args for by in self(arg))
+            }
+        terms = defaultdict(list)
+        for i, arg in enumerate(args):
+            for by, slope in self(arg).items():
+                if value.is_Add:
+                    terms[by].append(slope)
+                elif value.is_Mul:
+                    terms[by].append(sympy.Mul(*args[:i], slope, *args[i + 1 :]))
+                elif value.is_Pow and i == 0:
+                    terms[by].append(value * (slope * value.exp / arg))
+                else:
+                    terms[by].append(value.fdiff(i + 1) * slope)
+        return {by: sympy.Add(*parts) for by, parts in terms.items()}

@@ -40,6 +40,13 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     number = min(error.problem_mark.line if error.problem_mark else 0, last)
     if re.match(r" *\t", lines[number]):
         return InputError(f"line {number + 1} is indented with a tab; indent with spaces")
+    if re.search(r":\s+-\s", lines[number]):
+        return InputError(
+            f"line {number + 1}: YAML takes '- ' for a list; leave no space after a leading minus"
+            " sign, as in x: -a*x"
+        )
+    if re.search(r":\s+\|.+\|", lines[number]):
+        return InputError(f"line {number + 1}: write abs(x) for |x|")
     if error.context_mark and "flow" in (error.context or ""):
         number = min(error.context_mark.line, last)
     return InputError(

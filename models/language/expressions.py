@@ -32,6 +32,15 @@ SMOOTH: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "expm1": np.expm1,
+    "exprel": lambda x: np.expm1(x) / x if x else 1.0,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "erf": math.erf,
+    "erfc": math.erfc,
 }
 RUNNING = ("peak", "ever")
 _NUMERIC: dict[str, Callable[..., Any]] = {
@@ -43,6 +52,9 @@ _NUMERIC: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "abs": np.abs,
     "sign": np.sign,
+    "floor": np.floor,
+    "mod": np.mod,
+    "atan2": np.arctan2,
     "min": lambda *values: np.min(values),
     "max": lambda *values: np.max(values),
     "where": lambda condition, yes, no: yes if condition != 0 else no,

@@ -6,17 +6,19 @@ import unicodedata
 from collections.abc import Callable
 
 from .. import limits
-from ..errors import InputError, quoted, unknown
+from ..errors import InputError, quoted
 from .expressions import COMPARISONS, ONE, SMOOTH, Expression, apply, literal, negative
+from .hints import is_unit, unknown_function
 
 Lookup = Callable[[str], Expression]
 
-_ARGUMENTS = dict.fromkeys([*SMOOTH, "abs", "sign", "peak", "ever"], (1, 1)) | {
+FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", "peak", "ever"], (1, 1)) | {
     "min": (2, 1000),
     "max": (2, 1000),
     "where": (3, 3),
+    "mod": (2, 2),
+    "atan2": (2, 2),
 }
-_OTHER_SPELLINGS = {"ln": "log", "sgn": "sign", "arcsin": "asin", "arccos": "acos", "if": "where"}
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
@@ -143,13 +145,13 @@ class _Parser:
         return self.function(word) if self.take("(") else self.lookup(word)
 
     def function(self, name: str) -> Expression:
-        if name not in _ARGUMENTS:
+        if name not in FUNCTIONS:
             raise self.not_a_function(name)
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.close()
-        fewest, most = _ARGUMENTS[name]
+        fewest, most = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
             count = str(fewest) if fewest == most else f"{fewest} or more"
             raise InputError(f"{name}() takes {count} argument(s), not {len(args)}")
@@ -158,13 +160,16 @@ class _Parser:
     def not_a_function(self, name: str) -> InputError:
         if name in ("normal", "uniform"):
             return InputError(f"{name}(...) can only be the whole start value of a state")
-        if name in _OTHER_SPELLINGS:
-            return InputError(f"unknown function {name!r}; write {_OTHER_SPELLINGS[name]}(...)")
+        if not self.knows(name):
+            return unknown_function(name, [*FUNCTIONS, "normal", "uniform"])
+        return InputError(f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)")
+
+    def knows(self, name: str) -> bool:
         try:
             self.lookup(name)
         except InputError:
-            return unknown("function", name, _ARGUMENTS, most_listed=len(_ARGUMENTS))
-        return InputError(f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)")
+            return False
+        return True
 
     def close(self) -> None:
         if not self.take(")"):
@@ -175,6 +180,11 @@ class _Parser:
         if not word:
             return InputError(f"the expression ends after {quoted(before)}; complete it")
         word = {"and": "&", "or": "|"}.get(word, word)
+        if is_unit(word) and re.fullmatch(_NUMBER, before) and not self.knows(word):
+            return InputError(
+                f"{quoted(f'{before} {word}')} has a unit; write the number alone, in the units of"
+                " the rest of the model"
+            )
         if word == "(" or is_name(word) or re.fullmatch(_NUMBER, word):
             return InputError(
                 f"no operator between {quoted(before)} and {quoted(word)};"

@@ -9,7 +9,8 @@ from typing import Any
 from ..errors import InputError, inside, quoted, unknown
 from .document import Document
 from .expressions import RUNNING, Expression, constant, variable
-from .parser import is_name, named_number, parse, plain, tokens
+from .hints import OTHER_KEYS, other_reading
+from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
 
 DYNAMIC = ("time", "state", "input")
 _MISPLACED = {
@@ -35,6 +36,8 @@ def mapping(value: Any, keys: Collection[str] | None = None, kind: str = "key") 
         if (name := plain(key)) in entries:
             raise InputError(f"the key {quoted(name)} is repeated; keep one")
         if keys is not None and name not in keys:
+            if kind == "key" and (meant := OTHER_KEYS.get(name.lower())) in keys:
+                raise InputError(f"unknown key {quoted(name)}; did you mean {meant!r}?")
             raise unknown(kind, name, keys)
         entries[name] = entry
     return entries
@@ -121,7 +124,10 @@ class Scope:
                 f"unknown name {name!r}; give what multiplies dt under drift, and what multiplies"
                 " dW under diffusion"
             )
-        error = unknown("name", name, [*self._sections, "t", "pi"])
+        names = [*self._sections, "t", "pi"]
+        error = unknown("name", name, names)
+        if reading := other_reading(name, names, FUNCTIONS):
+            error = InputError(f"unknown name {quoted(name)}; {reading}")
         raise InputError(f"{error} (or add it under parameters)")
 
 

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from types import FunctionType
+from types import CellType, FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -34,26 +34,33 @@ def _meaning(word: Any) -> Any:
 
 def _translated(function: Any) -> FunctionType:
     """A copy of the function, among the meanings of the words that it uses."""
+
+    def meant(word: Any) -> Any:
+        return (
+            _meaning(word) if isinstance(word, Primitive) or hasattr(word, "is_inlined") else word
+        )
+
     used = {op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"}
-    names = {
-        name: _meaning(word) if isinstance(word, Primitive) or hasattr(word, "is_inlined") else word
-        for name, word in function.__globals__.items()
-        if name in used or name in ("__name__", "__builtins__")
-    }
-    return FunctionType(function.__code__, names, function.__name__)
+    used |= {"__name__", "__builtins__"}
+    names = {name: meant(word) for name, word in function.__globals__.items() if name in used}
+    cells = tuple(CellType(meant(cell.cell_contents)) for cell in function.__closure__ or ())
+    return FunctionType(function.__code__, names, function.__name__, None, cells)
 
 
 @contextmanager
 def _unoptimised() -> Iterator[None]:
     """Numba would optimise each function again in every caller, and unroll loops over states."""
     with global_compiler_lock:
-        level, was_collecting = numba.config.OPT, gc.isenabled()
+        level, disabled, was_collecting = numba.config.OPT, numba.config.DISABLE_JIT, gc.isenabled()
         numba.config.OPT = type(level)(0)
+        numba.config.DISABLE_JIT = (
+            False  # it is for debugging a user's own code; ours is not Python
+        )
         gc.disable()  # it would search Numba's many small objects again and again
         try:
             yield
         finally:
-            numba.config.OPT = level
+            numba.config.OPT, numba.config.DISABLE_JIT = level, disabled
             if was_collecting:
                 gc.enable()
 

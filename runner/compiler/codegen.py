@@ -1,166 +1,247 @@
-"""Write Numba source for a model's terms.
+"""A model's listings -> LLVM's assembly language.
 
-The source holds positions and numbers only. No name or other text of the user's reaches it.
+A term becomes loops over a pack, a few paths at a time so that values stay in registers. Between
+the loops, elementary functions are called on whole rows. A value that outlives its loop waits in a
+spare row, and those lie before the clock: row k at clock[−LANES·(k + 1)].
 """
 
-import re
-import sys
-from typing import Any
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
 
-import sympy
+from .records import LANES
 
-from ...models import limits
-from ...models.calculus.derivatives import Derived, Tensor, derive
-from ...models.calculus.symbolic import Expr
-from ...models.errors import InputError
-from ...models.model import Model
-
-_TEMPLATES = {
-    "Sign": "where({0} > 0.0, 1.0, 0.0) - where({0} < 0.0, 1.0, 0.0)",
-    "Less": "where({0} < {1}, 1.0, 0.0)",
-    "LessEqual": "where({0} <= {1}, 1.0, 0.0)",
-    "Equal": "where({0} == {1}, 1.0, 0.0)",
-    "Magnitude": "abs({0})",
-    "Abs": "abs({0})",
-    "Where": "where({0} != 0.0, {1}, {2})",
-    "Clamp": "where({0} < {1}, {1}, where({0} > {2}, {2}, {0}))",
-    "Power": "pow({0}, {1})",
+_WIDTH = 8
+_LINES_PER_LOOP = 200  # LLVM's time grows faster than a loop's length
+_C_LIBRARY = {
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exp",
+    "log",
+    "pow",
 }
-_PACKED = re.compile(r"^(sin|cos|exp|tanh|log|pow)\(")  # `native.elementary` has these
-_DERIVATIVES = ("J", "Lf", "L0f", "bracket", "df", "dLf")
-_LINES_PER_FUNCTION = 250  # Numba's time grows faster than a function's length
 
 
-def generate(model: Model) -> dict[str, Any]:
-    """The source of `tick` and of each term, with their patterns, as plain data."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
-    try:
-        derived = derive(model)
-        writer = _Writer(derived)
-        terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
-    finally:
-        sys.setrecursionlimit(limit)
-    ticks = [
-        writer.tick[start : start + _LINES_PER_FUNCTION]
-        for start in range(0, len(writer.tick), _LINES_PER_FUNCTION)
-    ]
-    return {
-        "terms": terms,
-        "tick": _source(ticks or [["pass"]], {"clock": "Reals"}),
-        "clock_size": len(writer.shared),
-    }
+def _test(predicate: str) -> str:
+    return f"$t = fcmp {predicate} T $0, $1; $ = select M $t, T ONE, T zeroinitializer"
 
 
-def _source(bodies: list[list[str]], arguments: dict[str, str]) -> str:
-    """A function `routine` that runs the bodies in turn."""
-    signature = ", ".join(f"{name}: {kind}" for name, kind in arguments.items())
+# T is the type of a value, M that of a test, and V the name of T in an intrinsic's.
+_OPERATIONS = {
+    "add": "$ = fadd FLAGS T $0, $1",
+    "mul": "$ = fmul FLAGS T $0, $1",
+    "div": "$ = fdiv T $0, $1",
+    "abs": "$ = call T @llvm.fabs.V(T $0)",
+    "sqrt": "$ = call T @llvm.sqrt.V(T $0)",
+    "floor": "$ = call T @llvm.floor.V(T $0)",
+    "less": _test("olt"),
+    "lessequal": _test("ole"),
+    "equal": _test("oeq"),
+    "where": "$t = fcmp une T $0, zeroinitializer; $ = select M $t, T $1, T $2",
+    "sign": "$t = fcmp ogt T $0, zeroinitializer; $a = select M $t, T ONE, T zeroinitializer;"
+    " $u = fcmp olt T $0, zeroinitializer; $b = select M $u, T ONE, T zeroinitializer;"
+    " $ = fsub T $a, $b",
+    "clamp": "$t = fcmp ogt T $0, $2; $a = select M $t, T $2, T $0;"
+    " $u = fcmp olt T $0, $1; $ = select M $u, T $1, T $a",
+    "finite": "$a = fsub T $0, $0; $t = fcmp ord T $a, $a;"
+    " $ = select M $t, T $0, T zeroinitializer",
+}
 
-    def function(name: str, lines: list[str]) -> str:
-        return f"def {name}({signature}):\n" + "".join(f"    {line}\n" for line in lines)
 
-    if len(bodies) == 1:
-        return function("routine", bodies[0])
-    parts = [f"@compiled\n{function(f'part{i}', body)}" for i, body in enumerate(bodies)]
-    calls = [f"part{i}({', '.join(arguments)})" for i in range(len(bodies))]
-    return "\n".join([*parts, function("routine", calls)])
+@dataclass
+class _Line:
+    name: str
+    operation: str
+    operands: list[str]
+    level: int = 0  # the rounds of calls that come before it
+
+    @property
+    def is_call(self) -> bool:
+        return self.operation not in _OPERATIONS and self.operation != "store"
 
 
-class _Writer:
-    """Names each distinct subexpression once: in the clock if it holds no state, else locally."""
+def _lines(listing: str) -> list[_Line]:
+    return [_Line(w[0], w[1], w[2:]) for w in map(str.split, listing.splitlines())]
 
-    def __init__(self, derived: Derived) -> None:
-        self.derived = derived
-        self.shared = {symbol: f"clock[{i}]" for i, symbol in enumerate(derived.clock)}
-        self.tick: list[str] = []
-        self.local: dict[Expr, str] = {}
-        self.lines: list[str] = []
-        self.operations = 0
-        self.traits: dict[Expr, frozenset[str]] = {}
 
-    def term(self, name: str, tensor: Tensor) -> dict[str, Any]:
-        indices = sorted(tensor)
-        bodies: list[list[str]] = []
-        for position, index in enumerate(indices):
-            if not bodies or len(self.lines) > _LINES_PER_FUNCTION:
-                self.local, self.lines = {}, []
-                bodies.append(self.lines)
-            value = self.name(tensor[index])
-            if name in _DERIVATIVES and "singular" in self.traits_of(tensor[index]):
-                # Where a slope does not exist, as √x's at 0, take 0 as at a jump.
-                value = f"where(abs({value}) < inf, {value}, 0.0)"
-            self.lines.append(f"values[{position}] = {value}")
-        traits = frozenset().union(*map(self.traits_of, tensor.values()))
-        arguments = {"clock": "Reals", "x": "Rows", "values": "Rows"}
-        return {
-            "source": _source(bodies, arguments) if bodies else None,
-            "indices": indices,
-            "uses_state": "state" in traits,
-            "uses_time": "time" in traits,
-        }
+def functions_in(listing: str, is_tick: bool) -> list[str]:
+    """The functions of `elementary` that the listing's code calls."""
+    called = {line.operation for line in _lines(listing) if line.is_call}
+    return sorted(called - _C_LIBRARY if is_tick else called)
 
-    def traits_of(self, value: Expr) -> frozenset[str]:
-        if value not in self.traits:
-            own = {
-                "state": value in self.derived.rows,
-                "time": value in self.derived.timed,
-                "singular": type(value).__name__ in ("Power", "log")
-                or (value.is_Pow and not (value.exp.is_Rational and value.exp > 0)),
-            }
-            found = frozenset(trait for trait, holds in own.items() if holds)
-            self.traits[value] = found.union(*map(self.traits_of, value.args))
-        return self.traits[value]
 
-    def varies(self, value: Expr) -> bool:
-        return "state" in self.traits_of(value)
+@dataclass
+class _Body:
+    """The instructions of one function, on `width` paths at a time from path %i on."""
 
-    def name(self, value: Expr) -> str:
-        if value.is_Atom and not value.is_Symbol:
-            return f"({float(value)!r})" if value.is_extended_real else "nan"
-        names = self.local if self.varies(value) else self.shared
-        if value not in names:
-            code = self.code(value)
-            self.operations += max(1, len(value.args) - 1)
-            if self.operations > limits.OPERATIONS:
-                raise InputError(
-                    f"its derivatives pass the limit of {limits.OPERATIONS:,} operations;"
-                    " simplify the model"
-                )
-            if names is self.local:
-                code = _PACKED.sub(r"packed_\1(", code)
-                names[value] = f"v{len(names)}"
-                self.lines.append(f"{names[value]} = {code}")
+    width: int
+    rows: Mapping[str, int]
+    code: list[str] = field(default_factory=list)
+    known: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return f"<{self.width} x double>" if self.width > 1 else "double"
+
+    def number(self, value: float) -> str:
+        bits = "0x" + struct.pack(">d", value).hex()
+        return f"<{', '.join([f'double {bits}'] * self.width)}>" if self.width > 1 else bits
+
+    def cell(self, name: str) -> str:
+        """A pointer to where a named value lies."""
+        bases = {"x": ("%xi", LANES), "y": ("%yi", LANES), "c": ("%clock", 1)}
+        base, step = bases.get(name[0], ("%ri", -LANES))
+        index = self.rows[name] + 1 if name in self.rows else int(name[1:])
+        pointer = f"%p{len(self.code)}"
+        self.code.append(f"{pointer} = getelementptr double, ptr {base}, i64 {step * index}")
+        return pointer
+
+    def value(self, name: str) -> str:
+        if name[0] not in "xcvr":
+            return self.number(float(name))
+        if name not in self.known:
+            self.known[name], kind, cell = f"%{name}", self.kind, self.cell(name)
+            if name[0] == "c" and self.width > 1:
+                self.code += [
+                    f"%{name}s = load double, ptr {cell}",
+                    f"%{name}f = insertelement {kind} poison, double %{name}s, i32 0",
+                    f"%{name} = shufflevector {kind} %{name}f, {kind} poison,"
+                    f" <{self.width} x i32> zeroinitializer",
+                ]
             else:
-                names[value] = f"clock[{len(names)}]"
-                self.tick.append(f"{names[value]} = {code}")
-        return names[value]
+                self.code.append(f"%{name} = load {kind}, ptr {cell}, align 8")
+        return self.known[name]
 
-    def code(self, value: Expr) -> str:
-        if value.is_Symbol:
-            return f"x[{self.derived.rows[value]}]"
-        if value.is_Add or value.is_Mul:
-            args = list(value.args)
-            fixed = [arg for arg in args if not self.varies(arg)]
-            if 1 < len(fixed) < len(args):
-                args = [value.func(*fixed), *filter(self.varies, args)]
-            if len(args) > 50:  # Python's own compiler recurses on a long sum
-                args = [value.func(*half, evaluate=False) for half in (args[::2], args[1::2])]
-            return (" + " if value.is_Add else " * ").join(map(self.name, args))
-        if value.is_Pow:
-            return self.power(*value.args)
-        function = type(value).__name__
-        return _TEMPLATES.get(function, function + "({0})").format(*map(self.name, value.args))
+    def store(self, value: str, name: str) -> None:
+        self.code.append(f"store {self.kind} {value}, ptr {self.cell(name)}, align 8")
 
-    def power(self, base: Expr, exponent: Expr) -> str:
-        if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 1024):
-            return f"pow({self.name(base)}, {self.name(exponent)})"
+    def compute(self, line: _Line) -> None:
+        values, is_vector = [self.value(operand) for operand in line.operands], self.width > 1
+        if line.operation == "store":
+            return self.store(values[0], line.name)
+        words = {
+            # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
+            "FLAGS": "contract" * is_vector,
+            "ONE": self.number(1),
+            "T": self.kind,
+            "M": f"<{self.width} x i1>" if is_vector else "i1",
+            "V": f"v{self.width}f64" if is_vector else "f64",
+            **{f"${i}": value for i, value in enumerate(values)},
+            "$": f"%{line.name}",
+        }
+        arguments = ", ".join(f"T ${i}" for i in range(len(values)))
+        text = _OPERATIONS.get(line.operation, f"$ = call T @{line.operation}({arguments})")
+        for word, meaning in words.items():
+            text = text.replace(word, meaning)
+        self.code += text.split("; ")
+        self.known[line.name] = f"%{line.name}"
+        if line.name in self.rows or line.name[0] == "c":
+            self.store(f"%{line.name}", line.name)
 
-        def raised(to: Expr) -> str:
-            return self.name(base if to == 1 else sympy.Pow(base, to, evaluate=False))
+    def function(self, name: str, paths: int) -> str:
+        pointers = [f"%{p}i = getelementptr double, ptr %{q}, i64 %i" for p, q in _BASES]
+        return "\n".join(
+            [
+                f"define internal void @{name}({_ARGUMENTS}) noinline {{",
+                "entry: br label %loop",
+                "loop: %i = phi i64 [0, %entry], [%next, %loop]",
+                *pointers,
+                *self.code,
+                f"%next = add i64 %i, {self.width}",
+                f"%more = icmp ult i64 %next, {paths}",
+                "br i1 %more, label %loop, label %done",
+                "done: ret void }",
+            ]
+        )
 
-        if exponent < 0:
-            return f"1.0 / {raised(-exponent)}"
-        if exponent == sympy.S.Half:
-            return f"sqrt({self.name(base)})"
-        part = sympy.S.Half if exponent.q == 2 else exponent // 2
-        return f"{raised(part)} * {raised(exponent - part)}"
+
+_BASES = (("x", "x"), ("y", "y"), ("r", "clock"))
+_ARGUMENTS = "ptr noalias %clock, ptr noalias %x, ptr noalias %y"
+
+
+def _in_rounds(lines: list[_Line]) -> list[_Line]:
+    """Calls as early as can be, so that they need few rounds, and all else as late as can be."""
+    ready: dict[str, int] = {}
+    for line in lines:
+        line.level = max(ready.get(operand, 0) for operand in line.operands)
+        ready[line.name] = line.level + line.is_call
+    last, needed = max(ready.values(), default=0), dict[str, int]()
+    for line in reversed(lines):
+        line.level = line.level if line.is_call else needed.get(line.name, last)
+        for operand in line.operands:
+            needed[operand] = min(needed.get(operand, last), line.level)
+    return lines
+
+
+class Routine:
+    """A listing, cut into the pieces that run in turn. Each is a loop's lines, or one call."""
+
+    def __init__(self, listing: str, is_tick: bool) -> None:
+        self._is_tick = is_tick
+        self._rows: dict[str, int] = {}
+        self.spare_rows = 0
+        lines: list[_Line] = []
+        for line in _lines(listing) if is_tick else _in_rounds(_lines(listing)):
+            lines += self._through_rows(line) if self._is_apart(line) else [line]
+        if not is_tick:
+            lines.sort(key=lambda line: (line.level, line.is_call))
+        self._pieces: list[list[_Line]] = []
+        for is_apart, group in groupby(lines, self._is_apart):
+            run, length = list(group), 1 if is_apart else _LINES_PER_LOOP
+            self._pieces += [run[i : i + length] for i in range(0, len(run), length)]
+        for piece in self._pieces:
+            own = {line.name for line in piece}
+            for name in (name for line in piece for name in line.operands):
+                if name[0] == "v" and name not in own and name not in self._rows:
+                    self._rows[name] = self._claim(1)
+
+    def _is_apart(self, line: _Line) -> bool:
+        return line.is_call and not (self._is_tick and line.operation in _C_LIBRARY)
+
+    def _claim(self, count: int) -> int:
+        """The one of `count` new rows that lies first in memory."""
+        self.spare_rows += count
+        return self.spare_rows - 1
+
+    def _through_rows(self, call: _Line) -> list[_Line]:
+        """A function finds its operands in consecutive rows, and leaves its value in the first."""
+        first, lines = self._claim(len(call.operands)), []
+        for k, operand in enumerate(call.operands):
+            self._rows[row := f"r{first - k}"] = first - k
+            lines.append(_Line(row, "store", [operand], call.level))
+        lines.append(_Line(f"r{first}", call.operation, [], call.level))
+        if self._is_tick:
+            return [*lines, _Line(call.name, "store", [f"r{first}"])]
+        self._rows[call.name] = first
+        return lines
+
+    def assembly(self, symbol: str, functions: Mapping[str, str]) -> str:
+        """Defines symbol(clock, x, values). `functions` has the symbol of each that it calls."""
+        parts = [f"declare void @{name}(ptr)" for name in functions.values()]
+        parts += [f"declare double @{name}(double)" for name in sorted(_C_LIBRARY - {"pow"})]
+        parts.append("declare double @pow(double, double)")
+        width, paths = (1, 1) if self._is_tick else (_WIDTH, LANES)
+        for kind, name in ("double", "f64"), (f"<{_WIDTH} x double>", f"v{_WIDTH}f64"):
+            parts += [f"declare {kind} @llvm.{f}.{name}({kind})" for f in ("fabs", "sqrt", "floor")]
+        calls = []
+        for k, piece in enumerate(self._pieces):
+            if self._is_apart(piece[0]):
+                row = -LANES * (self._rows[piece[0].name] + 1)
+                calls.append(f"%row{k} = getelementptr double, ptr %clock, i64 {row}")
+                calls.append(f"call void @{functions[piece[0].operation]}(ptr %row{k})")
+                continue
+            body = _Body(width, self._rows)
+            for line in piece:
+                body.compute(line)
+            parts.append(body.function(f"piece{k}", paths))
+            calls.append(f"call void @piece{k}(ptr %clock, ptr %x, ptr %y)")
+        entry = f"define void @{symbol}(ptr %clock, ptr %x, ptr %y) {{"
+        return "\n".join([*parts, entry, *calls, "ret void }"])

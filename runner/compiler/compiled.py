@@ -2,8 +2,6 @@
 
 import ctypes
 import json
-import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +10,13 @@ import numpy as np
 from ... import models
 from ...models.digest import digest
 from ...models.errors import inside
-from ...models.language.expressions import SMOOTH
 from ...models.model import Model
 from ...models.structure import constants, running_maxima, structure
-from . import elementary, language
 from .cache import cached, source_digest
-from .loader import compiler_digest, routine_address
-from .records import LANES, Array, Reals, Rows, rows
+from .codegen import Routine, functions_in
+from .elementary import on_rows
+from .loader import assembly_address, compiler_digest, routine_address, symbol_of
+from .records import LANES, Array, rows
 from .terms import Coefficients, Term
 
 _MODELS = Path(models.__file__).parent
@@ -28,16 +26,13 @@ _TERM = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 
 class CompiledModel:
     def __init__(self, model: Model) -> None:
-        def generated() -> bytes:
-            from .codegen import generate
-
-            with inside(model.name):
-                return json.dumps(generate(model)).encode()
-
+        key = "model_" + digest(structure(model), compiler_digest(), source_digest(_MODELS))
+        code = json.loads(cached(key, lambda: _generated(model)))
         self.model = model
         self.maxima = len(running_maxima(model))
-        key = "model_" + digest(structure(model), compiler_digest(), source_digest(_MODELS))
-        code = json.loads(cached(key, generated))
+        self._spare_rows = max(
+            part["spare_rows"] for part in (code["tick"], *code["terms"].values())
+        )
         self._tick = _address(code["tick"])
         self._patterns = {name: self._pattern(term) for name, term in code["terms"].items()}
         self._clock = np.zeros(code["clock_size"])
@@ -47,7 +42,7 @@ class CompiledModel:
     def _pattern(self, term: dict[str, Any]) -> dict[str, Any]:
         state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
         return {
-            "code": _address(term["source"]) if term["source"] else 0,
+            "code": _address(term) if len(state) else 0,
             "count": len(state),
             "first": np.searchsorted(state, np.arange(len(self.model.states) + 1)).astype(np.int64),
             "noise": noise,
@@ -55,11 +50,14 @@ class CompiledModel:
             "by": by,
             "uses_state": term["uses_state"],
             "uses_time": term["uses_time"],
+            "is_singular": term["is_singular"],
         }
 
     def coefficients(self) -> Coefficients:
         """A fresh set of terms, with a clock and room for values of its own."""
-        clock = self._clock.copy()
+        whole = rows(self._spare_rows + len(self._clock) // LANES + 1)
+        clock = whole[self._spare_rows :].ravel()[: len(self._clock)]
+        clock[:] = self._clock
         terms = {
             name: Term(**pattern, clock=clock, values=rows(pattern["count"]))
             for name, pattern in self._patterns.items()
@@ -114,22 +112,25 @@ def noise_commutes(compiled: CompiledModel, times: Array, states: Array) -> bool
     return True
 
 
-def _address(source: str) -> int:
-    def routine() -> Callable[..., None]:
-        names: dict[str, Any] = {
-            **{name: language.libm(name) for name in SMOOTH},
-            "pow": language.libm("pow", 2),
-            **{f"packed_{name}": function for name, function in elementary.PACKED.items()},
-            "where": language.where,
-            "sqrt": language.sqrt,
-            "inf": math.inf,
-            "nan": math.nan,
-            "Reals": Reals,
-            "Rows": Rows,
-            "compiled": language.compiled,
-        }
-        exec(source, names)  # written by `codegen`, and free of the user's text
-        function: Callable[..., None] = names["routine"]
-        return function
+def _generated(model: Model) -> bytes:
+    from ...models.calculus.listing import generate
 
-    return routine_address(source, routine)
+    with inside(model.name):
+        code = generate(model)
+    code["tick"] = {"listing": code["tick"], "is_tick": True}
+    for part in code["tick"], *code["terms"].values():
+        listing, is_tick = part["listing"], part.setdefault("is_tick", False)
+        part["functions"] = functions_in(listing, is_tick)
+        part["spare_rows"] = Routine(listing, is_tick).spare_rows
+    return json.dumps(code).encode()
+
+
+def _address(part: dict[str, Any]) -> int:
+    for name in part["functions"]:
+        routine_address(name, on_rows(name))
+
+    def assembly(symbol: str) -> str:
+        functions = {name: symbol_of(name) for name in part["functions"]}
+        return Routine(part["listing"], part["is_tick"]).assembly(symbol, functions)
+
+    return assembly_address(f"{part['is_tick']} {part['listing']}", assembly)

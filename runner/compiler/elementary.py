@@ -1,22 +1,28 @@
-"""The commonest elementary functions on whole packs, where libm would take one path at a time.
+"""Elementary functions on whole packs, where libm would take one path at a time.
 
 Each reduces its argument and sums a Taylor series. Outside the range of that, libm serves.
 """
 
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from .language import (
     anywhere,
     bits_of,
     compiled,
+    fitted,
     from_bits,
     inlined,
+    largest,
     libm,
     polynomial,
     spread,
+    sqrt,
     where,
 )
-from .records import Lanes, Mask, Words
+from .records import Lanes, Mask, Rows, Words
 
 _MANTISSA = (1 << 52) - 1
 _ONE = 0x3FF0000000000000
@@ -112,8 +118,7 @@ def log(x: Lanes) -> Lanes:
 
 
 @compiled
-def power(base: Lanes, y: Lanes) -> Lanes:
-    x = spread(0.0) + base  # either may be the same for all paths
+def power(x: Lanes, y: Lanes) -> Lanes:
     exponent = y * normal_log(x)
     scale, p = _exp_parts(exponent)
     # The exponent's rounding error grows with it.
@@ -121,4 +126,107 @@ def power(base: Lanes, y: Lanes) -> Lanes:
     return where(beyond, _pow(x, y), value) if anywhere(beyond) else value
 
 
-PACKED = {"sin": sin, "cos": cos, "exp": exp, "tanh": tanh, "log": log, "pow": power}
+@compiled
+def expm1(x: Lanes) -> Lanes:
+    scale, p = _exp_parts(x)
+    value, beyond = (scale - 1.0) + scale * p, abs(x) > 700.0
+    return where(beyond, _exp(x) - 1.0, value) if anywhere(beyond) else value
+
+
+@compiled
+def exprel(x: Lanes, order: Lanes) -> Lanes:
+    """The derivative of that order of (eˣ − 1)/x, which is the integral of sᵏeˣˢ over [0, 1]."""
+    k = int(largest(order))
+    far, series, term = expm1(x) / x, spread(0.0), spread(1.0)
+    for j in range(1, k + 1):
+        far = (exp(x) - j * far) / x
+    for n in range(18):
+        series, term = series + term * (1 / (n + k + 1)), term * x * (1 / (n + 1))
+    return where(abs(x) < 1.0, series, where(x > 709.78, math.inf, far))
+
+
+@compiled
+def log1p(x: Lanes) -> Lanes:
+    rounded = 1.0 + x
+    return log(rounded) + where(_is_normal(rounded), (x - (rounded - 1.0)) / rounded, 0.0)
+
+
+@compiled
+def asinh(x: Lanes) -> Lanes:
+    a = abs(x)
+    value = log1p(where(a > 1e100, a, a + a * a / (1.0 + sqrt(1.0 + a * a))))
+    return sign_from(bits_of(x), 63) * (value + where(a > 1e100, math.log(2.0), 0.0))
+
+
+@compiled
+def acosh(x: Lanes) -> Lanes:
+    d = x - 1.0
+    value = log1p(where(x > 1e100, x, d + sqrt(d) * sqrt(d + 2.0)))
+    return value + where(x > 1e100, math.log(2.0), 0.0)
+
+
+@compiled
+def atanh(x: Lanes) -> Lanes:
+    return sign_from(bits_of(x), 63) * 0.5 * log1p(2.0 * abs(x) / (1.0 - abs(x)))
+
+
+def _scaled_erfc(s: Lanes) -> Lanes:
+    """(2 + x) exp(x²) erfc(x), which is smooth in s = (x − 2)/(x + 2)."""
+    from scipy.special import erfcx
+
+    x = 2 * (1 + s) / (1 - s)
+    return np.asarray((2 + x) * erfcx(x))
+
+
+def _atan_ratio(s: Lanes) -> Lanes:
+    """atan(x)/x, where s = 2x² − 1."""
+    x = np.sqrt((s + 1) / 2)
+    return np.asarray(np.arctan(x) / x)
+
+
+_erfc_series, _atan_series = fitted(_scaled_erfc, 27), fitted(_atan_ratio, 20)
+_erf_series = polynomial(
+    *(2 / math.sqrt(math.pi) * (-1) ** k / (math.factorial(k) * (2 * k + 1)) for k in range(13))
+)
+
+
+@compiled
+def erfc(x: Lanes) -> Lanes:
+    a = where(abs(x) > 30.0, 30.0, abs(x))
+    tail = exp(-a * a) * _erfc_series((a - 2.0) / (a + 2.0)) / (a + 2.0)
+    return where(x < 0.0, 2.0 - tail, tail)
+
+
+@compiled
+def erf(x: Lanes) -> Lanes:
+    far = sign_from(bits_of(x), 63) * (1.0 - erfc(abs(x)))
+    return where(abs(x) < 0.5, x * _erf_series(x * x), far)
+
+
+@compiled
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    is_steep = abs(y) > abs(x)
+    ratio = where(is_steep, abs(x), abs(y)) / where(is_steep, abs(y), abs(x))
+    ratio = where(abs(x) == abs(y), where(x == 0.0, 0.0, 1.0), ratio)
+    angle = ratio * _atan_series(2.0 * ratio * ratio - 1.0)
+    angle = where(is_steep, math.pi / 2 - angle, angle)
+    return sign_from(bits_of(y), 63) * where(x < 0.0, math.pi - angle, angle)
+
+
+_UNARY: dict[str, Callable[..., Lanes]] = {
+    f.__name__: f for f in (sin, cos, exp, tanh, log, expm1, log1p, asinh, acosh, atanh, erf, erfc)
+}
+_BINARY: dict[str, Callable[..., Lanes]] = {"pow": power, "exprel": exprel, "atan2": atan2}
+
+
+def on_rows(name: str) -> Callable[[Rows], None]:
+    """A function as a model's code calls it: its value replaces its first operand."""
+    function = _BINARY.get(name) or _UNARY.get(name) or libm(name)
+
+    def unary(operands: Rows) -> None:
+        operands[0] = function(operands[0])
+
+    def binary(operands: Rows) -> None:
+        operands[0] = function(operands[0], operands[1])
+
+    return binary if name in _BINARY else unary

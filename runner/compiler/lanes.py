@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import chebyshev
 
 from .records import LANES
 
@@ -220,3 +221,7 @@ def polynomial(*coefficients: float) -> Any:
         return value
 
     return _function([lanes_type], lanes_type, emit)
+
+
+def fitted(function: Callable[[Any], Any], degree: int) -> Any:
+    return polynomial(*map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))))

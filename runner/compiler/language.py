@@ -57,6 +57,11 @@ def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
     return Primitive("polynomial", *coefficients)
 
 
+def fitted(function: Callable[[Any], Any], degree: int) -> Callable[[Lanes], Lanes]:
+    """The polynomial that matches a function of arrays on [−1, 1], at Chebyshev's points."""
+    return Primitive("fitted", function, degree)
+
+
 def libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
     """A function of the C library, which takes one path at a time."""
     return Primitive("libm", name, arity)

@@ -25,18 +25,39 @@ def _engine() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def routine_address(identity: str, source: Callable[[], Callable[..., None]]) -> int:
-    """The address of `source()` compiled. `identity` must change whenever that function does."""
-    symbol = "gcm_" + digest(identity, compiler_digest(), processor())
+def symbol_of(identity: str) -> str:
+    return "gcm_" + digest(identity, compiler_digest(), processor())
 
-    def build() -> bytes:
-        from .build import object_code
 
-        return object_code(source(), symbol)
-
+def _address(symbol: str, build: Callable[[], bytes]) -> int:
     with _llvm_lock:
         if symbol not in _addresses:
             _engine().add_object_file(llvm.ObjectFileRef.from_data(cached(symbol, build)))
             _engine().finalize_object()
             _addresses[symbol] = _engine().get_function_address(symbol)
         return _addresses[symbol]
+
+
+def routine_address(identity: str, routine: Callable[..., None]) -> int:
+    """The address of a Python function compiled. `identity` must change whenever it does."""
+    symbol = symbol_of(identity)
+
+    def build() -> bytes:
+        from .build import object_code
+
+        return object_code(routine, symbol)
+
+    return _address(symbol, build)
+
+
+def assembly_address(identity: str, assembly: Callable[[str], str]) -> int:
+    """Likewise, of the function that `assembly` writes for a given symbol."""
+    symbol = symbol_of(identity)
+
+    def build() -> bytes:
+        module = llvm.parse_assembly(assembly(symbol))
+        module.triple = llvm.get_process_triple()
+        module.verify()
+        return bytes(target_machine().emit_object(module))
+
+    return _address(symbol, build)

@@ -21,6 +21,7 @@ class Term(Record):
     by: Integers
     uses_state: bool
     uses_time: bool
+    is_singular: bool  # it holds a quotient, a root or the like, and so may be huge or undefined
     clock: Reals
     values: Rows
 

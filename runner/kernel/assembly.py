@@ -24,7 +24,7 @@ def address(routine: Routine) -> int:
     """Of a function of the runner in machine code. It is compiled once for all models."""
     folders = Path(__file__).parent, Path(routine.__code__.co_filename).parent
     identity = routine.__module__, routine.__name__, *map(source_digest, folders)
-    return routine_address(repr(identity), lambda: routine)
+    return routine_address(repr(identity), routine)
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Assembly:
         self.step: list[Stage] = []  # these set y
         self.settle: list[Stage] = []  # these follow once y is the state
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
+        self.counters: dict[str, int] = {}
         packs = Packs(first_path=0, paths=0, count=0, rows=m + compiled.maxima, values=rows(0))
         self._packs = packs
         self.stepper = Stepper(
@@ -66,12 +67,15 @@ class Assembly:
             packs=packs,
             log_z_row=self.claim(1),
             fate_row=self.claim(1),
+            simpler_row=self.counter("simpler"),
             wiener_row=self.claim(n),
             at=np.zeros(3, np.int64),
             whole=np.zeros(1),
             dW=rows(n),
             y=rows(m),
             S=rows(m),
+            probe=rows(m),
+            nearby=rows(2 * len(self.model.diffusion)),
             unsolved=rows(1),
             on_jump=rows(1 + m),
         )
@@ -80,6 +84,11 @@ class Assembly:
         """The first of `count` new rows in every pack. They start at 0, and last over the steps."""
         self._packs.rows += count
         return self._packs.rows - count
+
+    def counter(self, name: str) -> int:
+        """A row whose sum over all paths is kept with the statistics."""
+        self.counters[name] = self.claim(1)
+        return self.counters[name]
 
     def workspace(self, kind: type[W], base: Stepper | None = None, **own: Any) -> W:
         """One that shares every field of `base`, or else of the stepper."""

@@ -36,12 +36,15 @@ class Stepper(Record):
     packs: Packs
     log_z_row: int  # NaN once the path is lost
     fate_row: int
+    simpler_row: int  # counts the steps that had to be taken in a simpler way
     wiener_row: int
     at: Integers  # the pack's first path, the step, and the part of it that is being taken
     whole: Reals  # [the length of that step]
     dW: Rows
     y: Rows  # the new state
     S: Rows
+    probe: Rows  # a state, for any stage to use
+    nearby: Rows  # likewise, two sets of the values of f
     unsolved: Rows
     on_jump: Rows  # 1 if the step may have ended on a jump; then 1 for each state that did
 

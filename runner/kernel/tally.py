@@ -24,6 +24,7 @@ class Tally(Record):
 
     A slot of `sums` holds the count of live paths and the largest log Z. Then, with weights Z over
     that largest, and if `weighted` again with their squares: Σw, the means, and Σw(x − mean)².
+    The slot ends with the largest part of that sum, for each column, that any one lane holds.
     """
 
     columns: int
@@ -36,7 +37,7 @@ class Tally(Record):
 
 
 @inlined
-def _moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> None:
+def _moments(tally: Tally, frame: Rows, rows: int, sums: Reals, heaviest: Reals) -> None:
     weights, columns = tally.weights, tally.columns
     running = spread(0.0)
     for p in range(tally.packs):
@@ -56,6 +57,7 @@ def _moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> None:
         shift = total(running) / mass if mass else 0.0
         sums[1 + c] = mean + shift
         sums[1 + columns + c] = total(squares) - mass * shift * shift
+        heaviest[c] = largest(squares)
 
 
 @inlined
@@ -75,6 +77,7 @@ def _whole_moments(tally: Tally, frame: Rows, rows: int, sums: Reals) -> bool:
         if shift != shift:
             return False
         sums[3 + c], sums[3 + columns + c] = centre + shift, total(squares) - count * shift * shift
+        sums[3 + 2 * columns + c] = largest(squares)
     return True
 
 
@@ -96,7 +99,8 @@ def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
             for p in range(tally.packs):
                 w, log_z = weights[p], frame[p * rows + tally.columns]
                 weights[p] = w * w if power else where(w > 0.0, exp(log_z - sums[1]), 0.0)
-        _moments(tally, frame, rows, offset(sums, 2 + power * (1 + 2 * tally.columns)))
+        family = offset(sums, 2 + power * (1 + 2 * tally.columns))
+        _moments(tally, frame, rows, family, offset(sums, tally.width - tally.columns))
 
 
 def tally_frames(tally: Tally, frames: Rows, count: int, each: int) -> None:

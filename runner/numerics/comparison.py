@@ -70,6 +70,8 @@ def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Compar
     mean_size, std_size = rms(reference.mean), rms(reference.std)
     state_size = np.hypot(mean_size, np.nan_to_num(std_size))
     mean_is_zero = mean_size < np.fmax(3 * rms(reference.stderr), 1e-9 * state_size)
+    if not table:  # a few wild paths swell the standard error, and prove nothing of the mean
+        mean_is_zero &= ~moments["reference"].rests_on_few[:m]
     scale = np.where(mean_is_zero, state_size, mean_size)
     strong = own_error = np.full(m, np.nan)
     if table:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.records import LANES, Array, rows
+from ..compiler.records import LANES, Array, Mask, rows
 from ..kernel.assembly import Stage, address
 from ..kernel.tally import Tally, tally_frame, tally_frames
 from .totals import Sums
@@ -26,8 +26,8 @@ class Estimate:
 class Moments(Sums):
     """Sums over paths, with weights w = Z / e^log_scale.
 
-    The first axis of the last three runs over the weights w and w², or has one entry where all
-    weights are 1. Then come time and column.
+    The first axis of mass, mean and spread runs over the weights w and w², or has one entry where
+    all weights are 1. Then come time and column.
     """
 
     count: Array  # of live paths, by time
@@ -35,6 +35,7 @@ class Moments(Sums):
     mass: Array  # Σw
     mean: Array
     spread: Array  # Σw(x − mean)²
+    heaviest: Array  # the largest part of that in one lane of one block, which is a few paths
 
     @np.errstate(all="ignore")
     def merged(self, other: "Moments") -> "Moments":
@@ -50,7 +51,8 @@ class Moments(Sums):
         divisor, gap = np.where(mass > 0, mass, 1), other.mean - self.mean
         mean = np.where(a >= b, self.mean + gap * (b / divisor), other.mean - gap * (a / divisor))
         spread = ours * self.spread + theirs * other.spread + gap * (a * b / divisor) * gap
-        return Moments(self.count + other.count, log_scale, mass, mean, spread)
+        heaviest = np.maximum(ours[-1] * self.heaviest, theirs[-1] * other.heaviest)
+        return Moments(self.count + other.count, log_scale, mass, mean, spread, heaviest)
 
     @property
     def ess(self) -> Array:
@@ -62,6 +64,15 @@ class Moments(Sums):
     @np.errstate(all="ignore")
     def mean_weight(self) -> Array:
         return np.asarray(np.exp(self.log_scale) * self.mass[0] / self.count)
+
+    @property
+    @np.errstate(all="ignore")
+    def rests_on_few(self) -> Mask:
+        """By column: whether a few paths hold a third of the variance, at the end or overall."""
+        spread = np.maximum(self.spread[-1], self.count * (1e-12 * self.mean[-1]) ** 2)
+        at_end, overall = self.heaviest[-1] / spread[-1], self.heaviest.sum(0) / spread.sum(0)
+        is_plain = len(self.mass) == 1  # under weights, the effective sample size tells
+        return np.asarray((np.fmax(at_end, overall) > 1 / 3) & (self.count[-1] >= 100) & is_plain)
 
     @np.errstate(all="ignore")
     def estimate(self, tilted: bool = False) -> Estimate:
@@ -88,7 +99,7 @@ class MomentTally:
     """Takes a block's moments at each saved time: as a stage, or from the frames it is given."""
 
     def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
-        packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns)
+        packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns) + columns
         self._sums = np.zeros((slots, width))
         self._tally = Tally(columns, packs, paths, weighted, rows(packs), width, self._sums)
         self.stage = Stage(tally_frame, self._tally)
@@ -101,6 +112,6 @@ class MomentTally:
 
     def sums(self) -> Moments:
         sums, columns = self._sums, self._tally.columns
-        families = sums[:, 2:].reshape(len(sums), -1, 1 + 2 * columns).swapaxes(0, 1)
+        families = sums[:, 2:-columns].reshape(len(sums), -1, 1 + 2 * columns).swapaxes(0, 1)
         parts = [sums[:, :1], sums[:, 1:2], *np.split(families, [1, 1 + columns], axis=2)]
-        return Moments(*map(np.ascontiguousarray, parts))
+        return Moments(*map(np.ascontiguousarray, [*parts, sums[:, -columns:]]))

@@ -13,7 +13,7 @@ from ..kernel.loop import Loop, Schedule, advance
 from ..kernel.method import Method
 from .plan import Plan
 from .statistics import STATISTICS
-from .totals import Sums
+from .totals import Count, Sums
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
@@ -31,6 +31,7 @@ class Simulator:
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         install_all(assembly)
+        self._counters = assembly.counters if role == "main" else {}
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
         self._advance = _ADVANCE(address(advance))
@@ -88,13 +89,20 @@ class Simulator:
         return loop.frames[: count * size].reshape(count, loop.packs.count, -1, LANES)
 
     def sums(self) -> dict[str, Sums]:
-        return {name: tallier.sums() for name, tallier in self._talliers.items()}
+        sums = {name: tallier.sums() for name, tallier in self._talliers.items()}
+        for name, row in self._counters.items():
+            counts = self._by_path(row)
+            sums[name] = Count(counts.sum(), np.array(np.count_nonzero(counts)))
+        return sums
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
-        packs = self._loop.packs
-        fates = packs.values[: packs.count, self._loop.fate_row].ravel()[: packs.paths]
+        fates = self._by_path(self._loop.fate_row)
         return np.array([np.sum(fates == OVERFLOWED), np.sum(fates == UNSOLVED)], float)
+
+    def _by_path(self, row: int) -> Array:
+        packs = self._loop.packs
+        return packs.values[: packs.count, row].ravel()[: packs.paths]
 
 
 def _schedule(plan: Plan, method: Method) -> Schedule:

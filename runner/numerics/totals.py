@@ -17,6 +17,17 @@ class Sums:
 
 
 @dataclass(frozen=True)
+class Count(Sums):
+    """Of something that the time loop counts: how often it happened, and on how many paths."""
+
+    times: Array
+    paths: Array
+
+    def merged(self, other: "Count") -> "Count":
+        return Count(self.times + other.times, self.paths + other.paths)
+
+
+@dataclass(frozen=True)
 class Totals:
     blocks: int = 0
     sums: dict[str, Any] = field(default_factory=dict)  # each statistic's Sums, under its own names

@@ -5,14 +5,15 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
+from gcm.models.calculus.listing import generate
 from gcm.models.files import model_with
 from gcm.models.language.document import read_document
 from gcm.models.language.expressions import evaluate
 from gcm.models.language.parser import number
 from gcm.models.reader import KEYS
 from gcm.runner import InputError
-from gcm.runner.compiler.codegen import generate
 from gcm.runner.compiler.compiled import CompiledModel, Probe
 
 NUMPY = {
@@ -20,11 +21,30 @@ NUMPY = {
     for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt"]
 }
 NUMPY |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "abs": abs, "sign": np.sign}
+NUMPY |= {name: getattr(np, name) for name in ["log10", "log1p", "expm1", "floor", "mod", "atan2"]}
+NUMPY |= {name: getattr(np, name) for name in ["asinh", "acosh", "atanh"]}
+NUMPY |= {name: getattr(special, name) for name in ["erf", "erfc", "exprel"]}
 NUMPY |= {"min": np.minimum, "max": np.maximum, "where": lambda c, a, b: np.where(c != 0, a, b)}
 FORMS = ["{} + {}", "{} - {}", "{}*{}", "({})*({})", "{}/(2 + ({})^2)", "-{}", "({})^3", "-({})^2"]
 FORMS += ["sin({})", "cos({})", "tanh({})", "atan({})", "exp(sin({}))", "abs({})", "sign({})"]
 FORMS += ["log(1 + ({})^2)", "sqrt(1 + abs({}))", "(2 + sin({}))**(cos({}))", "(1 + ({})^2)^-1.5"]
 FORMS += ["asin(sin({})/2)", "acos(cos({})/2)", "tan(sin({}))", "sinh(cos({}))", "cosh(sin({}))"]
+FORMS += [
+    "erf({})",
+    "erfc({})",
+    "log10(2 + sin({}))",
+    "log1p(({})^2)",
+    "expm1(sin({}))",
+    "floor({})",
+]
+FORMS += [
+    "exprel(2*sin({}))",
+    "atan2({}, 0.1 + {})",
+    "mod({}, 0.3)",
+    "asinh({})",
+    "acosh(3 + cos({}))",
+]
+FORMS += ["atanh(sin({})/2)"]
 FORMS += ["min({}, {})", "max({}, {})", "where({} < {}, {}, {})", "1*({} >= {})"]
 
 
@@ -43,7 +63,9 @@ def directly(text, **moved):
 
 
 def model_of(texts):
-    states = {"x": POINT["x"], "y": POINT["y"]} | {f"z{i}": 0 for i in range(len(texts))}
+    states = {"x": POINT["x"] + ("acosh(x)" in texts), "y": POINT["y"]} | {
+        f"z{i}": 0 for i in range(len(texts))
+    }
     drift = {"x": 0, "y": 0} | {f"z{i}": text for i, text in enumerate(texts)}
     return model_with({"parameters": {"a": POINT["a"]}, "states": states, "drift": drift}, {}, "m")
 
@@ -78,7 +100,9 @@ def test_compiled_values_and_derivatives_agree_with_python(texts):
 
 @pytest.mark.parametrize(
     "text",
-    ["sin(x)", "cos(x)", "exp(x)", "tanh(x)", "log(x)", "x^a", "a^x", "x^y", "x^(2*a/a + 1)"],
+    ["sin(x)", "cos(x)", "exp(x)", "tanh(x)", "log(x)", "x^a", "a^x", "x^y", "x^(2*a/a + 1)"]
+    + [f"{name}(x)" for name in ["log10", "log1p", "expm1", "exprel", "asinh", "acosh", "atanh"]]
+    + ["erf(x)", "erfc(x)", "atan2(x, y)", "atan2(y, x)", "floor(x)"],
 )
 def test_elementary_functions_agree_with_numpy_everywhere(text):
     rng, probe = np.random.default_rng(0), Probe(CompiledModel(model_of([text])))
@@ -90,8 +114,11 @@ def test_elementary_functions_agree_with_numpy_everywhere(text):
         probe.move(0, np.array([x, y]))
         with np.errstate(all="ignore"):
             expected = eval(text.replace("^", "**"), NUMPY | POINT | {"x": x, "y": y})
-        tolerance = 2e-14 if "^" in text else 1e-15
-        np.testing.assert_allclose(probe.values(probe.terms.g)[2], expected, rtol=tolerance)
+        tolerance = {"erfc": 3e-13, "erf(": 2e-14, "atan": 2e-14, "expr": 2e-15}.get(
+            text[:4], 1e-15
+        )
+        found, tolerance = probe.values(probe.terms.g)[2], 2e-14 if "^" in text else tolerance
+        np.testing.assert_allclose(found, expected, rtol=tolerance, atol=1e-305)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +139,7 @@ def test_numbers(text, value):
 def model_or_clear_error(text):
     """Anything but a one-line InputError fails the test."""
     try:
-        assert generate(model_with(read_document(text), {}, "model"))["terms"]["g"]["source"]
+        assert generate(model_with(read_document(text), {}, "model"))["terms"]["g"]["listing"]
     except InputError as error:
         assert len(str(error).splitlines()) == 1
 

@@ -38,7 +38,7 @@ def words(given: Integers, out: Rows):
 )
 def test_philox_gives_the_published_words(key, counter, published):
     identity = repr([Path(name).read_bytes() for name in (__file__, philox.__file__)])
-    address = routine_address(identity, lambda: words)
+    address = routine_address(identity, words)
     given, out = np.array([key, *counter], np.int64), rows(2)
     ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2)(address)(given.ctypes.data, out.ctypes.data)
     assert "".join(f"{word:016x}" for word in out.view(np.uint64)[:, 0]) == published

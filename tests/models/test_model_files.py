@@ -152,3 +152,31 @@ def test_overrides_are_checked():
     with pytest.raises(InputError, match="unknown parameter 'kk'; did you mean 'k'"):
         load_model(path, {"parameters.kk": "1"})
     assert load_model(path, {"states.x": "1/4"}).start[0].mean == 0.25
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("drift:\n  x: - a*x", "no space after a leading minus"),
+        ("drift: {x: - a*x}", "no space after a leading minus"),
+        ("drift:\n  x: |x|", "abs(x)"),
+        ("drift: {x: |x|}", "abs(x)"),
+        ("drift: {x: -|x|}", "abs(x)"),
+        ("drift: {x: -ax}", "write a*x"),
+        ("drift: {x: e^x}", "exp(x)"),
+        ("drift: {x: sin x}", "sin(x)"),
+        ("drift: {x: sinx}", "sin(x)"),
+        ("drift: {x: log2(x)}", "log(x)/log(2)"),
+        ("drift: {x: log3(x)}", "choose from"),
+        ("drift: {x: arctan(x)}", "write atan("),
+        ("drift: {x: 0, y: 0}\nstates: {x: 1, y: 'Normal(0, 1)'}", "write normal("),
+        ("drift: {x: 0}\nT: 1", "t_end"),
+        ("drift: {x: 0}\ndt: 0.01 s", "has a unit"),
+        ("drift: {x: 2 a}", "2*a"),
+    ],
+)
+def test_hints(line, hint):
+    states = "" if "states" in line else "states: {x: 1}"
+    with pytest.raises(InputError) as caught:
+        model_from(f"parameters: {{a: 1}}\n{states}\n{line}\n")
+    assert hint in str(caught.value)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import inlined, where
+from ...compiler.language import anywhere, call, compiled, inlined, larger, where
 from ...compiler.records import Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
-from .areas import area_sign, new_coins
+from ..steps.milstein import clipped
+from .areas import area_term, new_coins
 from .correction import Correction
+from .guard import install_guard
 from .phi import Mover, move, new_mover
 from .theta import install_theta
 
@@ -21,29 +23,44 @@ from .theta import install_theta
 class Additive(Mover):
     coins: Rows
     area: Reals  # [|Aⱼₖ|/h]
+    is_affine: bool  # f is, in t and x, so that its cap cannot bind
+
+
+@compiled
+def _cap_growth(w: Additive, x: Rows, h: float) -> None:
+    """½hL⁰f is unbounded near a root's zero, so it is held to the size of f at the step's ends."""
+    f, L0f = w.start.f, w.start.L0f
+    for i in range(w.states):
+        w.probe[i] = x[i] + h * w.start.g.values[i]
+    call(f.code, w.end.clock, w.probe, w.nearby)
+    for e in range(f.count):
+        cap = larger(abs(w.nearby[e]), abs(f.values[e]))
+        L0f.values[e] = clipped(L0f.values[e], 2 / h * cap)
 
 
 @inlined
 def _noise(w: Additive, i: int, h: float) -> Lanes:
     """N for state i."""
-    f, L0f, bracket = w.start.f, w.start.L0f, w.start.bracket
+    f, L0f = w.start.f, w.start.L0f
     N: Lanes = w.S[i]
     for e in range(L0f.first[i], L0f.first[i + 1]):
         growth = 0.5 * h * L0f.values[e]
-        if w.bounded:  # it is singular at a square root's zero
+        if w.bounded:  # f is 0 beyond a bound, whatever its slope before
             growth = where(abs(growth) > abs(f.values[e]), 0.0, growth)
         N += growth * w.dW[L0f.noise[e]]
-    for e in range(bracket.first[i], bracket.first[i + 1]):
-        sign = area_sign(w.coins, bracket.along[e], bracket.noise[e])
-        N += bracket.values[e] * (w.area[0] * h) * sign
-    return N
+    return N + area_term(w.start, i, w.coins, w.area[0] * h) if w.start.bracket.count else N
 
 
 def find_defect(w: Additive, x: Rows, h: float) -> None:
     """Follows a Milstein step from x to y, which has left S, g and f at x."""
-    evaluate(w.start.L0f, x)
+    f, L0f = w.start.f, w.start.L0f
+    evaluate(L0f, x)
     evaluate(w.start.bracket, x)
     evaluate(w.end.g, w.y)
+    for e in range(0 if w.bounded or w.is_affine else L0f.count):
+        if anywhere(0.5 * h * abs(L0f.values[e]) > abs(f.values[e])):
+            _cap_growth(w, x, h)
+            break
     for i in range(w.states):
         g = w.start.g.values[i]
         w.defect[i] = h * g + _noise(w, i, h) - (w.y[i] - x[i])
@@ -52,8 +69,12 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
     mover, area = new_mover(assembly), np.array([0.5])
-    workspace = assembly.workspace(Additive, mover, coins=new_coins(assembly), area=area)
+    slopes = mover.start.df
+    is_affine = not (slopes.uses_state or mover.start.f.uses_time)
+    coins = new_coins(assembly)
+    workspace = assembly.workspace(Additive, mover, coins=coins, area=area, is_affine=is_affine)
     assembly.step += [Stage(find_defect, workspace), Stage(move, mover)]
+    install_guard(assembly, mover)
     install_theta(assembly, mover.delta, area, is_shifted)
 
 

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from ...compiler.elementary import sign_from
-from ...compiler.language import bits_of, from_bits, inlined
+from ...compiler.language import bits_of, from_bits, inlined, spread
 from ...compiler.records import Lanes, Rows, rows
+from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import PART, PATH, STEP, Stepper
 from ..philox import COINS, random_words
+from ..steps.milstein import clipped
 
 
 @dataclass(eq=False)
@@ -23,10 +25,16 @@ def toss(w: Coins, x: Rows, h: float) -> None:
 
 
 @inlined
-def area_sign(coins: Rows, j: int, k: int) -> Lanes:
-    """The sign of Aⱼₖ, for j < k."""
-    pair = k * (k - 1) // 2 + j
-    return sign_from(bits_of(coins[pair >> 6]), pair & 63)
+def area_term(at: Coefficients, i: int, coins: Rows, area: float) -> Lanes:
+    """Σⱼₖ Lʲfₖ Aⱼₖ for state i, once Lf and the bracket are evaluated."""
+    Lf, bracket, term, cap = at.Lf, at.bracket, spread(0.0), spread(0.0)
+    for e in range(Lf.first[i], Lf.first[i + 1] if Lf.is_singular else 0):
+        cap += 2.0 * abs(Lf.values[e])  # it binds only where Lf was limited
+    for e in range(bracket.first[i], bracket.first[i + 1]):
+        pair = bracket.noise[e] * (bracket.noise[e] - 1) // 2 + bracket.along[e]
+        value = clipped(bracket.values[e], cap) if Lf.is_singular else bracket.values[e]
+        term += value * area * sign_from(bits_of(coins[pair >> 6]), pair & 63)
+    return term
 
 
 def new_coins(assembly: Assembly) -> Rows:

@@ -16,12 +16,14 @@ from ..fate import check
 from ..layout import Stepper, evaluate
 from .correction import Correction
 
+_WILD = 1e3  # of γ√h
+
 
 @dataclass(eq=False)
 class Kushner(Stepper):
     rho: float  # 0: from the ensemble
     own_row: int
-    gain: Reals  # a matrix over the states, then their means
+    gain: Reals  # a matrix over the states, then their means, then each ρ
 
 
 def innovation(w: Kushner, x: Rows, h: float) -> None:
@@ -67,7 +69,7 @@ def couple(w: Kushner, unused: Rows, h: float) -> None:
             continue
         row = w.own_row + k
         rho = w.rho if w.rho else math.sqrt(_moment(w, row + m, 0.0, row + m, 0.0))
-        centre = _mean(w, row)
+        centre, gain[m * m + m + k] = _mean(w, row), rho if rho > 0 else math.inf
         for i in range(m):
             covariance = _moment(w, i, gain[m * m + i], row, centre)
             gain[k * m + i] = covariance * h / (rho * rho) if rho > 0 else 0.0
@@ -75,13 +77,16 @@ def couple(w: Kushner, unused: Rows, h: float) -> None:
         x = offset(w.packs.values, p * w.packs.rows)
         for k in range(m):
             if first[k] < first[k + 1]:
+                # Where the noise all but vanishes, so does ρ, and γ is meaningless.
+                is_wild = abs(x[w.own_row + k]) * math.sqrt(h) > _WILD * gain[m * m + m + k]
+                x[w.simpler_row] += where(is_wild, 1.0, 0.0)
                 for i in range(m):
-                    x[i] -= gain[k * m + i] * x[w.own_row + k]
+                    x[i] -= where(is_wild, 0.0, gain[k * m + i] * x[w.own_row + k])
 
 
 def install(assembly: Assembly) -> None:
     m, rho = assembly.stepper.states, assembly.method.rho or 0.0
-    row, gain = assembly.claim(2 * m), np.zeros(m * (m + 1))
+    row, gain = assembly.claim(2 * m), np.zeros(m * (m + 2))
     workspace = assembly.workspace(Kushner, rho=rho, own_row=row, gain=gain)
     assembly.step.append(Stage(innovation, workspace))
     assembly.settle += [Stage(couple, workspace, is_whole=True), Stage(check, assembly.stepper)]

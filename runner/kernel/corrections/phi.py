@@ -55,11 +55,13 @@ class Mover(Stepper):
     defect: Rows
     change: Rows
     delta: Rows
+    plain: Rows  # y before it moved
     phi: Phi
+    radius: Reals  # [a bound on the spectral radius of hJ over the pack]
 
 
 @inlined
-def _row_times(J: Term, i: int, v: Rows) -> Lanes:
+def row_times(J: Term, i: int, v: Rows) -> Lanes:
     product = spread(0.0)
     for e in range(J.first[i], J.first[i + 1]):
         product += J.values[e] * v[J.by[e]]
@@ -131,7 +133,7 @@ def _series(w: Mover, h: float, terms: int, v: Rows) -> Rows:
     for k in range(terms, 0, -1):
         factor = h / (k + 2)
         for i in range(m):
-            this[i] = v[i] + factor * _row_times(w.start.J, i, last)
+            this[i] = v[i] + factor * row_times(w.start.J, i, last)
         last, this, other = this, other, this
     return last
 
@@ -141,7 +143,7 @@ def _by_series(w: Mover, h: float, terms: int, a: Rows, b: Rows, share: float, o
     """out = φ₁a + share·φ₂b, using φ₁(z) = 1 + zφ₂(z)."""
     v = offset(w.phi.vectors, 2 * w.states)
     for i in range(w.states):
-        v[i] = share * b[i] + h * _row_times(w.start.J, i, a)
+        v[i] = share * b[i] + h * row_times(w.start.J, i, a)
     twice = _series(w, h, terms, v)
     for i in range(w.states):
         out[i] = a[i] + 0.5 * twice[i]
@@ -162,7 +164,7 @@ def _by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
     J = w.start.J
     p, q, r, s = _entry(J, 0, 0), _entry(J, 0, 1), _entry(J, 1, 0), _entry(J, 1, 1)
     trace, determinant = p + s, p * s - q * r
-    radius = h * _finite_root(2.0 * abs(determinant) + trace * trace)
+    radius = w.radius[0] = h * _finite_root(2.0 * abs(determinant) + trace * trace)
     if radius > _SERIES_RADIUS:
         return False
     alpha, beta = spread(1.0), spread(0.0)
@@ -184,7 +186,7 @@ def _in_stretches(w: Mover, h: float, radius: float, a: Rows, b: Rows, u: Rows) 
         u[i] = 0.0
     for stretch in range(count):
         for i in range(m):
-            slope[i] = h * _row_times(w.start.J, i, u) + a[i] + stretch / count * b[i]
+            slope[i] = h * row_times(w.start.J, i, u) + a[i] + stretch / count * b[i]
         _by_series(w, h / count, _terms(w, radius / count), slope, b, 1 / count, gain)
         for i in range(m):
             u[i] += gain[i] / count
@@ -204,9 +206,9 @@ def _form_matrices(w: Mover, h: float, radius: float) -> None:
         twice = _series(w, h, _terms(w, radius) + 3, v)
         for i in range(m):
             phi.second[j * m + i] = 0.5 * twice[i]
-            phi.first[j * m + i] = v[i] + 0.5 * h * _row_times(J, i, twice)
+            phi.first[j * m + i] = v[i] + 0.5 * h * row_times(J, i, twice)
         for i in range(m):
-            phi.growth[j * m + i] = h * _row_times(J, i, offset(phi.first, j * m))
+            phi.growth[j * m + i] = h * row_times(J, i, offset(phi.first, j * m))
     E, doubled, u = phi.growth, phi.spare, phi.vectors
     for _ in range(squarings):
         for j in range(m):
@@ -260,7 +262,7 @@ def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None
     evaluate(w.start.J, x)
     if m == 2 and _by_series_of_two(w, h, a, b, out):
         return
-    radius = _radius(w, h)
+    radius = w.radius[0] = _radius(w, h)
     if radius <= _SERIES_RADIUS:
         _by_series(w, h, _terms(w, radius), a, b, 1.0, out)
     elif _stretches_are_cheaper(w, radius):
@@ -280,6 +282,7 @@ def move(w: Mover, x: Rows, h: float) -> None:
             w.change[i] = where(is_free, w.change[i], 0.0)
     _apply_phi(w, x, h, w.defect, w.change, w.delta)
     for i in range(w.states):
+        w.plain[i] = w.y[i]
         w.y[i] += w.delta[i]
 
 
@@ -289,7 +292,15 @@ def new_mover(assembly: Assembly) -> Mover:
     phi = Phi(
         _SERIES_REACH, rows(5 * m), first, second, growth, spare, np.zeros(2 * m * m), np.zeros(2)
     )
-    mover = assembly.workspace(Mover, defect=rows(m), change=rows(m), delta=rows(m), phi=phi)
+    mover = assembly.workspace(
+        Mover,
+        defect=rows(m),
+        change=rows(m),
+        delta=rows(m),
+        plain=rows(m),
+        phi=phi,
+        radius=np.zeros(1),
+    )
     if not mover.start.J.uses_state:
         assembly.prepare.append(Stage(share, mover, is_whole=True))
     return mover

@@ -66,12 +66,12 @@ def _least_squares(w: Theta, target: Rows, theta: Rows) -> None:
 @inlined
 def _find_theta(w: Theta, x: Rows, h: float) -> None:
     """θ = f⁺δ₀/h, capped. It uses nothing random of this step, so that E[Z] = 1."""
-    area, w.area[0] = w.area[0], 0.0
+    area, w.area[0], simpler = w.area[0], 0.0, x[w.simpler_row]
     for j in range(w.noises):
         w.drawn[j] = w.dW[j]
         w.dW[j] = 0.0
     run_stages(w.trial, 0, w.trial.count, x, h)
-    w.area[0] = area
+    w.area[0], x[w.simpler_row] = area, simpler
     _least_squares(w, w.delta, w.theta)
     length = sqrt(_square(w.noises, w.theta) / h)  # |θ|√h
     factor = where(length > w.cap, w.cap / length, 1.0) / h

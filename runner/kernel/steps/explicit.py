@@ -14,7 +14,7 @@ from .milstein import evaluate_step_terms, noise_term
 
 
 def explicit(w: Stepper, x: Rows, h: float) -> None:
-    evaluate_step_terms(w.start, x)
+    evaluate_step_terms(w, x, h)
     for i in range(w.states):
         w.S[i] = noise_term(w.start, i, w.dW, h, 1.0)
         w.y[i] = x[i] + h * w.start.g.values[i] + w.S[i]

@@ -204,7 +204,7 @@ def _mark_jumps(w: Implicit, dW: Rows, h: float) -> None:
 
 def implicit(w: Implicit, x: Rows, h: float) -> None:
     dW = w.dW
-    evaluate_step_terms(w.start, x)
+    evaluate_step_terms(w, x, h)
     for i in range(w.states):
         w.S[i] = noise_term(w.start, i, dW, h, 1.0)
         w.newton.base[i] = x[i] if w.implicit_noise else x[i] + w.S[i]
@@ -231,7 +231,11 @@ def implicit(w: Implicit, x: Rows, h: float) -> None:
     if anywhere(w.on_jump[0] != 0.0):
         _mark_jumps(w, dW, h)
     w.unsolved[0] = where(unsolved, 1.0, 0.0)
-    w.y[0] = where(unsolved | ~finite, math.nan, w.y[0])
+    w.y[0] = where(unsolved, math.nan, w.y[0])
+    if anywhere(~finite):  # as where the drift has a pole at the step's end
+        x[w.simpler_row] += where(~finite & (x[w.fate_row] == 0.0), 1.0, 0.0)
+        for i in range(w.states):
+            w.y[i] = where(finite, w.y[i], x[i] + h * w.start.g.values[i] + w.S[i])
 
 
 def install(assembly: Assembly) -> None:

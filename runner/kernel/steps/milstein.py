@@ -1,9 +1,13 @@
 """The terms that the Milstein steps share."""
 
-from ...compiler.language import inlined, spread
+import math
+
+from ...compiler.language import anywhere, call, compiled, inlined, larger, offset, spread, where
 from ...compiler.records import Lanes, Rows
 from ...compiler.terms import Coefficients, Term
-from ..layout import evaluate
+from ..layout import Stepper, evaluate
+
+_STEEP = 8.0  # times the size of f
 
 
 @inlined
@@ -26,7 +30,47 @@ def noise_term(at: Coefficients, i: int, dW: Rows, h: float, sign: float) -> Lan
 
 
 @inlined
-def evaluate_step_terms(at: Coefficients, x: Rows) -> None:
-    evaluate(at.g, x)
-    evaluate(at.f, x)
-    evaluate(at.Lf, x)
+def clipped(value: Lanes, cap: Lanes) -> Lanes:
+    return where(value > cap, cap, where(value < -cap, -cap, value))
+
+
+@compiled
+def _limit_steep_noise(w: Stepper, x: Rows, h: float) -> None:
+    """Beside the zero of a root, Lʲfₖ is far more than fₖ really changes as noise j moves x."""
+    f, Lf, root = w.start.f, w.start.Lf, math.sqrt(h)
+    for j in range(w.noises):
+        is_steep = False
+        for i in range(w.states):
+            for e in range(Lf.first[i], Lf.first[i + 1]):
+                if Lf.along[e] == j:
+                    size = abs(noise_entry(f, i, Lf.noise[e]))
+                    is_steep |= anywhere(root * abs(Lf.values[e]) > _STEEP * size)
+        for side in range(2 * is_steep):
+            for i in range(w.states):
+                w.probe[i] = x[i] + (2 * side - 1) * root * noise_entry(f, i, j)
+            call(f.code, f.clock, w.probe, offset(w.nearby, side * f.count))
+        for i in range(w.states * is_steep):
+            for e in range(Lf.first[i], Lf.first[i + 1]):
+                for k in range(f.first[i], f.first[i + 1]):
+                    if Lf.along[e] == j and f.noise[k] == Lf.noise[e]:
+                        size = larger(abs(w.nearby[k]), abs(f.values[k]))
+                        size = larger(abs(w.nearby[f.count + k]), size)
+                        Lf.values[e] = clipped(Lf.values[e], _STEEP / root * size)
+
+
+@inlined
+def noise_entry(f: Term, i: int, j: int) -> Lanes:
+    for e in range(f.first[i], f.first[i + 1]):
+        if f.noise[e] == j:
+            value: Lanes = f.values[e]
+            return value
+    return spread(0.0)
+
+
+@inlined
+def evaluate_step_terms(w: Stepper, x: Rows, h: float) -> None:
+    evaluate(w.start.g, x)
+    evaluate(w.start.f, x)
+    evaluate(w.start.Lf, x)
+    if w.start.Lf.is_singular:
+        _limit_steep_noise(w, x, h)

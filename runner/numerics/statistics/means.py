@@ -1,6 +1,6 @@
 """Means, spreads and standard errors, of the states and the observables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...compiler.records import Array
 from ..findings import Findings
 from ..moments import MomentTally
 from ..plan import Plan
-from .statistic import BY_OBSERVABLE, BY_STATE, Statistic, Tallier
+from .statistic import BY_OBSERVABLE, BY_STATE, Statistic, Tallier, listed
 
 _CONFIDENCE = 0.95
 _ESTIMATES = ("mean", "std", "stderr")
@@ -66,3 +66,20 @@ class Means(Statistic):
             "final": {state: final[state] for state in model.states},
             "observables": {name: final[name] for name in model.observables},
         }
+
+    def notes(self, findings: Findings) -> Iterator[str]:
+        sums, names = findings.totals.sums, findings.plan.model.columns
+        for role, whose in ("main", "the"), ("reference", "the reference's"):
+            if role in sums and (chosen := sums[role].rests_on_few).any():
+                yield (
+                    f"A few paths carry {whose} mean or std of {listed(names, chosen)}, so the"
+                    " standard error may be far too small. Try a smaller dt; if that does not help,"
+                    " the tail is heavy or the event rare, and needs more paths or a tilt."
+                )
+                break
+        if (simpler := sums["simpler"]).paths:
+            yield (
+                f"On {simpler.paths:,} of {findings.plan.paths:,} paths, some steps were taken in a"
+                " simpler way (uncorrected, or explicit), because a coefficient was infinite or too"
+                " steep there. Their error falls more slowly with dt."
+            )

@@ -12,6 +12,12 @@ from ..totals import Sums
 BY_STATE, BY_OBSERVABLE = ("time", "state"), ("time", "observable")
 
 
+def listed(names: Iterable[str], chosen: Iterable[object]) -> str:
+    """The chosen names, for a note."""
+    some = [name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen]
+    return ", ".join(some[:6]) + (f" and {len(some) - 6} more" if len(some) > 6 else "")
+
+
 class Tallier(Protocol):
     """Its stage runs in the time loop, on one method's frame at each saved time."""
 

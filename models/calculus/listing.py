@@ -1,0 +1,133 @@
+"""A model's terms as listings: one operation to a line, in plain data.
+
+A line is `name operation operand ...`. An operand is a number, a row of the state (x3), an entry
+of the clock (c5) or an earlier line's value (v7); y2 names the term's entry 2. No name or other
+text of the user's reaches a listing.
+"""
+
+import sys
+from functools import reduce
+from typing import Any
+
+import sympy
+
+from .. import limits
+from ..errors import InputError
+from ..model import Model
+from .derivatives import Derived, Tensor, derive
+from .symbolic import Expr
+
+_OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
+_STEEP = ("Power", "log", "tan", "asin", "acos", "log1p", "acosh", "atanh", "atan2")
+
+
+def generate(model: Model) -> dict[str, Any]:
+    """The listing of `tick` and of each term, with their patterns."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
+    try:
+        derived = derive(model)
+        writer = _Writer(derived)
+        terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
+    finally:
+        sys.setrecursionlimit(limit)
+    return {"terms": terms, "tick": "\n".join(writer.tick), "clock_size": writer.clock_size}
+
+
+class _Writer:
+    """Names each distinct subexpression once: in the clock if it holds no state, else locally."""
+
+    def __init__(self, derived: Derived) -> None:
+        self.derived = derived
+        self.shared = {symbol: f"c{i}" for i, symbol in enumerate(derived.clock)}
+        self.clock_size = len(self.shared)
+        self.tick: list[str] = []
+        self.local: dict[Expr, str] = {}
+        self.lines: list[str] = []
+        self.operations = 0
+        self.traits: dict[Expr, frozenset[str]] = {}
+
+    def term(self, name: str, tensor: Tensor) -> dict[str, Any]:
+        indices = sorted(tensor)
+        self.local, self.lines = {}, []
+        for position, index in enumerate(indices):
+            value = self.name(tensor[index])
+            if name in self.derived.slopes and "singular" in self.traits_of(tensor[index]):
+                # Where a slope does not exist, as √x's at 0, take 0 as at a jump.
+                value = self.line(True, "finite", value)
+            self.lines.append(f"y{position} store {value}")
+        traits = frozenset().union(*map(self.traits_of, tensor.values()))
+        return {
+            "listing": "\n".join(self.lines),
+            "indices": indices,
+            "uses_state": "state" in traits,
+            "uses_time": "time" in traits,
+            "is_singular": "singular" in traits,
+        }
+
+    def traits_of(self, value: Expr) -> frozenset[str]:
+        """A singular value may be huge or undefined at an ordinary point."""
+        if value not in self.traits:
+            found = frozenset().union(*map(self.traits_of, value.args))
+            is_steep = type(value).__name__ in _STEEP or (
+                value.is_Pow and not (value.exp.is_Integer and value.exp > 0)
+            )
+            own = {
+                "state": value in self.derived.rows,
+                "time": value in self.derived.timed,
+                "singular": is_steep,
+            }
+            self.traits[value] = found.union(trait for trait, holds in own.items() if holds)
+        return self.traits[value]
+
+    def varies(self, value: Expr) -> bool:
+        return "state" in self.traits_of(value)
+
+    def line(self, is_local: bool, operation: str, *operands: str) -> str:
+        self.operations += 1
+        if self.operations > limits.OPERATIONS:
+            raise InputError(
+                f"its derivatives pass the limit of {limits.OPERATIONS:,} operations;"
+                " simplify the model"
+            )
+        name = f"v{len(self.lines)}" if is_local else f"c{self.clock_size}"
+        self.clock_size += not is_local
+        (self.lines if is_local else self.tick).append(" ".join([name, operation, *operands]))
+        return name
+
+    def name(self, value: Expr) -> str:
+        if value.is_Atom and not value.is_Symbol:
+            return repr(float(value)) if value.is_extended_real else "nan"
+        if value in self.derived.rows:
+            return self.derived.rows[value]
+        names = self.local if self.varies(value) else self.shared
+        if value not in names:
+            names[value] = self.compute(value, names is self.local)
+        return names[value]
+
+    def compute(self, value: Expr, is_local: bool) -> str:
+        if value.is_Add or value.is_Mul:
+            args, operation = list(value.args), "add" if value.is_Add else "mul"
+            fixed = [arg for arg in args if not self.varies(arg)]
+            if 1 < len(fixed) < len(args):
+                args = [value.func(*fixed), *filter(self.varies, args)]
+            return reduce(lambda a, b: self.line(is_local, operation, a, b), map(self.name, args))
+        if value.is_Pow:
+            return self.line(is_local, *self.power(*value.args))
+        function = type(value).__name__
+        operation = _OTHER_NAMES.get(function, function.lower())
+        return self.line(is_local, operation, *map(self.name, value.args))
+
+    def power(self, base: Expr, exponent: Expr) -> tuple[str, ...]:
+        if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 1024):
+            return "pow", self.name(base), self.name(exponent)
+
+        def raised(to: Expr) -> str:
+            return self.name(base if to == 1 else sympy.Pow(base, to, evaluate=False))
+
+        if exponent < 0:
+            return "div", "1.0", raised(-exponent)
+        if exponent == sympy.S.Half:
+            return "sqrt", self.name(base)
+        part = sympy.S.Half if exponent.q == 2 else exponent // 2
+        return "mul", raised(part), raised(exponent - part)
