@@ -11,6 +11,7 @@ dt: null        # the model's
 t_end: null     # the model's
 ensemble: 200
 seed: 0
+watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1
   rho: null     # the ensemble's RMS of the diffusion

@@ -1,12 +1,14 @@
 """A checked model: what every later stage works from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from .digest import digest
 from .inputs.signals import Signal
 from .language.document import Document
-from .language.expressions import Expression, degree
+from .language.expressions import RUNNING, Expression, degree, walk
+from .spans import Spans
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,21 @@ class Model:
     def columns(self) -> tuple[str, ...]:
         """What statistics are kept of: the states, then the observables."""
         return (*self.states, *self.observables)
+
+    @cached_property
+    def running(self) -> list[Expression]:
+        """The parts of the observables that remember the path so far."""
+        return [part for part in walk(list(self.observables.values())) if part.op in RUNNING]
+
+    @cached_property
+    def between_steps(self) -> tuple[list[Expression], list[Expression]]:
+        """The cores of `spans`, and in their terms the most that each running part meets."""
+        spans = Spans(self.bounds)
+        reached = [
+            (spans.highest if part.op == "peak" else spans.held)(part.args[0])
+            for part in self.running
+        ]
+        return spans.cores, reached
 
     @property
     def is_linear(self) -> bool:

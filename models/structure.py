@@ -1,6 +1,6 @@
 """What a model's compiled code depends on, apart from the values of its constants."""
 
-from .language.expressions import RUNNING, Expression, walk
+from .language.expressions import Expression, walk
 from .model import Model
 
 
@@ -9,16 +9,13 @@ def _roots(model: Model) -> list[Expression]:
     return [
         *(*model.drift, *model.diffusion.values(), *model.tilt.values()),
         *(*model.observables.values(), *model.exact, *bounds),
+        *(part for parts in model.between_steps for part in parts),
     ]
 
 
 def constants(model: Model) -> list[Expression]:
     """The numbers in the model, in the order of the clock."""
     return [part for part in walk(_roots(model)) if part.is_number]
-
-
-def running_maxima(model: Model) -> list[Expression]:
-    return [part for part in walk(list(model.observables.values())) if part.op in RUNNING]
 
 
 def structure(model: Model) -> object:

@@ -81,11 +81,14 @@ def built_in(name):
     return load_model(ROOT / "conf" / "model" / f"{name}.yaml")
 
 
-def one_step(model, scheme, x, dW, h, t=0.0, coin=0):
-    """The new states[point, state], from x[state] or x[point, state], with dW[point, noise]."""
+def one_step(model, scheme, x, dW, h, t=0.0, coin=0, H=None):
+    """The new states[point, state], from x[state] or x[point, state], with dW[point, noise].
+
+    Given H, likewise, the correction is the parabolic one.
+    """
     plain, dW = PLAIN_SCHEME[scheme], np.atleast_2d(dW)
-    method = Method(plain, None if plain == scheme else "additive")
-    assembly = Assembly(CompiledModel(model), method)
+    method = Method(plain, None if plain == scheme else "additive" if H is None else "parabolic")
+    assembly = Assembly(CompiledModel(model, H is not None), method)
     install_all(assembly)
     w, pointer = assembly.stepper, ctypes.c_void_p
     for terms, time in (w.start, t), (w.end, t + h):
@@ -95,6 +98,7 @@ def one_step(model, scheme, x, dW, h, t=0.0, coin=0):
     for first in range(0, len(dW), LANES):
         pack = np.minimum(first + np.arange(LANES), len(dW) - 1)
         states[: w.states], w.dW[:] = x[pack].T, dW[pack].T
+        w.H[:] = 0 if H is None else H[pack].T
         for stage in *assembly.prepare, *assembly.step:
             if hasattr(stage.workspace, "coins"):
                 stage.workspace.coins.view(np.int64)[:] = -coin

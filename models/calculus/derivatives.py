@@ -9,11 +9,14 @@ from .. import limits
 from ..errors import InputError
 from ..language.expressions import variable
 from ..model import Model
-from ..structure import constants, running_maxima
+from ..structure import constants
 from .symbolic import Clamp, Equal, Expr, Slopes, Translator
 
 Index = tuple[int, int, int, int]  # state, noise, along, by: see Term
 Tensor = dict[Index, Expr]
+Fields = dict[int, dict[int, Expr]]  # the noises' coefficients, by state and noise
+
+_ZERO = sympy.S.Zero
 
 
 @dataclass(frozen=True)
@@ -22,18 +25,14 @@ class Derived:
     clock: list[Expr]  # the symbols in the clock, in order
     timed: set[Expr]  # those of them that change with time
     rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
-    slopes: tuple[str, ...] = (
-        "J",
-        "Lf",
-        "L0f",
-        "bracket",
-        "df",
-        "dLf",
-    )  # terms that are derivatives
 
 
-def derive(model: Model) -> Derived:
-    return _Calculus(model).derived()
+SLOPES = ("J", "Lf", "L0f", "bracket", "df", "dLf", "motion", "curvature", "LLf")
+"""The terms that are derivatives."""
+
+
+def derive(model: Model, with_curvature: bool = False) -> Derived:
+    return _Calculus(model).derived(with_curvature)
 
 
 def _symbols(prefix: str, count: int) -> list[Expr]:
@@ -57,8 +56,9 @@ class _Calculus:
         self.inputs = _symbols("u", len(model.inputs))
         self.slopes = _symbols("du", len(model.inputs))
         self.wiener = _symbols("w", len(model.noises))
-        self.running = running_maxima(model)
+        self.running = model.running
         self.maxima = _symbols("top", len(self.running))
+        self.ranges = _symbols("r", 2 * len(model.between_steps[0]))
         numbers = constants(model)
         self.constants = _symbols("c", len(numbers))
 
@@ -68,7 +68,8 @@ class _Calculus:
         for i, (lower, upper) in model.bounds.items():
             self.clamped[i] = Clamp(self.x[i], leaves[lower.key], leaves[upper.key])
         kinds = {"time": [self.t], "state": self.clamped, "input": self.inputs}
-        for kind, symbols in (kinds | {"noise": self.wiener}).items():
+        kinds |= {"noise": self.wiener, "low": self.ranges[::2], "high": self.ranges[1::2]}
+        for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
         self.partials = Slopes([self.t, *self.inputs, *self.x])
@@ -85,13 +86,14 @@ class _Calculus:
             for by, slope in self.gradient(value).items()
         }
 
-    def along(self, value: Expr, fields: dict[int, dict[int, Expr]]) -> dict[int, Expr]:
-        """(∂value/∂x) fⱼ for each j, where fields[i][j] is fⱼ's entry for state i."""
+    def along(self, value: Expr, fields: Fields, only: int | None = None) -> dict[int, Expr]:
+        """(∂value/∂x) fⱼ for each j, or only one."""
         parts = defaultdict(list)
         for i, slope in self.gradient(value).items():
             for j, f in fields[i].items():
-                parts[j].append(slope * f)
-            self.products += len(fields[i])
+                if only in (j, None):
+                    parts[j].append(slope * f)
+                    self.products += 1
         if self.products > limits.OPERATIONS:
             raise InputError("too many noises depend on too many states; simplify the model")
         return {j: sympy.Add(*terms) for j, terms in parts.items()}
@@ -100,19 +102,27 @@ class _Calculus:
         slopes, rates = self.partials(value), zip(self.inputs, self.slopes, strict=True)
         return sympy.Add(slopes.get(self.t, 0), *(slopes.get(u, 0) * du for u, du in rates))
 
-    def generator(self, value: Expr, g: list[Expr], fields: dict[int, dict[int, Expr]]) -> Expr:
-        """L⁰ value."""
-        terms = [self.by_time(value)]
-        for i, slope in self.gradient(value).items():
-            terms.append(slope * g[i])
-            curvature = self.along(slope, fields)
-            terms += [f * curvature[j] / 2 for j, f in fields[i].items() if j in curvature]
-        return sympy.Add(*terms)
+    def flow(self, value: Expr, g: list[Expr]) -> list[Expr]:
+        """The terms of the value's rate of change without noise."""
+        return [self.by_time(value), *(slope * g[i] for i, slope in self.gradient(value).items())]
 
-    def derived(self) -> Derived:
+    def curvature(self, value: Expr, fields: Fields) -> list[Expr]:
+        """The terms of ½ Σⱼ fⱼᵀ (∂²value/∂x²) fⱼ."""
+        terms = []
+        for i, slope in self.gradient(value).items():
+            bends = self.along(slope, fields)
+            terms += [f * bends[j] / 2 for j, f in fields[i].items() if j in bends]
+        return terms
+
+    def motion(self, value: Expr, g: list[Expr], fields: Fields) -> tuple[Expr, Expr]:
+        """The value's slope in time, and the rate at which noise adds to its variance."""
+        squares = (part**2 for part in self.along(value, fields).values())
+        return sympy.Add(*self.flow(value, g)), sympy.Add(*squares)
+
+    def derived(self, with_curvature: bool) -> Derived:
         model, translate = self.model, self.translate
         f = _sparse({(i, k, 0, 0): translate(value) for (i, k), value in model.diffusion.items()})
-        fields: dict[int, dict[int, Expr]] = defaultdict(dict)
+        fields: Fields = defaultdict(dict)
         for (i, k, _, _), value in f.items():
             fields[i][k] = value
         Lf = _sparse(
@@ -126,19 +136,29 @@ class _Calculus:
         if model.stratonovich:
             for (i, k, j, _), value in Lf.items():
                 g[i] += value / 2 if j == k else 0
-        L0f = {index: self.generator(value, g, fields) for index, value in f.items()}
+        L0f = {
+            index: sympy.Add(*self.flow(value, g), *self.curvature(value, fields))
+            for index, value in f.items()
+        }
         pairs = {(i, max(j, k), min(j, k)) for i, k, j, _ in Lf if j != k}
         bracket = {
             (i, k, j, 0): Lf.get((i, k, j, 0), 0) - Lf.get((i, j, k, 0), 0) for i, k, j in pairs
         }
         tilt = [
-            translate(model.tilt[j]) if j in model.tilt else sympy.S.Zero
+            translate(model.tilt[j]) if j in model.tilt else _ZERO
             for j in range(len(model.noises) if model.tilt else 0)
         ]
         watched = [
             translate(part.args[0]) if part.op == "peak" else 1 - Equal(translate(part.args[0]), 0)
             for part in self.running
         ]
+        cores = [translate(core) for core in model.between_steps[0]]
+        entries = f.items() if with_curvature else ()
+        curvature = {index: sympy.Add(*self.curvature(value, fields)) for index, value in entries}
+        LLf = {
+            (i, k, 0, 0): self.along(Lf.get((i, k, k, 0), _ZERO), fields, k).get(k, _ZERO)
+            for (i, k, _, _), _ in entries
+        }
         terms = {
             "g": _dense(g),
             "J": self.by_state(_dense(g)),
@@ -150,11 +170,18 @@ class _Calculus:
             "dLf": self.by_state(Lf),
             "tilt": _dense(tilt),
             "watched": _dense(watched),
+            "cores": _dense(cores),
+            "motion": _dense([part for core in cores for part in self.motion(core, g, fields)]),
+            "reached": _dense([translate(value) for value in model.between_steps[1]]),
+            "curvature": curvature if _sparse(curvature) else {},
+            "LLf": LLf if _sparse(LLf) else {},
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
         timed = [self.t, *self.inputs, *self.slopes]
         rows = {
-            s: f"x{i}" for group in (self.x + self.maxima, self.wiener) for i, s in enumerate(group)
+            s: f"x{i}"
+            for group in (self.x + self.maxima + self.ranges, self.wiener)
+            for i, s in enumerate(group)
         }
         return Derived(terms, timed + self.constants, set(timed), rows)

@@ -14,19 +14,19 @@ import sympy
 from .. import limits
 from ..errors import InputError
 from ..model import Model
-from .derivatives import Derived, Tensor, derive
+from .derivatives import SLOPES, Derived, Tensor, derive
 from .symbolic import Expr
 
 _OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
 _STEEP = ("Power", "log", "tan", "asin", "acos", "log1p", "acosh", "atanh", "atan2")
 
 
-def generate(model: Model) -> dict[str, Any]:
+def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
     """The listing of `tick` and of each term, with their patterns."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
     try:
-        derived = derive(model)
+        derived = derive(model, with_curvature)
         writer = _Writer(derived)
         terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
     finally:
@@ -52,7 +52,7 @@ class _Writer:
         self.local, self.lines = {}, []
         for position, index in enumerate(indices):
             value = self.name(tensor[index])
-            if name in self.derived.slopes and "singular" in self.traits_of(tensor[index]):
+            if name in SLOPES and "singular" in self.traits_of(tensor[index]):
                 # Where a slope does not exist, as √x's at 0, take 0 as at a jump.
                 value = self.line(True, "finite", value)
             self.lines.append(f"y{position} store {value}")

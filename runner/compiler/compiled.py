@@ -11,7 +11,7 @@ from ... import models
 from ...models.digest import digest
 from ...models.errors import inside
 from ...models.model import Model
-from ...models.structure import constants, running_maxima, structure
+from ...models.structure import constants, structure
 from .cache import cached, source_digest
 from .codegen import Routine, functions_in
 from .elementary import on_rows
@@ -25,11 +25,14 @@ _TERM = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 
 
 class CompiledModel:
-    def __init__(self, model: Model) -> None:
-        key = "model_" + digest(structure(model), compiler_digest(), source_digest(_MODELS))
-        code = json.loads(cached(key, lambda: _generated(model)))
+    def __init__(self, model: Model, with_curvature: bool = False) -> None:
+        """The terms `curvature` and `LLf` are left empty unless they are asked for."""
+        sources = compiler_digest(), source_digest(_MODELS)
+        key = "model_" + digest(structure(model), with_curvature, sources)
+        code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
         self.model = model
-        self.maxima = len(running_maxima(model))
+        # A pack's first rows are those that the model's code reads.
+        self.rows = len(model.states) + len(model.running) + 2 * len(model.between_steps[0])
         self._spare_rows = max(
             part["spare_rows"] for part in (code["tick"], *code["terms"].values())
         )
@@ -71,7 +74,7 @@ class Probe:
     def __init__(self, compiled: CompiledModel) -> None:
         self.terms = compiled.coefficients()
         self._model = compiled.model
-        self._x = rows(len(self._model.states) + compiled.maxima + len(self._model.noises))
+        self._x = rows(compiled.rows + len(self._model.noises))
         self._tick = _TICK(self.terms.tick)
 
     def move(self, t: float, x: Array) -> None:
@@ -112,11 +115,11 @@ def noise_commutes(compiled: CompiledModel, times: Array, states: Array) -> bool
     return True
 
 
-def _generated(model: Model) -> bytes:
+def _generated(model: Model, with_curvature: bool) -> bytes:
     from ...models.calculus.listing import generate
 
     with inside(model.name):
-        code = generate(model)
+        code = generate(model, with_curvature)
     code["tick"] = {"listing": code["tick"], "is_tick": True}
     for part in code["tick"], *code["terms"].values():
         listing, is_tick = part["listing"], part.setdefault("is_tick", False)

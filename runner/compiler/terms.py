@@ -46,5 +46,10 @@ class Coefficients(Record):
     dLf: Term
     tilt: Term  # dense over the noises, or no entries
     watched: Term  # what each peak or ever takes the running maximum of
+    cores: Term  # smooth expressions, whose range over a step is wanted
+    motion: Term  # for each core, its slope in time and the rate of its variance
+    reached: Term  # as `watched`, over a step; reads each core's low and high after the maxima
+    curvature: Term  # ½ Σⱼ fⱼᵀ(∂²f/∂x²)fⱼ; has the pattern of f, or no entries
+    LLf: Term  # LᵏLᵏfₖ; likewise
     reported: Term  # clamped states, then observables; reads the maxima after the states
     exact: Term  # takes W in place of x

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from ...models.model import Model
 from ..kernel.assembly import Feature
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.method import PLAIN_SCHEME, Method
+from ..kernel.watches import WATCHES
 from ..numerics.grid import TimeGrid
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
@@ -32,6 +33,7 @@ class Settings:
     correction: str
     cap: float
     rho: float | None
+    watch: str
     dt: float
     t_end: float
     ensemble: int
@@ -52,8 +54,9 @@ class Settings:
     def plan(self) -> Plan:
         plain = PLAIN_SCHEME[self.scheme]
         method = Method(
-            plain, None if plain == self.scheme else self.correction, self.cap, self.rho
+            plain, None if plain == self.scheme else self.correction, self.cap, self.rho, self.watch
         )
+        reference = self._reference_method(plain)
         stored = self.ensemble if self.stored_paths is None else self.stored_paths
         return Plan(
             self.model,
@@ -62,7 +65,7 @@ class Settings:
             self.ensemble,
             self.seed,
             min(stored, self.ensemble),
-            self._reference_method(plain),
+            reference and replace(reference, watch=self.watch),
         )
 
     @property
@@ -112,6 +115,7 @@ class Settings:
             "t_end": self.t_end,
             "ensemble": self.ensemble,
             "seed": self.seed,
+            "watch": self.watch,
             "store": {
                 "paths": "all" if self.stored_paths is None else self.stored_paths,
                 "points": self.stored_points or "all",
@@ -151,6 +155,12 @@ class _Values:
         if (name := self.text(f"{group}.name") or "") not in known:
             raise unknown(group, name, known)
         return name
+
+    def word(self, key: str, known: tuple[str, ...]) -> str:
+        """The first is the default."""
+        if (word := (self.text(key) or known[0]).lower()) not in known:
+            raise unknown(f"value of {key}", word, known)
+        return word
 
     def positive(self, key: str) -> float | None:
         if (text := self.text(key)) is None:
@@ -212,6 +222,7 @@ def read_settings(composed: Mapping[str, Any], model: Model) -> Settings:
         correction=values.choice("correction", tuple(CORRECTIONS)),
         cap=cap,
         rho=values.positive("correction.rho"),
+        watch=values.word("watch", WATCHES),
         dt=dt,
         t_end=t_end,
         ensemble=values.whole("ensemble", 1, MOST_PATHS),

@@ -45,7 +45,7 @@ class Assembly:
     """`begin` runs at t=0. `prepare`, `draw`, `step` and `settle` run in turn at every step."""
 
     def __init__(self, compiled: CompiledModel, method: Method, seed: int = 0) -> None:
-        self.compiled, self.model, self.method, self.seed = compiled, compiled.model, method, seed
+        self.compiled, self.model, self.method = compiled, compiled.model, method
         m, n = len(self.model.states), len(self.model.noises)
         self.begin: list[Stage] = []
         self.prepare: list[Stage] = []  # once for all paths
@@ -54,11 +54,14 @@ class Assembly:
         self.settle: list[Stage] = []  # these follow once y is the state
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.counters: dict[str, int] = {}
-        packs = Packs(first_path=0, paths=0, count=0, rows=m + compiled.maxima, values=rows(0))
+        packs = Packs(first_path=0, paths=0, count=0, rows=compiled.rows, values=rows(0))
         self._packs = packs
         self.stepper = Stepper(
             states=m,
             noises=n,
+            seed=seed,
+            parts=method.parts,
+            stride=method.stride,
             start=compiled.coefficients(),
             end=compiled.coefficients(),
             implicit_drift=method.milstein in ("siml", "iml"),
@@ -72,6 +75,7 @@ class Assembly:
             at=np.zeros(3, np.int64),
             whole=np.zeros(1),
             dW=rows(n),
+            H=rows(n),
             y=rows(m),
             S=rows(m),
             probe=rows(m),
@@ -93,7 +97,7 @@ class Assembly:
     def workspace(self, kind: type[W], base: Stepper | None = None, **own: Any) -> W:
         """One that shares every field of `base`, or else of the stepper."""
         base = base or self.stepper
-        return kind(**{name: getattr(base, name) for name in base.hints}, **own)
+        return kind(**{name: getattr(base, name) for name in base.hints} | own)
 
 
 @dataclass(frozen=True)

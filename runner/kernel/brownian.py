@@ -5,74 +5,70 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.language import compiled, offset
+from ..compiler.language import inlined, offset
 from ..compiler.records import Lanes, Reals, Rows
 from .assembly import Assembly, Stage
 from .layout import PART, PATH, STEP, Stepper
-from .philox import BRIDGE, START, STEPS, normal_pair, random_words, uniform
+from .philox import BRIDGE, START, STEPS, draw_normal, random_words, uniform
 
 
 @dataclass(eq=False)
-class Brownian(Stepper):
-    """Each step is split into `parts`, which are taken `stride` at a time."""
+class Drawing(Stepper):
+    row: int  # the first of a pack's rows that the stage keeps for itself
 
-    seed: int
-    parts: int
-    stride: int
-    row: int  # of a pack's spare normals; its bridge follows
+
+@dataclass(eq=False)
+class Starts(Stepper):
     laws: Reals  # location, scale and 1 if uniform, for each state
 
 
-@compiled
-def _draw(seed: int, path: int, step: int, part: int, stream: int, spare: Rows) -> Lanes:
-    """One normal now. Its twin waits in spare[0] for the next step or part."""
-    now, spare[0] = normal_pair(seed, path, step, part, stream)
-    return now
+@inlined
+def step_normal(w: Stepper, stream: int, spare: Rows) -> Lanes:
+    """A normal for each step. They are made in pairs."""
+    step = w.at[STEP]
+    z: Lanes = (
+        spare[0] if step & 1 else draw_normal(w.seed, w.at[PATH], step >> 1, 0, stream, spare)
+    )
+    return z
 
 
-def increments(w: Brownian, x: Rows, h: float) -> None:
-    """Set dW for the parts that are due, and keep W up to date."""
-    n, path, step, part, whole = w.noises, w.at[PATH], w.at[STEP], w.at[PART], w.whole[0]
-    for j in range(n):
-        spare = offset(x, w.row + j)
-        left, bridge_spare = offset(spare, n), offset(spare, 2 * n)
-        if part == 0:
-            z = spare[0] if step & 1 else _draw(w.seed, path, step >> 1, 0, STEPS + j, spare)
-            w.dW[j] = math.sqrt(whole) * z
-            x[w.wiener_row + j] += w.dW[j]
-            if w.parts == 1:
-                continue
-            left[0] = w.dW[j]
-        before = left[0]
+def increments(w: Drawing, x: Rows, h: float) -> None:
+    """At a step's first part, set dW for the whole step."""
+    for j in range(w.noises if w.at[PART] == 0 else 0):
+        w.dW[j] = math.sqrt(w.whole[0]) * step_normal(w, STEPS + j, offset(x, w.row + j))
+        x[w.wiener_row + j] += w.dW[j]
+
+
+def split(w: Drawing, x: Rows, h: float) -> None:
+    """Set dW for the parts that are due, by a Brownian bridge over what is left of the step."""
+    path, step, part = w.at[PATH], w.at[STEP], w.at[PART]
+    for j in range(w.noises):
+        spare = offset(x, w.row + 2 * j)
+        left = before = spare[1] if part else w.dW[j]
         for p in range(part, min(part + w.stride, w.parts)):
-            # A Brownian bridge: this part, given what is left of the step's increment.
-            if p & 1:
-                z = bridge_spare[0]
-            else:
-                z = _draw(w.seed, path, step, p >> 1, BRIDGE + j, bridge_spare)
+            z = spare[0] if p & 1 else draw_normal(w.seed, path, step, p >> 1, BRIDGE + j, spare)
             rest = 1 - 1 / (w.parts - p)
-            left[0] = rest * left[0] - math.sqrt(rest * whole / w.parts) * z
-        w.dW[j] = before - left[0]
+            left = rest * left - math.sqrt(rest * w.whole[0] / w.parts) * z
+        spare[1], w.dW[j] = left, before - left
 
 
-def draw_start(w: Brownian, x: Rows, h: float) -> None:
+def draw_start(w: Starts, x: Rows, h: float) -> None:
     for i in range(w.states):
         location, scale, is_uniform = w.laws[3 * i], w.laws[3 * i + 1], w.laws[3 * i + 2]
         if is_uniform:
             x[i] = location + scale * uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
         else:
-            x[i] = location + scale * _draw(w.seed, w.at[PATH], 0, 0, START + i, offset(x, i))
+            x[i] = location + scale * draw_normal(w.seed, w.at[PATH], 0, 0, START + i, offset(x, i))
 
 
 def install(assembly: Assembly) -> None:
-    method = assembly.method
-    workspace = assembly.workspace(
-        Brownian,
-        seed=assembly.seed,
-        parts=method.parts,
-        stride=method.stride,
-        row=assembly.claim((3 if method.parts > 1 else 1) * assembly.stepper.noises),
-        laws=np.array([(s.location, s.scale, s.law == "uniform") for s in assembly.model.start]),
-    )
-    assembly.begin.append(Stage(draw_start, workspace))
-    assembly.draw.append(Stage(increments, workspace))
+    laws = np.array([(s.location, s.scale, s.law == "uniform") for s in assembly.model.start])
+    assembly.begin.append(Stage(draw_start, assembly.workspace(Starts, laws=laws)))
+    row = assembly.claim(assembly.stepper.noises)
+    assembly.draw.append(Stage(increments, assembly.workspace(Drawing, row=row)))
+
+
+def install_split(assembly: Assembly) -> None:
+    if assembly.method.parts > 1:
+        row = assembly.claim(2 * assembly.stepper.noises)
+        assembly.draw.append(Stage(split, assembly.workspace(Drawing, row=row)))

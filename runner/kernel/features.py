@@ -7,11 +7,13 @@ from .steps import STEPS
 
 
 def install_all(assembly: Assembly) -> None:
+    correction = CORRECTIONS.get(assembly.method.correction or "")
     brownian.install(assembly)
+    (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)
     assembly.begin.append(Stage(fate.check, assembly.stepper))
     assembly.settle.append(Stage(fate.accept, assembly.stepper))
     STEPS[assembly.method.milstein](assembly)
-    if correction := assembly.method.correction:
-        CORRECTIONS[correction].install(assembly)
+    if correction:
+        correction.install(assembly)
     watches.install(assembly)

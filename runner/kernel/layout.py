@@ -28,6 +28,9 @@ class Stepper(Record):
 
     states: int
     noises: int
+    seed: int
+    parts: int  # that each step is split into
+    stride: int  # parts taken at a time
     start: Coefficients
     end: Coefficients
     implicit_drift: bool
@@ -41,6 +44,7 @@ class Stepper(Record):
     at: Integers  # the pack's first path, the step, and the part of it that is being taken
     whole: Reals  # [the length of that step]
     dW: Rows
+    H: Rows  # the space–time Lévy areas, for a correction that draws them
     y: Rows  # the new state
     S: Rows
     probe: Rows  # a state, for any stage to use

@@ -14,8 +14,6 @@ class Schedule(Record):
     dt: float
     t_end: float
     steps: int
-    parts: int
-    stride: int
     saved: Integers  # the steps done at each slot
     inputs: int
     input_first: Integers
@@ -60,7 +58,8 @@ def _set_clocks(w: Loop, t: float, later: float) -> None:
     for k in range(inputs):
         now = start.clock[1 + k] = _input(w.schedule, k, t)
         then = end.clock[1 + k] = _input(w.schedule, k, later)
-        start.clock[1 + inputs + k] = (then - now) / (later - t) if later > t else 0.0
+        slope = (then - now) / (later - t) if later > t else 0.0
+        start.clock[1 + inputs + k] = end.clock[1 + inputs + k] = slope
     call(start.tick, start.clock)
     call(end.tick, end.clock)
 
@@ -97,7 +96,7 @@ def _tally(w: Loop, frame: Rows, slot: int) -> None:
 
 def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     """Go on through the saved times first_slot ≤ slot < end_slot, unless told to stop."""
-    grid, parts, stride = w.schedule, w.schedule.parts, w.schedule.stride
+    grid, parts, stride = w.schedule, w.parts, w.stride
     for slot in range(first_slot, end_slot):
         if slot == 0:
             _set_clocks(w, 0.0, 0.0)

@@ -21,6 +21,7 @@ class Method:
     correction: str | None = None
     cap: float = 0.1
     rho: float | None = None
+    watch: str = "continuous"
     parts: int = 1  # that each step is split into, on the same Brownian path
     stride: int = 1  # parts taken at a time
 

@@ -3,14 +3,14 @@
 import math
 
 from ..compiler.elementary import cosine_series, normal_log, sign_from, sine_series
-from ..compiler.language import from_bits, inlined, lane_words, spread_word, sqrt, where
-from ..compiler.records import Lanes, Words
+from ..compiler.language import compiled, from_bits, inlined, lane_words, spread_word, sqrt, where
+from ..compiler.records import Lanes, Rows, Words
 
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
-STEPS, BRIDGE, COINS, START = (purpose << 16 for purpose in range(4))
+STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE = (purpose << 16 for purpose in range(7))
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 
@@ -40,6 +40,12 @@ def uniform(word: Words) -> Lanes:
 
 
 @inlined
+def short_uniform(word: Words) -> Lanes:
+    """Likewise, from the top 32 bits."""
+    return from_bits(((word >> 32) << 20) | _ONE) - (1 - 2.0**-33)
+
+
+@inlined
 def normal_pair(seed: int, path: int, step: int, part: int, stream: int) -> tuple[Lanes, Lanes]:
     first, second = random_words(seed, path, step, part, stream)
     # The angle covers a quarter of the circle, and two spare bits pick the quarter.
@@ -49,3 +55,10 @@ def normal_pair(seed: int, path: int, step: int, part: int, stream: int) -> tupl
     across = radius * angle * sine_series(angle * angle)
     turned = sign_from(second, 1) < 0.0
     return where(turned, across, along), where(turned, along, across)
+
+
+@compiled
+def draw_normal(seed: int, path: int, step: int, part: int, stream: int, spare: Rows) -> Lanes:
+    """One normal now. Its twin waits in spare[0] for the next step or part."""
+    now, spare[0] = normal_pair(seed, path, step, part, stream)
+    return now

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiler.records import Array, Mask
-from .moments import Estimate, Moments
+from .moments import Estimate
 from .pairing import difference_stderr
 from .plan import Plan
 from .totals import Totals
@@ -16,7 +16,7 @@ _BLOWN_UP = 1e3
 
 @dataclass(frozen=True)
 class Comparison:
-    """The first three are by time and state, the rest by state. NaN means unknown."""
+    """The first three are by time and column, the rest by column. NaN means unknown."""
 
     reference_mean: Array
     reference_std: Array
@@ -25,7 +25,10 @@ class Comparison:
     std: Array
     strong: Array
     noise: Array
+    std_noise: Array  # roughly, as if the paths were normal
     reference_error: Array  # the reference's own, on the scale of `mean`
+    reference_std_error: Array
+    final_reference_error: Array  # of its mean at t_end, not relative
     scale: Array  # of `mean`
     state_size: Array  # the RMS of the reference state
     mean_is_zero: Mask  # so that `scale` is `state_size`
@@ -35,30 +38,24 @@ class Comparison:
         return self.mean > np.maximum(2 * self.noise, ROUNDING)
 
     @property
-    def blew_up(self) -> bool:
+    def blew_up(self) -> Mask:
         """Against the state's size, since sampling noise alone can dwarf a small mean."""
-        return bool((self.mean * self.scale > _BLOWN_UP * self.state_size).any())
+        return self.mean * self.scale > _BLOWN_UP * self.state_size
 
 
-def estimate_of(plan: Plan, moments: Moments) -> Estimate:
+def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     """Of the states, then the observables."""
-    estimate = moments.estimate(tilted=bool(plan.model.tilt))
+    estimate: Estimate = totals.sums[role].estimate(tilted=bool(plan.model.tilt))
     if plan.model.is_random:
         return estimate
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
 
 
 @np.errstate(all="ignore")
-def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Comparison:
-    """Against the plan's own reference, or else a `table` that is NaN at times it does not hold."""
-    m, moments = len(plan.model.states), totals.sums
-
-    def states_of(role: str) -> Estimate:
-        whole = estimate_of(plan, moments[role])
-        return Estimate(whole.mean[:, :m], whole.std[:, :m], whole.stderr[:, :m])
-
-    run, reference = states_of("main"), table or states_of("reference")
-    held = np.isfinite(reference.mean).all(axis=1) | (table is None)
+def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> Comparison:
+    """A reference that was not simulated is NaN at the times and columns that it does not hold."""
+    sums, is_paired = totals.sums, plan.reference is not None
+    held = np.isfinite(reference.mean[:, : len(plan.model.states)]).all(axis=1) | is_paired
 
     def rms(values: Array) -> Array:
         top = np.abs(values[held]).max(axis=0, initial=1e-300)  # squares could overflow
@@ -70,19 +67,18 @@ def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Compar
     mean_size, std_size = rms(reference.mean), rms(reference.std)
     state_size = np.hypot(mean_size, np.nan_to_num(std_size))
     mean_is_zero = mean_size < np.fmax(3 * rms(reference.stderr), 1e-9 * state_size)
-    if not table:  # a few wild paths swell the standard error, and prove nothing of the mean
-        mean_is_zero &= ~moments["reference"].rests_on_few[:m]
-    scale = np.where(mean_is_zero, state_size, mean_size)
-    strong = own_error = np.full(m, np.nan)
-    if table:
-        stderr = np.hypot(run.stderr, reference.stderr)
+    strong = unknown = np.full(len(mean_size), np.nan)
+    if is_paired:
+        # A few wild paths swell the standard error, and prove nothing of the mean.
+        mean_is_zero &= ~sums["reference"].rests_on_few
+        stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
+        pairs = sums["difference"]
+        scatter = np.sqrt(np.abs(pairs.spread[0]) / pairs.count)
+        strong = relative(rms(np.hypot(pairs.mean[0], scatter)), state_size)
     else:
-        stderr = difference_stderr(moments, m) if plan.model.is_random else 0 * run.mean
-        pairs = moments["difference"]
-        distance = np.hypot(pairs.mean[0], np.sqrt(np.abs(pairs.spread[0]) / pairs.count))
-        strong = relative(rms(distance), state_size)
-        if "check" in moments:
-            own_error = relative(rms(states_of("check").mean - reference.mean), scale)
+        stderr, scatter = np.hypot(run.stderr, reference.stderr), run.std
+    scale = np.where(mean_is_zero, state_size, mean_size)
+    check = estimate_of(plan, totals, "check") if "check" in sums else None
     return Comparison(
         reference_mean=reference.mean,
         reference_std=reference.std,
@@ -91,7 +87,12 @@ def compare(plan: Plan, totals: Totals, table: Estimate | None = None) -> Compar
         std=relative(rms(run.std - reference.std), std_size),
         strong=strong,
         noise=relative(rms(stderr), scale),
-        reference_error=own_error,
+        std_noise=relative(rms(scatter), std_size) / np.sqrt(sums["main"].ess.min()),
+        reference_error=relative(rms(check.mean - reference.mean), scale) if check else unknown,
+        reference_std_error=relative(rms(check.std - reference.std), std_size)
+        if check
+        else unknown,
+        final_reference_error=np.abs(check.mean - reference.mean)[-1] if check else unknown,
         scale=scale,
         state_size=state_size,
         mean_is_zero=mean_is_zero,

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array
 from .plan import Plan
 from .shared_reference import ComputedReference, RecordedReference, shared_reference
@@ -37,7 +36,7 @@ class Ensemble:
         keep: Keep = lambda pack, slot, values: None,
         shared: Path | None = None,
     ) -> None:
-        self.compiled = CompiledModel(plan.model)
+        self.compiled = plan.compiled()
         self._plan, self._keep, self._shared = plan, keep, shared
         self._stop = np.zeros(1, np.int64)
         self._crews = [

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .comparison import Comparison, compare, estimate_of
 from .moments import Estimate, Moments
 from .plan import Plan
@@ -23,17 +25,19 @@ class Findings:
     @cached_property
     def estimate(self) -> Estimate:
         """Of the states, then the observables."""
-        return estimate_of(self.plan, self.moments)
+        return estimate_of(self.plan, self.totals, "main")
 
     @cached_property
     def reference(self) -> Estimate | None:
-        if self.plan.reference:
-            return estimate_of(self.plan, self.totals.sums["reference"])
-        return self.table
+        if not self.table:
+            return self.plan.reference and estimate_of(self.plan, self.totals, "reference")
+        missing = [(0, 0), (0, len(self.plan.model.columns) - self.table.mean.shape[1])]
+        tables = vars(self.table).values()
+        return Estimate(*(np.pad(table, missing, constant_values=np.nan) for table in tables))
 
     @cached_property
     def comparison(self) -> Comparison | None:
-        return compare(self.plan, self.totals, self.table) if self.reference else None
+        return self.reference and compare(self.plan, self.totals, self.estimate, self.reference)
 
     @property
     def lost_paths(self) -> int:
@@ -41,4 +45,6 @@ class Findings:
 
     @property
     def blew_up(self) -> bool:
-        return bool(self.comparison and self.comparison.blew_up)
+        return bool(
+            self.comparison and self.comparison.blew_up[: len(self.plan.model.states)].any()
+        )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...models.model import Model
+from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
@@ -63,6 +64,9 @@ class Plan:
     @property
     def correction(self) -> Correction | None:
         return CORRECTIONS.get(self.method.correction or "")
+
+    def compiled(self) -> CompiledModel:
+        return CompiledModel(self.model, bool(self.correction and self.correction.needs_curvature))
 
     @property
     def couples_paths(self) -> bool:

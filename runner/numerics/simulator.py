@@ -10,7 +10,6 @@ from ..kernel.assembly import Assembly, address, program
 from ..kernel.features import install_all
 from ..kernel.layout import OVERFLOWED, UNSOLVED
 from ..kernel.loop import Loop, Schedule, advance
-from ..kernel.method import Method
 from .plan import Plan
 from .statistics import STATISTICS
 from .totals import Count, Sums
@@ -37,7 +36,7 @@ class Simulator:
         self._advance = _ADVANCE(address(advance))
         self._loop = assembly.workspace(
             Loop,
-            schedule=_schedule(plan, assembly.method),
+            schedule=_schedule(plan),
             begin=program(assembly.begin),
             step=program([*assembly.prepare, *assembly.draw, *assembly.step, *assembly.settle]),
             tallies=program([]),
@@ -105,14 +104,12 @@ class Simulator:
         return packs.values[: packs.count, row].ravel()[: packs.paths]
 
 
-def _schedule(plan: Plan, method: Method) -> Schedule:
+def _schedule(plan: Plan) -> Schedule:
     signals, grid = plan.model.inputs.values(), plan.grid
     return Schedule(
         dt=grid.dt,
         t_end=grid.t_end,
         steps=grid.steps,
-        parts=method.parts,
-        stride=method.stride,
         saved=grid.saved_steps,
         inputs=len(signals),
         input_first=np.cumsum([0, *(len(signal.times) for signal in signals)], dtype=np.int64),

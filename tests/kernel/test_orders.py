@@ -38,6 +38,15 @@ CASES = {
         "diffusion": {"U": {"x": "0.5", "y": "sin(x)"}, "W": {"x": "y/2", "y": "x"}},
     },
 }
+METHODS = [(scheme, "additive") for scheme in SCHEMES] + [(s, "parabolic") for s in CORRECTED]
+PARABOLIC_STRONG_ORDER = {  # that of every other method is 1
+    "additive": 2,
+    "duffing_holmes": 2,
+    "duffing_van_der_pol": 2,
+    "multiplicative": 1.5,
+    "time-dependent": 1.5,
+    "commuting": 1,  # it lacks the mixed triple integrals
+}
 
 
 def exact_expectations(case, functions, h):
@@ -67,29 +76,37 @@ def test_weak_order(name):
     case, steps = CASES[name], np.array([2.0**-9, 2.0**-10])
     functions = [lambda *x: x[-1], lambda *x: x[0] * x[-1], lambda *x: x[-1] ** 3]
     exact, model = exact_expectations(case, functions, steps), model_from(str(case))
-    nodes, weights = np.polynomial.hermite_e.hermegauss(10)
-    grid = np.array(list(itertools.product(range(10), repeat=len(case["diffusion"]))))
-    z, weights = nodes[grid], (weights / weights.sum())[grid].prod(axis=1)
-    for scheme in SCHEMES:
+    noises, start = len(case["diffusion"]), list(case["states"].values())
+    for scheme, correction in METHODS:
+        z, weights = gauss_hermite([10] * noises + [3] * noises * (correction == "parabolic"))
         errors = []
         for h, expected in zip(steps, exact, strict=True):
-            start = list(case["states"].values())
-            new = np.array([one_step(model, scheme, start, z * h**0.5, h, coin=c) for c in (0, 1)])
+            dW, H = z[:, :noises] * h**0.5, z[:, noises:] * (h / 12) ** 0.5
+            given = {"H": H} if correction == "parabolic" else {}
+            new = np.array([one_step(model, scheme, start, dW, h, coin=c, **given) for c in (0, 1)])
             moments = [weights @ f(*new.T).mean(axis=1) for f in functions]
             errors.append(np.linalg.norm(moments - expected))
         order = np.log2(errors[0] / errors[1]) - 1
-        assert order == pytest.approx(2 if scheme in CORRECTED else 1, abs=0.1), scheme
+        assert order == pytest.approx(2 if scheme in CORRECTED else 1, abs=0.1), (scheme, correction)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "not commuting"])
+def gauss_hermite(counts):
+    nodes, weights = zip(*map(np.polynomial.hermite_e.hermegauss, counts), strict=True)
+    weights = np.prod(list(itertools.product(*weights)), axis=1)
+    return np.array(list(itertools.product(*nodes))), weights / weights.sum()
+
+
+@pytest.mark.parametrize("name", PARABOLIC_STRONG_ORDER)
 def test_strong_order(name):
-    case = CASES[name]
+    case = CASES.get(name, name)
     common = {"model": case, "t_end": 1, "ensemble": 1000, "store": {"paths": 0, "points": 9}}
     common["reference"] = "exact" if "exact" in case else "fine"
-    for scheme in SCHEMES:
-        summaries = [run(scheme=scheme, dt=dt, **common).summary for dt in (2**-6, 2**-8)]
+    for scheme, correction in METHODS if name in CASES else METHODS[-3:]:
+        common |= {"scheme": scheme, "correction": correction}
+        summaries = [run(dt=dt, **common).summary for dt in (2**-6, 2**-8)]
         coarse, fine = (sum(e["strong"] for e in s["error"].values()) for s in summaries)
-        assert np.log2(coarse / fine) / 2 == pytest.approx(1, abs=0.15), scheme
+        order = PARABOLIC_STRONG_ORDER[name] if correction == "parabolic" else 1
+        assert np.log2(coarse / fine) / 2 == pytest.approx(order, abs=0.15), (scheme, correction)
         assert not any("commute" in note for note in summaries[0]["notes"])
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, command, files_under, summary_in
+from support import ROOT, command, files_under, refusal, summary_in
 
 from gcm.runner import load, run
 
@@ -72,7 +72,9 @@ def test_a_repeat_gives_its_numbers(folder):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_its_command_gives_its_numbers(name):
-    command(f"{COMMANDS[name]} out=new/{name}")
+    """But for `peak` and `ever`, which read low at the steps, and so have a new default."""
+    is_watched = "model=shaken" in COMMANDS[name] or name == "tilt"
+    command(f"{COMMANDS[name]} {'watch=steps' * is_watched} out=new/{name}")
     for folder in RESULTS:
         if Path(folder).parts[0] == name:
             assert_same_numbers(load(f"new/{folder}"), folder)
@@ -89,3 +91,12 @@ def test_its_command_accepts_its_finished_folder(name):
     assert "had already finished" in done.stderr
     assert results() == before
     assert list(Path(name).glob("mean*.png"))
+
+
+def test_the_new_default_of_watch_moves_only_what_is_watched():
+    command(f"{COMMANDS['additive']} out=new")
+    new, old = load("new"), load("additive")
+    np.testing.assert_allclose(new.trajectories, old.trajectories, rtol=1e-9)
+    assert new.observable_mean[:, 2] == pytest.approx(old.observable_mean[:, 2], rel=1e-9)
+    assert new.observable_mean[-1, 0] > old.observable_mean[-1, 0]
+    assert "watch was 'steps'" in refusal(f"{COMMANDS['additive']} watch=continuous out=additive")

@@ -14,7 +14,6 @@ from ..steps.milstein import clipped
 
 @dataclass(eq=False)
 class Coins(Stepper):
-    seed: int
     coins: Rows  # 64 to a number
 
 
@@ -41,6 +40,6 @@ def new_coins(assembly: Assembly) -> Rows:
     """They are tossed at every step, unless the noise commutes."""
     coins = rows(assembly.stepper.noises**2 // 128 + 2)
     if assembly.stepper.start.bracket.count:
-        workspace = assembly.workspace(Coins, seed=assembly.seed, coins=coins)
+        workspace = assembly.workspace(Coins, coins=coins)
         assembly.draw.append(Stage(toss, workspace))
     return coins

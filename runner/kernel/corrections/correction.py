@@ -1,8 +1,10 @@
 """What a correction declares about itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..assembly import Feature
+from ..assembly import Assembly, Feature
+from ..brownian import install_split
 
 
 @dataclass(frozen=True)
@@ -10,4 +12,6 @@ class Correction(Feature):
     is_weighted: bool = False  # its paths carry the weights Z
     keeps_log_z: bool = False
     couples_paths: bool = False  # so that the whole ensemble is one block
+    needs_curvature: bool = False  # the terms `curvature` and `LLf`
+    split: Callable[[Assembly], None] = install_split  # sets the noise of each part of a step
     reference: str = "additive"  # the correction that `reference=fine` takes

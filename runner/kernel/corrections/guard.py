@@ -21,6 +21,7 @@ _SPIKE = 8.0
 @dataclass(eq=False)
 class Guard(Mover):
     other: Coefficients  # at times around the step's end
+    is_singular: bool  # δ may be undefined
     inputs: int
     around: Rows  # the largest drift there
 
@@ -76,7 +77,7 @@ def _grows_falsely(w: Guard, x: Rows, h: float) -> Mask:
 
 def guard(w: Guard, x: Rows, h: float) -> None:
     may_grow = w.start.J.uses_state and w.radius[0] > _GROWTH
-    if not (may_grow or w.start.g.is_singular):
+    if not (may_grow or w.is_singular):
         return
     doubted = spread(0.0) != 0.0
     for i in range(w.states):
@@ -99,10 +100,16 @@ def guard(w: Guard, x: Rows, h: float) -> None:
         w.delta[i] = where(fails, 0.0, w.delta[i])
 
 
-def install_guard(assembly: Assembly, mover: Mover) -> None:
-    if mover.start.J.uses_state or mover.start.g.is_singular:
+def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -> None:
+    is_singular |= mover.start.g.is_singular
+    if mover.start.J.uses_state or is_singular:
         other, inputs = assembly.compiled.coefficients(), len(assembly.model.inputs)
         workspace = assembly.workspace(
-            Guard, mover, other=other, inputs=inputs, around=rows(mover.states)
+            Guard,
+            mover,
+            other=other,
+            is_singular=is_singular,
+            inputs=inputs,
+            around=rows(mover.states),
         )
         assembly.step.append(Stage(guard, workspace))

@@ -52,6 +52,7 @@ class Phi(Record):
 class Mover(Stepper):
     """A correction sets `defect` and `change`. Then y moves by δ = φ₁ defect + φ₂ change."""
 
+    moves: bool  # or else only δ is wanted
     defect: Rows
     change: Rows
     delta: Rows
@@ -274,14 +275,14 @@ def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None
 
 
 def move(w: Mover, x: Rows, h: float) -> None:
-    if w.implicit_drift and not w.bounded and anywhere(w.on_jump[0] != 0.0):
+    if w.moves and w.implicit_drift and not w.bounded and anywhere(w.on_jump[0] != 0.0):
         # The drift on either side of a jump says nothing of a state that is stuck on it.
         for i in range(w.states):
             is_free = w.on_jump[1 + i] == 0.0
             w.defect[i] = where(is_free, w.defect[i], 0.0)
             w.change[i] = where(is_free, w.change[i], 0.0)
     _apply_phi(w, x, h, w.defect, w.change, w.delta)
-    for i in range(w.states):
+    for i in range(w.states if w.moves else 0):
         w.plain[i] = w.y[i]
         w.y[i] += w.delta[i]
 
@@ -294,6 +295,7 @@ def new_mover(assembly: Assembly) -> Mover:
     )
     mover = assembly.workspace(
         Mover,
+        moves=True,
         defect=rows(m),
         change=rows(m),
         delta=rows(m),

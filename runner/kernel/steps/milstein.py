@@ -35,9 +35,9 @@ def clipped(value: Lanes, cap: Lanes) -> Lanes:
 
 
 @compiled
-def _limit_steep_noise(w: Stepper, x: Rows, h: float) -> None:
+def limit_steep_noise(w: Stepper, at: Coefficients, x: Rows, h: float) -> None:
     """Beside the zero of a root, Lʲfₖ is far more than fₖ really changes as noise j moves x."""
-    f, Lf, root = w.start.f, w.start.Lf, math.sqrt(h)
+    f, Lf, root = at.f, at.Lf, math.sqrt(h)
     for j in range(w.noises):
         is_steep = False
         for i in range(w.states):
@@ -73,4 +73,4 @@ def evaluate_step_terms(w: Stepper, x: Rows, h: float) -> None:
     evaluate(w.start.f, x)
     evaluate(w.start.Lf, x)
     if w.start.Lf.is_singular:
-        _limit_steep_noise(w, x, h)
+        limit_steep_noise(w, w.start, x, h)

@@ -1,19 +1,47 @@
 """The run against its reference."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
+from ..comparison import ROUNDING
 from ..findings import Findings
 from ..pairing import Pairing
 from ..plan import Plan
-from .statistic import BY_OBSERVABLE, BY_STATE, Reader, Statistic
+from .statistic import BY_OBSERVABLE, BY_STATE, Reader, Statistic, listed
+
+_WELL_BELOW = 0.25
+_LARGE_STD_ERROR = 0.02
+_UNSETTLED_STD = 0.05
+
+
+def _compared_observables(findings: Findings) -> dict[str, dict[str, Any]]:
+    """The verdict on each observable that the reference holds, at t_end."""
+    model, c, verdicts = findings.plan.model, findings.comparison, {}
+    for i, name in enumerate(model.observables, start=len(model.states)):
+        if c and (findings.plan.reference or np.isfinite(c.reference_mean[-1, i])):
+            reference, noise = c.reference_mean[-1, i], c.error_stderr[-1, i]
+            with np.errstate(invalid="ignore"):
+                error = findings.estimate.mean[-1, i] - reference
+            verdicts[name] = {
+                "reference": reference,
+                "error": error,
+                "noise": noise,
+                "resolved": abs(error) > np.maximum(2 * noise, ROUNDING * abs(reference)),
+                "reference_error": c.final_reference_error[i],
+            }
+    return verdicts
 
 
 class Errors(Statistic):
     axes: ClassVar = {
         **dict.fromkeys(["reference_mean", "reference_std", "reference_stderr"], BY_STATE),
         "error_stderr": BY_STATE,
-        "observable_reference": BY_OBSERVABLE,
+        **{
+            f"observable_{name}": BY_OBSERVABLE
+            for name in ("reference", "reference_stderr", "error_stderr")
+        },
     }
 
     def reader(self, plan: Plan, paths: int) -> Reader | None:
@@ -25,9 +53,11 @@ class Errors(Statistic):
             return {}
         m = len(model.states)
         arrays = {f"reference_{key}": values[:, :m] for key, values in vars(reference).items()}
-        arrays["error_stderr"] = comparison.error_stderr
-        if model.observables and findings.plan.reference:
+        arrays["error_stderr"] = comparison.error_stderr[:, :m]
+        if _compared_observables(findings):
             arrays["observable_reference"] = reference.mean[:, m:]
+            arrays["observable_reference_stderr"] = reference.stderr[:, m:]
+            arrays["observable_error_stderr"] = comparison.error_stderr[:, m:]
         return arrays
 
     def summary(self, findings: Findings) -> Mapping[str, Any]:
@@ -47,9 +77,47 @@ class Errors(Statistic):
             }
             for i, state in enumerate(model.states)
         }
-        observables = {
-            name: {"reference": reference.mean[-1, i]}
-            for i, name in enumerate(model.observables, start=len(model.states))
-            if findings.plan.reference
-        }
-        return {"error": errors, "observables": observables}
+        return {"error": errors, "observables": _compared_observables(findings)}
+
+    def notes(self, findings: Findings) -> Iterator[str]:
+        plan, c = findings.plan, findings.comparison
+        if not c:
+            return
+        states, is_fine = plan.model.states, plan.reference and plan.reference.correction
+        fix = "Raise reference.refine" if is_fine else "Use reference=fine"
+        m = len(states)
+        if (coarse := (c.resolved & (c.reference_error > _WELL_BELOW * c.mean))[:m]).any():
+            yield (
+                f"The reference's own error (up to {c.reference_error[:m][coarse].max():.2g}) is"
+                f" not well below the mean error of {listed(states, coarse)}. {fix}."
+            )
+        least = max(_UNSETTLED_STD, 3 / np.sqrt(max(findings.moments.ess.min(), 1)))
+        if (moving := c.reference_std_error[:m] > least).any():
+            yield (
+                f"The reference has not converged: its own std of {listed(states, moving)} still"
+                f" changes by {c.reference_std_error[:m][moving].max():.0%} when its step is"
+                " doubled. The true errors may be far larger than those shown. Lower dt."
+            )
+        verdicts = _compared_observables(findings)
+        if any(slow := [_has_not_settled(verdict) for verdict in verdicts.values()]):
+            yield (
+                f"The reference's own error in {listed(verdicts, slow)} is not small beside the"
+                " error shown: the changes hardly shrink with the step, so the true error may be"
+                f" far larger. {fix}, or lower dt."
+            )
+        if (is_zero := c.mean_is_zero[:m]).any():
+            yield (
+                f"The reference mean of {listed(states, is_zero)} is zero within sampling noise, so"
+                " the mean error is relative to the RMS of the state. Judge dt by the std error."
+            )
+        wide = (c.std > np.maximum(_LARGE_STD_ERROR, 3 * c.std_noise))[:m]
+        if plan.method.correction == "additive" and wide.any() and not findings.lost_paths:
+            yield (
+                f"The std of {listed(states, wide)} is off by {c.std[:m][wide].max():.1%}. Try"
+                " correction=parabolic, which follows the noise within a step, or lower dt."
+            )
+
+
+def _has_not_settled(verdict: Mapping[str, Any]) -> bool:
+    least = _WELL_BELOW * abs(verdict["error"]), ROUNDING * abs(verdict["reference"])
+    return bool(verdict["reference_error"] > max(*least, 2 * verdict["noise"]))

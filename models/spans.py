@@ -1,0 +1,132 @@
+"""How far an expression ranges within a step.
+
+The kernel finds the lowest and highest values of smooth expressions, called cores. What is built on
+them by constants, `abs`, monotone functions and tests follows exactly. So `a < x < b` is met by a
+path that crosses the whole band in one step, and `x^2` is never below 0.
+"""
+
+from collections.abc import Mapping
+
+from .language.expressions import (
+    COMPARISONS,
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Expression,
+    apply,
+    is_event,
+    negative,
+    variable,
+    walk,
+)
+
+Span = tuple[Expression, Expression]  # the lowest and the highest value
+
+_RISING = ("exp", "expm1", "tanh", "atan", "sinh", "asinh", "erf")
+_JUMPING = (*COMPARISONS, "sign", "floor", "mod", "atan2")
+_DEEPEST = 7  # each level may double the size of a span
+
+
+class _Jumps(Exception):
+    """The expression is not continuous, and is seen only at the steps."""
+
+
+class Spans:
+    """`limits` are those that a state never passes, by its number."""
+
+    def __init__(self, limits: Mapping[int, Span]) -> None:
+        self._limits = limits
+        self.cores: list[Expression] = []
+
+    def highest(self, value: Expression) -> Expression:
+        """In terms of the state at the step's end, and the variables `low` and `high` of cores."""
+        known = len(self.cores)
+        try:
+            return apply("max", value, self._span(value, 0)[1])
+        except _Jumps:
+            del self.cores[known:]
+            return value
+
+    def held(self, test: Expression) -> Expression:
+        """1 if the test was other than 0 at any time in the step."""
+        terms = test.args if test.op == "+" and not is_event(test) else [test]
+        return apply("!=", self.highest(test) if all(map(is_event, terms)) else test, ZERO)
+
+    def _span(self, value: Expression, depth: int) -> Span:
+        op, args = value.op, value.args
+        if value.is_number:
+            return value, value
+        if depth > _DEEPEST or not args:
+            return self._core(value)
+        if op in ("<", "<="):
+            return self._test(op.replace("<", ">"), args[1], args[0], depth + 1)
+        if op in (">", ">="):
+            return self._test(op, args[0], args[1], depth + 1)
+        varying = [arg for arg in args if not arg.is_number]
+        if op == "*" and args[0].is_number:
+            return _scaled(args[0], self._span(apply("*", *varying), depth + 1))
+        are_events = all(map(is_event, varying))
+        if op in ("min", "max", *_RISING) or (op == "+" and (len(varying) == 1 or are_events)):
+            return _joined(op, [self._span(arg, depth + 1) for arg in args])
+        if op == "*" and are_events:
+            # A test of time alone must hold all through the step, or else only its end counts.
+            spans = [(arg, self._span(arg, depth + 1)) for arg in args]
+            return _joined(op, [s if "state" in a.uses else (s[0], s[0]) for a, s in spans])
+        is_power = op == "^" and args[1].op == "literal" and args[1].value in range(2, 65)
+        if op == "abs" or is_power:
+            low, high = self._span(args[0], depth + 1)
+            if op == "abs" or args[1].value % 2 == 0:
+                low, high = (
+                    apply("max", low, negative(high), ZERO),
+                    apply("max", high, negative(low)),
+                )
+            return _joined("^", [(low, high), (args[1], args[1])]) if is_power else (low, high)
+        return self._core(value)
+
+    def _test(self, op: str, big: Expression, small: Expression, depth: int) -> Span:
+        if not (big.is_number or small.is_number):
+            for side, joins in (big, "max min"), (small, "min max"):
+                if side.op in ("abs", "max", "min") and depth <= _DEEPEST:
+                    parts = (
+                        [side.args[0], negative(side.args[0])] if side.op == "abs" else side.args
+                    )
+                    pairs = [(part, small) if side is big else (big, part) for part in parts]
+                    spans = [self._test(op, *pair, depth + 1) for pair in pairs]
+                    return _joined(joins.split()[side.op == "min"], spans)
+            big, small = apply("+", big, negative(small)), ZERO
+        (low, high), (below, above) = self._span(big, depth), self._span(small, depth)
+        return apply(op, low, above), apply(op, high, below)
+
+    def _core(self, value: Expression) -> Span:
+        if any(map(_jumps, walk([value]))):
+            raise _Jumps
+        keys = [core.key for core in self.cores]
+        if value.key not in keys:
+            self.cores.append(value)
+        index = [*keys, value.key].index(value.key)
+        low, high = variable("low", index), variable("high", index)
+        if value.op == "sqrt":
+            return apply("max", low, ZERO), high
+        limits = self._limits.get(value.index) if value.op == "state" else None
+        if limits := (MINUS_ONE, ONE) if value.op in ("sin", "cos") else limits:
+            return apply("max", low, limits[0]), apply("min", high, limits[1])
+        return low, high
+
+
+def _jumps(part: Expression) -> bool:
+    """A switch at a given time does not count: it touches one step only."""
+    if part.op == "where":
+        return "state" in part.args[0].uses
+    return part.op in ("==", "!=") or (part.op in _JUMPING and "state" in part.uses)
+
+
+def _joined(op: str, spans: list[Span]) -> Span:
+    """For an operation that rises with each of its arguments."""
+    return apply(op, *(low for low, _ in spans)), apply(op, *(high for _, high in spans))
+
+
+def _scaled(factor: Expression, span: Span) -> Span:
+    ends = apply("*", factor, span[0]), apply("*", factor, span[1])
+    if factor.op == "literal":
+        return ends if factor.value > 0 else (ends[1], ends[0])
+    return apply("min", *ends), apply("max", *ends)

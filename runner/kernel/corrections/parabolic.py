@@ -1,0 +1,126 @@
+"""The additive correction with W drawn as a parabola over the step, and not as a straight line.
+
+Weak order 2. Strong order 2 for constant noise, and 1.5 for one noise that depends on the state.
+Pick it when the spread matters and an oscillation has few steps to a period. It costs one more
+normal for each noise, and for noise that depends on the state a second φ. docs/method.md has the
+formulas.
+"""
+
+from dataclasses import dataclass
+
+from ...compiler.language import call, compiled, inlined, larger, spread
+from ...compiler.records import Lanes, Rows, rows
+from ...compiler.terms import Coefficients
+from ..assembly import Assembly, Stage
+from ..layout import evaluate
+from ..steps.milstein import clipped, double_integral, limit_steep_noise
+from . import space_time
+from .areas import area_term, new_coins
+from .correction import Correction
+from .guard import install_guard
+from .phi import Mover, move, new_mover, row_times
+
+_SPIKE = 8.0  # F over f, beyond which f has a pole at the step's end
+
+
+@dataclass(eq=False)
+class Parabolic(Mover):
+    middle: Coefficients
+    inputs: int
+    coins: Rows
+    centre: Rows  # x̄
+
+
+def set_middle_clock(w: Parabolic, x: Rows, h: float) -> None:
+    for k in range(1 + 2 * w.inputs):
+        w.middle.clock[k] = 0.5 * (w.start.clock[k] + w.end.clock[k])
+    call(w.middle.tick, w.middle.clock)
+
+
+def ask_for_centre(w: Mover, x: Rows, h: float) -> None:
+    """So that δ is hφ₂g."""
+    for i in range(w.states):
+        w.defect[i], w.change[i] = 0.0, h * w.start.g.values[i]
+
+
+@compiled
+def _evaluate_ahead(w: Parabolic, x: Rows, h: float) -> None:
+    """f and Lf halfway along the path that the drift alone would take, and f at its end."""
+    for i in range(w.states if w.start.f.uses_state else 0):
+        w.centre[i] = x[i] + w.delta[i]
+        w.probe[i] = x[i] + h * (w.start.g.values[i] + row_times(w.start.J, i, w.delta))
+    evaluate(w.end.f, w.probe)
+    evaluate(w.middle.f, w.centre)
+    evaluate(w.middle.Lf, w.centre)
+    evaluate(w.middle.bracket, w.centre)
+    evaluate(w.start.curvature, x)
+    evaluate(w.start.LLf, x)
+    if w.middle.Lf.is_singular:
+        limit_steep_noise(w, w.middle, w.centre, h)
+
+
+@inlined
+def _varying_noise(w: Parabolic, i: int, h: float) -> tuple[Lanes, Lanes]:
+    """What the noises add to a and b of state i."""
+    f, Lf, a, b = w.start.f, w.middle.Lf, spread(0.0), spread(0.0)
+    for e in range(f.first[i], f.first[i + 1]):
+        dW, H = w.dW[f.noise[e]], w.H[f.noise[e]]
+        mean, growth = w.middle.f.values[e], w.end.f.values[e] - f.values[e]
+        cap = larger(abs(w.end.f.values[e]), abs(f.values[e]))
+        if f.is_singular:
+            growth = clipped(growth, _SPIKE * larger(abs(mean), abs(f.values[e])))
+        if w.start.curvature.count:
+            bend = clipped(0.5 * h * w.start.curvature.values[e], cap)
+            mean, growth = mean + bend, growth + 2.0 * bend
+        if w.start.LLf.count:
+            a += clipped(h * w.start.LLf.values[e], cap) * dW * (dW * dW * (1 / (6 * h)) - 0.5)
+        a += (mean - 0.5 * growth) * dW + (6.0 * mean - growth) * H
+        b += growth * dW - 12.0 * mean * H
+    for e in range(Lf.first[i], Lf.first[i + 1]):
+        a += Lf.values[e] * double_integral(Lf, e, w.dW, h, 1.0)
+    if w.middle.bracket.count:
+        a += area_term(w.middle, i, w.coins, 0.5 * h)
+    return a, b
+
+
+def find_defect(w: Parabolic, x: Rows, h: float) -> None:
+    f = w.start.f
+    if varies := f.uses_state or f.uses_time:
+        _evaluate_ahead(w, x, h)
+    evaluate(w.end.g, w.y)
+    for i in range(w.states):
+        if varies:
+            a, b = _varying_noise(w, i, h)
+        else:
+            area = spread(0.0)
+            for e in range(f.first[i], f.first[i + 1]):
+                area += f.values[e] * w.H[f.noise[e]]
+            a, b = w.S[i] + 6.0 * area, -12.0 * area
+        g = w.start.g.values[i]
+        w.defect[i] = h * g + a - (w.y[i] - x[i])
+        w.change[i] = h * (w.end.g.values[i] - g) + b
+
+
+def install(assembly: Assembly) -> None:
+    mover = new_mover(assembly)
+    f = mover.start.f
+    workspace = assembly.workspace(
+        Parabolic,
+        mover,
+        middle=assembly.compiled.coefficients(),
+        inputs=len(assembly.model.inputs),
+        coins=new_coins(assembly),
+        centre=rows(mover.states),
+    )
+    if f.uses_state or f.uses_time:
+        assembly.prepare.append(Stage(set_middle_clock, workspace, is_whole=True))
+    if f.uses_state:
+        unmoved = assembly.workspace(Mover, mover, moves=False)
+        assembly.step += [Stage(ask_for_centre, mover), Stage(move, unmoved)]
+    assembly.step += [Stage(find_defect, workspace), Stage(move, mover)]
+    install_guard(assembly, mover, is_singular=f.is_singular)
+
+
+CORRECTION = Correction(
+    install, needs_curvature=True, split=space_time.install, reference="parabolic"
+)

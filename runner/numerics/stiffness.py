@@ -1,0 +1,40 @@
+"""How fast the states that noise drives forget or turn, which is what a step must resolve."""
+
+import numpy as np
+
+from ..compiler.compiled import CompiledModel, Probe, entry_states
+from ..compiler.records import LANES, Array
+from .moments import Estimate
+
+_TIMES = 5
+_SHARE = 0.05  # of a mode that must lie in noisy states
+
+
+@np.errstate(all="ignore")
+def noisy_rate(compiled: CompiledModel, times: Array, estimate: Estimate) -> float:
+    """The largest |eigenvalue| of J among the modes that noise drives, at typical states."""
+    probe, m = Probe(compiled), len(compiled.model.states)
+    J, f = probe.terms.J, probe.terms.f
+    if not (J.count and f.count):
+        return 0.0
+    scatter, rates = np.random.default_rng(0).standard_normal((m, LANES)), []
+    lanes = 1 if m > 20 or not J.uses_state else 5
+    for slot in np.linspace(0, len(times) - 1, _TIMES + 1).astype(int)[1:]:
+        mean, std = estimate.mean[slot, :m, None], np.nan_to_num(estimate.std[slot, :m, None])
+        probe.move(times[slot - 1], mean + std * scatter)
+        slopes, noises = probe.values(J), probe.values(f)
+        for lane in range(lanes):
+            matrix = np.zeros((m, m))
+            matrix[entry_states(J), J.by] = slopes[:, lane]
+            if np.isfinite(matrix).all():
+                rates.append(_rate(matrix, np.unique(entry_states(f)[noises[:, lane] != 0])))
+    return float(np.median(rates)) if rates else 0.0
+
+
+def _rate(matrix: Array, noisy: Array) -> float:
+    try:
+        values, vectors = np.linalg.eig(matrix)
+        shares = np.abs(vectors * np.linalg.inv(vectors).T)[noisy].sum(axis=0)  # free of units
+    except np.linalg.LinAlgError:
+        return float(np.abs(np.diag(matrix)).max())
+    return float(np.abs(values[~(shares < _SHARE)]).max(initial=0))
