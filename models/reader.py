@@ -9,7 +9,7 @@ from typing import Any
 from . import limits
 from .checks import check_size, check_start
 from .errors import InputError, inside, unknown
-from .inputs.options import read_input
+from .inputs.reading import read_input
 from .inputs.signals import Signal
 from .language.document import Document
 from .language.expressions import RUNNING, Expression, constant, variable

@@ -29,7 +29,12 @@ def read_text(path: Path, most_bytes: int) -> str:
             data = file.read(size)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
-    return re.sub("\r+\n|\r", "\n", _decoded(data)).rstrip("\x1a")
+    text = _decoded(data)
+    del data
+    if "\r\r" in text:
+        text = re.sub("(?<!\r)\r+\n", "\n", text)
+    # A pattern would hold a piece for each line.
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _decoded(data: bytes) -> str:

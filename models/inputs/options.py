@@ -1,30 +1,49 @@
-"""An entry of a model's `inputs` -> its samples."""
+"""An entry of a model's `inputs` -> how to read its file."""
 
-from pathlib import Path
+import re
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..errors import InputError, inside, quoted
+from ..errors import InputError, inside, quoted, unknown
 from ..language.scope import Scope, mapping, text
-from .signals import Signal, read_signal
+
+_WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy")}
 
 
-def read_input(name: str, entry: Any, folder: Path, scope: Scope) -> Signal:
-    with inside(f"inputs.{name}"):
-        given = {"file": entry} if isinstance(entry, str) else entry
-        options = mapping(given, ("file", "scale", "column", "dt"))
-        with inside("file"):
-            file = text(options.get("file"))
-        with inside("scale"):
-            scale = scope.number(options.get("scale", "1"))
-        with inside("dt"):
-            dt = scope.positive(options["dt"]) if "dt" in options else None
-        with inside("column"):
-            column = text(options["column"]) if "column" in options else None
-        path = folder / file.replace("\\", "/")
-        with inside(quoted(path, longest=200)), np.errstate(over="ignore"):
-            signal = read_signal(path, column, dt)
-            if not np.isfinite(values := scale * signal.values).all():
-                raise InputError("the scaled samples are not finite; lower `scale`")
-        return Signal(signal.times, values)
+@dataclass(frozen=True)
+class Options:
+    """None stands for not given: giving an option settles a doubt, whatever its value."""
+
+    file: str
+    scale: float = 1
+    column: str | None = None
+    dt: float | None = None
+    time: str | None = None
+    time_scale: float | None = None
+    skip: int | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+
+def options_of(entry: Any, scope: Scope) -> Options:
+    given = {"file": entry} if isinstance(entry, str) else entry
+    values = {}
+    for key, value in {"file": None, **mapping(given, Options.__annotations__)}.items():
+        with inside(key):
+            values[key] = _value(key, value, scope)
+    return Options(**values)
+
+
+def _value(key: str, value: Any, scope: Scope) -> Any:
+    if key == "scale":
+        return scope.number(value)
+    if key in ("dt", "time_scale"):
+        return scope.positive(value)
+    word = text(value)
+    if key == "skip":
+        if not re.fullmatch("[0-9]{1,9}", word):
+            raise InputError(f"{quoted(word)} is not a count of lines; give 0, 1, 2, ...")
+        return int(word)
+    if key in _WORDS and word not in _WORDS[key]:
+        raise unknown("value", word, _WORDS[key])
+    return word

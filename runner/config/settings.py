@@ -129,7 +129,7 @@ def _with_numbers(value: Any, key: str = "") -> Any:
         return {name: _with_numbers(entry, name) for name, entry in value.items()}
     if isinstance(value, list):
         return [_with_numbers(entry) for entry in value]
-    if value is None or key in ("name", "description", "file", "column"):
+    if value is None or key in ("name", "description", "file", "column", "time"):
         return value
     if re.fullmatch(r"-?[0-9]{1,15}", value):
         return int(value)

@@ -125,11 +125,12 @@ def _reference(settings: Settings, findings: Findings) -> Iterator[str]:
 
 def _inputs(settings: Settings) -> Iterator[str]:
     for name, signal in settings.model.inputs.items():
+        yield from (f"The input {name} {note}" for note in signal.notes)
         if settings.t_end > signal.times[-1] * (1 + 1e-9):
             yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
         if signal.times[0] > settings.dt:
             yield f"The input {name} is 0 until its first sample, at t={signal.times[0]:g}."
-        if settings.dt > 1.001 * (spacing := np.median(np.diff(signal.times))):
+        if settings.dt > 1.001 * (spacing := signal.spacing):
             yield f"dt steps over samples of the input {name}. Use dt={spacing:g} or less."
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...models.inputs.signals import Signal, is_even
 from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
@@ -24,10 +25,23 @@ def summary_of(
         "status": "diverged" if findings.lost_paths or findings.blew_up else "ok",
         "reference_method": _reference_text(settings),
         "seconds": seconds,
+        "inputs": {name: _input(signal) for name, signal in settings.model.inputs.items()},
     }
     for statistic in STATISTICS:
         _merge(summary, statistic.summary(findings))
     return summary | {"notes": notes}
+
+
+def _input(signal: Signal) -> Summary:
+    return {
+        "samples": len(signal.times),
+        "spacing": signal.spacing,
+        "even": is_even(signal.times),
+        "start": float(signal.times[0]),
+        "duration": float(signal.times[-1] - signal.times[0]),
+        "peak": float(abs(signal.values).max()),
+        "source": signal.source,
+    }
 
 
 def _merge(summary: Summary, more: Mapping[str, Any]) -> None:

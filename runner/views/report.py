@@ -83,6 +83,15 @@ def _final_value(entry: Summary) -> str:
     return _number(entry["mean"], 5) + spread
 
 
+def _input_line(name: str, entry: Summary) -> str:
+    spacing = f"{entry['spacing']:g}" + ("" if entry["even"] else " (median)")
+    start = f" from t={entry['start']:g}" if entry["start"] else ""
+    return (
+        f"Input {name}: {_counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
+        f" {entry['duration']:g}{start}, peak {entry['peak']:.4g}; {entry['source']}"
+    )
+
+
 def report_run(summary: Summary, folder: Path) -> None:
     page, scheme, errors = _Page(), summary["scheme"], summary["error"]
     correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
@@ -93,6 +102,8 @@ def report_run(summary: Summary, folder: Path) -> None:
     )
     method = summary["reference_method"]
     page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
+    for name, entry in summary.get("inputs", {}).items():  # older results lack the key
+        page.line(_input_line(name, entry))
     states = list(summary["final"])[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
     rows = [[state, _final_value(at), _number(at["std"], 4)] for state, at in final.items()]

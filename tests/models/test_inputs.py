@@ -7,7 +7,8 @@ import pytest
 from scipy import signal
 from support import command, model_file
 
-from gcm.models.inputs.signals import read_signal
+from gcm.models.inputs.reading import read_input
+from gcm.models.language.scope import Scope
 from gcm.runner import InputError, load, run
 
 TIMES, VALUES = [0, 0.5, 1.25, 2], [0.25, -1.5, 0.002, 3]
@@ -30,7 +31,8 @@ AT2 = "PEER record\nMade up, 1/1/2000\nUNITS OF G\nNPTS=    4, DT=   .5000 SEC\n
 
 def read(text, column=None, dt=None, name="table.csv"):
     Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_signal(Path(name), column, dt)
+    options = {key: str(value) for key, value in (("column", column), ("dt", dt)) if value}
+    return read_input("a", {"file": name, **options}, Path(), Scope())
 
 
 @pytest.mark.parametrize("form", TABLES)

@@ -1,0 +1,172 @@
+"""Which column holds the times, and which the values."""
+
+import re
+
+import numpy as np
+
+from ..errors import InputError, quoted, unknown
+from .clocks import is_date, is_stamp
+from .header import Header
+from .layout import Layout
+from .names import hints_at_time, is_counter, is_time, matching
+from .numbers import MISSING, number
+from .options import Options
+from .signals import Array, is_even
+from .statements import stated_steps
+
+
+class Columns:
+    """Judges by the header and the first rows. Columns count from 0."""
+
+    def __init__(self, layout: Layout, header: Header, options: Options) -> None:
+        self._layout, self._header, self._options = layout, header, options
+        self._width = max(layout.width, *map(len, layout.rows))
+        self._asked = self._index("column", options.column) if options.column is not None else None
+
+    def time(self) -> int | None:
+        """With `dt`, only a column that is plainly time, against which to check it."""
+        options = self._options
+        if options.time is not None and options.dt is not None:
+            if options.time != "none":
+                raise InputError("`time` and `dt` both give the times; remove one")
+            return None
+        if options.time == "none" and not matching(self._header.names, "none"):
+            raise InputError("`time: none` leaves no times; give the samples' spacing as `dt`")
+        if options.time is not None:
+            return self._index("time", options.time)
+        named = self._named_times()
+        if options.dt is not None:
+            others = [i for i in named if i != self._asked]
+            return others[0] if len(named) == len(others) == 1 < len(self._layout.shape) else None
+        return self._only(named) if named else self._unnamed_time()
+
+    def values(self, time: int | None) -> int:
+        clock = self.parts_of_time(time) if time is not None else []
+        if self._asked is not None:
+            if self._asked in clock:
+                raise InputError(
+                    f"column {self._asked + 1} is time; pick another, or give `time` or `dt` if"
+                    " it is not"
+                )
+            return self._asked
+        every = range(self._layout.width)
+        others = [i for i in every if i not in clock and self._may_hold_values(i)]
+        if len(others) > 1:
+            others = [i for i in others if not self._numbers_the_rows(i)] or others
+        if len(others) == 1:
+            return others[0]
+        if not others:
+            raise InputError("has times but no values; give `dt` if its one column is values")
+        names = f" ({quoted(', '.join(self._header.names))})" if self._header.names else ""
+        extra = "; remove `dt` if one is time; give `column: all` if one record fills them all"
+        raise InputError(
+            f"has {self._width} columns{names}; pick one with `column`, by name or by number from 1"
+            + extra * (time is None)
+        )
+
+    def parts_of_time(self, time: int) -> list[int]:
+        """A date, its clock time and AM or PM may each have a column."""
+        row = [*self._layout.rows[0], "", ""]
+        if time >= len(row) - 2 or not is_stamp(row[time]):
+            return [time]
+        if is_date(row[time]) and is_stamp(f"{row[time]} {row[time + 1]}"):
+            time += 1
+        dates = [
+            i for i, cell in enumerate(row) if is_stamp(f"{cell} {row[time]}") and is_date(cell)
+        ]
+        return [*dates[:1], time, *([time + 1] if row[time + 1].lower() in ("am", "pm") else [])]
+
+    def _index(self, key: str, wanted: str) -> int:
+        found = matching(self._header.names, wanted)
+        if len(found) > 1:
+            raise InputError(f"has several columns named {quoted(wanted)}; give `{key}` a number")
+        if found:
+            return found[0]
+        if re.fullmatch("[0-9]{1,9}", wanted):
+            if not 1 <= int(wanted) <= self._width:
+                raise InputError(f"`{key}` must be from 1 to {self._width}, not {int(wanted)}")
+            return int(wanted) - 1
+        if names := [quoted(name)[1:-1] for name in self._header.names if name]:
+            raise unknown("column", wanted, names)
+        raise InputError(f"has no header with {quoted(wanted)}; give `{key}` as a number from 1")
+
+    def _sample(self, column: int) -> Array:
+        values = np.array([number(c, self._options.decimal) for c in self._layout.cells(column)])
+        return values[np.isfinite(values)]
+
+    def _rises(self, column: int) -> bool:
+        """Repeats are allowed, since times may be rounded."""
+        values = self._sample(column)
+        return len(values) > 1 and np.diff(values).min() >= 0 and values[-1] > values[0]
+
+    def _counts(self, column: int) -> bool:
+        values = self._sample(column)
+        return len(values) > 1 and values[0].is_integer() and bool((np.diff(values) == 1).all())
+
+    def _numbers_the_rows(self, column: int) -> bool:
+        is_named_so = bool(self._header.names) and is_counter(self._header.name(column))
+        return is_named_so and self._counts(column)
+
+    def _may_hold_values(self, column: int) -> bool:
+        cells = [cell for cell in self._layout.cells(column) if cell and not is_stamp(cell)]
+        return self._layout.shape.get(column) == "number" or (
+            any(re.match(r"[-+−]?[.,]?\d", cell) for cell in cells)
+            or (bool(cells) and all(cell.lower() in MISSING for cell in cells))
+        )
+
+    def _named_times(self) -> list[int]:
+        shape, name = self._layout.shape, self._header.name
+        stamps = {self.parts_of_time(i)[0] for i, kind in shape.items() if kind == "stamp"}
+        named = [i for i in range(self._width) if is_time(name(i)) and shape.get(i) != "stamp"]
+        if len(named) > 1 or stamps:
+            named = [i for i in named if i != self._asked]
+            named = [i for i in named if self._rises(i)] or ([] if stamps else named)
+        if named:
+            return named
+        # A date that never changes says when the test was made.
+        return [
+            i
+            for i in sorted(stamps)
+            if any(len(set(self._layout.cells(k))) > 1 for k in self.parts_of_time(i))
+            or (len(stamps) == 1 and len(shape) == len(self.parts_of_time(i)) + 1)
+        ]
+
+    def _only(self, candidates: list[int]) -> int:
+        if len({tuple(self._layout.cells(i)) for i in candidates}) > 1:
+            listed = " or ".join(quoted(self._header.label(i))[1:-1] for i in candidates[:4])
+            raise InputError(f"time could be {listed}; pick one with `time`, or give `dt`")
+        # Channels may each have a copy of the times, to their left.
+        return max((i for i in candidates if i < (self._asked or 0)), default=candidates[0])
+
+    def _unnamed_time(self) -> int:
+        numeric = [i for i, kind in self._layout.shape.items() if kind == "number"]
+        steps = stated_steps(self._layout.above + self._layout.sample)
+        stated = f" (line {steps[0].line} gives {steps[0].seconds:g})" if steps else ""
+        if len(numeric) == 1:
+            raise InputError(
+                f"has one column and so no times; give the samples' spacing as `dt`{stated}"
+            )
+        first, *others = numeric
+        if self._asked is None and len(others) == 1 and not self._hints(others[0]):
+            others = []  # it holds the values
+        rivals = [i for i in others if i != self._asked and self._rises(i)]
+        hinted = [i for i in rivals if self._hints(i)]
+        if hinted and (self._numbers_the_rows(first) or not self._rises(first)):
+            return self._only(hinted)
+        if self._hints(first):
+            rivals = hinted
+        elif is_even(self._sample(first)) and not self._counts(first):
+            rivals = [i for i in rivals if i in hinted or is_even(self._sample(i))]
+        if self._asked is None and len(numeric) > 2:
+            return first  # `column` is asked for next
+        time = self._only([first, *rivals])
+        contradicts = steps and not any(step.agrees_with(1) for step in steps)
+        if self._numbers_the_rows(time) or (self._counts(time) and contradicts):
+            raise InputError(
+                f"column {time + 1} seems to number the rows; give their spacing as `dt`{stated}"
+                f" with `column`, or `time: {time + 1}` if it is time"
+            )
+        return time
+
+    def _hints(self, column: int) -> bool:
+        return hints_at_time(self._header.name(column))
