@@ -79,11 +79,11 @@ class ClockColumn:
         day, first, second, third, fraction, half, zone = match.groups()
         form = bool(day), bool(zone)
         self._form = self._form or form
-        days = _days(day) if day else (0, 0)
+        days: tuple[float, float] = _days(day) if day else (0, 0)
         if form != self._form or (math.isnan(days[0]) and math.isnan(days[1])):
             return None
         if not first:
-            return *days, 0, 0
+            return days[0], days[1], 0, 0
         hours = int(first) % 12 + 12 * (half.lower() == "pm") if half else int(first)
         seconds = 60 * hours + int(second)
         if third or half or (day and not fraction):
@@ -93,7 +93,7 @@ class ClockColumn:
         if zone and zone[0] in "+-":
             minutes = 60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0)
             seconds -= 60 * minutes * (1 if zone[0] == "+" else -1)
-        return *days, seconds, float("." + fraction[1:]) if fraction else 0
+        return days[0], days[1], seconds, float("." + fraction[1:]) if fraction else 0
 
     def values(self) -> Array:
         day_first, month_first, seconds, fraction = np.concatenate(self._parts).T

@@ -8,8 +8,8 @@ from ..errors import InputError, quoted, unknown
 from .clocks import is_date, is_stamp
 from .header import Header
 from .layout import Layout
-from .names import hints_at_time, is_counter, is_time, matching
-from .numbers import MISSING, number
+from .names import hints_at_time, is_counter, is_time, matching, seconds_in
+from .numbers import MISSING, is_number, number
 from .options import Options
 from .signals import Array, is_even
 from .statements import stated_steps
@@ -92,7 +92,8 @@ class Columns:
 
     def _sample(self, column: int) -> Array:
         values = np.array([number(c, self._options.decimal) for c in self._layout.cells(column)])
-        return values[np.isfinite(values)]
+        finite: Array = values[np.isfinite(values)]
+        return finite
 
     def _rises(self, column: int) -> bool:
         """Repeats are allowed, since times may be rounded."""
@@ -104,19 +105,23 @@ class Columns:
         return len(values) > 1 and values[0].is_integer() and bool((np.diff(values) == 1).all())
 
     def _numbers_the_rows(self, column: int) -> bool:
-        is_named_so = bool(self._header.names) and is_counter(self._header.name(column))
+        under = (cells[column] for cells in self._header.under if any(cells[column : column + 1]))
+        names = (self._header.name(column), *under) if self._header.names else ()
+        is_named_so = any(map(is_counter, names))
         return is_named_so and self._counts(column)
 
     def _may_hold_values(self, column: int) -> bool:
         cells = [cell for cell in self._layout.cells(column) if cell and not is_stamp(cell)]
         return self._layout.shape.get(column) == "number" or (
-            any(re.match(r"[-+−]?[.,]?\d", cell) for cell in cells)
+            any(map(is_number, cells))
+            or 2 * sum(bool(re.match(r"[-+−]?[.,]?\d", c)) for c in cells) > len(self._layout.rows)
             or (bool(cells) and all(cell.lower() in MISSING for cell in cells))
         )
 
     def _named_times(self) -> list[int]:
         shape, name = self._layout.shape, self._header.name
-        stamps = {self.parts_of_time(i)[0] for i, kind in shape.items() if kind == "stamp"}
+        stamped = [i for i, kind in shape.items() if kind == "stamp"]
+        stamps = {self.parts_of_time(i)[0] for i in stamped[:20]}
         named = [i for i in range(self._width) if is_time(name(i)) and shape.get(i) != "stamp"]
         if len(named) > 1 or stamps:
             named = [i for i in named if i != self._asked]
@@ -156,7 +161,8 @@ class Columns:
         if self._hints(first):
             rivals = hinted
         elif is_even(self._sample(first)) and not self._counts(first):
-            rivals = [i for i in rivals if i in hinted or is_even(self._sample(i))]
+            is_telling = len(self._layout.rows) > 2  # any two samples are evenly spaced
+            rivals = [i for i in rivals if i in hinted or (is_telling and is_even(self._sample(i)))]
         if self._asked is None and len(numeric) > 2:
             return first  # `column` is asked for next
         time = self._only([first, *rivals])
@@ -169,4 +175,5 @@ class Columns:
         return time
 
     def _hints(self, column: int) -> bool:
-        return hints_at_time(self._header.name(column))
+        units = (cells[column] for cells in self._header.under if column < len(cells))
+        return hints_at_time(self._header.name(column)) or any(map(seconds_in, units))

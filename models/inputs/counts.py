@@ -12,21 +12,21 @@ from .lines import is_content
 from .numbers import is_number, number
 from .separators import split
 from .signals import Array
-from .statements import is_statement, stated_count
+from .statements import Step, is_statement, stated_count
 
 
 def check_leading_count(values: Array, layout: Layout) -> Iterator[str]:
     """In a record with no times, nothing but its value marks a count."""
     cell, line, rest = layout.rows[0][min(layout.shape)], layout.sample[0][0], values[1:]
-    if not (cell.isdigit() and len(rest) > 1):
+    if values[0] % 1 or len(rest) < 2:
         return
-    stands_out = values[0] > np.abs(rest).max() or bool((rest % 1).any())
+    stands_out = values[0] > np.abs(rest).max() or (cell.isdigit() and bool((rest % 1).any()))
     # Its line, or the next, may hold the spacing too.
     counts = [len(rest), len(values) - len(layout.rows[0]), *[len(rest) - 1] * (len(rest) > 10)]
     doubt = f"give `skip: {line}` if it is a count, or `skip: {line - 1}` if it is a sample"
     if values[0] in counts and stands_out and values[0] > 1:
         raise InputError(f"line {line}: {quoted(cell)} may count the samples after it; {doubt}")
-    if values[0] == len(rest) or values[0] > max(10, 10 * np.abs(rest).max()):
+    if cell.isdigit() and (values[0] == len(rest) or values[0] > 10 * max(1, np.abs(rest).max())):
         yield f"starts with {quoted(cell)} on line {line}; {doubt}."
 
 
@@ -40,6 +40,19 @@ def check_lines_above(layout: Layout, header: Header, count: int, column: int) -
         if is_numeric or (is_under_header and at == layout.above[-1][0]):
             yield f"leaves out line {at}, {quoted(line)}. Correct it, or give `skip: {at}`."
             return
+
+
+def refuse_other_step_beside_count(layout: Layout, count: int, dt: float) -> None:
+    """A record may open with a bare line of its count and its spacing."""
+    for at, line in layout.above:
+        words = re.findall(r"[^\s,;|]+", line)
+        if len(words) == 2 and words[0] == str(count) and "." in words[1]:
+            step = number(words[1])
+            if step > 0 and not Step(at, step, step).agrees_with(dt):
+                raise InputError(
+                    f"line {at} seems to give a spacing of {step:g}, not {dt:g}; correct `dt`, or"
+                    f" give `skip: {at}`"
+                )
 
 
 def check_stated_count(layout: Layout, count: int) -> Iterator[str]:

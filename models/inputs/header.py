@@ -65,7 +65,8 @@ def _aligned(line: str, layout: Layout) -> list[str]:
     row = trimmed(layout.rows[0])
     line = line if re.match(r"#[,;\t]", line) else line.lstrip("#%/ ")
     cells = trimmed(split(line, layout.separator))
-    if layout.separator == SPACES and len(cells) != len(row):
+    has_units = any(c[:1] in ("(", "[") for c in cells) and cells[0][:1] not in ("(", "[")
+    if layout.separator == SPACES and '"' not in line and (has_units or len(cells) != len(row)):
         with_units = re.split(r"(?<=\S)\s+(?![\s(\[])", line.strip())
         forms = (with_units, re.split(r"\s{2,}|\t", line.strip()))
         cells = next((form for form in forms if len(form) == len(row)), with_units)
@@ -76,6 +77,4 @@ def _aligned(line: str, layout: Layout) -> list[str]:
         if len(names := list(filter(None, cells))) == len(filled) == len(layout.shape):
             placed = dict(zip(filled, names, strict=True))
             return [placed.get(i, "") for i in range(len(row))]
-    if len(cells) == len(row) - 1 > 1 and is_time(cells[0]) and layout.cells(0)[:2] == ["1", "2"]:
-        return ["", *cells]  # R leaves its row numbers unnamed
     return cells

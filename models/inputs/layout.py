@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError, quoted
 from .clocks import is_stamp
-from .lines import Line, is_blank, is_content, numbered
+from .lines import LONGEST_LINE, Line, is_blank, is_content, numbered, too_long
 from .names import is_time
 from .numbers import MISSING, is_number
 from .options import Options
@@ -72,6 +72,8 @@ def _some(lines: Iterable[Line], most: int) -> list[Line]:
         if len(chosen) == most or (size > _SAMPLE_CHARACTERS and len(chosen) > 3):
             break
         if is_content(line):
+            if len(line) > LONGEST_LINE:
+                raise too_long(at)
             if len(line) > MOST_COLUMNS and len(re.findall(r"[^\s,;|]+", line)) > 2 * MOST_COLUMNS:
                 raise InputError(f"line {at} has over {MOST_COLUMNS:,} columns; split it")
             chosen.append((at, line))
@@ -119,17 +121,27 @@ def _usual_shape(lines: list[str], separator: str) -> Shape:
             # A footer of labels and values lacks only the first column.
             whole = [shape for shape in shared if shape.keys() == {0, *shared[-1]}]
             return (whole or shared)[-1]
+    if len(lines) > MOST_LINES_BELOW:
+        raise InputError(
+            f"has no row of numbers in its last {MOST_LINES_BELOW} lines; give a table of times"
+            " and values, with a shorter footer"
+        )
     raise InputError(_NO_ROWS)
 
 
 def _last_row(tail: list[Line], separator: str, shape: Shape, notes: list[str]) -> Line:
+    labels = [trimmed(split(line, separator))[0] for _, line in tail]
     for at, line in reversed(tail):
         cells = trimmed(split(line, separator))
         held = [cells[i] for i in shape if i < len(cells) and cells[i]]
         has_number = any(map(is_number, held))
         starts_with_word = 0 in shape and re.match(r"\W*[^\W\d]{2}", cells[0])
         is_prose = separator == SPACES and starts_with_word and len(cells) > max(shape) + 1
-        if (0 in shape and _SUMMARY.match(line)) or is_prose:
+        # Where rows start with text, a label that others share is no summary.
+        is_summary = bool(_SUMMARY.match(line)) and (
+            0 in shape or (labels.count(cells[0]) == 1 and bool(_SUMMARY.fullmatch(cells[0])))
+        )
+        if is_summary or is_prose:
             if has_number:
                 notes.append(f"leaves out line {at}, {quoted(line)}, as a footer.")
         elif has_number and starts_with_word and cells[0].lower() not in MISSING:
@@ -184,4 +196,6 @@ def _is_row(cells: list[str], previous: list[str], shape: Shape) -> bool:
         is_timed = is_under_header and any(map(is_time, previous))
         return len(words) == 1 or len(fitting) > 1 or is_timed
     is_mistyped = lead < len(cells) and bool(re.search(r"\d", cells[lead]))
+    if is_under_header and len(previous) == len(cells):
+        return is_mistyped and len(shape.keys() & words) == 1
     return len(words) == 1 and is_mistyped and (is_under_header or not cells[lead][0].isalpha())

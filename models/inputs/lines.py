@@ -23,6 +23,10 @@ def start_of_line(text: str, index: int) -> int:
     return min(start, len(text))
 
 
+def too_long(line: int) -> InputError:
+    return InputError(f"line {line} has over {LONGEST_LINE:,} characters; split it")
+
+
 def chunks(text: str, first: int, start: int = 0, end: int | None = None) -> Iterator[Line]:
     """Runs of whole lines, each with the number of its first."""
     end = len(text) if end is None else end
@@ -30,8 +34,7 @@ def chunks(text: str, first: int, start: int = 0, end: int | None = None) -> Ite
         stop = text.find("\n", start + _CHUNK, end)
         stop = end if stop < 0 else stop
         if stop - max(text.rfind("\n", start, stop) + 1, start) > LONGEST_LINE:
-            number = first + text.count("\n", start, stop)
-            raise InputError(f"line {number} has over {LONGEST_LINE:,} characters; split it")
+            raise too_long(first + text.count("\n", start, stop))
         chunk = text[start:stop]
         yield first, chunk
         first, start = first + chunk.count("\n") + 1, stop + 1

@@ -19,7 +19,10 @@ _UNITS = {
 UNIT = "|".join(_UNITS.values())
 TIME = "time ?stamp|date ?time|time|elapsed|epoch|zeit|temps|tiempo|tempo|tijd|время|时间|時間"
 _KINDS = "elapsed|rel|relative|abs|absolute|unix|utc|local|test|run|sample|total"
-_COUNTERS = r"|n|i|k|nr?|no|num|number|i?d?x|id|index|rows?|line|seq|sequence|unnamed 0|(?:sample|scan|point|record|frame|row)s?(?: (?:no|nr|number|index|id))?"
+_COUNTERS = (
+    "|n|i|k|nr|no|num|number|idx|id|index|line|seq|sequence|unnamed 0"
+    "|(?:sample|scan|point|record|frame|row)s?(?: (?:no|nr|number|index|id))?"
+)
 
 
 def _words(name: str) -> str:
@@ -43,7 +46,7 @@ def hints_at_time(name: str) -> bool:
 
 
 def is_counter(name: str) -> bool:
-    return name != "x" and re.fullmatch(_COUNTERS, _words(name)) is not None
+    return name != "-" and re.fullmatch(_COUNTERS, _words(name)) is not None
 
 
 def seconds_in(unit: str) -> float | None:

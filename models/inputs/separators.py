@@ -64,8 +64,12 @@ def settle_lone_commas(lines: list[str], options: Options) -> tuple[str, list[st
         return ",", []
     if options.decimal or not all(map(_LONE_COMMA.fullmatch, rows)):
         return _ONE_COLUMN if options.decimal == "comma" else ",", []
-    if options.dt is None or options.column not in (None, "1") or options.time:
-        named = options.dt is not None and options.column in map(str.strip, lines)
+    if (
+        options.dt is None
+        or options.column not in (None, "1")
+        or options.time not in (None, "none")
+    ):
+        named = options.dt is not None and options.column in [line.strip() for line in lines]
         return _ONE_COLUMN if named else ",", []
     example = quoted(",".join(pairs[0]))
     wholes = [int(pair[0].replace("−", "-")[:18].rstrip("+-") or 0) for pair in pairs]

@@ -21,7 +21,7 @@ def _statement(keys: str, units: str) -> re.Pattern[str]:
 
 _STEP = _statement(
     r"(?:sampl(?:e|ing)|time|x)[ _]?(?:interval|period|step|increment)|delta[ _]?[xt]|dt"
-    r"|(?<![a-z][ _])(?:interval|increment|delta)|equal spacing",
+    r"|^\W*(?:interval|increment|delta)|equal spacing",
     UNIT,
 )
 _RATE = _statement(

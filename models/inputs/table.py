@@ -155,6 +155,8 @@ class _Table:
 
     def _spaced(self, dt: float, values: Array, lines: Array, may_be_counted: bool) -> Array:
         timing.refuse_inner_blanks(lines)
+        if self._options.time is None:
+            counts.refuse_other_step_beside_count(self._layout, len(values), dt)
         if may_be_counted and self._options.skip is None:
             self.notes += counts.check_leading_count(values, self._layout)
         return np.arange(len(values), dtype=float) * dt

@@ -1,5 +1,6 @@
 """Check a table's times, or the `dt` given in their place, against the rest of the file."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from .names import seconds_in
 from .signals import Array
 from .statements import stated_steps
 
+_UNIT_RATIOS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1 / 60, 1 / 3600, 1 / 86400, 60, 3600)
 _EPOCH = 1e8  # early in 1973, in seconds since 1970
 
 
@@ -20,6 +22,7 @@ def refuse_stalls(times: Array, lines: Array, column: int) -> None:
         raise InputError(
             f"line {lines[i + 1]:.0f}: time {trouble}, {times[i]:.15g} then {times[i + 1]:.15g};"
             f" correct it, or give `time` or `dt` if column {column + 1} is not time"
+            + (f", or `skip: {lines[0]:.0f}` if the first line is no sample" if i == 0 else "")
         )
 
 
@@ -29,7 +32,9 @@ def is_epoch(times: Array) -> bool:
 
 def since_first(times: Array) -> Array:
     """Without the digits that so large a number cannot hold."""
-    return np.round(times - times[0], int(-np.log10(2 * np.spacing(times[-1]))))
+    digits = math.floor(-math.log10(2 * math.ulp(times[-1])))
+    elapsed: Array = np.round(times - times[0], digits)
+    return elapsed
 
 
 def unit_notes(unit: str | None, times: Array) -> Iterator[str]:
@@ -67,8 +72,12 @@ def check_dt_against(times: Array, dt: float, unit: str | None, column: int) -> 
 
     if not steps.any() or fits(1) or (unit and fits(seconds_in(unit) or 1)):
         return
-    if not unit and any(map(fits, (1e-3, 1e-6, 1e-9))):
-        yield f"is spaced by `dt`, though column {column + 1} has times in another unit."
+    # Months and trading days are uneven in seconds, yet rightly counted as equal steps.
+    if any(map(fits, _UNIT_RATIOS)) or (unit == "s" and steps.min() >= 23 * 3600):
+        yield (
+            f"is spaced by `dt`, though the times in column {column + 1} are"
+            f" {np.median(steps):g} apart. Remove `dt`, or add `time: none` if this is meant."
+        )
         return
     raise InputError(
         f"the times in column {column + 1} are {steps.min():g} to {steps.max():g} apart, not"

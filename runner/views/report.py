@@ -140,6 +140,9 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{_counted(len(jobs), 'job')} with {' '.join(fixed)}", "bold")
+    inputs = (_input_line(*entry) for job in jobs for entry in job.get("inputs", {}).items())
+    for line in dict.fromkeys(inputs):
+        page.line(line)
     rows = [
         {key.rpartition(".")[2]: job["swept"].get(key, "") * (i == 0) for key in swept}
         | _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0)
