@@ -38,6 +38,11 @@ def blocks(text: str, skipped: int, layout: Layout, last_may_be_short: bool) -> 
                 row = split(line, layout.separator)
                 if last_may_be_short and number == last:
                     row = trimmed(row) + [""] * (width - len(trimmed(row)))
+                if len(row) < width and line.count('"') % 2:
+                    raise InputError(
+                        f"line {number} has a lone quote, as when a cell holds a line break;"
+                        " put each row on one line"
+                    )
                 if len(row) != width:
                     row = _fitted(row, number, layout, width)
                 lines.append(number)

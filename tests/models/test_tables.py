@@ -154,6 +154,7 @@ def test_what_is_assumed_is_noted(text, options, note):
         ("3.0\n" + SINGLE, {"dt": 1}, "may count the samples"),
         ("3 0.5\n" + SINGLE, {"dt": 1}, "spacing of 0.5, not 1"),
         ("3 0.5\n" + rows("{t} {v}"), {}, "`skip: 1`"),
+        ('t,a,note\n0,1,\n1,2,"a\nb"\n2,3,\n', {}, "a cell holds a line break"),
         ("3\n" + PLAIN, {}, "`skip: 1`"),
         ("0.9x\n" + SINGLE, {"dt": 1}, "line 1 has '0.9x'"),
         ("0,,hit,by B\n0.5,1\n1,2\n", {}, "line 1 has a gap"),
