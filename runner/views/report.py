@@ -83,6 +83,15 @@ def _final_value(entry: Summary) -> str:
     return _number(entry["mean"], 5) + spread
 
 
+def _input_line(name: str, entry: Summary) -> str:
+    spacing = f"{entry['spacing']:g}" + ("" if entry["even"] else " (median)")
+    start = f" from t={entry['start']:g}" if entry["start"] else ""
+    return (
+        f"Input {name}: {_counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
+        f" {entry['duration']:g}{start}, peak {entry['peak']:.4g}; {entry['source']}"
+    )
+
+
 def report_run(summary: Summary, folder: Path) -> None:
     page, scheme, errors = _Page(), summary["scheme"], summary["error"]
     correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
@@ -93,6 +102,8 @@ def report_run(summary: Summary, folder: Path) -> None:
     )
     method = summary["reference_method"]
     page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
+    for name, entry in summary.get("inputs", {}).items():  # older results lack the key
+        page.line(_input_line(name, entry))
     states = list(summary["final"])[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
     rows = [[state, _final_value(at), _number(at["std"], 4)] for state, at in final.items()]
@@ -129,6 +140,9 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{_counted(len(jobs), 'job')} with {' '.join(fixed)}", "bold")
+    inputs = (_input_line(*entry) for job in jobs for entry in job.get("inputs", {}).items())
+    for line in dict.fromkeys(inputs):
+        page.line(line)
     rows = [
         {key.rpartition(".")[2]: job["swept"].get(key, "") * (i == 0) for key in swept}
         | _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0)
