@@ -10,7 +10,7 @@ from typing import Any
 
 from ..models.errors import InputError
 from .config.composition import Composer
-from .config.overrides import flattened
+from .config.overrides import RUN_DIR, SWEEP_DIR, flattened, hydra_words
 from .jobs.request import read_request
 from .jobs.study import opened
 from .results.result import Result, load
@@ -34,7 +34,8 @@ def run(
 
     Dotted settings may be nested, as in `store={"paths": 10}`. `model` is a name, a path, or a
     dict with the keys of a model file, and `parameters` changes its parameters. Files are kept only
-    if `out` is given. Bad input raises InputError. Lost paths do not: see `result.summary`.
+    if `out` is given, or an experiment names a folder. Bad input raises InputError. Lost paths do
+    not: see `result.summary`.
     """
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters: expected a dict, as in {'alpha': 3}")
@@ -45,14 +46,21 @@ def run(
     for group in "scheme", "correction", "reference":
         if f"{group}.name" in values:
             values[group] = values.pop(f"{group}.name")
-    if not values.get("out"):
-        values["plots"] = False
-    grid = {key: [os.fspath(v) if isinstance(v, os.PathLike) else v] for key, v in values.items()}
-    composer = Composer([Path(config_dir)]) if config_dir else _built_in_composer()
-    request = read_request(grid, composer, multirun=True, repeat=Path(repeat) if repeat else None)
-    if len(request.jobs) > 1:
-        raise InputError("run() does one job, and this is a sweep; use the gcm-run command")
-    request = replace(request, is_sweep=False)
+    if values.get("out") is None and values.keys() & {RUN_DIR, SWEEP_DIR}:
+        values.pop("out", None)
+    for_hydra = hydra_words(values)
+    grid = {
+        key: [os.fspath(value) if isinstance(value, os.PathLike) else value]
+        for key, value in values.items()
+        if key not in for_hydra
+    }
+    if config_dir or for_hydra:
+        composer = Composer([Path(config_dir)] if config_dir else [], list(for_hydra.values()))
+    else:
+        composer = _built_in_composer()
+    request = read_request(grid, composer, repeat=Path(repeat) if repeat else None, is_call=True)
+    if not request.jobs[0].out:
+        request = replace(request, jobs=[replace(request.jobs[0], plots=False)])
     words = [f"{key}={value}" for key, value in values.items()]
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,

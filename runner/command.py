@@ -4,14 +4,17 @@ import argparse
 import os
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from .. import conf
 from ..models.errors import InputError
 from .jobs.failures import failure_text, is_out_of_room
 from .views.progress import ShownProgress
+
+if TYPE_CHECKING:
+    from .jobs.request import Request
 
 DONE, FAILED, BAD_INPUT, PATHS_LOST, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -49,7 +52,8 @@ Flags
   -m, --multirun      run every combination of comma-separated values
   --config-dir DIR    look in DIR/model and DIR/experiment first
   --repeat RESULT     take the model and the settings from an earlier result.h5
-  --cfg job           print the resolved settings, and run nothing
+  --cfg job|hydra|all print the resolved settings, Hydra's or both, and run nothing
+  -p, --package KEY   with --cfg: print only that part, such as hydra.launcher
   --version, --help
 
 Exit status: 0 done, 2 bad input, 3 paths were lost, 130 interrupted, 1 anything else.
@@ -67,11 +71,15 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-cd", "--config-dir", action="append", type=Path, default=[])
     parser.add_argument("--repeat", type=Path)
-    parser.add_argument("-c", "--cfg", choices=["job"])
+    parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
+    parser.add_argument("-p", "--package")
     parser.add_argument("--resolve", action="store_true")  # Hydra's; --cfg always resolves
     parser.add_argument("--version", action="store_true")
     parser.add_argument("-h", "--help", action="store_true")
-    return parser.parse_intermixed_args(arguments)
+    options = parser.parse_intermixed_args(arguments)
+    if options.package and not options.cfg:
+        raise InputError("--package chooses a part of what --cfg prints; add --cfg all")
+    return options
 
 
 def _help() -> str:
@@ -82,6 +90,20 @@ def _help() -> str:
         return ("\n" + " " * 17).join(textwrap.wrap(", ".join(names), 63))
 
     return _HELP.format(model=listed("model"), experiment=listed("experiment"))
+
+
+def _shown_configs(request: "Request", kind: str, package: str | None) -> Iterator[Any]:
+    from .config.shown import hydra_config, part_of
+
+    for number, job in enumerate(request.jobs[:1] if kind == "hydra" else request.jobs):
+        config = {} if kind == "hydra" else job.config
+        if kind != "job":
+            subdir = request.subdirs[number] if request.subdirs else None
+            hydra = hydra_config(
+                request.composer.compose(request.choices), job.out, subdir, request.is_sweep
+            )
+            config = {"hydra": hydra} | config
+        yield part_of(config, package) if package else config
 
 
 class _Command:
@@ -100,22 +122,30 @@ class _Command:
         # Imported late, so that help and mistakes are answered at once.
         from .compiler.cache import on_build
         from .config.composition import Composer
+        from .config.interpolation import literal
         from .config.overrides import read_words
         from .jobs.request import read_request
 
         grid, for_hydra = read_words(options.words, options.multirun)
         composer = Composer(options.config_dir, for_hydra)
-        request = read_request(grid, composer, options.multirun, options.repeat)
+        # Looking at a launcher's settings needs no -m.
+        shows_launcher = options.cfg in ("hydra", "all") and any(
+            word.startswith("hydra/launcher") for word in for_hydra
+        )
+        request = read_request(grid, composer, options.multirun or shows_launcher, options.repeat)
+        for path in composer.passed_over:
+            self.progress.say(f"{path} is not read; settings of your own go in an experiment.")
         from .jobs import study
         from .results.text_files import yaml_text
         from .views import report
 
         if options.cfg:
-            print("---\n".join(yaml_text(job.config) for job in request.jobs), end="")
+            configs = _shown_configs(request, options.cfg, options.package)
+            print("---\n".join(map(yaml_text, configs)), end="")
             return DONE
         with on_build(self.progress.compiling), study.opened(request, self.arguments) as opened:
             others = [word for word in self.arguments if not word.startswith("out=")]
-            self.resume = shlex.join(["gcm-run", *others, f"out={opened.folder}"])
+            self.resume = shlex.join(["gcm-run", *others, f"out={literal(str(opened.folder))}"])
             summary = opened.run(self.progress)
         if not request.is_sweep:
             report.report_run(summary, opened.folder)

@@ -1,61 +1,39 @@
 """Compose each job's config with Hydra. Its config objects go no further than the launcher."""
 
 import copy
+import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import setup_globals
-from hydra.errors import HydraException
-from hydra.plugins.config_source import ConfigResult
+from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ... import conf
-from ...models import limits
-from ...models.errors import InputError, inside, quoted, unknown
-from ...models.language.document import read_document
-from ...models.text import read_text
-from .overrides import Grid, combinations, experiment_grids, flattened
+from ...models.errors import InputError, quoted, unknown
+from ...models.files import named_models
+from .hydra_settings import refusal, refuse_before_composing, refuse_choice, refuse_unobeyed
+from .interpolation import Scope, is_interpolated, literal
+from .keys import BUILT_IN, GROUPS, check_key, is_of_model
+from .overrides import FOLDERS, Grid, combinations, experiment_grids, flattened
+from .sources import SUFFIXES, FolderSource, is_main_config, search_folder
+from .sweep_functions import called, is_glob
 
-BUILT_IN = Path(conf.__file__).parent
-GROUPS = ("scheme", "correction", "reference", "experiment")
 _LAUNCHER_PACKAGES = {
     "joblib": "joblib",
     "submitit_local": "submitit",
     "submitit_slurm": "submitit",
 }
-
-
-class FolderSource(FileConfigSource):
-    """Reads configs in any encoding, and keeps model files away from Hydra: they are only data."""
-
-    @staticmethod
-    def scheme() -> str:
-        return "gcm"
-
-    def is_config(self, config_path: str) -> bool:
-        return config_path.startswith("model/") or super().is_config(config_path)
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        if config_path.startswith("model/"):
-            text = yaml.safe_dump({"choice": config_path.removeprefix("model/")})
-        else:
-            path = Path(self.path, self._normalize_file_name(config_path))
-            with inside(str(path)):
-                text = read_text(path, limits.MODEL_FILE_BYTES)
-                read_document(text)  # for its clear account of any mistake
-        return ConfigResult(
-            self.provider, self.full_path(), OmegaConf.create(text), self._get_header_dict(text)
-        )
 
 
 @contextmanager
@@ -65,8 +43,15 @@ def hydra_errors() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):
             raise
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
         lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line]
-        raise InputError(f"Hydra cannot compose the config: {'; '.join(lines[:2])}") from None
+        cause = "; ".join(lines[:2])
+        # Hydra stumbles over some settings before they can be refused, such as a plugin's.
+        for key in re.findall(r"\bhydra(?:\.\w+)+", f"{error} {error.__cause__}"):
+            if refused := refusal(key):
+                raise refused from None
+        raise InputError(f"Hydra cannot compose the config: {cause}") from None
 
 
 class Composer:
@@ -77,6 +62,12 @@ class Composer:
             if not folder.is_dir():
                 raise InputError(f"--config-dir {quoted(folder, 200)} is not a folder; check it")
         self.folders, self.for_hydra = [*folders, BUILT_IN], list(for_hydra)
+        words = {key.lstrip("+"): text for key, _, text in (w.partition("=") for w in for_hydra)}
+        refuse_before_composing(words)
+        for group, choice in words.items():
+            refuse_choice(group, choice)
+        if "hydra.searchpath" in words:
+            self.folders += _search_path(words["hydra.searchpath"])
         setup_globals()
         search = create_config_search_path(None)
         SourcesRegistry.instance().register(FolderSource)
@@ -84,9 +75,16 @@ class Composer:
             search.prepend("gcm-run", f"gcm://{folder.resolve()}")
         self.loader = ConfigLoaderImpl(search)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
-        for word in for_hydra:
-            if word.startswith("hydra/launcher="):
-                self._check_launcher(word.partition("=")[2])
+        self._trees: dict[tuple[str, ...], dict[str, Any]] = {}
+        self._options: dict[str, list[str]] = {}
+        if "hydra/launcher" in words:
+            self._check_launcher(words["hydra/launcher"])
+
+    @property
+    def passed_over(self) -> list[Path]:
+        """The config.yaml files in the user's folders that are not read."""
+        paths = (folder / "config.yaml" for folder in self.folders[: self.folders.index(BUILT_IN)])
+        return [path for path in paths if path.is_file() and not is_main_config(path)]
 
     def _check_launcher(self, name: str) -> None:
         installed = self.loader.get_group_options("hydra/launcher")
@@ -100,85 +98,142 @@ class Composer:
         raise unknown("launcher", name, {*installed, *_LAUNCHER_PACKAGES})
 
     def options(self, group: str) -> list[str]:
-        return sorted({p.stem for folder in self.folders for p in (folder / group).glob("*.yaml")})
+        places = [folder / group for folder in self.folders]
+        if group == "model":
+            return sorted(named_models(places))
+        if group not in self._options:
+            files = (path.relative_to(place) for place in places for path in place.rglob("*"))
+            names = {path.with_suffix("").as_posix() for path in files if path.suffix in SUFFIXES}
+            self._options[group] = sorted(names)
+        return self._options[group]
+
+    def _choices(self, job: Mapping[str, Any]) -> tuple[str, ...]:
+        choices = []
+        for group in (group for group in GROUPS if group in job):
+            typed = str(job[group])
+            if is_interpolated(typed):
+                typed = str(Scope({group: typed}, datetime.now()).resolved(group))
+            names = typed.lower(), typed, re.sub(r"\.ya?ml$", "", typed)
+            if not (name := next((n for n in names if n in self.options(group)), None)):
+                if typed.endswith(SUFFIXES):
+                    raise InputError(
+                        f"unknown {group} {quoted(typed)}; put the file in DIR/{group}, and give"
+                        f" --config-dir DIR with its name as {group}="
+                    )
+                raise unknown(group, typed, self.options(group))
+            choices.append(f"{group}={name}")
+        return tuple(choices)
 
     def compose(self, job: Mapping[str, Any], extra: Sequence[str] = ()) -> DictConfig:
-        """The config with the job's choices of groups, before its other overrides."""
-        choices = []
-        for group in GROUPS:
-            if group in job:
-                if (name := str(job[group]).lower()) not in self.options(group):
-                    name = str(job[group])
-                if name not in self.options(group):
-                    raise unknown(group, job[group], self.options(group))
-                choices.append(f"{group}={name}")
-        if (key := (*choices, *self.for_hydra, *extra)) not in self._composed:
+        """The config with the job's choices of groups, before its other overrides.
+
+        The job may also hold final values for the launcher, by their dotted names.
+        """
+        if (key := (*self._choices(job), *self.for_hydra, *extra)) not in self._composed:
+            self._composed[key] = self._load(key)
+        final = {k: v for k, v in job.items() if re.match(r"hydra\.(launcher\.|job\.name)", k)}
+        config = copy.deepcopy(self._composed[key]) if final else self._composed[key]
+        for name, value in final.items():
             with hydra_errors():
-                self._composed[key] = self.loader.load_configuration(
-                    "config", list(key), RunMode.RUN
-                )
-        return self._composed[key]
+                OmegaConf.update(config, name, literal(value) if isinstance(value, str) else value)
+        return config
+
+    def _load(self, words: Sequence[str]) -> DictConfig:
+        with hydra_errors():
+            try:
+                return self.loader.load_configuration("config", list(words), RunMode.RUN)
+            except MissingConfigException as error:
+                group, _, choice = (error.missing_cfg_file or "").rpartition("/")
+                refuse_choice(group, choice)
+                if group == "hydra/launcher":
+                    self._check_launcher(choice)
+                raise
+            except KeyError as error:
+                if isinstance(error, OmegaConfBaseException):
+                    raise
+                raise InputError(
+                    f"hydra.job.env_copy: the variable {quoted(error.args[0])} is not set; set it,"
+                    " or take it off the list"
+                ) from None
+
+    def _tree(self, job: Mapping[str, Any]) -> dict[str, Any]:
+        """The composed config as plain data, unresolved and checked. It is shared: only read it."""
+        if (key := self._choices(job)) not in self._trees:
+            config = self.compose({group: job[group] for group in GROUPS if group in job})
+            tree: Any = OmegaConf.to_container(config, enum_to_str=True)
+            # Composing takes long, and the built-in configs set nothing of Hydra's.
+            if self.for_hydra or self.folders != [BUILT_IN]:
+                refuse_unobeyed(tree["hydra"], _untouched_hydra())
+            self._trees[key] = tree
+        return self._trees[key]
+
+    def hydra(self, job: Mapping[str, Any]) -> dict[str, Any]:
+        """Hydra's own settings for a job, unresolved."""
+        return dict(self._tree(job)["hydra"])
+
+    def expanded(self, grid: Grid) -> Grid:
+        """The grid with the names that each `glob(...)` matches."""
+
+        def matches(key: str, value: Any) -> list[Any]:
+            is_group = key in ("model", *GROUPS) and is_glob(value)
+            return called(key, value, self.options(key)) if is_group else [value]
+
+        return {k: [m for value in values for m in matches(k, value)] for k, values in grid.items()}
 
     def jobs(self, grid: Grid) -> tuple[list[dict[str, Any]], bool]:
         """Each job's overrides, and whether an experiment makes them a sweep."""
         grids: list[Grid] = []
         swept = False
         for job in combinations([grid | {k: v[:1] for k, v in grid.items() if k != "experiment"}]):
-            config = self.compose(job)
             own = grid | ({"experiment": [job["experiment"]]} if "experiment" in job else {})
-            with hydra_errors():
-                sweep = config.get("sweep") or config.hydra.sweeper.get("params")
-                sweep = OmegaConf.to_container(sweep) if OmegaConf.is_config(sweep) else sweep
-            swept |= bool(sweep) or config.hydra.mode == RunMode.MULTIRUN
-            grids += [listed | own for listed in experiment_grids(sweep or {})]
-        return combinations(grids), swept
+            sweep, hydra = self._tree(job).get("sweep"), self.hydra(job)
+            if (params := hydra["sweeper"].get("params")) and sweep:
+                raise InputError(
+                    "hydra.sweeper.params: the experiment has a `sweep:` too; keep one of them"
+                )
+            swept |= bool(sweep or params) or hydra["mode"] == "MULTIRUN"
+            grids += [self.expanded(g) | own for g in experiment_grids(sweep or params or {})]
+        jobs = combinations(grids)
+        self._refuse_mixed_launches(jobs)
+        return jobs, swept
 
-    def resolved(self, job: Mapping[str, Any]) -> dict[str, Any]:
-        """Every setting of a job, by its dotted name."""
-        composed = self.compose(job)
-        tree: Any = OmegaConf.to_container(composed)
+    def _refuse_mixed_launches(self, jobs: Sequence[Mapping[str, Any]]) -> None:
+        """One launch carries all jobs, so their experiments must agree on it."""
+        first = self.hydra(jobs[0])
+        for hydra in map(self.hydra, jobs):
+            for key, ours, theirs in (
+                ("hydra.launcher", first["launcher"], hydra["launcher"]),
+                ("hydra.job.env_set", first["job"]["env_set"], hydra["job"]["env_set"]),
+            ):
+                if ours != theirs:
+                    raise InputError(f"{key}: differs between the experiments; run them apart")
+
+    def values(self, job: Mapping[str, Any]) -> dict[str, Any]:
+        """Every setting of a job by its dotted name, unresolved."""
+        tree = {k: v for k, v in self._tree(job).items() if k not in ("hydra", "sweep")}
         for group in "model", *GROUPS[:3]:
             if not isinstance(tree[group], dict):
                 raise InputError(
                     f"the experiment sets `{group}:` to a name; choose it under `defaults:`"
                     f" with `- override /{group}: {tree[group]}`, or under `sweep:`"
                 )
-        del tree["hydra"], tree["sweep"]
-        values = {k: v for k, v in job.items() if k not in GROUPS and not re.match(r"model\b", k)}
-        for key in *values, *flattened({k: v for k, v in tree.items() if k != "model"}):
-            _check_key(key, job)
-        flat = flattened(tree) | values
-        if any(isinstance(value, str) and "${" in value for value in flat.values()):
-            with hydra_errors():
-                config = copy.deepcopy(composed)
-                for key, value in values.items():
-                    OmegaConf.update(config, key, value)
-                flat = {key: OmegaConf.select(config, key) for key in flat}
+        typed = {key: value for key, value in job.items() if key not in (*GROUPS, *FOLDERS)}
+        flat = flattened(tree)
         flat["model"] = flat.pop("model.choice")
-        return flat | {key: value for key, value in job.items() if re.match(r"model\b", key)}
+        for key in *typed, *flattened({k: v for k, v in tree.items() if k != "model"}):
+            if not is_of_model(key):
+                check_key(key, job)
+        return flat | typed
 
 
-_KEYS = (
-    *("model", *GROUPS, "dt", "t_end", "ensemble", "seed", "plots", "threads", "shards", "out"),
-    *("correction.cap", "correction.rho", "reference.refine", "reference.path"),
-    *("store.paths", "store.points"),
-)
-_OTHER_NAMES = {"paths": "ensemble", "n": "ensemble", "h": "dt", "T": "t_end", "output": "out"}
+@functools.cache
+def _untouched_hydra() -> dict[str, Any]:
+    return Composer().hydra({})
 
 
-def _check_key(key: str, job: Mapping[str, Any]) -> None:
-    if key in _KEYS or key in ("scheme.name", "correction.name", "reference.name"):
-        return
-    if key.startswith("experiment."):
-        raise InputError("an experiment's file must begin with the line `# @package _global_`")
-    meant = _OTHER_NAMES.get(key) or next((k for k in _KEYS if k.endswith(f".{key}")), None)
-    if meant:
-        raise InputError(f"unknown setting {quoted(key)}; did you mean {meant!r}?")
-    error = unknown("setting", key, _KEYS, most_listed=len(_KEYS))
-    if key in job and "did you mean" not in str(error):
-        name = quoted(key.rpartition(".")[2])[1:-1]
-        raise InputError(
-            f"unknown setting {quoted(key)}; for a parameter write model.parameters.{name},"
-            " or see gcm-run --help"
-        )
-    raise error
+def _search_path(text: str) -> list[Path]:
+    with hydra_errors():
+        entries = OverridesParser.create().parse_override(f"key={text}").value()
+    if not isinstance(entries, list):
+        raise InputError("hydra.searchpath: expected a list, as in [file://study]")
+    return [search_folder(str(entry)) for entry in entries]

@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...models.errors import InputError, quoted
+from .sweep_functions import MOST_JOBS, called, function_in, is_call, is_glob
 
 Grid = dict[str, list[Any]]
 """The values that each setting takes. The jobs are all their combinations."""
 
-MOST_JOBS = 10_000
+FOLDERS = RUN_DIR, SWEEP_DIR, SUBDIR = "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir"
 _PATHS = ("model", "reference.path")
-_OUT = ("out", "hydra.run.dir", "hydra.sweep.dir")
-_SWEEP_FUNCTION = re.compile(r"(range|choice|sort)\(.*\)")
+_LABELS = ("model.name", "model.description")
 
 
 def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
@@ -28,6 +28,8 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
     for word in words:
         key, equals, value = word.partition("=")
         key = key.lstrip("+")
+        if key.startswith("~") and not key.startswith("~/"):
+            raise InputError(f"{quoted(word)}: a setting cannot be deleted; give it another value")
         if not (key and equals):
             hint = (
                 f"model={word}" if word.endswith((".yaml", ".yml")) else "dt=0.01, with no spaces"
@@ -35,13 +37,17 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
             raise InputError(f"{quoted(word)} is not a setting; write key=value, as in {hint}")
         if not value.strip():
             raise InputError(f"{quoted(key)} has no value; write one after the =")
-        if key in _OUT:
-            grid["out"] = [_unquoted(value)]
+        if key == "out" or key in FOLDERS:
+            if key in (RUN_DIR, SWEEP_DIR):
+                grid.pop("out", None)  # the later word wins
+            grid[key] = [_unquoted(value)]
         elif key == "hydra.launcher":
             raise InputError(f"a launcher is chosen with a slash; write hydra/launcher={value}")
         elif re.match("hydra[./]", key):
             for_hydra.append(word)
-        elif not multirun and (key in _PATHS or key.endswith(".file")):
+        elif not multirun and is_glob(value) and key not in _LABELS:
+            raise InputError(f"{quoted(word)} is a sweep; add -m")
+        elif not multirun and _is_path(key) and not is_call(value):
             grid[key] = [_unquoted(value)]
         else:
             grid[key] = values_in(key, value)
@@ -53,9 +59,28 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
     return grid, for_hydra
 
 
+def hydra_words(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Those of Python's settings that are Hydra's own, each as a word of the command line."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"[{','.join(map(text, value))}]"
+        if value is None or isinstance(value, int | float):
+            return "null" if value is None else str(value)
+        return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + "\\'" * len(m[2]), str(value)) + "'"
+
+    return {
+        key: f"{key}={value}" if key.startswith("hydra/") else f"++{key}={text(value)}"
+        for key, value in settings.items()
+        if re.match("hydra[./]", key) and key not in FOLDERS
+    }
+
+
+def _is_path(key: str) -> bool:
+    return key in _PATHS or key.endswith(".file")
+
+
 def values_in(key: str, text: str) -> list[str]:
-    if _SWEEP_FUNCTION.fullmatch(text):
-        return _hydra_sweep(key, text)
     values, depth, start = [], 0, 0
     for mark in re.finditer(r"""(?:^|(?<=[,\[]))('[^']*'|"[^"]*")|\\.|[][(){},]""", text + ","):
         depth += (mark[0] in "([{") - (mark[0] in ")]}")
@@ -66,21 +91,33 @@ def values_in(key: str, text: str) -> list[str]:
         raise InputError(f"{key}: {quoted(text)} has an empty value; remove the spare comma")
     if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
         raise InputError(f"{key}: {quoted(text)} has a comma in a number; write 0.01 or 10000")
-    return [_unquoted(value) for value in values or [text]]
+    return [value for entry in values or [text] for value in _expanded(key, entry)]
 
 
-def _hydra_sweep(key: str, text: str) -> list[str]:
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
+def _expanded(key: str, text: str) -> list[str]:
+    """A glob stays as it is, until the names that it chooses from are known."""
+    if not is_call(text) or is_glob(text):
+        return [_unquoted(text)]
+    if key in _LABELS and function_in(text) not in ("range", "choice", "sort"):
+        return [_unquoted(text)]
+    return [_unquoted(value) for value in called(key, text)]
 
-    try:
-        sweep = OverridesParser.create().parse_override(f"key={text}").sweep_string_iterator()
-        values = [_unquoted(value) for value in itertools.islice(sweep, MOST_JOBS + 1)]
-    except (HydraException, ValueError, ArithmeticError):
-        values = []
-    if not values:
-        raise InputError(f"{key}: {quoted(text)} gives no values; write 1,2,3 or range(1,4)")
-    return values
+
+def single_value(key: str, value: Any) -> Any:
+    """A job's value with no function of Hydra's left in it, wherever it was set."""
+    is_number = key.startswith("model.parameters.") or not re.match(r"model\b|out$", key)
+    if _is_path(key) or not is_number or not (name := function_in(value)):
+        return value
+    if not is_call(value) and name != "interval":
+        raise InputError(
+            f"{key}: Hydra's {name}(...) must be the whole value; write the number itself"
+        )
+    if len(values := called(key, value)) > 1:
+        raise InputError(
+            f"{key}: {quoted(value)} gives several values; put it under an experiment's `sweep:`,"
+            " or on the command line with -m"
+        )
+    return _unquoted(values[0])
 
 
 def _unquoted(value: str) -> str:
@@ -96,7 +133,7 @@ def experiment_grids(sweep: Any) -> list[Grid]:
         raise InputError("sweep: expected a list of grids, as in [{scheme: [ml, gceml]}]")
     return [
         {
-            key: value if isinstance(value, list) else values_in(key, str(value))
+            key.lstrip("+"): value if isinstance(value, list) else values_in(key, str(value))
             for key, value in flattened(grid).items()
         }
         for grid in grids

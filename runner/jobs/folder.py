@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from ...models.errors import InputError, quoted
+from ..config.folder_names import is_job_folder
 from ..config.overrides import flattened
 from ..numerics.files import locked
 from ..results.result import RESULT_NAME, load
@@ -94,18 +95,43 @@ def log(folder: Path, line: str) -> None:
 def refuse_other_work(folder: Path, config: Mapping[str, Any]) -> None:
     """Raises InputError if the folder, or that of a sweep's job, holds other results."""
     _holds_this_run(folder, config)
+    begun = _job_names(saved_config(folder))
     for name, job in config.get("jobs", {}).items():
-        if (folder / name / RESULT_NAME).exists():
-            _holds_this_run(folder / name, job)
+        place = folder / name
+        with _writable(folder):
+            steps = (folder / part for part in (name, *Path(name).parents[:-1]))
+            if in_the_way := next((step for step in steps if step.is_file()), None):
+                raise InputError(
+                    f"{quoted(in_the_way, 200)} is a file, where a job's folder would be;"
+                    " give another folder as out="
+                )
+            if (place / RESULT_NAME).exists() or (name not in begun and place.is_dir()):
+                _holds_this_run(place, job)
+
+
+def holds_work(folder: Path) -> bool:
+    return _first_work(folder, saved_config(folder)) is not None
+
+
+def _job_names(saved: Mapping[str, Any] | None) -> set[str]:
+    return set(filter(is_job_folder, (saved or {}).get("jobs", ())))
+
+
+def _first_work(folder: Path, saved: Mapping[str, Any] | None) -> Path | None:
+    """Some file that another run in this folder would overwrite, or take for its own."""
+    of_job = RESULT_NAME, f"{PARTIAL}/checkpoint_*"
+    patterns = [*_OUTPUTS, of_job[1], f"[0-9]*/{of_job[1]}"]
+    patterns += [] if saved else [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
+    searches = [(folder, pattern) for pattern in patterns]
+    searches += itertools.product((folder / name for name in _job_names(saved)), of_job)
+    with _writable(folder):
+        return next((path for place, pattern in searches for path in place.glob(pattern)), None)
 
 
 def _holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
     """False if the folder holds no work at all. Raises InputError if it holds other work."""
     saved = saved_config(folder)
-    patterns = [*_OUTPUTS, f"{PARTIAL}/checkpoint_*", f"[0-9]*/{PARTIAL}/checkpoint_*"]
-    patterns += [] if saved else [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
-    with _writable(folder):
-        found = next((path for pattern in patterns for path in folder.glob(pattern)), None)
+    found = _first_work(folder, saved)
     if found is None:
         return False
     if saved is None:

@@ -1,5 +1,6 @@
 """What was asked for -> the checked settings of every job, before anything runs."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,8 +14,11 @@ from ...models.files import find_model, load_model, model_with
 from ...models.language.document import read_document
 from ...models.model import Model
 from ..compiler.records import Array
-from ..config.composition import GROUPS, Composer
-from ..config.overrides import Grid, flattened
+from ..config.composition import Composer
+from ..config.folder_names import job_folders
+from ..config.keys import GROUPS
+from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
+from ..config.resolution import Resolved, Resolver
 from ..config.settings import Settings, read_settings
 from ..numerics.moments import Estimate
 
@@ -30,29 +34,71 @@ class Request:
     labels: list[dict[str, str]]  # for each job, the settings that the sweep varies, as typed
     is_sweep: bool
     composer: Composer
-    choices: dict[str, Any]  # the first job's, of Hydra's groups
+    choices: dict[str, Any]  # the first job's, of Hydra's groups, and final values for the launcher
+    subdirs: list[str] | None  # the jobs' folders, if the user named them
+    environment: dict[str, str]  # variables to set while the jobs run
 
 
 def read_request(
-    grid: Grid, composer: Composer, multirun: bool = False, repeat: Path | None = None
+    grid: Grid,
+    composer: Composer,
+    multirun: bool = False,
+    repeat: Path | None = None,
+    *,
+    is_call: bool = False,
 ) -> Request:
-    """`repeat` is a result whose settings stand wherever the grid gives none."""
+    """`repeat` is a result whose settings stand wherever the grid gives none.
+
+    A call from Python is never a sweep, and needs no -m for its shards or its launcher.
+    """
     earlier = _load(repeat) if repeat else None
-    if earlier:
-        grid = _grid_of(earlier, grid) | grid
-    overrides, swept = composer.jobs(grid)
+    grid = composer.expanded(grid)
+    inherited = _grid_of(earlier, grid) if earlier else {}
+    overrides, swept = composer.jobs(inherited | grid)
+    if is_call and len(overrides) > 1:
+        raise InputError("run() does one job, and this is a sweep; use the gcm-run command")
+    multirun = multirun or swept or len(overrides) > 1
+    if multirun and any(composer.hydra(job)["mode"] == "RUN" for job in overrides):
+        raise InputError("hydra.mode: RUN contradicts -m or the sweep; remove one of them")
+    resolver = Resolver(composer, overrides, grid, inherited.keys() - grid.keys(), multirun)
     reader = _JobReader(composer, earlier)
-    jobs = [reader.settings(job) for job in overrides]
-    if len({job.out for job in jobs}) > 1:
-        raise InputError("out: differs between jobs; give one folder for the whole sweep")
-    if not (multirun or swept):
+    resolved = [
+        resolver.job(number, functools.partial(reader.model, job))
+        for number, job in enumerate(overrides)
+    ]
+    jobs = [reader.settings(job, final) for job, final in zip(overrides, resolved, strict=True)]
+    _refuse_differences(jobs, resolved)
+    if not (multirun or is_call):
         if jobs[0].shards > 1:
             raise InputError("shards: splits a run over a launcher's jobs; add -m")
         if any(word.startswith("hydra/launcher") for word in composer.for_hydra):
             raise InputError("hydra/launcher: only sweeps and shards use a launcher; add -m")
-    is_sweep = len(jobs) > 1 or ((multirun or swept) and jobs[0].shards == 1)
+    is_sweep = len(jobs) > 1 or (multirun and not is_call and jobs[0].shards == 1)
+    if SUBDIR in grid and not is_sweep:
+        raise InputError(f"{SUBDIR}: names the folders of a sweep's jobs; for one run, give out=")
+    subdirs = [final.subdir for final in resolved]
+    is_named = is_sweep and any(subdir is not None for subdir in subdirs)
     choices = {group: overrides[0][group] for group in GROUPS if group in overrides[0]}
-    return Request(jobs, _labels(overrides, jobs), is_sweep, composer, choices)
+    return Request(
+        jobs,
+        _labels(overrides, jobs),
+        is_sweep,
+        composer,
+        choices | resolved[0].launcher,
+        job_folders(subdirs) if is_named else None,
+        resolver.environment,
+    )
+
+
+def _refuse_differences(jobs: list[Settings], resolved: list[Resolved]) -> None:
+    if len({job.out for job in jobs}) > 1:
+        raise InputError(
+            "out: differs between jobs; give one folder for the whole sweep as out= or"
+            f" hydra.sweep.dir, and put what varies in {SUBDIR}"
+        )
+    for key, value in resolved[0].launcher.items():
+        if any(final.launcher.get(key) != value for final in resolved):
+            raise InputError(f"{key}: differs between jobs, which share a launcher; give one value")
 
 
 def _setting(key: str) -> str:
@@ -63,7 +109,7 @@ def _setting(key: str) -> str:
 def _labels(overrides: list[dict[str, Any]], jobs: list[Settings]) -> list[dict[str, str]]:
     """Equal values get equal text, the first that was typed, so that jobs can be grouped by it."""
     typed = [{_setting(key): str(value) for key, value in job.items()} for job in overrides]
-    keys = dict.fromkeys(key for job in typed for key in job)
+    keys = dict.fromkeys(key for job in typed for key in job if key not in FOLDERS)
     labels: list[dict[str, str]] = [{} for _ in jobs]
     for key in (key for key in keys if len({job.get(key) for job in typed}) > 1):
         values = [
@@ -110,13 +156,15 @@ class _JobReader:
         self._models: dict[str, Model] = {}
         self._results: dict[Path, Result] = {}
 
-    def settings(self, job: Mapping[str, Any]) -> Settings:
-        values = self._composer.resolved(job)
+    def model(self, job: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
         choice = values["model"] if "model" in job or not self._earlier else None
         changes = {key[6:]: value for key, value in values.items() if key.startswith("model.")}
         if (key := repr((choice, changes))) not in self._models:
             self._models[key] = self._model(choice, changes)
-        settings = read_settings(values, self._models[key])
+        return self._models[key]
+
+    def settings(self, job: Mapping[str, Any], resolved: Resolved) -> Settings:
+        settings = read_settings(resolved.values, resolved.model)
         if settings.reference == "file":
             return self._with_table(settings)
         if settings.reference_path and "reference" not in job:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from ...models.digest import digest
 from ..compiler.compiled import CompiledModel
+from ..config.folder_names import is_job_folder
+from ..config.hydra_settings import environment
 from ..config.settings import Settings
 from ..results.result import RESULT_NAME
 from ..results.sizes import reference_bytes
@@ -21,7 +23,7 @@ from ..views.plots.sweep import plot_sweep
 from ..views.progress import Progress
 from . import capacity
 from .failures import failure_text
-from .folder import PARTIAL, claimed, log, new_folder, refuse_other_work, saved_config
+from .folder import PARTIAL, claimed, holds_work, log, new_folder, refuse_other_work, saved_config
 from .job import Job
 from .launch import Launcher, Outcome
 from .request import Request
@@ -39,6 +41,8 @@ class Study:
         request = self.request
         if finished := sum(job.is_finished for job in self.jobs):
             progress.say(f"{finished} of {len(self.jobs)} job(s) had already finished here.")
+        if request.subdirs and request.subdirs != self._folder_names():
+            progress.say("hydra.sweep.subdir: the jobs keep the folders that they began in.")
         names = [" ".join(map("=".join, label.items())) for label in request.labels]
         outcomes = self.launcher.run(self.jobs, names, self.folder, progress)
         if not any(isinstance(outcome, Exception) for outcome in outcomes):
@@ -49,12 +53,16 @@ class Study:
             raise outcomes[0]
         return outcomes[0]
 
+    def _folder_names(self) -> list[str]:
+        return [job.folder.relative_to(self.folder).as_posix() for job in self.jobs]
+
     def _sum_up(self, outcomes: list[Outcome]) -> Summary:
         entries = []
-        for job, label, outcome in zip(self.jobs, self.request.labels, outcomes, strict=True):
+        rows = zip(self.jobs, self._folder_names(), self.request.labels, outcomes, strict=True)
+        for job, name, label, outcome in rows:
             if isinstance(outcome, Exception):
                 outcome = failed_summary(job.settings, failure_text(outcome))
-            entries.append({"dir": job.folder.name, "swept": label} | outcome)
+            entries.append({"dir": name, "swept": label} | outcome)
         summary = write_sweep(self.folder, entries)
         if any(job.settings.plots for job in self.jobs):
             plot_sweep(self.folder, entries)
@@ -64,7 +72,11 @@ class Study:
 @contextmanager
 def opened(request: Request, words: list[str], folder: Path | None = None) -> Iterator[Study]:
     """Raises InputError, with nothing run, if any job cannot be done."""
-    folder = folder or request.jobs[0].out
+    with environment(request.environment):
+        yield from _opened(request, words, folder or request.jobs[0].out)
+
+
+def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator[Study]:
     names = _job_folders(request, folder)
     for settings in request.jobs:
         capacity.check_work_and_memory(settings)
@@ -107,15 +119,15 @@ def _job_folders(request: Request, folder: Path | None) -> list[str]:
     # The same value may have been typed in another way when the sweep began.
     earlier = list(((folder and saved_config(folder)) or {}).get("jobs", ()))
     width = len(str(len(request.jobs) - 1))
-    names = [
+    names = request.subdirs or [
         safe_name(
             "_".join([f"{i:0{width}}", *(f"{k.split('.')[-1]}={v}" for k, v in label.items())])
         )
         for i, label in enumerate(request.labels)
     ]
-    begun = folder and any((folder / name).is_dir() for name in earlier)
-    is_plain = all(name == safe_name(name) and name[:1].isdigit() for name in earlier)
-    return earlier if begun and is_plain and len(earlier) == len(names) else names
+    is_plain = all(map(is_job_folder, earlier))
+    begun = folder and is_plain and holds_work(folder)
+    return earlier if begun and len(earlier) == len(names) else names
 
 
 def _shared_references(jobs: list[Settings], room: float) -> dict[Settings, str]:

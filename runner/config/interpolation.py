@@ -1,0 +1,90 @@
+"""`${...}` in a job's settings, resolved against what the job will really use."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import InterpolationKeyError, OmegaConfBaseException
+
+from ...models.errors import InputError, quoted
+from ...models.model import Model
+from .folder_names import one_part
+from .overrides import flattened
+
+
+def is_interpolated(value: object) -> bool:
+    if isinstance(value, list):
+        return any(map(is_interpolated, value))
+    return isinstance(value, str) and "${" in value
+
+
+def literal(text: str) -> str:
+    """Text that resolves to itself."""
+    return re.sub(r"(\\*)\$\{", lambda found: found[1] * 2 + "\\${", text)
+
+
+def model_values(model: Model, is_folder: bool) -> dict[str, Any]:
+    """What a model gives to `${dt}` and `${model...}`. Its file is data, and is never resolved."""
+    sections = {key: section for key, section in model.document.items() if section}
+    values = flattened(sections, "model.") | {"model.name": model.name}
+    for key, time in ("dt", model.dt), ("t_end", model.t_end):
+        values[key] = values[f"model.{key}"] = int(time) if time and time % 1 == 0 else time
+    return {
+        key: literal(one_part(value) if is_folder else value) if isinstance(value, str) else value
+        for key, value in values.items()
+        if isinstance(value, str | int | float)
+    }
+
+
+class Scope:
+    """`values` are by dotted name. Those that are unset are left out, so none gives 'None'."""
+
+    def __init__(self, values: Mapping[str, Any], now: datetime) -> None:
+        self._values, self._now = values, now
+        self._config = OmegaConf.create()
+        for key, value in values.items():
+            if value is not None and not (isinstance(value, str) and value == "null"):
+                # A bad value is reported when it is asked for.
+                with suppress(OmegaConfBaseException, ValueError):
+                    OmegaConf.update(self._config, key, self._spelled_out(value))
+
+    def _spelled_out(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._spelled_out(entry) for entry in value]
+        if not isinstance(value, str):
+            return value if isinstance(value, int | float | None) else literal(str(value))
+        value = re.sub(r"(?<!\\)\$\{(model|scheme|correction|reference)\}", r"${\1.name}", value)
+        value = re.sub(r"(?<!\\)\$\{hydra:", "${hydra.", value)
+        # One time for all jobs, or a sweep's folder would change between them.
+        return re.sub(r"(?<!\\)\$\{now:([\w%.:/+-]+)\}", lambda m: self._now.strftime(m[1]), value)
+
+    def resolved(self, key: str, shown: str | None = None) -> Any:
+        """`shown` is the name that the user gave the setting, if it is another."""
+        if not is_interpolated(value := self._values[key]):
+            return value
+        try:
+            OmegaConf.update(self._config, key, self._spelled_out(value))
+            result = OmegaConf.select(self._config, key, throw_on_missing=True)
+            if OmegaConf.is_config(result):
+                return OmegaConf.to_container(result, resolve=True)
+            return result
+        except (OmegaConfBaseException, ValueError, RecursionError) as error:
+            raise InputError(f"{shown or key}: {_account(value, error)}") from None
+
+
+def _account(value: object, error: Exception) -> str:
+    cause = str(error).partition("\n")[0]
+    if found := re.search(r"Environment variable '(.*)' not found", cause):
+        return (
+            f"the environment variable {quoted(found[1])} is not set; set it, or give a default,"
+            " as in ${oc.env:NAME,1}"
+        )
+    if isinstance(error, InterpolationKeyError) and (found := re.search("'(.*)'", cause)):
+        return f"{quoted(found[1])} has no value to interpolate; set it, or name another setting"
+    return (
+        f"cannot resolve {quoted(value)} ({quoted(cause, 100)[1:-1]}); write ${{dt}} or"
+        " ${oc.env:NAME}, or \\${ for the text itself"
+    )

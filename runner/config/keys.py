@@ -1,0 +1,45 @@
+"""The names of the settings. A line in conf/config.yaml makes a new one known."""
+
+from collections.abc import Container
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from ... import conf
+from ...models.errors import InputError, quoted, unknown
+from .overrides import flattened
+
+BUILT_IN = Path(conf.__file__).parent
+GROUPS = ("scheme", "correction", "reference", "experiment")
+DEFAULTS: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
+del DEFAULTS["defaults"]
+_KEYS = ("model", *GROUPS, *(key for key in flattened(DEFAULTS) if key != "sweep"))
+_OTHER_NAMES = {"paths": "ensemble", "n": "ensemble", "h": "dt", "T": "t_end", "output": "out"}
+
+
+def is_of_model(key: str) -> bool:
+    return key == "model" or key.startswith("model.")
+
+
+def check_key(key: str, typed: Container[str]) -> None:
+    if key in _KEYS or key in ("scheme.name", "correction.name", "reference.name"):
+        return
+    if key.startswith("experiment."):
+        raise InputError("an experiment's file must begin with the line `# @package _global_`")
+    if key.startswith(("hydra.", "hydra/")):
+        raise InputError(
+            f"{quoted(key)} cannot be set here; give it once, on the command line or in the"
+            " experiment's `hydra:` or `defaults:`"
+        )
+    meant = _OTHER_NAMES.get(key) or next((k for k in _KEYS if k.endswith(f".{key}")), None)
+    if meant:
+        raise InputError(f"unknown setting {quoted(key)}; did you mean {meant!r}?")
+    error = unknown("setting", key, _KEYS, most_listed=len(_KEYS))
+    if key in typed and "did you mean" not in str(error):
+        name = quoted(key.rpartition(".")[2])[1:-1]
+        raise InputError(
+            f"unknown setting {quoted(key)}; for a parameter write model.parameters.{name},"
+            " or see gcm-run --help"
+        )
+    raise error
