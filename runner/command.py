@@ -33,11 +33,12 @@ Settings, each with its default first
   model=         duffing_van_der_pol, the path of a model file, or one of
                  {model}
   scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
-  correction=    additive, weights, kushner (correction.cap, correction.rho)
+  correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
   reference=     fine (reference.refine), paper, exact, file (reference.path), none
   dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
   ensemble=      200 paths
   seed=          0
+  watch=         continuous, or steps: where peak and ever look
   store.paths=   200 trajectories kept, or all
   store.points=  1001 times saved at most, or all
   plots=         true

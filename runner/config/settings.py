@@ -22,6 +22,8 @@ from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
+OLD_MEANINGS = {"watch": "steps"}
+"""Of the settings that a stored run lacks, if it was made before there were any."""
 MOST_PATHS = 4_000_000_000  # the generator counts paths and steps in 32 bits
 MOST_STEPS = 1_000_000_000
 
@@ -103,7 +105,9 @@ class Settings:
         """All that fixes the result, with the whole model, and then how it was run."""
         checksums = {f"input {name}": value for name, value in self.model.sample_digests.items()}
         if table := self.reference_table:
-            checksums["reference file"] = digest(table.mean.tobytes(), table.std.tobytes())
+            checksums["reference file"] = digest(
+                *(t[:, : len(self.model.states)].tobytes() for t in (table.mean, table.std))
+            )
         sections = {key: section for key, section in self.model.document.items() if section}
         path = self.reference_path and str(self.reference_path)
         return {

@@ -14,14 +14,15 @@ import yaml
 from ...models.errors import InputError, quoted
 from ..config.folder_names import is_job_folder
 from ..config.overrides import flattened
+from ..config.settings import OLD_MEANINGS
 from ..numerics.files import locked
 from ..results.result import RESULT_NAME, load
 from ..results.text_files import safe_name, write_text, yaml_text
 
 PARTIAL = ".partial"
 HYDRA = ".hydra"
-_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "observables.png")
-_OUTPUTS = (RESULT_NAME, "summary.*", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
+_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "observable*.png")
+_OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
 _FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")
 
@@ -172,7 +173,8 @@ def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | No
 
 
 def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in flattened(config).items() if not _FREE.fullmatch(key)}
+    flat = OLD_MEANINGS | flattened(config)
+    flat = {key: value for key, value in flat.items() if not _FREE.fullmatch(key)}
     # The order of the states and noises fixes the columns and the random numbers.
     for section in "states", "diffusion", "observables":
         flat[f"the order of model.{section}"] = ", ".join(config["model"].get(section, ()))

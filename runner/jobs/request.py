@@ -13,18 +13,18 @@ from ...models.errors import InputError, inside
 from ...models.files import find_model, load_model, model_with
 from ...models.language.document import read_document
 from ...models.model import Model
-from ..compiler.records import Array
 from ..config.composition import Composer
 from ..config.folder_names import job_folders
 from ..config.keys import GROUPS
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
-from ..config.settings import Settings, read_settings
+from ..config.settings import OLD_MEANINGS, Settings, read_settings
 from ..numerics.moments import Estimate
 
 if TYPE_CHECKING:
     from ..results.result import Result
 
+_ESTIMATES = ("mean", "std", "stderr")
 _NOT_EQUATIONS = ("name", "description", "dt", "t_end")
 
 
@@ -138,6 +138,17 @@ def _load(path: Path) -> "Result":
     return load(path)
 
 
+def _begun_config(out: str) -> dict[str, Any] | None:
+    """That of the run in a folder, or of its sweep's first job."""
+    from .folder import holds_work, saved_config
+
+    if "\0" in (out := str(out)):
+        return None
+    folder = Path(out).expanduser() if out.startswith("~/") else Path(out)
+    config = saved_config(folder) if holds_work(folder) else None
+    return next(iter(config["jobs"].values()), None) if config and "jobs" in config else config
+
+
 def _grid_of(earlier: "Result", given: Grid) -> Grid:
     if "experiment" in given:
         raise InputError("--repeat would override the whole experiment; give one or the other")
@@ -154,6 +165,7 @@ class _JobReader:
     def __init__(self, composer: Composer, earlier: "Result | None") -> None:
         self._composer, self._earlier = composer, earlier
         self._models: dict[str, Model] = {}
+        self._begun: dict[str | None, dict[str, Any] | None] = {}
         self._results: dict[Path, Result] = {}
 
     def model(self, job: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
@@ -164,7 +176,7 @@ class _JobReader:
         return self._models[key]
 
     def settings(self, job: Mapping[str, Any], resolved: Resolved) -> Settings:
-        settings = read_settings(resolved.values, resolved.model)
+        settings = read_settings(self._with_old_meanings(resolved.values), resolved.model)
         if settings.reference == "file":
             return self._with_table(settings)
         if settings.reference_path and "reference" not in job:
@@ -184,13 +196,26 @@ class _JobReader:
         folders = [place / "model" for place in self._composer.folders]
         return load_model(find_model(str(choice), folders), changes)
 
+    def _with_old_meanings(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A setting that is not given, and that the run being taken up lacks, stays as it was."""
+        if (out := values["out"]) not in self._begun:
+            self._begun[out] = _begun_config(out) if out else None
+        stored = self._begun[out] or (self._earlier and self._earlier.config)
+        lacking = OLD_MEANINGS.keys() - (stored or OLD_MEANINGS).keys()
+        return {**values, **{key: OLD_MEANINGS[key] for key in lacking if values[key] is None}}
+
     def _with_table(self, settings: Settings) -> Settings:
         if path := settings.reference_path:
             with inside("reference.path"):
                 result = self._results[path] = self._results.get(path) or _load(path)
-                table = _aligned(settings, result, result.mean, result.std, result.stderr)
+                table = _aligned(
+                    settings, result, *((key, f"observable_{key}") for key in _ESTIMATES)
+                )
         elif (old := self._earlier) and old.summary["reference"] == "file":
-            tables = (old[f"reference_{name}"] for name in ("mean", "std", "stderr"))
+            tables = [
+                (f"reference_{key}", f"observable_reference_{key}".removesuffix("_mean"))
+                for key in _ESTIMATES
+            ]
             result, table = old, _aligned(settings, old, *tables)
         else:
             raise InputError(
@@ -202,19 +227,28 @@ class _JobReader:
         return replace(settings, reference_table=table, reference_differs=differs)
 
 
-def _aligned(settings: Settings, result: "Result", *tables: Array) -> Estimate:
-    """A result's tables on the run's times and states, with NaN at the times that it lacks."""
+def _aligned(settings: Settings, result: "Result", *names: tuple[str, str]) -> Estimate:
+    """A result's datasets, of states and of observables, on the run's times and columns.
+
+    They are NaN at the times, and for the observables, that it lacks.
+    """
     states, times = settings.model.states, settings.plan.grid.times
     if missing := [state for state in states if state not in result.state]:
         raise InputError(f"it holds no state {missing[0]!r}; give a result of the same model")
     slack = 1e-6 * min(settings.dt, result.summary["dt"])
     nearest = np.searchsorted(result.time, times - slack).clip(max=len(result.time) - 1)
     shared = np.abs(result.time[nearest] - times) <= slack
-    columns = [result.state.index(state) for state in states]
-    table = Estimate(*(np.where(shared[:, None], t[nearest][:, columns], np.nan) for t in tables))
-    if np.isfinite(table.mean[1:]).all(axis=1).sum() == 0:
+    tables = np.full((len(names), len(times), len(settings.model.columns)), np.nan)
+    for table, pair in zip(tables, names, strict=True):
+        for i, column in enumerate(settings.model.columns):
+            held, dataset = (
+                (result.state, pair[0]) if i < len(states) else (result.observable, pair[1])
+            )
+            if column in held and dataset in result:
+                table[shared, i] = result[dataset][nearest[shared], held.index(column)]
+    if not np.isfinite(tables[0, 1:, : len(states)]).all(axis=1).any():
         raise InputError(
             "it holds none of this run's saved times after 0; use the same t_end, and a dt that is"
             " a multiple of its spacing"
         )
-    return table
+    return Estimate(*tables)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...models.digest import digest
-from ..compiler.compiled import CompiledModel
 from ..config.folder_names import is_job_folder
 from ..config.hydra_settings import environment
 from ..config.settings import Settings
@@ -109,7 +108,7 @@ def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator
 def _compile(job: Settings) -> float:
     """Before any job starts, since a model's derivatives may pass a limit. Returns the seconds."""
     began = time.perf_counter()
-    CompiledModel(job.model)
+    job.plan.compiled()
     return time.perf_counter() - began
 
 

@@ -88,7 +88,8 @@ def find_ranges(w: Ranges, x: Rows, h: float) -> None:
             low, high = low - beyond, high + beyond
             # The drift bends the bridge into a parabola, which counts where the noise is weak.
             bend = 0.5 * (first - last)
-            if anywhere(turns := is_rough & (abs(bend) > rise) & (first * last < 0.0)):
+            turns = is_rough & (abs(bend) > rise) & (first * last < 0.0)
+            if anywhere(turns):
                 extra = where(turns, (abs(bend) - rise) * (abs(bend) - rise) / (4.0 * bend), 0.0)
                 low, high = low - larger(-extra, 0.0), high + larger(extra, 0.0)
         if anywhere(~is_rough & (first * last < 0.0)):

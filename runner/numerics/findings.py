@@ -30,14 +30,16 @@ class Findings:
     @cached_property
     def reference(self) -> Estimate | None:
         if not self.table:
-            return self.plan.reference and estimate_of(self.plan, self.totals, "reference")
+            return estimate_of(self.plan, self.totals, "reference") if self.plan.reference else None
         missing = [(0, 0), (0, len(self.plan.model.columns) - self.table.mean.shape[1])]
         tables = vars(self.table).values()
         return Estimate(*(np.pad(table, missing, constant_values=np.nan) for table in tables))
 
     @cached_property
     def comparison(self) -> Comparison | None:
-        return self.reference and compare(self.plan, self.totals, self.estimate, self.reference)
+        if not self.reference:
+            return None
+        return compare(self.plan, self.totals, self.estimate, self.reference)
 
     @property
     def lost_paths(self) -> int:

@@ -9,9 +9,10 @@ from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
+from ..numerics.stiffness import noisy_rate
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
-_WELL_BELOW = 0.25
+_UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any correction
 
 
 def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
@@ -25,11 +26,6 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_noise(settings, findings, compiled),
         *(note for statistic in STATISTICS for note in statistic.notes(findings)),
     ]
-
-
-def _listed(findings: Findings, chosen: np.ndarray) -> str:
-    names = [name for name, holds in zip(findings.plan.model.states, chosen, strict=True) if holds]
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
@@ -100,25 +96,12 @@ def _reference(settings: Settings, findings: Findings) -> Iterator[str]:
         lost := settings.ensemble - int(moments.count[-1, 0])
     ):
         yield f"The reference lost {lost:,} paths, so the errors are unreliable. Try a smaller dt."
-    coarse = comparison.resolved & (comparison.reference_error > _WELL_BELOW * comparison.mean)
-    if coarse.any():
-        fix = "Raise reference.refine" if settings.reference == "fine" else "Use reference=fine"
-        yield (
-            f"The reference's own error (up to {comparison.reference_error[coarse].max():.2g}) is"
-            f" not well below the mean error of {_listed(findings, coarse)}. {fix}."
-        )
-    if comparison.mean_is_zero.any():
-        yield (
-            f"The reference mean of {_listed(findings, comparison.mean_is_zero)} is zero within"
-            " sampling noise, so the mean error is relative to the RMS of the state. Judge dt by"
-            " the std error."
-        )
     if key := settings.reference_differs:
         yield (
             f"The reference file is of another model (model.{key} differs), so the errors are not"
             " those of the scheme alone."
         )
-    held = np.isfinite(comparison.reference_mean).all(axis=1)
+    held = np.isfinite(comparison.reference_mean[:, : len(settings.model.states)]).all(axis=1)
     if settings.reference == "file" and not held.all():
         yield f"The errors cover the {held.sum():,} of {held.size:,} times that the file holds too."
 
@@ -143,4 +126,11 @@ def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> I
         yield (
             "The noise does not commute, so single paths converge with strong order 1/2, not 1."
             " The weak order of means and other averages is not affected."
+        )
+    rate = noisy_rate(compiled, times, findings.estimate)
+    if rate * settings.dt > _UNRESOLVED and not (findings.lost_paths or findings.blew_up):
+        yield (
+            f"Noise drives a motion with the rate {rate:.3g}, far faster than the step. Its spread,"
+            " and any peak or probability that depends on it, may be wrong, in a finer reference"
+            f" too. If that matters, use dt={1 / rate:.1g} or less."
         )

@@ -12,7 +12,7 @@ Summary = dict[str, Any]
 
 
 def settings_summary(settings: Settings) -> Summary:
-    names = ("scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
+    names = ("scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed", "watch")
     given = {name: getattr(settings, name) for name in names}
     return {"model": settings.model.name, **given, "steps": settings.plan.grid.steps}
 

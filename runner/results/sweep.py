@@ -17,6 +17,17 @@ from .text_files import json_text, write_text
 
 METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 _SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
+_OF_OBSERVABLES = (
+    "mean",
+    "std",
+    "stderr",
+    "reference",
+    "error",
+    "noise",
+    "resolved",
+    "upper_bound",
+    "lower_bound",
+)
 
 
 def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
@@ -25,6 +36,8 @@ def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
     summary = {"jobs": entries, "orders": _orders(entries)}
     write_text(folder / "summary.json", json_text(summary))
     write_text(folder / "summary.csv", _csv_text(summary))
+    if any(entry["observables"] for entry in entries):
+        write_text(folder / "observables.csv", _observables_text(summary))
     return summary
 
 
@@ -70,7 +83,7 @@ def _add_gains(entries: Sequence[Summary]) -> None:
 
 
 def _orders(entries: Sequence[Summary]) -> list[Summary]:
-    orders = []
+    orders, of_observables = [], []
     for group in groups(entries, "dt"):
         sound = [entry for entry in group if entry["status"] == "ok" and entry["error"]]
         for state in group[0]["final"]:
@@ -79,17 +92,25 @@ def _orders(entries: Sequence[Summary]) -> list[Summary]:
             strong = {
                 dt: error["strong"] for dt, error in errors if (error["strong"] or 0) > ROUNDING
             }
-            orders.append(
-                {
-                    "scheme": group[0]["scheme"],
-                    "state": state,
-                    "weak": fitted_order(list(weak), list(weak.values())),
-                    "strong": fitted_order(list(strong), list(strong.values())),
-                    "swept": swept_but(group[0], "dt"),
-                    "jobs": [entry["dir"] for entry in group],
-                }
-            )
-    return orders
+            orders.append(_order(group, state, weak, strong))
+        for name in dict.fromkeys(name for entry in group for name in entry["observables"]):
+            verdicts = [(entry["dt"], entry["observables"][name]) for entry in sound]
+            weak = {dt: abs(found["error"]) for dt, found in verdicts if found.get("resolved")}
+            of_observables.append(_order(group, name, weak, {}))
+    return orders + of_observables
+
+
+def _order(
+    group: list[Summary], name: str, weak: dict[float, float], strong: dict[float, float]
+) -> Summary:
+    return {
+        "scheme": group[0]["scheme"],
+        "state": name,
+        "weak": fitted_order(list(weak), list(weak.values())),
+        "strong": fitted_order(list(strong), list(strong.values())),
+        "swept": swept_but(group[0], "dt"),
+        "jobs": [entry["dir"] for entry in group],
+    }
 
 
 def orders_by_job(summary: Summary) -> dict[tuple[str, str], Summary]:
@@ -99,12 +120,10 @@ def orders_by_job(summary: Summary) -> dict[tuple[str, str], Summary]:
 def _csv_text(summary: Summary) -> str:
     rows, orders = [], orders_by_job(summary)
     for entry in summary["jobs"]:
-        common = {key: entry[key] for key in ("dir", "status", *_SETTINGS, "steps", "lost_paths")}
-        common |= {key: value for key, value in entry["swept"].items() if key not in common}
         for state, final in entry["final"].items():
             error, order = entry["error"].get(state, {}), orders[entry["dir"], state]
             rows.append(
-                common
+                _job_cells(entry)
                 | {"state": state}
                 | {f"{key}_error": error.get(key) for key in ("mean", "std", "strong")}
                 | {key: error.get(key) for key in ("noise", "resolved", "reference_error")}
@@ -114,6 +133,28 @@ def _csv_text(summary: Summary) -> str:
                 | flattened(entry["seconds"], "seconds_")
                 | {"message": entry.get("message")}
             )
+    return _table_text(rows)
+
+
+def _observables_text(summary: Summary) -> str:
+    rows, orders = [], orders_by_job(summary)
+    for entry in summary["jobs"]:
+        for name, found in entry["observables"].items():
+            row = {"observable": name, "weak_order": orders[entry["dir"], name]["weak"]}
+            row |= {
+                key.replace("reference", "reference_mean"): found.get(key)
+                for key in _OF_OBSERVABLES
+            }
+            rows.append(_job_cells(entry) | row)
+    return _table_text(rows)
+
+
+def _job_cells(entry: Summary) -> Summary:
+    cells = {key: entry[key] for key in ("dir", "status", *_SETTINGS, "steps", "lost_paths")}
+    return cells | {key: value for key, value in entry["swept"].items() if key not in cells}
+
+
+def _table_text(rows: list[Summary]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
     writer.writeheader()

@@ -71,6 +71,13 @@ def _error_cells(error: Summary) -> list[str]:
     return [mean, noise, _verdict(error), std, strong]
 
 
+def _difference_cells(entry: Summary) -> list[str]:
+    """Of an observable. A result of an earlier release has only its reference."""
+    error, noise = entry.get("error"), entry.get("noise")
+    verdict = "-" if None in (error, noise) else "yes" if entry["resolved"] else "no"
+    return [_number(entry.get("reference"), 5), _number(error), _number(noise), verdict]
+
+
 def _final_value(entry: Summary) -> str:
     if "upper_bound" in entry:
         bound = entry["upper_bound"]
@@ -114,9 +121,10 @@ def report_run(summary: Summary, folder: Path) -> None:
     if (hidden := len(summary["final"]) - len(states)) > 0:
         page.line(f"summary.json has {hidden} more states.")
     if observables := summary["observables"]:
-        compared = ["reference"] if "reference" in next(iter(observables.values())) else []
+        is_compared = any("reference" in entry for entry in observables.values())
+        compared = ["reference", "difference", "noise", "resolved"] * is_compared
         rows = [
-            [name, _final_value(entry), *(_number(entry[key], 5) for key in compared)]
+            [name, _final_value(entry), *(_difference_cells(entry) if compared else [])]
             for name, entry in observables.items()
         ]
         page.table(1, ["observable", "final mean +- stderr", *compared], rows)
@@ -154,6 +162,8 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     page.line()
     if any(job["error"] for job in jobs):
         page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
+    if "difference" in header:
+        page.line("Difference is an observable's final mean less its reference's.", "dim")
     if "gain" in header:
         page.line("Gain is the plain scheme's mean error over the corrected one's.", "dim")
     if "weak order" in header or "strong order" in header:
@@ -171,17 +181,21 @@ def report_sweep(summary: Summary, folder: Path) -> None:
 
 
 def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool) -> dict[str, str]:
-    """A row for a state, or for an observable, which has no `order`."""
+    """A row for a state or for an observable."""
     error = job["error"].get(name, {})
     doubt = "~" if error and _verdict(error) == "no" else ""
     gain = job["gain"].get(name)
     # An order belongs to a group of jobs, and stands beside the last.
     fitted = order if order and order["jobs"][-1] == job["dir"] else {}
     final = job["observables"].get(name) or (None if error else job["final"][name])
+    difference = final.get("error") if final else None
     return {
         "status": job["status"] if is_first else "",
         "state": name,
         "final mean": _final_value(final) if final else "",
+        "difference": ""
+        if final is None or difference is None
+        else "~" * (not final["resolved"]) + _number(difference),
         "mean error": doubt + _number(error["mean"]) if error else "",
         **{f"{key} error": _number(error[key]) if error else "" for key in ("std", "strong")},
         "gain": doubt + _number(gain) if gain else "",

@@ -87,7 +87,10 @@ def test_weak_order(name):
             moments = [weights @ f(*new.T).mean(axis=1) for f in functions]
             errors.append(np.linalg.norm(moments - expected))
         order = np.log2(errors[0] / errors[1]) - 1
-        assert order == pytest.approx(2 if scheme in CORRECTED else 1, abs=0.1), (scheme, correction)
+        assert order == pytest.approx(2 if scheme in CORRECTED else 1, abs=0.1), (
+            scheme,
+            correction,
+        )
 
 
 def gauss_hermite(counts):

@@ -140,3 +140,45 @@ def test_a_shorter_last_step_ends_at_t_end():
     result = run(model=OU, dt=0.4, ensemble=20_000, reference="none", **EVERY_PATH)
     assert abs(result.mean[-1, 0] - 2 / np.e) < 4 * result.stderr[-1, 0]
     assert result.wiener[:, -1].var() == pytest.approx(1, rel=4 * np.sqrt(2 / 20_000))
+
+
+DECAY = {"states": {"x": 1}, "drift": {"x": "-x"}, "diffusion": {"W": {"x": 1}}, "t_end": 1}
+DECAY |= {"observables": {"q": "x^2"}, "dt": 0.1}
+
+
+def test_an_observable_is_resolved_only_with_enough_paths():
+    few, many = (run(model=DECAY, ensemble=n).summary["observables"]["q"] for n in (200, 400_000))
+    assert (few["resolved"], many["resolved"]) == (False, True)
+    assert many["error"] == pytest.approx(many["mean"] - many["reference"])
+    # The corrected step's variance is a geometric series.
+    stepped = ((1 - np.exp(-0.1)) / 0.1) ** 2 * 0.1 * (1 - np.exp(-2)) / (1 - np.exp(-0.2))
+    assert abs(many["error"] - (stepped - (1 - np.exp(-2)) / 2)) < 4 * many["noise"]
+
+
+def test_the_noise_of_an_observables_error_is_its_spread_over_seeds():
+    runs = [run(model=DECAY, seed=seed).summary["observables"]["q"] for seed in range(40)]
+    spread, claimed = (
+        np.std([r["error"] for r in runs], ddof=1),
+        np.mean([r["noise"] for r in runs]),
+    )
+    assert spread == pytest.approx(claimed, rel=4 / np.sqrt(2 * 39))
+
+
+def test_an_observable_is_compared_with_that_of_a_file():
+    earlier = run(model=DECAY, seed=1, out="earlier", plots=False)
+    reference = {"name": "file", "path": "earlier"}
+    run(model=DECAY, reference=reference, out="later", plots=False)
+    found = run(repeat="later").summary["observables"]["q"]
+    assert found["reference"] == earlier.observable_mean[-1, 0]
+    assert found["noise"] == pytest.approx(
+        np.hypot(found["stderr"], earlier.observable_stderr[-1, 0])
+    )
+
+
+@pytest.mark.parametrize("ensemble", [200, 20_000])
+def test_a_reference_that_has_not_converged_is_named(ensemble):
+    model = DECAY | {"drift": {"x": "-1e4*(x - cos(t))"}, "diffusion": {"W": {"x": 70}}}
+    notes = " ".join(run(model=model, ensemble=ensemble).summary["notes"])
+    assert "has not converged" in notes
+    assert "far faster than the step" in notes
+    assert ("own error in q" in notes) or ensemble == 200

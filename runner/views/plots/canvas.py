@@ -16,6 +16,7 @@ from ..progress import printable
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its cache is no concern of the user's
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#888888"
+PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#332288")
 REFERENCE: dict[str, Any] = {"color": "black", "linestyle": (0, (3, 2)), "linewidth": 1.0}
 _STYLE = {
     "font.size": 9,
@@ -115,3 +116,7 @@ def state_pairs(count: int) -> list[tuple[int, int]]:
 
 def thinned(count: int) -> slice:
     return slice(None, None, -(-count // _MOST_POINTS))
+
+
+def label_of(settings: dict[str, str]) -> str:
+    return printable(" ".join(f"{key.split('.')[-1]}={value}" for key, value in settings.items()))

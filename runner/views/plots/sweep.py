@@ -12,8 +12,18 @@ from ...results.result import load
 from ...results.summary import Summary
 from ...results.sweep import METHOD, groups, swept_but
 from ...results.text_files import safe_name
-from ..progress import printable
-from .canvas import GREY, REFERENCE, frame, logarithmic, panels, shown_states, state_pairs, thinned
+from .canvas import (
+    GREY,
+    REFERENCE,
+    frame,
+    label_of,
+    logarithmic,
+    panels,
+    shown_states,
+    state_pairs,
+    thinned,
+)
+from .observables import plot_observables
 
 _FAMILIES = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
 _WARM = ("#d55e00", "#e69f00", "#cc79a7", "#882255")  # plain schemes
@@ -25,15 +35,17 @@ _MOST_PROBLEMS = 12
 
 def plot_sweep(folder: Path, jobs: Sequence[Summary]) -> None:
     """One set of plots for each problem: the jobs that differ only in their method and dt."""
-    problems = groups([job for job in jobs if job["status"] != "failed"], "dt", *METHOD)
+    jobs = [job for job in jobs if job["status"] != "failed"]
+    plot_observables(folder, jobs)
+    problems = groups(jobs, "dt", *METHOD)
     for problem in problems[:_MOST_PROBLEMS]:
-        name = _label(swept_but(problem[0], "dt", *METHOD))
+        name = label_of(swept_but(problem[0], "dt", *METHOD))
         suffix = safe_name(f"_{name}" if name else "") + ".png"
         title = _title(problem[0], name)
         _Overlay(folder, problem).means(folder / f"means{suffix}", title)
         steps = groups(problem, *METHOD)
         for same_dt in steps[:_MOST_PROBLEMS]:  # portraits at several steps would hide each other
-            step = _label(swept_but(same_dt[0], *METHOD))
+            step = label_of(swept_but(same_dt[0], *METHOD))
             path = folder / (safe_name(f"phase_{step}" if step else "phase") + ".png")
             _Overlay(folder, same_dt).phase(path, _title(same_dt[0], step))
         if any(job["error"] for job in problem):
@@ -44,10 +56,6 @@ def plot_sweep(folder: Path, jobs: Sequence[Summary]) -> None:
 
 def _title(job: Summary, settings: str) -> str:
     return ", ".join(filter(None, [job["model"][:40], settings]))
-
-
-def _label(settings: dict[str, str]) -> str:
-    return printable(" ".join(f"{key.split('.')[-1]}={value}" for key, value in settings.items()))
 
 
 def _is_plain(job: Summary) -> bool:
@@ -67,7 +75,7 @@ class _Overlay:
             result, family = load(folder / job["dir"]), PLAIN_SCHEME[job["scheme"]]
             self._states, some, plain = result.state, thinned(len(result.time)), _is_plain(job)
             keys = ["dt"] if plain else ["dt", *METHOD[1:]]
-            details = _label({key: job["swept"][key] for key in keys if key in job["swept"]})
+            details = label_of({key: job["swept"][key] for key in keys if key in job["swept"]})
             label = f"{'plain' if plain else 'corrected'} {details}".strip()
             colours[label] = colours.get(label) or next(palettes[plain])
             style = {"label": label, "color": colours[label], "lw": 1.0 if plain else 1.8}
@@ -160,7 +168,7 @@ def _error_series(
     first = series[0]
     family = list(_FAMILIES).index(PLAIN_SCHEME[first["scheme"]])
     colour, marker = (_WARM if _is_plain(first) else _COOL)[(family + variant) % 4], "osD"[family]
-    details = _label({key: first["swept"][key] for key in METHOD[1:] if key in first["swept"]})
+    details = label_of({key: first["swept"][key] for key in METHOD[1:] if key in first["swept"]})
     points, hollow = [], []
     for job in sorted(series, key=lambda job: job["dt"]):
         x, error = job["dt"] if by_dt else job["seconds"]["simulate"], job["error"].get(state, {})

@@ -1,0 +1,81 @@
+"""A sweep's observables at t_end, against each setting that it varies."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ....models.errors import InputError
+from ....models.language.parser import number
+from ...results.summary import Summary
+from ...results.sweep import groups, swept_but
+from ...results.text_files import safe_name
+from ..progress import printable
+from .canvas import GREY, PALETTE, label_of, logarithmic, panels, shown_states
+
+_MOST_PANELS = 6
+_MOST_SERIES = 12
+
+
+def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
+    names = list(dict.fromkeys(name for job in jobs for name in job["observables"]))
+    names = [names[i] for i in shown_states(len(names), _MOST_PANELS)]
+    keys = list(dict.fromkeys(key for job in jobs for key in job["swept"]))
+    numeric = [key for key in keys if all(_position(job, key) is not None for job in jobs)]
+    for key in (numeric or keys[:1]) if names else []:
+        short = key.rpartition(".")[2]
+        is_compared = key == "dt" and any(
+            found.get("error") for job in jobs for found in job["observables"].values()
+        )
+        views = [
+            (name, is_error) for name in names for is_error in (False, True)[: 1 + is_compared]
+        ]
+        path = folder / f"{safe_name(f'observables_vs_{short}')}.png"
+        title = f"Observables at the end, with 2 standard errors: {jobs[0]['model'][:40]}"
+        columns = 2 if is_compared or len(names) > 3 else 1
+        with panels(path, title, len(views), columns, (4.6, 3.0)) as axes:
+            for panel, (name, is_error) in zip(axes, views, strict=True):
+                for i, series in enumerate(groups(jobs, key)[:_MOST_SERIES]):
+                    _series(panel, series, key, name, is_error, key in numeric, PALETTE[i % 8])
+                ylabel = f"|{name} − reference|" if is_error else name
+                panel.set(xlabel=printable(short), ylabel=ylabel)
+                places = sorted({_position(job, key) or 0.0 for job in jobs})
+                if places[0] > 0 and (key == "dt" or places[-1] > 30 * places[0]):
+                    logarithmic(panel.xaxis, places if len(places) < 7 else [])
+                if is_error and panel.lines:
+                    logarithmic(panel.yaxis)
+
+
+def _position(job: Summary, key: str) -> float | None:
+    try:
+        return number(job["swept"].get(key, "").removesuffix("%"))
+    except InputError:
+        return None
+
+
+def _series(
+    panel: Any,
+    jobs: list[Summary],
+    key: str,
+    name: str,
+    is_error: bool,
+    is_numeric: bool,
+    colour: str,
+) -> None:
+    points = []
+    for job in jobs:
+        found = job["observables"].get(name, {})
+        x = _position(job, key) if is_numeric else printable(job["swept"].get(key, ""))
+        value, noise = (
+            found.get(k) for k in (("error", "noise") if is_error else ("mean", "stderr"))
+        )
+        if "upper_bound" in found and not is_error:
+            panel.plot(
+                [x], [found["upper_bound"]], "v", color=GREY, label="95% bound, with no hits"
+            )
+        elif value is not None and (value or not is_error):
+            points.append((x, abs(value) if is_error else value, 2 * (noise or 0)))
+    if points:
+        label = label_of(swept_but(jobs[0], key)) or None
+        style = {"marker": "o", "ms": 4, "capsize": 3, "ls": "-" if is_numeric else "none"}
+        ordered = sorted(points) if is_numeric else points
+        panel.errorbar(*zip(*ordered, strict=True), color=colour, label=label, **style)
