@@ -1,8 +1,10 @@
 """Write result.h5."""
 
+import errno
 import json
 import os
 import platform
+import shutil
 from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -61,9 +63,15 @@ def _check_room(path: Path, size: int) -> None:
     """HDF5 cannot recover from a full disk, so meet that here, as an ordinary error."""
     with path.open("wb") as file:
         if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, size)
-        else:
-            file.truncate(size)
+            try:
+                return os.posix_fallocate(file.fileno(), 0, size)
+            except OSError as error:
+                # These are the ways in which a file system says that it cannot reserve room.
+                if error.errno not in (errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL):
+                    raise
+        if shutil.disk_usage(path.parent).free < size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        file.truncate(size)  # takes no room, but meets a limit on the size of a file
 
 
 def _padded(rows: list[Array], length: int) -> Array:
