@@ -20,21 +20,22 @@ def size_text(count: float) -> str:
     return f"{count:.3g} {unit}"
 
 
-def check_work_and_memory(settings: Settings) -> None:
+def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
+    """A job that runs on a cluster is at most merged here. Its tasks check their own nodes."""
     plan, memory = settings.plan, machine.memory_bytes()
     if (work := plan.steps_per_path * max(plan.paths, 32)) > MOST_PATH_STEPS:
         raise InputError(
             f"the run and its reference take {work:.3g} path-steps, and the limit is"
             f" {MOST_PATH_STEPS:.0e}; lower ensemble, raise dt, or use reference=none"
         )
-    threads = min(settings.threads or machine.cores(), len(plan.blocks))
+    threads = min(settings.threads or machine.cores(), len(plan.blocks)) if runs_here else 0
     if (need := statistics_bytes(plan) * (4 + 3 * threads)) > memory:
         raise InputError(
             f"statistics at {plan.grid.slots:,} times need {size_text(need)} of memory, and there"
             f" is {size_text(memory)}; lower store.points"
         )
     rows = (3 * len(plan.model.columns) + 5 * len(plan.model.noises) + 4) * len(plan.methods)
-    if plan.couples_paths and (need := 8 * plan.paths * rows) > memory:
+    if runs_here and plan.couples_paths and (need := 8 * plan.paths * rows) > memory:
         raise InputError(
             f"correction={settings.correction} holds all paths at once, which needs"
             f" {size_text(need)} of memory, and there is {size_text(memory)}; lower ensemble, or"

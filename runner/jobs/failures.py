@@ -6,6 +6,10 @@ import os
 from ...models.errors import InputError
 
 
+class Unfinished(RuntimeError):
+    """A launcher's task ended early. Its work is kept, and the same command goes on with it."""
+
+
 def is_out_of_room(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -19,5 +23,5 @@ def failure_text(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; lower threads or store.points"
     first = next(iter(str(error).strip().splitlines()), "")
-    is_worded = type(error) in (InputError, RuntimeError)
+    is_worded = type(error) in (InputError, RuntimeError, Unfinished)
     return first if is_worded else f"{type(error).__name__}: {first}"

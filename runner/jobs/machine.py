@@ -6,11 +6,27 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_ALL_GROUPS = Path("/sys/fs/cgroup")
 
-def _control_group(name: str) -> list[int]:
-    """The numbers in one of Linux's cgroup limits; none if it is absent or `max`."""
+
+def _control_groups(controller: str) -> set[Path]:
+    """This process's cgroups, of either version, and all above them: each one's limit binds."""
+    groups = {_ALL_GROUPS}
     with suppress(OSError, ValueError):
-        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(name.lstrip("/"))
+                groups |= {_ALL_GROUPS / controllers / group for group in (own, *own.parents)}
+    return groups
+
+
+def _limit(group: Path, *names: str) -> list[int]:
+    """The numbers in a cgroup's files; none if they are absent, or say `max` or -1."""
+    with suppress(OSError, ValueError):
+        numbers = [int(word) for name in names for word in (group / name).read_text().split()]
+        return numbers if min(numbers) > 0 else []
     return []
 
 
@@ -25,12 +41,18 @@ def _resource_limit(name: str) -> float:
 
 def cores() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quota = _control_group("cpu.max")
-    return min(count or 1, math.ceil(quota[0] / quota[1])) if quota else count or 1
+    limits = [count or 1]
+    for group in _control_groups("cpu"):
+        quota = _limit(group, "cpu.max") or _limit(group, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if quota:
+            limits.append(math.ceil(quota[0] / quota[1]))
+    return min(limits)
 
 
 def memory_bytes() -> float:
-    limits = [_resource_limit("RLIMIT_AS"), *_control_group("memory.max")]
+    limits = [_resource_limit("RLIMIT_AS")]
+    for group in _control_groups("memory"):
+        limits += _limit(group, "memory.max") + _limit(group, "memory.limit_in_bytes")
     with suppress(AttributeError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limits)

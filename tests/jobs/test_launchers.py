@@ -15,6 +15,7 @@ from support import COMMAND, ROOT, assert_same_bits, command, model_file, refusa
 from gcm.runner import InputError, load, run
 from gcm.runner.compiler import cache
 from gcm.runner.config.composition import Composer
+from gcm.runner.config.launchers import LauncherConfig
 
 LAUNCHERS = ["joblib", "submitit_local"]
 MODEL = """
@@ -70,13 +71,22 @@ def test_stopped_shards_resume_under_another_launcher(launcher):
     assert_same_bits("run", "unbroken")
 
 
-def workers_of(pid):
+def children_of(pid):
     children = Path(f"/proc/{pid}/task").glob("*/children")
-    pids = [int(word) for path in children for word in path.read_text().split()]
+    return [int(word) for path in children for word in path.read_text().split()]
+
+
+def workers_of(pid):
+    pids = children_of(pid)
     return [p for p in pids if b"LokyProcess" in Path(f"/proc/{p}/cmdline").read_bytes()]
 
 
-@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="needs Linux's /proc")
+needs_proc = pytest.mark.skipif(
+    not Path("/proc/thread-self/children").exists(), reason="needs Linux's /proc"
+)
+
+
+@needs_proc
 def test_a_killed_worker_fails_no_other_job():
     line = "-m seed=0,1,2 ensemble=20000 plots=false hydra/launcher=joblib hydra.launcher.n_jobs=2"
     with started(f"{line} out=sweep") as process:
@@ -84,6 +94,35 @@ def test_a_killed_worker_fails_no_other_job():
         os.kill(workers_of(process.pid)[0], signal.SIGKILL)
         process.communicate()
     assert [job["status"] for job in summary_in("sweep")["jobs"]] == ["ok"] * 3
+
+
+@needs_proc
+def test_a_launcher_of_ones_own_shares_the_cores_and_retries_a_killed_worker():
+    model_file("defaults: [submitit_local]", "own/hydra/launcher/cluster.yaml")
+    line = "-m seed=0,1 ensemble=20000 store.points=11 plots=false threads=1000 out=sweep"
+    with started(f"{line} --config-dir own hydra/launcher=cluster") as process:
+        wait_for("sweep/0_*/.partial/paths_*", process)
+        (only,) = Path("sweep/.hydra/launcher/.submitit").glob("[0-9]*")
+        os.kill(children_of(only.name)[0], signal.SIGKILL)
+        process.communicate()
+    assert [job["status"] for job in summary_in("sweep")["jobs"]] == ["ok"] * 2
+
+
+@pytest.mark.parametrize(
+    ("own", "words", "minutes"),
+    [("", [], 525_600), ("timeout_min: 60", [], 60), ("", ["hydra.launcher.timeout_min=5"], 5)],
+)
+def test_a_local_time_limit_holds_only_if_it_was_given(own, words, minutes):
+    model_file(f"defaults: [submitit_local]\n{own}", "own/hydra/launcher/cluster.yaml")
+    config = LauncherConfig(Composer([Path("own")], ["hydra/launcher=cluster", *words]), {})
+    executor = config.plugin(print, Path("logs"), 1).executor()
+    assert executor._executor.parameters["timeout_min"] == minutes
+
+
+def test_joblib_with_one_worker_stops_at_ctrl_c():
+    line = "-m seed=0,1 ensemble=200000 store.points=11 hydra/launcher=joblib"
+    stop_at(f"{line} hydra.launcher.n_jobs=1 out=run", "run/0_*/.partial/paths_*", signal.SIGINT)
+    assert not list(Path("run").glob("1_*"))
 
 
 def test_a_missing_launcher_says_how_to_install_it(monkeypatch):
