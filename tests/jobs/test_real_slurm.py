@@ -64,6 +64,15 @@ def test_ctrl_c_empties_the_queue_and_the_run_resumes():
     assert_same_bits("run", "unbroken")
 
 
+def test_a_second_command_takes_over_from_a_killed_one():
+    line = f"{LONG}200000 {SLURM} out=run"
+    stop_at(line, "run/.partial/checkpoint_*", signal.SIGKILL)
+    assert queued("-t", "running")
+    command(line)
+    command(f"{LONG}200000 out=unbroken")
+    assert_same_bits("run", "unbroken")
+
+
 def test_a_task_cancelled_in_the_queue_is_noticed():
     with started(f"{LONG}1000 {SLURM} hydra.launcher.partition=closed") as process:
         wait_for("outputs/*/.hydra/launcher/.submitit/*_1", process)

@@ -64,9 +64,7 @@ class SlurmQueue:
             elif now < self._doubtful_since.setdefault(job, now) + _FILE_DELAY_SECONDS:
                 continue
             if state in _ENDINGS:
-                log = log_of(job)
-                advice = f"see {log}" if log.exists() else "check that the nodes can write in out"
-                ended[job] = Failure(_ENDINGS[state].format(id=job.job_id, advice=advice), True)
+                ended[job] = Failure(_ending_text(job, state), was_killed=True)
         return ended
 
     def close(self, unfinished: Collection[Submitted]) -> None:
@@ -100,6 +98,14 @@ class SlurmQueue:
             return subprocess.run(line, capture_output=True, errors="replace", env=env, timeout=60)
         except (OSError, subprocess.TimeoutExpired) as error:
             return subprocess.CompletedProcess(line, 1, "", str(error))
+
+
+def _ending_text(job: Submitted, state: str) -> str:
+    if (log := log_of(job)).exists():
+        return _ENDINGS[state].format(id=job.job_id, advice=f"see {log}")
+    if state == _FORGOTTEN:  # Slurm keeps no record of a task that is taken out of a waiting array
+        return f"Slurm job {job.job_id} was cancelled before it began, or could not write its log"
+    return _ENDINGS[state].format(id=job.job_id, advice="check that the nodes can write in out")
 
 
 def _array_ids(jobs: Collection[Submitted]) -> list[str]:
