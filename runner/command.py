@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from .. import conf
 from ..models.errors import InputError
-from .jobs.failures import failure_text, is_out_of_room
+from .jobs.failures import Unfinished, failure_text, is_out_of_room
 from .views.progress import ShownProgress
 
 if TYPE_CHECKING:
@@ -179,6 +179,8 @@ class _Command:
                 raise
             if is_out_of_room(error) and self.resume:
                 say(f"gcm-run: {failure_text(error)}. Make room, and resume with: {self.resume}")
+            elif isinstance(error, Unfinished):
+                say(f"gcm-run: {error}. To resume, run: {self.resume}")
             else:
                 say(f"gcm-run: {failure_text(error)} (HYDRA_FULL_ERROR=1 shows the traceback)")
             return FAILED

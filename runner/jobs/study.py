@@ -77,9 +77,10 @@ def opened(request: Request, words: list[str], folder: Path | None = None) -> It
 
 def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator[Study]:
     names = _job_folders(request, folder)
-    for settings in request.jobs:
-        capacity.check_work_and_memory(settings)
     place = folder or Path("outputs", "new")
+    launcher = Launcher(request.composer, request.choices, place)
+    for settings in request.jobs:
+        capacity.check_work_and_memory(settings, launcher.runs_here)
     pairs = list(zip(request.jobs, names, strict=True))
     configs = {name: job.config for job, name in pairs}
     config = {"jobs": configs} if request.is_sweep else configs[""]
@@ -87,7 +88,6 @@ def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator
         refuse_other_work(folder, config)
     waiting = [job.plan for job, name in pairs if not (place / name / RESULT_NAME).exists()]
     spare = capacity.spare_disk_bytes(waiting, place)
-    launcher = Launcher(request.composer, request.choices, place)
     compiling = {job: _compile(job) for job in request.jobs}
     folder = folder or new_folder(request.choices.get("experiment", request.jobs[0].model.name))
     with claimed(folder, config, words):
