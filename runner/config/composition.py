@@ -22,7 +22,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ...models.errors import InputError, quoted, unknown
 from ...models.files import named_models
-from .hydra_settings import refusal, refuse_before_composing, refuse_choice, refuse_unobeyed
+from .hydra_settings import (
+    needs_launcher,
+    refusal,
+    refuse_before_composing,
+    refuse_choice,
+    refuse_unobeyed,
+)
 from .interpolation import Scope, is_interpolated, literal
 from .keys import BUILT_IN, GROUPS, check_key, is_of_model
 from .overrides import FOLDERS, Grid, combinations, experiment_grids, flattened
@@ -47,9 +53,15 @@ def hydra_errors() -> Iterator[None]:
             raise error.__cause__ from None
         lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line]
         cause = "; ".join(lines[:2])
+        if word := re.search(r"Ambiguous value for argument '\+*(hydra[^=]*)", cause):
+            raise InputError(
+                f"{word[1]}: cannot be swept; give one value, in quotes if it holds a comma"
+            ) from None
+        if key := re.search(r"not in 'BasicLauncherConf'; full_key: (\S+)", cause):
+            raise needs_launcher(key[1]) from None
         # Hydra stumbles over some settings before they can be refused, such as a plugin's.
-        for key in re.findall(r"\bhydra(?:\.\w+)+", f"{error} {error.__cause__}"):
-            if refused := refusal(key):
+        for name in re.findall(r"\bhydra(?:\.\w+)+", f"{error} {error.__cause__}"):
+            if refused := refusal(name):
                 raise refused from None
         raise InputError(f"Hydra cannot compose the config: {cause}") from None
 
@@ -148,6 +160,13 @@ class Composer:
                 if group == "hydra/launcher":
                     self._check_launcher(choice)
                 raise
+            except (AttributeError, AssertionError):
+                # Hydra cannot add to `params` while it is null.
+                if not any("hydra.sweeper.params" in word for word in words):
+                    raise
+                raise InputError(
+                    "hydra.sweeper.params: belongs in an experiment; here, write -m seed=1,2"
+                ) from None
             except KeyError as error:
                 if isinstance(error, OmegaConfBaseException):
                     raise

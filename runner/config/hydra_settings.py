@@ -11,7 +11,8 @@ from .overrides import flattened
 
 _OBEYED = (
     *("run.dir", "sweep.dir", "sweep.subdir", "mode", "searchpath", "launcher", "sweeper.params"),
-    *("job.name", "job.env_set", "job.env_copy", "job.config.override_dirname"),
+    *("job.name", "job.env_set", "job.env_copy"),
+    *(f"job.config.override_dirname.{key}" for key in ("exclude_keys", "item_sep", "kv_sep")),
 )
 _FILLED_IN = ("runtime", "overrides", "job.id", "job.num", "job.override_dirname")
 _NO_LOGGING = "gcm-run does not use Python's logging, and always writes gcm-run.log; remove it"
@@ -58,6 +59,13 @@ def refusal(key: str) -> InputError | None:
     return InputError(f"hydra.{section}: {_REFUSED[section]}")
 
 
+def needs_launcher(key: str) -> InputError:
+    return InputError(
+        f"{quoted(key)} needs a launcher; add hydra/launcher=joblib, submitit_local or"
+        " submitit_slurm"
+    )
+
+
 def refuse_choice(group: str, choice: object) -> None:
     name = group.removeprefix("hydra/")
     if group != name and name in _CHOICES and str(choice) not in _CHOICES[name]:
@@ -93,10 +101,7 @@ def refuse_unobeyed(hydra: Mapping[str, Any], untouched: Mapping[str, Any]) -> N
             raise refusal(key) or InputError(f"{quoted(key)} means nothing to gcm-run; remove it")
     if hydra["launcher"].get("_target_") == untouched["launcher"]["_target_"]:
         for key in hydra["launcher"].keys() - untouched["launcher"].keys():
-            raise InputError(
-                f"{quoted(f'hydra.launcher.{key}')} needs a launcher; add hydra/launcher=joblib,"
-                " submitit_local or submitit_slurm"
-            )
+            raise needs_launcher(f"hydra.launcher.{key}")
     for name, value in hydra["job"]["env_set"].items():
         if not re.fullmatch(r"[^=\0]+", name) or "\0" in value:
             raise InputError(f"hydra.job.env_set: {quoted(name)} cannot be set; check its text")
