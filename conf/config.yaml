@@ -11,6 +11,11 @@ dt: null        # the model's
 t_end: null     # the model's
 ensemble: 200
 seed: 0
+sampling: null  # random, or with a tolerance sobol
+tolerance: null
+absolute_tolerance: 0
+targets: null   # every observable, or else every state
+budget: null    # 2e10 path-steps
 watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1

@@ -7,7 +7,7 @@ from typing import Literal
 from .digest import digest
 from .inputs.signals import Signal
 from .language.document import Document
-from .language.expressions import RUNNING, Expression, degree, walk
+from .language.expressions import RUNNING, Expression, degree, is_event, walk
 from .spans import Spans
 
 
@@ -73,6 +73,9 @@ class Model:
     def is_linear(self) -> bool:
         coefficients = (*self.drift, *self.diffusion.values())
         return not self.bounds and all(degree(c) <= 1 for c in coefficients)
+
+    def is_probability(self, column: str) -> bool:
+        return column in self.observables and is_event(self.observables[column])
 
     @property
     def is_random(self) -> bool:

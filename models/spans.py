@@ -23,7 +23,7 @@ from .language.expressions import (
 Span = tuple[Expression, Expression]  # the lowest and the highest value
 
 _RISING = ("exp", "expm1", "tanh", "atan", "sinh", "asinh", "erf")
-_JUMPING = (*COMPARISONS, "sign", "floor", "mod", "atan2")
+JUMPING = (*COMPARISONS, "sign", "floor", "mod", "atan2")
 _DEEPEST = 7  # each level may double the size of a span
 
 
@@ -117,7 +117,7 @@ def _jumps(part: Expression) -> bool:
     """A switch at a given time does not count: it touches one step only."""
     if part.op == "where":
         return "state" in part.args[0].uses
-    return part.op in ("==", "!=") or (part.op in _JUMPING and "state" in part.uses)
+    return part.op in ("==", "!=") or (part.op in JUMPING and "state" in part.uses)
 
 
 def _joined(op: str, spans: list[Span]) -> Span:

@@ -16,7 +16,7 @@ from .views.progress import ShownProgress
 if TYPE_CHECKING:
     from .jobs.request import Request
 
-DONE, FAILED, BAD_INPUT, PATHS_LOST, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, FAILED, BAD_INPUT, PATHS_LOST, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 4, 130
 
 _HELP = """\
 gcm-run: simulate an ensemble of a stochastic differential equation, and measure its error.
@@ -24,6 +24,7 @@ gcm-run: simulate an ensemble of a stochastic differential equation, and measure
 Usage: gcm-run [-m] [setting=value ...]
 
 Examples
+  gcm-run model=./beam.yaml tolerance=1%
   gcm-run model=duffing_holmes scheme=gciml dt=0.01
   gcm-run -m scheme=ml,gceml dt=2^-4,2^-5,2^-6 model.parameters.alpha=1,5
   gcm-run model=./beam.yaml ensemble=1e6 reference=none out=outputs/beam
@@ -32,12 +33,15 @@ Examples
 Settings, each with its default first
   model=         duffing_van_der_pol, the path of a model file, or one of
                  {model}
+  tolerance=     none; 1% chooses dt, ensemble and the method so that the error is under 1%
+                 (absolute_tolerance, targets, budget)
   scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
   correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
   reference=     fine (reference.refine), paper, exact, file (reference.path), none
   dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
   ensemble=      200 paths
   seed=          0
+  sampling=      random, or sobol
   watch=         continuous, or steps: where peak and ever look
   store.paths=   200 trajectories kept, or all
   store.points=  1001 times saved at most, or all
@@ -57,7 +61,8 @@ Flags
   -p, --package KEY   with --cfg: print only that part, such as hydra.launcher
   --version, --help
 
-Exit status: 0 done, 2 bad input, 3 paths were lost, 130 interrupted, 1 anything else.
+Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met,
+130 interrupted, 1 anything else.
 """
 
 
@@ -107,6 +112,10 @@ def _shown_configs(request: "Request", kind: str, package: str | None) -> Iterat
         yield part_of(config, package) if package else config
 
 
+def _falls_short(summary: dict[str, Any]) -> bool:
+    return "tolerance" in summary and not summary["tolerance"]["met"]
+
+
 class _Command:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.arguments = list(arguments)
@@ -150,12 +159,14 @@ class _Command:
             summary = opened.run(self.progress)
         if not request.is_sweep:
             report.report_run(summary, opened.folder)
-            return PATHS_LOST if summary["lost_paths"] else DONE
+            return (
+                NOT_MET if _falls_short(summary) else PATHS_LOST if summary["lost_paths"] else DONE
+            )
         report.report_sweep(summary, opened.folder)
         if any(job["status"] == "failed" for job in summary["jobs"]):
             self.progress.say(f"To try the failed jobs again, run: {self.resume}")
             return FAILED
-        return DONE
+        return NOT_MET if any(map(_falls_short, summary["jobs"])) else DONE
 
     def status(self) -> int:
         say = self.progress.say

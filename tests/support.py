@@ -16,6 +16,7 @@ from gcm.runner.compiler.compiled import CompiledModel
 from gcm.runner.compiler.records import LANES, rows
 from gcm.runner.kernel.assembly import Assembly, address
 from gcm.runner.kernel.features import install_all
+from gcm.runner.kernel.grid import TimeGrid
 from gcm.runner.kernel.method import PLAIN_SCHEME, Method
 
 ROOT = Path(__file__).parent.parent
@@ -88,7 +89,7 @@ def one_step(model, scheme, x, dW, h, t=0.0, coin=0, H=None):
     """
     plain, dW = PLAIN_SCHEME[scheme], np.atleast_2d(dW)
     method = Method(plain, None if plain == scheme else "additive" if H is None else "parabolic")
-    assembly = Assembly(CompiledModel(model, H is not None), method)
+    assembly = Assembly(CompiledModel(model, H is not None), method, TimeGrid(h, h))
     install_all(assembly)
     w, pointer = assembly.stepper, ctypes.c_void_p
     for terms, time in (w.start, t), (w.end, t + h):

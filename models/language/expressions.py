@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,12 @@ SMOOTH: dict[str, Callable[..., Any]] = {
     "log10": np.log10,
     "log1p": np.log1p,
     "expm1": np.expm1,
-    "exprel": lambda x: np.expm1(x) / x if x else 1.0,
+    "exprel": lambda x: np.where(x == 0, 1.0, np.divide(np.expm1(x), x)),
     "asinh": np.arcsinh,
     "acosh": np.arccosh,
     "atanh": np.arctanh,
-    "erf": math.erf,
-    "erfc": math.erfc,
+    "erf": np.vectorize(math.erf),
+    "erfc": np.vectorize(math.erfc),
 }
 RUNNING = ("peak", "ever")
 _NUMERIC: dict[str, Callable[..., Any]] = {
@@ -55,9 +56,9 @@ _NUMERIC: dict[str, Callable[..., Any]] = {
     "floor": np.floor,
     "mod": np.mod,
     "atan2": np.arctan2,
-    "min": lambda *values: np.min(values),
-    "max": lambda *values: np.max(values),
-    "where": lambda condition, yes, no: yes if condition != 0 else no,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "where": lambda condition, yes, no: np.where(condition != 0, yes, no),
     "peak": lambda value: value,
     "ever": lambda value: value != 0,
 }
@@ -175,11 +176,22 @@ def _numeric(op: str, values: Sequence[float]) -> float:
 
 def evaluate(expression: Expression, at: Mapping[str, Sequence[float]]) -> float:
     """The value at one point, where `at` maps each kind of variable to its values."""
-    if expression.is_number:
-        return expression.value
-    if not expression.args:
-        return float(at[expression.op][expression.index])
-    return _numeric(expression.op, [evaluate(arg, at) for arg in expression.args])
+    return float(evaluate_many(expression, at))
+
+
+@np.errstate(all="ignore")
+def evaluate_many(expression: Expression, at: Mapping[str, Sequence[Any]]) -> Any:
+    """Likewise, where those values may be arrays."""
+    known: dict[str, Any] = {}
+
+    def value(part: Expression) -> Any:
+        if not part.args:
+            return part.value if part.is_number else at[part.op][part.index]
+        if part.key not in known:
+            known[part.key] = 1.0 * _NUMERIC[part.op](*map(value, part.args))
+        return known[part.key]
+
+    return value(expression)
 
 
 def walk(roots: Sequence[Expression]) -> Iterator[Expression]:

@@ -206,6 +206,11 @@ bits_of = _function(
 from_bits = _function(
     [words_type], lanes_type, lambda builder, a: builder.bitcast(a, lanes_type.vector)
 )
+reversed_bits = _function(
+    [words_type],
+    words_type,
+    lambda builder, a: _call(builder, f"llvm.bitreverse.v{LANES}i64", a.type, a),
+)
 lane_words = _function([], words_type, lambda builder: words_type.vector(list(range(LANES))))
 lane_numbers = _function(
     [], lanes_type, lambda builder: lanes_type.vector([float(lane) for lane in range(LANES)])

@@ -42,6 +42,7 @@ largest: Callable[[Lanes], float] = Primitive("largest")
 """The largest lane of a pack that holds no NaN."""
 bits_of: Callable[[Lanes], Words] = Primitive("bits_of")
 from_bits: Callable[..., Lanes] = Primitive("from_bits")
+reversed_bits: Callable[[Words], Words] = Primitive("reversed_bits")
 lane_words: Callable[[], Words] = Primitive("lane_words")
 lane_numbers: Callable[[], Lanes] = Primitive("lane_numbers")
 offset: Callable[[Lanes, int], Lanes] = Primitive("offset")

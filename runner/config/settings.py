@@ -1,8 +1,7 @@
 """One job's settings, checked and frozen."""
 
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,22 +9,23 @@ from typing import Any
 
 from ...models.checks import check_exact
 from ...models.digest import digest
-from ...models.errors import InputError, inside, quoted, unknown
-from ...models.language.parser import number
+from ...models.errors import InputError, inside
 from ...models.model import Model
 from ..kernel.assembly import Feature
 from ..kernel.corrections import CORRECTIONS
+from ..kernel.features import SAMPLINGS
+from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import PLAIN_SCHEME, Method
 from ..kernel.watches import WATCHES
-from ..numerics.grid import TimeGrid
 from ..numerics.moments import Estimate
-from ..numerics.plan import Plan
+from ..numerics.plan import MOST_PATHS, Plan
+from ..numerics.tolerance.goal import TOLERANCE, Goal
+from .tolerance import first_guesses, read_goal
+from .values import Values
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
-OLD_MEANINGS = {"watch": "steps"}
+OLD_MEANINGS = {"watch": "steps", "sampling": "random"}
 """Of the settings that a stored run lacks, if it was made before there were any."""
-MOST_PATHS = 4_000_000_000  # the generator counts paths and steps in 32 bits
-MOST_STEPS = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Settings:
     cap: float
     rho: float | None
     watch: str
+    sampling: str
     dt: float
     t_end: float
     ensemble: int
@@ -49,6 +50,7 @@ class Settings:
     threads: int | None  # None: as many as there are cores
     shards: int
     out: Path | None
+    goal: Goal | None = None
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
 
@@ -56,7 +58,12 @@ class Settings:
     def plan(self) -> Plan:
         plain = PLAIN_SCHEME[self.scheme]
         method = Method(
-            plain, None if plain == self.scheme else self.correction, self.cap, self.rho, self.watch
+            plain,
+            None if plain == self.scheme else self.correction,
+            self.cap,
+            self.rho,
+            self.watch,
+            self.sampling,
         )
         reference = self._reference_method(plain)
         stored = self.ensemble if self.stored_paths is None else self.stored_paths
@@ -67,7 +74,8 @@ class Settings:
             self.ensemble,
             self.seed,
             min(stored, self.ensemble),
-            reference and replace(reference, watch=self.watch),
+            reference and replace(reference, watch=self.watch, sampling=self.sampling),
+            is_grouped=self.goal is not None,
         )
 
     @property
@@ -120,15 +128,36 @@ class Settings:
             "ensemble": self.ensemble,
             "seed": self.seed,
             "watch": self.watch,
+            "sampling": self.sampling,
             "store": {
                 "paths": "all" if self.stored_paths is None else self.stored_paths,
                 "points": self.stored_points or "all",
             },
             "shards": self.shards,
+            **self._goal_config(),
             "checksums": checksums,
             "plots": self.plots,
             "threads": self.threads,
         }
+
+    def _goal_config(self) -> dict[str, Any]:
+        if not (goal := self.goal):
+            return {}
+        return {
+            "tolerance": goal.relative or None,
+            "absolute_tolerance": goal.absolute,
+            "targets": list(goal.targets),
+            "budget": goal.budget,
+            "chosen": list(goal.free),  # by the tolerance; until it has run, they are first guesses
+        }
+
+    def chosen(self, plan: Plan, verdict: Mapping[str, Any] | None) -> "Settings":
+        """Those of a search's final run."""
+        assert self.goal
+        goal = replace(self.goal, verdict=verdict)
+        return replace(
+            self, dt=plan.grid.dt, ensemble=plan.paths, scheme=plan.method.name, goal=goal
+        )
 
 
 def _with_numbers(value: Any, key: str = "") -> Any:
@@ -145,70 +174,16 @@ def _with_numbers(value: Any, key: str = "") -> Any:
     return float(value) if is_plain else value
 
 
-class _Values:
-    """Typed access to composed settings. An error names the setting."""
-
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = values
-
-    def text(self, key: str) -> str | None:
-        value = self._values[key]
-        return None if value is None or str(value) == "null" else str(value)
-
-    def choice(self, group: str, known: tuple[str, ...]) -> str:
-        if (name := self.text(f"{group}.name") or "") not in known:
-            raise unknown(group, name, known)
-        return name
-
-    def word(self, key: str, known: tuple[str, ...]) -> str:
-        """The first is the default."""
-        if (word := (self.text(key) or known[0]).lower()) not in known:
-            raise unknown(f"value of {key}", word, known)
-        return word
-
-    def positive(self, key: str) -> float | None:
-        if (text := self.text(key)) is None:
-            return None
-        with inside(key):
-            if not 0 < (value := number(text)) < math.inf:
-                raise InputError(f"must be a number above 0, not {quoted(text)}")
-        return value
-
-    def whole(self, key: str, least: int, most: int, or_else: str = "") -> int:
-        text = (self.text(key) or "null").replace("_", "")
-        try:
-            value = int(text) if re.fullmatch("[0-9]{1,30}", text) else number(text)
-        except InputError:
-            value = math.nan
-        if not (least <= value <= most and value == int(value)):
-            raise InputError(
-                f"{key}: must be a whole number from {least} to {most:,}{or_else},"
-                f" not {quoted(text)}"
-            )
-        return int(value)
-
-    def count_or_all(self, key: str, least: int) -> int | None:
-        is_all = (self.text(key) or "").lower() == "all"
-        return None if is_all else self.whole(key, least, MOST_PATHS, ", or all")
-
-    def flag(self, key: str) -> bool:
-        text = (self.text(key) or "").lower()
-        if text not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-            raise InputError(f"{key}: must be true or false, not {quoted(text)}")
-        return text in ("true", "yes", "on", "1")
-
-    def path(self, key: str) -> Path | None:
-        text = self.text(key)
-        if text and "\0" in text:
-            raise InputError(f"{key}: {quoted(text)} is not a path; remove the null character")
-        return (Path(text).expanduser() if text.startswith("~/") else Path(text)) if text else None
-
-
-def read_settings(composed: Mapping[str, Any], model: Model) -> Settings:
-    values = _Values(composed)
+def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[str]) -> Settings:
+    """`given` are the settings that the user set, and that a tolerance may not choose."""
+    values = Values(composed)
+    if (goal := read_goal(values, model, given)) and (
+        t_end := values.positive("t_end") or model.t_end
+    ):
+        values = Values({**composed, **first_guesses(goal, model, t_end, given)})
     dt, t_end = values.positive("dt") or model.dt, values.positive("t_end") or model.t_end
     if dt is None or t_end is None:
-        key = "dt" if dt is None else "t_end"
+        key = "t_end" if t_end is None and (goal or dt) else "dt"
         raise InputError(f"{key}: {model.name} sets none; add `{key}:` to its file, or give {key}=")
     if dt > t_end * (1 + 1e-12):
         raise InputError(f"dt={dt:g} is beyond t_end={t_end:g}; lower dt or raise t_end")
@@ -227,6 +202,8 @@ def read_settings(composed: Mapping[str, Any], model: Model) -> Settings:
         cap=cap,
         rho=values.positive("correction.rho"),
         watch=values.word("watch", WATCHES),
+        sampling=values.word("sampling", tuple(SAMPLINGS)),
+        goal=goal,
         dt=dt,
         t_end=t_end,
         ensemble=values.whole("ensemble", 1, MOST_PATHS),
@@ -249,6 +226,10 @@ def _refuse_combinations(settings: Settings) -> None:
     """Each feature names those that it cannot join, by the words that choose them here."""
     used: dict[str, Feature | bool | None] = {
         f"correction={settings.correction}": settings.plan.correction,
+        f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
+        "tolerance": TOLERANCE if settings.goal else None,
+        "watch=steps": settings.watch == "steps" and bool(settings.model.running),
+        f"reference={settings.reference}": True,
         "shards": settings.shards > 1,
         "tilt": bool(settings.model.tilt),
     }

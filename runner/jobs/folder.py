@@ -21,7 +21,7 @@ from ..results.text_files import safe_name, write_text, yaml_text
 
 PARTIAL = ".partial"
 HYDRA = ".hydra"
-_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "observable*.png")
+_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "tolerance.png", "observable*.png")
 _OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
 _FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")
@@ -174,7 +174,11 @@ def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | No
 
 def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
     flat = OLD_MEANINGS | flattened(config)
-    flat = {key: value for key, value in flat.items() if not _FREE.fullmatch(key)}
+    flat = {
+        key: value
+        for key, value in flat.items()
+        if not (_FREE.fullmatch(key) or key.removesuffix(".name") in config.get("chosen", ()))
+    }
     # The order of the states and noises fixes the columns and the random numbers.
     for section in "states", "diffusion", "observables":
         flat[f"the order of model.{section}"] = ", ".join(config["model"].get(section, ()))

@@ -4,13 +4,13 @@ import functools
 import itertools
 import shutil
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ...models.digest import digest
 from ..compiler.compiled import CompiledModel
 from ..config.settings import Settings
 from ..numerics.ensemble import Ensemble
@@ -18,6 +18,10 @@ from ..numerics.files import locked, whole_file
 from ..numerics.findings import Findings
 from ..numerics.moment_equations import exact_moments
 from ..numerics.moments import Estimate
+from ..numerics.plan import Plan
+from ..numerics.tolerance.search import Search
+from ..numerics.tolerance.trials import Trials
+from ..numerics.tolerance.verdict import verdict_of
 from ..numerics.totals import Totals
 from ..results.notes import notes_on
 from ..results.result import RESULT_NAME, load
@@ -26,13 +30,15 @@ from ..results.store import write_result
 from ..results.summary import Summary, summary_of
 from ..results.text_files import json_text, write_text
 from ..views.plots.run import plot_run
-from . import machine
+from ..views.progress import Watch
+from . import capacity, machine
+from .checkpoints import simulate
 from .folder import PARTIAL, log, write_config
 
-Watch = Callable[[float], None]
-"""Told often how much of the work is done, from 0 to 1. It stops the job by raising."""
+_WORTH_KEEPING_SECONDS = 0.2  # a shorter run of a search is made again after a stop
 
-_CHECKPOINT_SECONDS = 1.0
+Spread = Callable[["Job"], None]
+"""Runs every shard of a job, through a launcher."""
 
 
 @dataclass(frozen=True)
@@ -41,20 +47,31 @@ class Job:
     folder: Path
     shared: Path | None = None  # where jobs with the same reference keep it
     model_seconds: float = 0.0  # already spent on compiling the model
+    part: Path | None = None  # where its work lies, if it is a final run of a search
 
     @property
     def is_finished(self) -> bool:
         return (self.folder / RESULT_NAME).exists()
 
     @property
-    def spools(self) -> list[Spool]:
-        plan = self.settings.plan
-        return [Spool(self.folder / PARTIAL, plan, b) for b in plan.shards(self.settings.shards)]
+    def searches(self) -> bool:
+        return bool(self.settings.goal and not self.settings.goal.verdict)
 
-    def work(self, shard: int, threads: int | None, watch: Watch) -> None:
-        """Simulate a shard. A job of one shard is then written out; others wait for `merge`."""
+    @property
+    def spools(self) -> list[Spool]:
+        plan, place = self.settings.plan, self.part or self.folder / PARTIAL
+        shards = 1 if self.searches and not self.part else self.settings.shards
+        return [Spool(place, plan, blocks) for blocks in plan.shards(shards)]
+
+    def work(
+        self, shard: int, threads: int | None, watch: Watch, spread: Spread | None = None
+    ) -> None:
+        """Simulate a shard. A job of one shard is then written out; others wait for `merge`.
+
+        A search is one shard, and hands those of its final run to `spread`.
+        """
         spools, plan = self.spools, self.settings.plan
-        for folder in self.folder / PARTIAL, self.shared:
+        for folder in self.part or self.folder / PARTIAL, self.shared:
             if folder:
                 folder.mkdir(parents=True, exist_ok=True)
         with locked(spools[shard].lock_file, lambda: watch(0)):
@@ -62,26 +79,68 @@ class Job:
                 return
             began = time.perf_counter()
             threads = threads or machine.cores()
+            if self.searches and not self.part:
+                return self._search(threads, watch, spread)
             ensemble = Ensemble(plan, threads, spools[shard].keep, self.shared)
             compiling = time.perf_counter() - began
-            if len(spools) > 1:
-                spools[shard].save(self._simulate(ensemble, spools[shard], watch))
+            run = functools.partial(simulate, ensemble, spools[shard], watch, self.folder)
+            if len(spools) > 1 or self.part:
+                spools[shard].save(run())
             else:
-                simulate = functools.partial(self._simulate, ensemble, spools[0], watch)
-                self._write(ensemble.compiled, compiling, simulate, watch)
+                self._write(ensemble.compiled, {"compile": compiling}, run, watch)
 
     def merge(self, watch: Watch) -> None:
+        self._write(self.settings.plan.compiled(), {"compile": 0.0}, self._merged, watch)
+
+    def _merged(self) -> Totals:
         parts = [(spool.done(), spool.blocks) for spool in self.spools]
         if any(totals.blocks < len(blocks) for totals, blocks in parts):
             raise RuntimeError("a shard did not finish")
-        merged = functools.reduce(Totals.merged, (totals for totals, _ in parts))
-        self._write(CompiledModel(self.settings.model), 0.0, lambda: merged, watch)
+        return functools.reduce(Totals.merged, (totals for totals, _ in parts))
+
+    def _search(self, threads: int, watch: Watch, spread: Spread | None) -> None:
+        settings, began, compiling = self.settings, time.perf_counter(), 0.0
+        compiled = settings.plan.compiled()
+
+        def place(plan: Plan) -> Path:
+            return self.folder / PARTIAL / f"checkpoint_{digest(plan.series)}"
+
+        def run(plan: Plan, begun: Totals) -> Totals:
+            nonlocal compiling
+            kind = "Measuring the error of" if plan.is_trial else "Running with"
+            watch(0, f"{kind} dt={plan.grid.dt:g}, {plan.paths:,} paths")
+            place(plan).mkdir(exist_ok=True)
+            if not plan.is_trial:
+                final = replace(self, settings=settings.chosen(plan, None), part=place(plan))
+                if plan.stored > settings.plan.stored or settings.stored_points is None:
+                    capacity.check_work_and_memory(final.settings)
+                    capacity.spare_disk_bytes([plan], self.folder)
+                if spread and settings.shards > 1:
+                    if any(s.done().blocks < len(s.blocks) for s in final.spools):
+                        spread(final)
+                    return final._merged()
+            spool, start = Spool(place(plan), plan, plan.blocks), time.perf_counter()
+            ensemble = Ensemble(plan, threads, spool.keep, compiled=compiled)
+            compiling += time.perf_counter() - start
+            totals = simulate(ensemble, spool, watch, self.folder, begun)
+            if time.perf_counter() - start > _WORTH_KEEPING_SECONDS:
+                spool.save(totals)
+            return totals
+
+        assert settings.goal
+        trials = Trials(settings.plan, settings.goal, compiled, run)
+        verdict = verdict_of(trials, Search(trials).run())
+        assert trials.final
+        plan, totals, _ = trials.final
+        searching = max(time.perf_counter() - began - compiling - totals.seconds.sum(), 0)
+        final = replace(self, settings=settings.chosen(plan, verdict), part=place(plan))
+        final._write(compiled, {"compile": compiling, "search": searching}, lambda: totals, watch)
 
     def publish(self) -> Summary:
         """Write whatever else belongs beside result.h5, and is not there yet."""
         result = load(self.folder)
         if not (self.folder / "summary.json").exists():
-            write_config(self.folder, self.settings.config)
+            write_config(self.folder, result.config)
             write_text(self.folder / "summary.json", json_text(result.summary))
         if self.settings.plots:
             plot_run(result, self.folder)
@@ -90,35 +149,19 @@ class Job:
     def tidy(self) -> None:
         shutil.rmtree(self.folder / PARTIAL, ignore_errors=True)
 
-    def _simulate(self, ensemble: Ensemble, spool: Spool, watch: Watch) -> Totals:
-        plan, done = self.settings.plan, spool.done()
-        paths = len(plan.paths_in(spool.blocks))
-        earlier = len(plan.paths_in(spool.blocks[: done.blocks]))
-        if earlier:
-            log(
-                self.folder, f"Going on from a checkpoint, with {earlier:,} of {paths:,} paths done"
-            )
-        with _checkpoints(spool, done) as record:
-
-            def heartbeat(totals: Totals) -> None:
-                record(totals)
-                watch((earlier + ensemble.progress / plan.steps_per_path) / paths)
-
-            return ensemble.run(spool.blocks, done, heartbeat)
-
     def _write(
         self,
         compiled: CompiledModel,
-        compiling: float,
-        simulate: Callable[[], Totals],
+        spent: dict[str, float],
+        run: Callable[[], Totals],
         watch: Watch,
     ) -> None:
         settings, began = self.settings, time.perf_counter()
         table = self._moments(compiled, watch) if settings.solves_moments else None
         solving = time.perf_counter() - began if table else 0
-        totals = simulate()
-        seconds = {
-            "compile": self.model_seconds + compiling,
+        totals = run()
+        seconds = spent | {
+            "compile": self.model_seconds + spent["compile"],
             "simulate": totals.seconds[0],
             "reference": totals.seconds[1] + solving,
         }
@@ -141,24 +184,3 @@ class Job:
                 with whole_file(path) as temporary, temporary.open("wb") as file:
                     np.save(file, list(vars(solve()).values()))
         return Estimate(*np.load(path))
-
-
-@contextmanager
-def _checkpoints(spool: Spool, saved: Totals) -> Iterator[Callable[[Totals], None]]:
-    """Yields a function to show the totals to. They are saved now and then, and on any failure."""
-    latest, due = saved, time.monotonic() + _CHECKPOINT_SECONDS
-
-    def record(totals: Totals) -> None:
-        nonlocal latest, saved, due
-        latest, now = totals, time.monotonic()
-        if totals.blocks > saved.blocks and now >= due:
-            spool.save(saved := totals)
-            # Never more than a fiftieth of the time goes on checkpoints.
-            due = now + max(_CHECKPOINT_SECONDS, 50 * (time.monotonic() - now))
-
-    try:
-        yield record
-    except BaseException:
-        with suppress(OSError):
-            spool.save(latest)
-        raise

@@ -8,10 +8,10 @@ from typing import Any
 from ..config.composition import Composer
 from ..config.launchers import Kind, LauncherConfig
 from ..results.summary import Summary
-from ..views.progress import Progress
+from ..views.progress import Progress, Watch
 from .failures import Unfinished, failure_text
 from .folder import log
-from .job import Job, Watch
+from .job import Job
 from .launchers.dispatch import check_usable, run_shards
 
 Outcome = Summary | Exception
@@ -27,9 +27,16 @@ class Launcher:
         self, jobs: Sequence[Job], names: Sequence[str], folder: Path, progress: Progress
     ) -> list[Outcome]:
         """A job that fails does not stop the others."""
-        waiting = [job for job in jobs if not job.is_finished]
-        is_here = self._config.kind is Kind.BASIC or not waiting
-        failures = {} if is_here else self._launch(waiting, folder, progress)
+        waiting = [job for job in jobs if not (job.is_finished or self._stays_here(job))]
+        failures = self._launch(waiting, folder, progress) if waiting else {}
+
+        def spread(final: Job) -> None:
+            if self._config.kind is Kind.BASIC:
+                for shard in range(count := len(final.spools)):
+                    final.work(shard, final.settings.threads, _part(watch, shard, count))
+            elif failed := self._launch([final], folder, progress):
+                raise Unfinished(failed[final.folder])
+
         outcomes: list[Outcome] = []
         for position, (job, name) in enumerate(zip(jobs, names, strict=True)):
             title = f"[{position + 1}/{len(jobs)}] {name}" if len(jobs) > 1 else None
@@ -37,9 +44,11 @@ class Launcher:
                 if job.folder in failures and not job.is_finished:
                     raise Unfinished(failures[job.folder])
                 with progress.bar(title) as watch:
-                    if is_here and not job.is_finished:
+                    if self._stays_here(job) and not job.is_finished:
                         for shard in range(count := len(job.spools)):
-                            job.work(shard, job.settings.threads, _part(watch, shard, count))
+                            job.work(
+                                shard, job.settings.threads, _part(watch, shard, count), spread
+                            )
                     if not job.is_finished:
                         job.merge(watch)
                     job.tidy()
@@ -53,6 +62,10 @@ class Launcher:
                 shutil.rmtree(job.shared, ignore_errors=True)
         return outcomes
 
+    def _stays_here(self, job: Job) -> bool:
+        """A search with shards launches only its final run."""
+        return self._config.kind is Kind.BASIC or (job.searches and job.settings.shards > 1)
+
     def _launch(self, jobs: Sequence[Job], folder: Path, progress: Progress) -> dict[Path, str]:
         """Hand every shard to the launcher. Returns the failures, by the job's folder."""
         shards = [(job, shard) for job in jobs for shard in range(len(job.spools))]
@@ -62,4 +75,4 @@ class Launcher:
 
 
 def _part(watch: Watch, index: int, count: int) -> Watch:
-    return lambda done: watch((index + done) / count)
+    return lambda done, stage=None: watch((index + done) / count, stage)

@@ -15,15 +15,18 @@ from ...models.language.document import read_document
 from ...models.model import Model
 from ..config.composition import Composer
 from ..config.folder_names import job_folders
-from ..config.keys import GROUPS
+from ..config.keys import DEFAULTS, GROUPS
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
+from ..config.tolerance import KEYS as TOLERANCE_KEYS
 from ..numerics.moments import Estimate
 
 if TYPE_CHECKING:
     from ..results.result import Result
 
+_USUAL = {"scheme.name": "gceml", "correction.name": "additive", "reference.name": "fine"}
+_USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling")}
 _ESTIMATES = ("mean", "std", "stderr")
 _NOT_EQUATIONS = ("name", "description", "dt", "t_end")
 
@@ -61,7 +64,7 @@ def read_request(
     if multirun and any(composer.hydra(job)["mode"] == "RUN" for job in overrides):
         raise InputError("hydra.mode: RUN contradicts -m or the sweep; remove one of them")
     resolver = Resolver(composer, overrides, grid, inherited.keys() - grid.keys(), multirun)
-    reader = _JobReader(composer, earlier)
+    reader = _JobReader(composer, earlier, bool(earlier and _keeps_verdict(earlier, grid)))
     resolved = [
         resolver.job(number, functools.partial(reader.model, job))
         for number, job in enumerate(overrides)
@@ -149,6 +152,12 @@ def _begun_config(out: str) -> dict[str, Any] | None:
     return next(iter(config["jobs"].values()), None) if config and "jobs" in config else config
 
 
+def _keeps_verdict(earlier: "Result", given: Grid) -> bool:
+    """Whether a tolerance's final run is repeated as it was. Any other change searches anew."""
+    is_idle = re.compile(r"out|plots|threads|shards|store\.paths|measure\..*|hydra\..*").fullmatch
+    return "chosen" in earlier.config and all(map(is_idle, given))
+
+
 def _grid_of(earlier: "Result", given: Grid) -> Grid:
     if "experiment" in given:
         raise InputError("--repeat would override the whole experiment; give one or the other")
@@ -156,13 +165,22 @@ def _grid_of(earlier: "Result", given: Grid) -> Grid:
     skipped = [key for key in skipped if key not in GROUPS] + ["dt", "t_end"] * ("model" in given)
     flat = flattened({key: value for key, value in earlier.config.items() if key not in skipped})
     flat.pop("reference.path", None)  # the result holds what was read from it
+    dropped = ["chosen"]
+    if given.get("tolerance") in ([None], ["null"]):
+        dropped += TOLERANCE_KEYS
+    elif not _keeps_verdict(earlier, given):
+        dropped += earlier.config.get("chosen", [])
+    flat = {key: value for key, value in flat.items() if key.removesuffix(".name") not in dropped}
+    if "targets" in flat:
+        flat["targets"] = None if "model" in given else ",".join(flat["targets"])
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}
 
 
 class _JobReader:
     """Reads each model and reference file once, however many jobs use it."""
 
-    def __init__(self, composer: Composer, earlier: "Result | None") -> None:
+    def __init__(self, composer: Composer, earlier: "Result | None", keeps_verdict: bool) -> None:
+        self._keeps_verdict = keeps_verdict
         self._composer, self._earlier = composer, earlier
         self._models: dict[str, Model] = {}
         self._begun: dict[str | None, dict[str, Any] | None] = {}
@@ -176,7 +194,16 @@ class _JobReader:
         return self._models[key]
 
     def settings(self, job: Mapping[str, Any], resolved: Resolved) -> Settings:
-        settings = read_settings(self._with_old_meanings(resolved.values), resolved.model)
+        values = resolved.values
+        given = {key for key in job if job[key] not in (None, "null")}
+        given |= {key for key, usual in _USUAL.items() if values[key] not in (usual, "null")}
+        given = {key.removesuffix(".name") for key in given}
+        settings = read_settings(self._with_old_meanings(values), resolved.model, given)
+        if settings.goal and self._earlier and self._keeps_verdict:
+            free, verdict = self._earlier.config["chosen"], self._earlier.summary["tolerance"]
+            settings = replace(
+                settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
+            )
         if settings.reference == "file":
             return self._with_table(settings)
         if settings.reference_path and "reference" not in job:

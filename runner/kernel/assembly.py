@@ -12,6 +12,7 @@ from ..compiler.cache import source_digest
 from ..compiler.compiled import CompiledModel
 from ..compiler.loader import routine_address
 from ..compiler.records import Record, rows
+from .grid import TimeGrid
 from .layout import Packs, Program, Stepper
 from .method import Method
 
@@ -44,8 +45,11 @@ def program(stages: Sequence[Stage]) -> Program:
 class Assembly:
     """`begin` runs at t=0. `prepare`, `draw`, `step` and `settle` run in turn at every step."""
 
-    def __init__(self, compiled: CompiledModel, method: Method, seed: int = 0) -> None:
+    def __init__(
+        self, compiled: CompiledModel, method: Method, grid: TimeGrid, seed: int = 0
+    ) -> None:
         self.compiled, self.model, self.method = compiled, compiled.model, method
+        self.grid = grid
         m, n = len(self.model.states), len(self.model.noises)
         self.begin: list[Stage] = []
         self.prepare: list[Stage] = []  # once for all paths

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.model import Model
 from ..compiler.language import inlined, offset
 from ..compiler.records import Lanes, Reals, Rows
 from .assembly import Assembly, Stage
@@ -61,8 +62,12 @@ def draw_start(w: Starts, x: Rows, h: float) -> None:
             x[i] = location + scale * draw_normal(w.seed, w.at[PATH], 0, 0, START + i, offset(x, i))
 
 
+def start_laws(model: Model) -> Reals:
+    return np.array([(s.location, s.scale, s.law == "uniform") for s in model.start])
+
+
 def install(assembly: Assembly) -> None:
-    laws = np.array([(s.location, s.scale, s.law == "uniform") for s in assembly.model.start])
+    laws = start_laws(assembly.model)
     assembly.begin.append(Stage(draw_start, assembly.workspace(Starts, laws=laws)))
     row = assembly.claim(assembly.stepper.noises)
     assembly.draw.append(Stage(increments, assembly.workspace(Drawing, row=row)))

@@ -1,14 +1,16 @@
 """The features of a time loop, in the order in which they act."""
 
-from . import brownian, fate, tilt, watches
-from .assembly import Assembly, Stage
+from . import brownian, fate, sobol, tilt, watches
+from .assembly import Assembly, Feature, Stage
 from .corrections import CORRECTIONS
 from .steps import STEPS
+
+SAMPLINGS = {"random": Feature(brownian.install), "sobol": sobol.SAMPLING}
 
 
 def install_all(assembly: Assembly) -> None:
     correction = CORRECTIONS.get(assembly.method.correction or "")
-    brownian.install(assembly)
+    SAMPLINGS[assembly.method.sampling].install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)
     assembly.begin.append(Stage(fate.check, assembly.stepper))

@@ -22,6 +22,7 @@ class Method:
     cap: float = 0.1
     rho: float | None = None
     watch: str = "continuous"
+    sampling: str = "random"
     parts: int = 1  # that each step is split into, on the same Brownian path
     stride: int = 1  # parts taken at a time
 

@@ -1,10 +1,11 @@
 """The error of a run against its reference. docs/method.md defines the measures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiler.records import Array, Mask
+from .groups import Groups, stderr_of
 from .moments import Estimate
 from .pairing import difference_stderr
 from .plan import Plan
@@ -43,9 +44,16 @@ class Comparison:
         return self.mean * self.scale > _BLOWN_UP * self.state_size
 
 
+def influences_of(plan: Plan, totals: Totals, role: str) -> tuple[Array, Array]:
+    groups: Groups = totals.sums[f"{role} groups"]
+    return groups.influences(tilted=bool(plan.model.tilt))
+
+
 def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     """Of the states, then the observables."""
     estimate: Estimate = totals.sums[role].estimate(tilted=bool(plan.model.tilt))
+    if plan.model.is_random and plan.is_sobol and role != "check":
+        return replace(estimate, stderr=stderr_of(influences_of(plan, totals, role)[0]))
     if plan.model.is_random:
         return estimate
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
@@ -72,6 +80,9 @@ def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> C
         # A few wild paths swell the standard error, and prove nothing of the mean.
         mean_is_zero &= ~sums["reference"].rests_on_few
         stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
+        if plan.is_sobol and plan.model.is_random:
+            ours, theirs = (influences_of(plan, totals, role)[0] for role in ("main", "reference"))
+            stderr = stderr_of(ours - theirs)
         pairs = sums["difference"]
         scatter = np.sqrt(np.abs(pairs.spread[0]) / pairs.count)
         strong = relative(rms(np.hypot(pairs.mean[0], scatter)), state_size)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array
 from .plan import Plan
 from .shared_reference import ComputedReference, RecordedReference, shared_reference
@@ -35,8 +36,9 @@ class Ensemble:
         threads: int = 1,
         keep: Keep = lambda pack, slot, values: None,
         shared: Path | None = None,
+        compiled: CompiledModel | None = None,
     ) -> None:
-        self.compiled = plan.compiled()
+        self.compiled = compiled or plan.compiled()
         self._plan, self._keep, self._shared = plan, keep, shared
         self._stop = np.zeros(1, np.int64)
         self._crews = [
@@ -112,7 +114,8 @@ class Ensemble:
         return totals
 
     def _readers(self, paths: int) -> list[Reader]:
-        return [reader for s in STATISTICS if (reader := s.reader(self._plan, paths))]
+        statistics = () if self._plan.is_trial else STATISTICS
+        return [reader for s in statistics if (reader := s.reader(self._plan, paths))]
 
     def _reference(
         self, index: int, paths: range, crew: dict[str, Simulator]
@@ -129,7 +132,7 @@ class Ensemble:
         plan, seconds = self._plan, 0.0
         stored = range(paths.start, min(paths.stop, plan.stored), LANES)
         readers = self._readers(len(paths))
-        framed = bool(stored or reference or readers)
+        framed = bool(stored or readers)
         length = (
             FRAME_BYTES // (8 * plan.block_size * plan.frame_rows) if framed else plan.grid.slots
         )
@@ -139,7 +142,7 @@ class Ensemble:
             for pack, path in enumerate(stored):
                 self._keep(path // LANES, first, frames[:, pack])
             seconds += time.perf_counter() - began
-            others = reference.advance(slots) if reference else None
+            others = reference.advance(slots, framed) if reference else None
             for reader in readers:
                 reader.add(slots, frames, others)
         sums = main.sums() | (reference.totals().sums if reference else {})

@@ -8,7 +8,7 @@ import numpy as np
 from ...models.errors import InputError
 from ..compiler.compiled import CompiledModel, Probe, entry_states
 from ..compiler.records import Array
-from .grid import TimeGrid
+from ..kernel.grid import TimeGrid
 from .moments import Estimate
 
 _TOLERANCE = 1e-10

@@ -65,14 +65,17 @@ class Moments(Sums):
     def mean_weight(self) -> Array:
         return np.asarray(np.exp(self.log_scale) * self.mass[0] / self.count)
 
-    @property
     @np.errstate(all="ignore")
-    def rests_on_few(self) -> Mask:
-        """By column: whether a few paths hold a third of the variance, at the end or overall."""
+    def shares_of_few(self) -> tuple[Array, Array]:
+        """By column: the share of the variance that a few paths hold, at the end and overall."""
         spread = np.maximum(self.spread[-1], self.count * (1e-12 * self.mean[-1]) ** 2)
-        at_end, overall = self.heaviest[-1] / spread[-1], self.heaviest.sum(0) / spread.sum(0)
+        return self.heaviest[-1] / spread[-1], self.heaviest.sum(axis=0) / spread.sum(axis=0)
+
+    @property
+    def rests_on_few(self) -> Mask:
         is_plain = len(self.mass) == 1  # under weights, the effective sample size tells
-        return np.asarray((np.fmax(at_end, overall) > 1 / 3) & (self.count[-1] >= 100) & is_plain)
+        share = np.fmax(*self.shares_of_few())
+        return np.asarray((share > 1 / 3) & (self.count[-1] >= 100) & is_plain)
 
     @np.errstate(all="ignore")
     def estimate(self, tilted: bool = False) -> Estimate:

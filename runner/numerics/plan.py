@@ -7,8 +7,10 @@ from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
+from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
-from .grid import TimeGrid
+
+MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Plan:
     seed: int = 0
     stored: int = 0  # the first so many paths are kept whole
     reference: Method | None = None  # to run on the same paths
+    is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
+    is_trial: bool = False  # only moments are wanted
 
     @property
     def methods(self) -> dict[str, Method]:
@@ -27,16 +31,26 @@ class Plan:
         methods = {"main": self.method}
         if self.reference:
             methods["reference"] = self.reference
-            if self.reference.parts > 1:
+            if self.reference.parts > 1 and not self.is_trial:
                 methods["check"] = replace(self.reference, stride=2)
         return methods
+
+    @property
+    def is_sobol(self) -> bool:
+        return self.method.sampling == "sobol"
 
     @property
     def block_size(self) -> int:
         """Depends on the ensemble alone, so that threads and shards cannot change a result."""
         if self.couples_paths:
             return -(-self.paths // LANES) * LANES
-        return 1 << min(max(self.paths.bit_length() - 5, 7), 11)
+        # The lanes' moments make a block costlier to merge, so Sobol' blocks are larger.
+        return 1 << min(max(self.paths.bit_length() - (2 if self.is_sobol else 5), 7), 11)
+
+    @property
+    def series(self) -> tuple[object, ...]:
+        """Plans that agree in this share their first blocks."""
+        return self.method, self.reference, self.grid, self.seed, self.block_size
 
     @property
     def blocks(self) -> range:

@@ -27,10 +27,10 @@ class ComputedReference:
             except OSError:
                 self.record = None
 
-    def advance(self, slots: range) -> Array:
+    def advance(self, slots: range, keep: bool) -> Array:
         if check := self._simulators.get("check"):
             check.advance(slots, keep=False)
-        frames = self._simulators["reference"].advance(slots)
+        frames = self._simulators["reference"].advance(slots, keep)
         self._append(lambda file: file.write(frames.data))
         return frames
 
@@ -46,7 +46,7 @@ class RecordedReference:
     def __init__(self, record: BinaryIO, frame_shape: tuple[int, ...]) -> None:
         self._record, self._shape = record, frame_shape
 
-    def advance(self, slots: range) -> Array:
+    def advance(self, slots: range, keep: bool) -> Array:
         size = 8 * len(slots) * int(np.prod(self._shape))
         return np.frombuffer(self._record.read(size)).reshape(len(slots), *self._shape)
 

@@ -26,7 +26,7 @@ class Simulator:
 
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
-        assembly = Assembly(compiled, plan.methods[role], plan.seed)
+        assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         install_all(assembly)

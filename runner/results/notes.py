@@ -9,6 +9,7 @@ from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
+from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
@@ -42,20 +43,20 @@ def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
         causes += (
             [f"for {unsolved:,} no solution of the implicit step was found"] if unsolved else []
         )
-        yield (
+        yield Doubt(
             f"{findings.lost_paths:,} of {settings.ensemble:,} paths were lost, the first by"
             f" t={first:g}: {', and '.join(causes)}. The statistics leave them out, and so are"
             f" biased. {remedy}."
         )
     elif findings.blew_up:
-        yield f"The run diverged, although no path overflowed. {remedy.split(';')[0]}."
+        yield Doubt(f"The run diverged, although no path overflowed. {remedy.split(';')[0]}.")
 
 
 def _bounds(findings: Findings) -> Iterator[str]:
     model, method = findings.plan.model, findings.plan.method
     singular = any(i in model.bounds and degree(f) > 1 for (i, _), f in model.diffusion.items())
     if singular and method.milstein == "iml" and method.correction in (None, "kushner"):
-        yield (
+        yield Doubt(
             "Under iml a path can stick at a bound where its noise vanishes, which biases the"
             " statistics. Use siml, or gciml with correction=additive."
         )
@@ -83,7 +84,7 @@ def _weights(settings: Settings, findings: Findings) -> Iterator[str]:
             " the tilt aims at; the states' means and spreads are unreliable."
         )
     else:
-        yield (
+        yield Doubt(
             f"{fall}, so a few paths carry the averages and the standard errors may be too small."
             " Use correction=additive, or lower correction.cap."
         )
@@ -128,8 +129,10 @@ def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> I
             " The weak order of means and other averages is not affected."
         )
     rate = noisy_rate(compiled, times, findings.estimate)
-    if rate * settings.dt > _UNRESOLVED and not (findings.lost_paths or findings.blew_up):
-        yield (
+    if rate * settings.dt > _UNRESOLVED and not (
+        findings.lost_paths or findings.blew_up or settings.goal
+    ):
+        yield Doubt(
             f"Noise drives a motion with the rate {rate:.3g}, far faster than the step. Its spread,"
             " and any peak or probability that depends on it, may be wrong, in a finer reference"
             f" too. If that matters, use dt={1 / rate:.1g} or less."

@@ -1,10 +1,12 @@
 """How much room a plan's results take, in bytes."""
 
+from ..compiler.records import LANES
 from ..numerics.plan import Plan
 
 
 def statistics_bytes(plan: Plan) -> int:
-    return 8 * plan.grid.slots * (3 + 4 * len(plan.model.columns)) * len(plan.methods)
+    lanes = LANES if plan.is_grouped or plan.is_sobol else 2
+    return 8 * plan.grid.slots * (3 + 2 * lanes * len(plan.model.columns)) * len(plan.methods)
 
 
 def spool_bytes(plan: Plan) -> int:

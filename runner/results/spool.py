@@ -8,6 +8,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ _SOURCES = Path(models.__file__).parent, Path(__file__).parent.parent
 _PIECE_BYTES = 8_000_000
 
 
+@cache
 def code_digest() -> str:
     """Unfinished work is taken up only by the code that began it."""
     return digest(*(source_digest(folder) for folder in _SOURCES))[:12]
@@ -36,22 +38,22 @@ class Spool:
     """Paths lie pack by pack, each as [time, row, path]."""
 
     def __init__(self, folder: Path, plan: Plan, blocks: range) -> None:
-        self._plan, self.blocks = plan, blocks
+        self.plan, self.blocks = plan, blocks
         self._stored = self._stored_in(blocks)
         self._paths_file = folder / f"paths_{blocks.start}"
-        self._checkpoint = folder / f"checkpoint_{blocks.start}_{code_digest()}"
+        self._checkpoint = folder / f"checkpoint_{blocks.start}_{plan.paths}_{code_digest()}"
         self.lock_file = folder / f"lock_{blocks.start}"
         self._writing = threading.Lock()
 
     def _stored_in(self, blocks: range) -> range:
-        paths = self._plan.paths_in(blocks)
-        return range(paths.start, min(paths.stop, self._plan.stored))
+        paths = self.plan.paths_in(blocks)
+        return range(paths.start, min(paths.stop, self.plan.stored))
 
     def _position(self, first_path: int, slot: int) -> tuple[int, int]:
         """Where a pack's saved time lies in the file, and how many of its paths are stored."""
         lanes = min(LANES, self._stored.stop - first_path)
-        cells = (first_path - self._stored.start) * self._plan.grid.slots + slot * lanes
-        return 8 * self._plan.frame_rows * cells, lanes
+        cells = (first_path - self._stored.start) * self.plan.grid.slots + slot * lanes
+        return 8 * self.plan.frame_rows * cells, lanes
 
     def keep(self, pack: int, slot: int, values: Array) -> None:
         position, lanes = self._position(pack * LANES, slot)
@@ -66,7 +68,7 @@ class Spool:
         with suppress(OSError, ValueError, EOFError), self._checkpoint.open("rb") as file:
             totals = Totals.read(file)
             paths = len(self._stored_in(self.blocks[: totals.blocks]))
-            size = 8 * paths * self._plan.grid.slots * self._plan.frame_rows
+            size = 8 * paths * self.plan.grid.slots * self.plan.frame_rows
             if self._paths_file.stat().st_size >= size:
                 return totals
         return Totals()
@@ -78,7 +80,7 @@ class Spool:
             totals.write(out)
 
     def pieces(self) -> Iterator[Piece]:
-        slots, rows = self._plan.grid.slots, self._plan.frame_rows
+        slots, rows = self.plan.grid.slots, self.plan.frame_rows
         length = max(1, _PIECE_BYTES // (8 * rows * LANES))  # saved times of one pack
         first, end = self._stored.start, self._stored.stop
         with self._paths_file.open("rb") as file:

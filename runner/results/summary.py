@@ -7,12 +7,23 @@ from ...models.inputs.signals import Signal, is_even
 from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
+from ..numerics.statistics.statistic import Doubt
 
 Summary = dict[str, Any]
 
 
 def settings_summary(settings: Settings) -> Summary:
-    names = ("scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed", "watch")
+    names = (
+        "scheme",
+        "correction",
+        "reference",
+        "dt",
+        "t_end",
+        "ensemble",
+        "seed",
+        "watch",
+        "sampling",
+    )
     given = {name: getattr(settings, name) for name in names}
     return {"model": settings.model.name, **given, "steps": settings.plan.grid.steps}
 
@@ -29,7 +40,12 @@ def summary_of(
     }
     for statistic in STATISTICS:
         _merge(summary, statistic.summary(findings))
-    return summary | {"notes": notes}
+    if settings.goal:
+        summary["tolerance"] = settings.goal.verdict
+    return summary | {
+        "doubt": next((n for n in notes if isinstance(n, Doubt)), None),
+        "notes": notes,
+    }
 
 
 def _input(signal: Signal) -> Summary:

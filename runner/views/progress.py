@@ -3,11 +3,20 @@
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 _PATIENCE_SECONDS = 0.5  # before a bar appears
+
+
+class Watch(Protocol):
+    """Told often how much of the work is done, from 0 to 1. It stops the job by raising.
+
+    A job of several runs names each `stage` as it begins.
+    """
+
+    def __call__(self, done: float, stage: str | None = None) -> None: ...
 
 
 def printable(text: object) -> str:
@@ -22,8 +31,8 @@ class Progress:
         pass
 
     @contextmanager
-    def bar(self, job_title: str | None) -> Iterator[Callable[[float], None]]:
-        yield lambda done: None
+    def bar(self, job_title: str | None) -> Iterator[Watch]:
+        yield lambda done, stage=None: None
 
 
 class ShownProgress(Progress):
@@ -53,17 +62,27 @@ class ShownProgress(Progress):
             self.say("Compiling. This happens once for each model and scheme, and is then cached.")
 
     @contextmanager
-    def bar(self, job_title: str | None) -> Iterator[Callable[[float], None]]:
+    def bar(self, job_title: str | None) -> Iterator[Watch]:
         display: Any = None
         # The jobs of a sweep are named at once, since many short ones add up to a long wait.
         due = time.monotonic() + (0 if job_title else _PATIENCE_SECONDS)
 
-        def watch(done: float) -> None:
-            nonlocal display
+        title, unsaid, began = job_title or "Simulating", None, time.monotonic()
+
+        def watch(done: float, stage: str | None = None) -> None:
+            nonlocal display, title, unsaid, began
             self.check_stop()
+            if stage:
+                title = f"{job_title}: {stage}" if job_title else stage
+                unsaid, began = stage, time.monotonic()
+                if display is not None:
+                    display.reset(display.task_ids[0], description=printable(title))
+            if unsaid and not sys.stderr.isatty() and time.monotonic() > began + _PATIENCE_SECONDS:
+                self.say(unsaid)
+                unsaid = None
             if display is None and sys.stderr.isatty() and time.monotonic() >= due:
                 display = stack.enter_context(_rich_bar())
-                display.add_task(printable(job_title or "Simulating"), total=1)
+                display.add_task(printable(title), total=1)
             if display is not None:
                 display.update(display.task_ids[0], completed=done)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gcm.runner import InputError, run
-from gcm.runner.numerics.grid import TimeGrid
+from gcm.runner.kernel.grid import TimeGrid
 
 OU = {"states": {"x": 2}, "drift": {"x": "-x"}, "diffusion": {"W": {"x": 0.5}}, "t_end": 1}
 EVERY_PATH = {"store": {"paths": "all"}}

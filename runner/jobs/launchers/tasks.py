@@ -60,7 +60,7 @@ class Tasks:
     def __call__(self, task: int) -> str | None:
         checked = -1.0
 
-        def watch(done: float) -> None:
+        def watch(done: float, stage: str | None = None) -> None:
             nonlocal checked
             if time.monotonic() > checked + 0.2:
                 checked = time.monotonic()

@@ -97,6 +97,8 @@ CORRECTION = Correction(
     couples_paths=True,
     refuses={
         "shards": "couples all paths and cannot be split; use shards=1",
+        "sampling=sobol": "couples the independent scramblings; use correction=additive",
+        "tolerance": "couples the paths, so no bound holds; use correction=additive",
         "tilt": "ignores a tilt's weights; use correction=additive",
     },
 )

@@ -2,6 +2,7 @@
 
 from .errors import Errors
 from .means import Means
+from .scramblings import Scramblings
 from .statistic import Statistic
 
-STATISTICS: list[Statistic] = [Means(), Errors()]
+STATISTICS: list[Statistic] = [Means(), Errors(), Scramblings()]

@@ -9,7 +9,7 @@ from ..comparison import ROUNDING
 from ..findings import Findings
 from ..pairing import Pairing
 from ..plan import Plan
-from .statistic import BY_OBSERVABLE, BY_STATE, Reader, Statistic, listed
+from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Reader, Statistic, listed
 
 _WELL_BELOW = 0.25
 _LARGE_STD_ERROR = 0.02
@@ -93,14 +93,14 @@ class Errors(Statistic):
             )
         least = max(_UNSETTLED_STD, 3 / np.sqrt(max(findings.moments.ess.min(), 1)))
         if (moving := c.reference_std_error[:m] > least).any():
-            yield (
+            yield Doubt(
                 f"The reference has not converged: its own std of {listed(states, moving)} still"
                 f" changes by {c.reference_std_error[:m][moving].max():.0%} when its step is"
                 " doubled. The true errors may be far larger than those shown. Lower dt."
             )
         verdicts = _compared_observables(findings)
         if any(slow := [_has_not_settled(verdict) for verdict in verdicts.values()]):
-            yield (
+            yield Doubt(
                 f"The reference's own error in {listed(verdicts, slow)} is not small beside the"
                 " error shown: the changes hardly shrink with the step, so the true error may be"
                 f" far larger. {fix}, or lower dt."

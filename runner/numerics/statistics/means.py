@@ -10,7 +10,7 @@ from ...compiler.records import Array
 from ..findings import Findings
 from ..moments import MomentTally
 from ..plan import Plan
-from .statistic import BY_OBSERVABLE, BY_STATE, Statistic, Tallier, listed
+from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Statistic, Tallier, listed
 
 _CONFIDENCE = 0.95
 _ESTIMATES = ("mean", "std", "stderr")
@@ -71,7 +71,7 @@ class Means(Statistic):
         sums, names = findings.totals.sums, findings.plan.model.columns
         for role, whose in ("main", "the"), ("reference", "the reference's"):
             if role in sums and (chosen := sums[role].rests_on_few).any():
-                yield (
+                yield Doubt(
                     f"A few paths carry {whose} mean or std of {listed(names, chosen)}, so the"
                     " standard error may be far too small. Try a smaller dt; if that does not help,"
                     " the tail is heavy or the event rare, and needs more paths or a tilt."

@@ -12,6 +12,10 @@ from ..totals import Sums
 BY_STATE, BY_OBSERVABLE = ("time", "state"), ("time", "observable")
 
 
+class Doubt(str):
+    """A note that the answer itself may be wrong by more than its stated error."""
+
+
 def listed(names: Iterable[str], chosen: Iterable[object]) -> str:
     """The chosen names, for a note."""
     some = [name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen]

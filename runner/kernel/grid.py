@@ -8,6 +8,8 @@ import numpy as np
 
 from ..compiler.records import Array, Integers
 
+MOST_STEPS = 1_000_000_000  # the generator counts steps in 32 bits
+
 
 @dataclass(frozen=True)
 class TimeGrid:

@@ -1,0 +1,89 @@
+"""The settings of a tolerance, and first guesses at those that it is to choose."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ...models.errors import InputError, inside, quoted, unknown
+from ...models.language.parser import number, plain
+from ...models.model import Model
+from ..numerics.plan import MOST_PATHS
+from ..numerics.tolerance.goal import CHOOSABLE, Goal
+from ..numerics.tolerance.smoothness import is_rough
+from .values import Values
+
+KEYS = ("tolerance", "absolute_tolerance", "targets", "budget")
+_TIGHTEST, _WIDEST = 1e-7, 0.5
+_BUDGET, _LEAST_BUDGET, _MOST_BUDGET = 2e10, 1e4, 1e15
+_FIRST_STEPS = 32  # where the model names no dt
+
+
+def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | None:
+    """`given` are the settings that the user set."""
+    relative, absolute = _relative(values), _absolute(values)
+    if not (relative or absolute):
+        if idle := next((key for key in KEYS[2:] if values.text(key)), None):
+            raise InputError(f"{idle}: is read only with a tolerance; add one, as in tolerance=1%")
+        return None
+    budget = values.positive("budget") or _BUDGET
+    if not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
+        raise InputError(
+            f"budget: counts paths times steps, and must be from {_LEAST_BUDGET:.0e} to"
+            f" {_MOST_BUDGET:.0e}, not {budget:g}"
+        )
+    stored = values.count_or_all("store.paths", 0)
+    free = tuple(key for key in CHOOSABLE if key not in given)
+    targets = _targets(values.text("targets"), model)
+    return Goal(relative, absolute, targets, budget, free, MOST_PATHS if stored is None else stored)
+
+
+def first_guesses(
+    goal: Goal, model: Model, t_end: float, given: Collection[str]
+) -> Mapping[str, Any]:
+    # The parabola gains nothing where a coefficient jumps or meets a bound.
+    is_plain = is_rough(model) or not model.diffusion
+    guesses = {
+        "dt": min(model.dt or t_end / _FIRST_STEPS, t_end),
+        "ensemble": 4096 if model.is_random else 1,
+        "sampling": "sobol" if model.is_random else "random",
+        "correction.name": "additive" if is_plain else "parabolic",
+        "scheme.name": "gceml",
+        "reference.name": "none",  # the ladder does its work
+    }
+    return {key: value for key, value in guesses.items() if key.removesuffix(".name") not in given}
+
+
+def _relative(values: Values) -> float:
+    if (text := values.text("tolerance")) is None:
+        return 0.0
+    with inside("tolerance"):
+        digits = plain(text)
+        value = number(digits.removesuffix("%")) / (100 if digits.endswith("%") else 1)
+        if not (_TIGHTEST <= value <= _WIDEST or (value == 0 and _absolute(values))):
+            raise InputError(
+                f"is a relative error, from {_TIGHTEST:g} to {_WIDEST:.0%}, not {quoted(text)};"
+                " write 1% or 0.01"
+            )
+    return value
+
+
+def _absolute(values: Values) -> float:
+    with inside("absolute_tolerance"):
+        text = values.text("absolute_tolerance") or "0"
+        if text.endswith("%") or not 0 <= (value := number(text)) < math.inf:
+            raise InputError(f"must be 0 or more, in the target's own units, not {quoted(text)}")
+    return value
+
+
+def _targets(text: str | None, model: Model) -> tuple[str, ...]:
+    if text is None:
+        return tuple(model.observables) or model.states
+    names = [plain(name) for name in re.findall(r"""[^\s,\[\]()'"]+""", text)]
+    with inside("targets"):
+        if not names:
+            raise InputError("names nothing; give states or observables, as in targets=[x,failed]")
+        for name in names:
+            if name not in model.columns:
+                raise unknown("state or observable", name, model.columns)
+    return tuple(dict.fromkeys(names))

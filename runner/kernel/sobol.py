@@ -1,0 +1,194 @@
+"""Brownian paths whose coarse shape comes from scrambled Sobol' points.
+
+Path j is point j // 32 of scrambling j % 32, so a pack is one point under 32 scramblings. W is set
+at a few knots, end first and then by halving, and the steps between them are bridged at random.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..compiler.cache import cached
+from ..compiler.elementary import normal_log
+from ..compiler.language import (
+    bits_of,
+    compiled,
+    fitted,
+    offset,
+    reversed_bits,
+    spread_word,
+    sqrt,
+)
+from ..compiler.records import LANES, Array, Integers, Lanes, Reals, Rows, rows
+from .assembly import Assembly, Feature, Stage
+from .brownian import start_laws
+from .grid import TimeGrid
+from .layout import PART, PATH, STEP, Stepper
+from .philox import STEPS, draw_normal, short_uniform
+
+_MOST_KNOTS = 64
+_KNOTS_OF_ALL_NOISES = 256
+_DIMENSIONS = 1024  # enough for the most noises and random starts
+_LOW = 0xFFFFFFFF
+_WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
+
+
+@dataclass(eq=False)
+class Sobol(Stepper):
+    directions: Integers  # 32 for each dimension, with their bits reversed
+    keys: Rows  # 64 random bits for each dimension and scrambling
+    laws: Reals  # location, scale and 1 if uniform, for each state
+    knots: int
+    knot_steps: Integers  # in time order, after a first knot at 0
+    knot_times: Reals
+    order: Integers  # a knot and its two neighbours, in the order in which they are set
+    weights: Reals  # for each of those: the later neighbour's share, and the std
+    knot_row: int
+    spare_row: int
+    ahead: Integers  # [the next knot]
+    bridge: Reals  # [this step's share of the way there, and its std]
+
+
+def _normal_ratio(s: Array) -> Array:
+    """Φ⁻¹(u)/(2u − 1), which is smooth in √(−ln 4u(1 − u))."""
+    from scipy.special import ndtri
+
+    squeeze = np.exp(-((_WIDEST * (s + 1) / 2) ** 2))
+    centred = np.sqrt(1 - squeeze)
+    return np.asarray(-ndtri(squeeze / (2 + 2 * centred)) / centred)
+
+
+_normal_series = fitted(_normal_ratio, 26)
+
+
+@compiled
+def scrambled(w: Sobol, dimension: int) -> Lanes:
+    """The pack's point in one dimension, between 0 and 1."""
+    index, point, bit = w.at[PATH] // LANES, 0, 32 * dimension
+    while index:
+        point ^= w.directions[bit] * (index & 1)
+        index, bit = index >> 1, bit + 1
+    # Owen's nested scrambling by a hash in which a bit depends only on those below it (Laine and
+    # Karras, 2011), with Vegdahl's multipliers.
+    key = bits_of(w.keys[dimension])
+    bits = spread_word(point ^ point * 0x3D20ADEA) + key
+    bits = (bits & _LOW) * ((key >> 32) | 1)
+    bits ^= (bits & _LOW) * 0x05526C56
+    bits ^= (bits & _LOW) * 0x53A22864
+    return short_uniform(reversed_bits(bits))
+
+
+@compiled
+def normal_of(u: Lanes) -> Lanes:
+    width = sqrt(abs(normal_log(4.0 * u * (1.0 - u))))
+    return (2.0 * u - 1.0) * _normal_series(width * (2 / _WIDEST) - 1.0)
+
+
+def set_knots(w: Sobol, x: Rows, h: float) -> None:
+    """Random starts take the first dimensions. Then the noises take turns at each knot."""
+    dimension, n = 0, w.noises
+    for i in range(w.states):
+        x[i] = w.laws[3 * i]
+        if w.laws[3 * i + 1]:
+            u = scrambled(w, dimension)
+            x[i] += w.laws[3 * i + 1] * (u if w.laws[3 * i + 2] else normal_of(u))
+            dimension += 1
+    W = offset(x, w.knot_row)
+    for k in range(w.knots):
+        knot, before, after = w.order[3 * k], w.order[3 * k + 1], w.order[3 * k + 2]
+        for j in range(n):
+            line = W[before * n + j] + w.weights[2 * k] * (W[after * n + j] - W[before * n + j])
+            W[knot * n + j] = line + w.weights[2 * k + 1] * normal_of(scrambled(w, dimension))
+            dimension += 1
+
+
+def aim(w: Sobol, x: Rows, h: float) -> None:
+    if w.at[PART] == 0:
+        step = w.at[STEP]
+        knot = w.ahead[0] = 1 if step == 0 else w.ahead[0] + (w.knot_steps[w.ahead[0]] == step)
+        left = w.knot_times[knot] - w.start.clock[0]
+        share = 1.0 if w.knot_steps[knot] == step + 1 else w.whole[0] / left
+        w.bridge[0], w.bridge[1] = share, math.sqrt(w.whole[0] * (1 - share))
+
+
+def increments(w: Sobol, x: Rows, h: float) -> None:
+    """At a step's first part, set dW for the whole step."""
+    knot = w.ahead[0]
+    count = w.at[STEP] - (knot - 1)  # of the normals so far: a step onto a knot needs none
+    for j in range(w.noises if w.at[PART] == 0 else 0):
+        dW = w.bridge[0] * (x[w.knot_row + knot * w.noises + j] - x[w.wiener_row + j])
+        if w.bridge[0] < 1.0:
+            spare = offset(x, w.spare_row + j)
+            if count & 1:
+                dW += w.bridge[1] * spare[0]
+            else:
+                dW += w.bridge[1] * draw_normal(w.seed, w.at[PATH], count >> 1, 0, STEPS + j, spare)
+        w.dW[j] = dW
+        x[w.wiener_row + j] += dW
+
+
+@cache
+def directions() -> Integers:
+    """Joe and Kuo's direction numbers, from SciPy. They are cached, since it is slow to load."""
+
+    def from_scipy() -> bytes:
+        from scipy.stats import qmc
+
+        numbers = qmc.Sobol(_DIMENSIONS, scramble=False, bits=32)._sv.astype(np.int64)
+        return bytes(np.sum([(numbers >> k & 1) << (31 - k) for k in range(32)], axis=0).tobytes())
+
+    return np.frombuffer(cached(f"sobol_{_DIMENSIONS}", from_scipy), np.int64).copy()
+
+
+def _halvings(steps: int, count: int) -> list[tuple[int, int, int]]:
+    """Up to `count` steps, each with the two that it lies between. The last lies after 0 alone."""
+    found, gaps = [(steps, 0, 0)], [(0, steps)]
+    for before, after in gaps:
+        if after - before > 1 and len(found) < count:
+            found.append((middle := (before + after) // 2, before, after))
+            gaps += [(before, middle), (middle, after)]
+    return found
+
+
+@lru_cache
+def _knots(grid: TimeGrid, count: int) -> dict[str, Any]:
+    order = np.array(_halvings(grid.steps, count), np.int64)
+    steps = np.append(0, np.sort(order[:, 0]))
+    times, order = np.append(steps[:-1] * grid.dt, grid.t_end), np.searchsorted(steps, order)
+    t, before, after = times[order[1:]].T
+    share = (t - before) / (after - before)
+    weights = np.array([[0, *share], np.sqrt([grid.t_end, *(share * (after - t))])]).T.copy()
+    return {
+        "knots": len(order),
+        "knot_steps": steps,
+        "knot_times": times,
+        "order": order.astype(np.int64),
+        "weights": weights,
+    }
+
+
+def install(assembly: Assembly) -> None:
+    model, n = assembly.model, assembly.stepper.noises
+    knots = _knots(assembly.grid, min(_MOST_KNOTS, max(1, _KNOTS_OF_ALL_NOISES // max(n, 1))))
+    keys = rows(len(model.states) + n * knots["knots"])
+    keys.view(np.uint64)[:] = np.random.Philox(assembly.stepper.seed).random_raw(keys.shape)
+    workspace = assembly.workspace(
+        Sobol,
+        directions=directions(),
+        keys=keys,
+        laws=start_laws(model),
+        **knots,
+        knot_row=assembly.claim(n * (knots["knots"] + 1)),
+        spare_row=assembly.claim(n),
+        ahead=np.zeros(1, np.int64),
+        bridge=np.zeros(2),
+    )
+    assembly.begin.append(Stage(set_knots, workspace))
+    assembly.prepare.append(Stage(aim, workspace, is_whole=True))
+    assembly.draw.append(Stage(increments, workspace))
+
+
+SAMPLING = Feature(install)

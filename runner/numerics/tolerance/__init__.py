@@ -1,0 +1,1 @@
+"""Choose the step and the ensemble that meet a tolerance. docs/method.md has the rules."""

@@ -1,0 +1,35 @@
+"""What a tolerance asks for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...compiler.records import Array
+from ...kernel.assembly import Feature
+
+CHOOSABLE = ("dt", "ensemble", "sampling", "correction", "scheme")
+_OF_ONE_STEP = "chooses its own steps, and this reference suits one only; leave reference out"
+TOLERANCE = Feature(
+    lambda assembly: None,  # it needs nothing of the time loop
+    refuses={
+        "watch=steps": "halves dt, which changes what watch=steps means; leave one of them out",
+        "reference=file": _OF_ONE_STEP,
+        "reference=paper": _OF_ONE_STEP,
+    },
+)
+
+
+@dataclass(frozen=True)
+class Goal:
+    relative: float
+    absolute: float
+    targets: tuple[str, ...]
+    budget: float  # in path-steps
+    free: tuple[str, ...]  # those of CHOOSABLE that the user left open
+    stored: int  # the most paths to keep whole
+    verdict: Mapping[str, Any] | None = None  # once they are chosen
+
+    def allowed(self, sizes: Array) -> Array:
+        return np.asarray(self.absolute + self.relative * np.abs(sizes))

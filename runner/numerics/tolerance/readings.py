@@ -1,0 +1,106 @@
+"""What one run says about the targets.
+
+An observable is one *measure*: its mean at t_end. A state is two: its mean and its std, each as an
+RMS over the saved times. Arrays here run over the measures.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....models.language.expressions import is_event
+from ...compiler.records import Array, Mask
+from ..comparison import estimate_of, influences_of
+from ..groups import stderr_of
+from ..moments import Estimate
+from ..plan import Plan
+from ..totals import Totals
+from .smoothness import has_jump, has_kink
+
+_STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
+_NO_HITS = 3.0  # over the count of paths: the 95% bound on what none of them met
+_USUAL_SHARE_OF_GROUP, _USUAL_SHARE_OF_PATHS = 0.25, 0.05  # of a variance
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Of a run, or of the finer run of a pair."""
+
+    paths: int
+    lost: int
+    value: Array  # an observable's mean, or a state's RMS
+    stderr: Array
+    sampling: Array  # the 95% bound on the sampling error
+    is_heavy: Mask  # a few paths carry the variance
+    is_unseen: Mask  # every path gave one value, where others were possible
+    change: Array  # the coarser run less the finer; for a state, its RMS
+    noise: Array  # the standard error of that
+    estimate: Estimate
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.lost and bool(np.isfinite([self.value, self.change, self.stderr]).all())
+
+
+class Measures:
+    def __init__(self, plan: Plan, targets: tuple[str, ...]) -> None:
+        model = plan.model
+        pairs = [(n, kind) for n in targets for kind in (0, 1)[: 1 + (n in model.states)]]
+        self.names = [name for name, _ in pairs]
+        self.is_state = np.array([name in model.states for name in self.names])
+        self._kinds = np.array([kind for _, kind in pairs])
+        self._columns = np.array([model.columns.index(name) for name in self.names])
+        self._is_event, self._jumps, self._kinks = (
+            np.array([n in model.observables and test(model.observables[n]) for n in self.names])
+            for test in (is_event, has_jump, has_kink)
+        )
+
+    def _picked(self, of_mean: Array, of_std: Array) -> Array:
+        """By measure, time, and any further axis."""
+        return np.asarray(np.stack([of_mean, of_std])[self._kinds, :, self._columns])
+
+    def _reduced(self, values: Array) -> Array:
+        return np.where(self.is_state, np.sqrt(np.square(values).mean(axis=1)), values[:, -1])
+
+    @np.errstate(all="ignore")
+    def read(self, plan: Plan, totals: Totals) -> Reading:
+        roles = ("main", "reference") if plan.is_trial else ("main", "main")
+        coarse, fine = (estimate_of(plan, totals, role) for role in roles)
+        mean, std = fine.mean.T[self._columns], np.nan_to_num(fine.std.T[self._columns])
+        value = self._reduced(np.where(self.is_state[:, None], np.hypot(mean, std), mean))
+        change = self._reduced(self._picked(coarse.mean - fine.mean, coarse.std - fine.std))
+        lost = max(plan.paths - int(totals.sums[role].count[-1, 0]) for role in roles)
+        zero = np.zeros(len(value))
+        if not plan.model.is_random:
+            return Reading(
+                plan.paths, lost, value, zero, zero, zero > 0, zero > 0, change, zero, fine
+            )
+        before, after = (self._picked(*influences_of(plan, totals, role)) for role in roles)
+        stderr, noise = (self._reduced(stderr_of(parts)) for parts in (after, before - after))
+        widening = self._widening(plan, totals, roles[1], after)
+        sampling = _STUDENT * stderr * widening
+        # A standard error of 0 is no evidence: what one path in n would add is still unknown.
+        varies = (fine.std[:, : len(plan.model.states)] > 0).any()
+        is_unseen = self._kinks & (std[:, -1] == 0) & varies
+        is_counted = self._is_event & (not plan.model.tilt)
+        jump = np.where(is_counted, 1.0, 3 * np.hypot(value, std[:, -1] * (not plan.model.tilt)))
+        least = np.where(self._jumps & varies, jump / plan.paths, 0)
+        sampling = np.where(is_unseen & ~is_counted, np.inf, np.fmax(sampling, _NO_HITS * least))
+        noise = np.hypot(noise, least)
+        return Reading(
+            plan.paths, lost, value, stderr, sampling, widening > 2, is_unseen, change, noise, fine
+        )
+
+    def _widening(self, plan: Plan, totals: Totals, role: str, influences: Array) -> Array:
+        """Where a few paths carry the variance, rarer ones that were not drawn carry more."""
+        squares, moments = np.square(influences), totals.sums[role]
+        squares = np.where(self.is_state[:, None], squares.sum(axis=1), squares[:, -1])
+        of_group = np.nan_to_num(squares.max(axis=1) / squares.sum(axis=1))
+        of_paths = 0 * of_group
+        if not plan.is_weighted(plan.methods[role]):
+            at_end, overall = (share[self._columns] for share in moments.shares_of_few())
+            of_paths = np.nan_to_num(np.where(self.is_state, overall, at_end)).clip(0, 1)
+        excess = np.maximum(
+            of_group - _USUAL_SHARE_OF_GROUP, 2 * (of_paths - _USUAL_SHARE_OF_PATHS)
+        )
+        return np.asarray(1 + 4 * excess.clip(min=0))

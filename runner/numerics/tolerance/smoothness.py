@@ -1,0 +1,94 @@
+"""What a model's equations say beforehand about convergence, and the steps that can show it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ....models.language.expressions import Expression, evaluate_many, walk
+from ....models.model import Model
+from ....models.spans import JUMPING
+from ...kernel.grid import TimeGrid
+from ...kernel.method import Method
+
+_KINKED = ("abs", "min", "max", "where", "input", *JUMPING)
+_SAMPLES = 1 << 15
+_ROUGHLY = 0.1  # of a smooth forcing's variation, that the steps may miss
+
+
+def _coefficients(model: Model) -> list[Expression]:
+    return [*model.drift, *model.diffusion.values()]
+
+
+def has_jump(value: Expression) -> bool:
+    return any(part.op in (*JUMPING, "ever") for part in walk([value]))
+
+
+def has_kink(value: Expression) -> bool:
+    return any(part.op in (*_KINKED, "ever", "peak") for part in walk([value]))
+
+
+def is_rough(model: Model) -> bool:
+    """Whether a coefficient jumps with the state, or paths may meet the zero of a root."""
+    parts = [part for part in walk(_coefficients(model)) if "state" in part.uses]
+    return bool(model.bounds) or any(part.op in JUMPING for part in parts)
+
+
+def order_range(model: Model, method: Method) -> tuple[float, float]:
+    """The order to assume where the changes are lost in noise, and the highest to believe."""
+    coefficients = _coefficients(model)
+    has_root = any(
+        part.op == "sqrt" or (part.op == "^" and part.args[1].value % 1 != 0)
+        for part in walk(coefficients)
+    )
+    pairs = zip(model.running, model.between_steps[1], strict=True)
+    is_seen_at_steps = any(not seen.uses & {"low", "high"} for _, seen in pairs)
+    if is_rough(model) or is_seen_at_steps:
+        return 0.5, 1
+    is_smooth = method.correction and not (model.running or any(map(has_kink, coefficients)))
+    return 0.5 if has_root else 1, 2 if is_smooth else 1
+
+
+def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
+    """The largest parts that depend on time alone."""
+    for parent in walk(roots):
+        if "state" in parent.uses:
+            yield from (arg for arg in parent.args if arg.uses and arg.uses <= {"time", "input"})
+    yield from (root for root in roots if root.uses and root.uses <= {"time", "input"})
+
+
+class Forcing:
+    """Steps that pass over a pulse, or fall in step with a wave, all agree on a wrong answer."""
+
+    def __init__(self, model: Model, t_end: float, tolerance: float) -> None:
+        roots = [*_coefficients(model), *(part.args[0] for part in model.running)]
+        self._model, self._t_end, self._tolerance = model, t_end, min(tolerance, _ROUGHLY)
+        self._parts = list(
+            {part.key: part for part in _forcings(roots) if part.op != "time"}.values()
+        )
+        if self._parts:
+            offsets = np.random.default_rng(0).random(_SAMPLES)
+            self._times = (np.arange(_SAMPLES) + offsets) * (t_end / _SAMPLES)
+            self._values = self._at(self._times)
+
+    def _at(self, times: np.ndarray) -> list[np.ndarray]:
+        signals = self._model.inputs.values()
+        inputs = [np.interp(times, s.times, s.values, left=0, right=0) for s in signals]
+        at = {"time": [times], "input": inputs}
+        return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
+
+    @np.errstate(all="ignore")
+    def is_resolved(self, dt: float) -> bool:
+        """Whether straight lines between the steps follow every function of time."""
+        if not self._parts or self._t_end / dt > 64 * _SAMPLES:
+            return True
+        steps = TimeGrid(dt, self._t_end).times
+        for part, values, stepped in zip(self._parts, self._values, self._at(steps), strict=True):
+            missed = np.abs(np.interp(self._times, steps, stepped) - values).mean()
+            # The error at a jump changes erratically with dt, so the ladder may miss it.
+            share = self._tolerance / 2 if has_jump(part) else _ROUGHLY
+            if (
+                missed
+                > share * np.abs(values - values.mean()).mean() + 1e-12 * np.abs(values).max()
+            ):
+                return False
+        return True
