@@ -1,13 +1,13 @@
-"""python -m benchmarks [PART ...], from the root of the checkout."""
+"""python -m benchmarks [--quick] [PART ...], from the root of the checkout."""
 
 import importlib
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
-from gcm.runner.compiler.loader import processor
+from gcm.runner.compiler.target import processor
 from gcm.runner.jobs.machine import cores
 
-PARTS = ("cost", "accuracy", "scaling", "process")
+PARTS = ("accuracy", "tolerance", "cost", "scaling", "process")
 
 
 def _version(package: str) -> str:
@@ -18,10 +18,12 @@ def _version(package: str) -> str:
 
 
 if __name__ == "__main__":
-    if not set(chosen := sys.argv[1:] or PARTS) <= set(PARTS):
-        sys.exit(f"Usage: python -m benchmarks [{' | '.join(PARTS)} ...]")
+    if not set(chosen := [word for word in sys.argv[1:] if word != "--quick"] or PARTS) <= set(
+        PARTS
+    ):
+        sys.exit(f"Usage: python -m benchmarks [--quick] [{' | '.join(PARTS)} ...]")
     packages = map(_version, ("numpy", "numba", "jax", "diffrax", "jitcsde", "sdeint"))
     print(f"{cores()} cores ({processor()[0]}), Python {sys.version.split()[0]},", end=" ")
     print(", ".join(packages))
     for part in chosen:
-        importlib.import_module(f"{__package__}.{part}").main()
+        importlib.import_module(f"{__package__}.{part}").main(quick="--quick" in sys.argv)

@@ -1,39 +1,89 @@
-"""The time to a given error of the mean, each method at its own best step.
+"""The time to a given root-mean-square error.
 
-The error is measured against the true mean, so it includes sampling noise. Every method gets the
-number of paths that makes that noise a third of the target.
+gcm-run is asked for a 95% bound of twice that error, and its whole warm call is timed. Each peer is
+given its best step and ensemble for nothing. Those follow from its measured bias, variance and cost
+for a path and step, so the peers' times are extrapolated.
 """
 
+import importlib.util
 import math
+import statistics
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gcm.runner import run
 
-from .measure import best, rounded, table
-from .problems import DUFFING_HOLMES, DUFFING_VAN_DER_POL, GYROSCOPE, Problem
-from .solvers import OURS, Solver, Task, peers
-
-SAVES = 40
-MOST_SECONDS = 8  # for one run, after which the step is not halved again
-FIGURE = Path("outputs", "work_precision.png")
-# Each problem's target, and the run that gives its true mean.
-TARGETS: list[tuple[Problem, float, dict[str, Any]]] = [
-    (DUFFING_VAN_DER_POL, 1e-3, {"dt": 2**-8, "ensemble": 1e6}),
-    (DUFFING_HOLMES, 1e-2, {"dt": 0.00125, "ensemble": 1e6}),
-    (GYROSCOPE, 1e-3, {"dt": 5e-6, "reference": "exact"}),
-]
+from .equations import EQUATIONS
+from .loops import heun
+from .measure import progress, rounded, table
+from .problems import DUFFING_HOLMES, DUFFING_VAN_DER_POL, Problem
+from .solvers import Task, diffrax
 
 
 @dataclass(frozen=True)
-class Point:
-    dt: float
-    error: float
-    seconds: float
-    call_seconds: float
+class Question:
+    name: str
+    error: float  # relative to the RMS of the answer
+    model: Any
+    fields: Callable[[Any], Any]  # in Stratonovich's form, for two states and two noises
+    value: Callable[[float, float], float]  # of the first state and its largest value so far
+    start: tuple[float, float]
+    t_end: float
+    order: float  # of the loop's bias
+    truth: float | None = None  # else the answer is the first state's mean over time
+    noises: int = 1
+
+    @property
+    def saves(self) -> int:
+        return 1 if self.truth else 32
+
+
+def _oscillator(problem: Problem, error: float) -> Question:
+    def fields(xp: Any) -> Any:
+        drift, diffusion = problem.fields(xp)
+        if xp is np:
+            import numba
+
+            diffusion = numba.njit(inline="always")(diffusion)
+        return drift, lambda t, x: ((0.0, 0.0), (diffusion(t, x)[1], 0.0))
+
+    start = float(problem.start[0]), float(problem.start[1])
+    return Question(problem.name, error, problem.model, fields, lambda x, top: x, start, 10, 2)
+
+
+def _heston(xp: Any) -> Any:
+    def drift(t: Any, x: Any) -> Any:
+        V = xp.maximum(x[1], 0.0)
+        return x[0] * (0.06 - V / 2), 3 * (0.06 - V) - 0.04
+
+    def diffusion(t: Any, x: Any) -> Any:
+        root = xp.sqrt(xp.maximum(x[1], 0.0))
+        return (x[0] * root, 0.0), (-0.24 * root, 0.32 * root)
+
+    return drift, diffusion
+
+
+def _drifting(xp: Any) -> Any:
+    return lambda t, x: (-0.5, 0.0), lambda t, x: ((1.0, 0.0), (0.0, 0.0))
+
+
+def _known(name: str, error: float, fields: Any, value: Any, start: Any, **more: Any) -> Question:
+    model, truth = EQUATIONS[name]
+    return Question(name, error, model, fields, value, start, model["t_end"], truth=truth, **more)
+
+
+QUESTIONS = [
+    _oscillator(DUFFING_VAN_DER_POL, 1e-4),
+    _known(
+        "Heston call", 3e-4, _heston, lambda x, top: max(x - 1, 0.0), (1.0, 0.05), order=1, noises=2
+    ),
+    _known("first passage", 3e-3, _drifting, lambda x, top: 1.0 * (top > 1), (0.0, 0.0), order=0.5),
+    _oscillator(DUFFING_HOLMES, 1e-2),
+]
 
 
 def _rms(values: Any) -> float:
@@ -41,82 +91,82 @@ def _rms(values: Any) -> float:
         return float(np.sqrt(np.mean(np.square(values))))
 
 
-def _truth(problem: Problem, target: float, settings: dict[str, Any]) -> tuple[Any, int]:
-    """The mean of the first state at the saved times, and the paths that the target needs."""
-    settings = {"reference": "none", "store": {"points": SAVES + 1, "paths": 0}} | settings
-    result = run(model=problem.model, seed=1000, **settings)
-    mean = result["reference_mean" if "reference_mean" in result else "mean"][1:, 0]
-    paths = (3 * _rms(result.std[1:, 0]) / _rms(mean) / target) ** 2
-    return mean, 64 * math.ceil(paths / 64)
+def _truth(question: Question) -> Any:
+    if question.truth:
+        return np.array([question.truth])
+    settings = {"correction": "parabolic", "sampling": "sobol", "reference": "none", "seed": 1000}
+    settings |= {"dt": question.t_end / 4096, "store": {"points": 33, "paths": 0}}
+    return run(model=question.model, ensemble=2**19, **settings).mean[1:, 0]
 
 
-def _ladder(solver: Solver, problem: Problem, paths: int, truth: Any, target: float) -> list[Point]:
-    """Halve the step until the target is met, or the time is up."""
-    points: list[Point] = []
-    while not points or (not points[-1].error <= target and points[-1].seconds < MOST_SECONDS):
-        task = Task(problem, paths, SAVES << len(points), problem.t_end, SAVES)
-        outcome = (solve := solver(task))()
-        if outcome.seconds < 0.5:
-            outcome = best({0: solve}, rounds=3)[0]
-        error = _rms(outcome.mean - truth) / _rms(truth)
-        points.append(Point(task.dt, error, outcome.seconds, outcome.call_seconds))
-    return points
+def _ours(question: Question, truth: Any, seeds: int) -> tuple[float, float]:
+    """The median seconds, and the error over the seeds."""
+    settings = {"model": question.model, "absolute_tolerance": 2 * question.error * _rms(truth)}
+    if not question.truth:
+        settings |= {"targets": "x", "dt": None, "model.dt": question.t_end / 256}
+    settings["store"] = {"points": question.saves + 1, "paths": 0}
+    run(**settings | {"absolute_tolerance": _rms(truth) / 10})
+    seconds, errors = [], []
+    for seed in range(seeds):
+        began, result = time.perf_counter(), run(seed=seed, **settings)
+        seconds.append(time.perf_counter() - began)
+        assert result.summary["tolerance"]["met"]
+        errors.append((result.observable_mean if question.truth else result.mean)[1:, 0] - truth)
+    return statistics.median(seconds), _rms(errors) / _rms(truth)
 
 
-def _at_target(points: list[Point], target: float) -> Point:
-    """Between the last two, on log scales, so that no method gains by where its steps fall."""
-    before, last = points[max(len(points) - 2, 0)], points[-1]
-    if before is last or not last.error <= target < before.error < 1:
-        return last
-    share = math.log(before.error / target) / math.log(before.error / last.error)
-    pairs = zip(vars(before).values(), vars(last).values(), strict=True)
-    return Point(*(a * (b / a) ** share for a, b in pairs))
+def _bias(question: Question, truth: Any) -> Callable[[Any], Any]:
+    """Against the count of steps: from the finest run in which it stands clear of the noise."""
+    steps, known = 64 if question.saves > 1 else 8, None
+    while steps <= 2048:
+        means = [heun(question, 2**14, steps, seed)[0].mean(axis=0) for seed in range(8)]
+        with np.errstate(all="ignore"):
+            bias, noise = _rms(np.mean(means, 0) - truth), _rms(np.std(means, 0, ddof=1)) / 8**0.5
+        if known and bias < 5 * noise:
+            break
+        known = (steps, math.sqrt(bias**2 - noise**2)) if 5 * noise < bias < _rms(truth) else known
+        steps *= 2
+    assert known
+    return lambda count: known[1] * (known[0] / count) ** question.order
 
 
-def main() -> None:
-    ladders = []
-    for problem, target, settings in TARGETS:
-        truth, paths = _truth(problem, target, settings)
-        # These two run one path at a time, and take minutes for a single point.
-        slow = ("JiTCSDE", "sdeint Euler") if paths > 1000 else ()
-        solvers = {n: s for n, s in (OURS | peers(problem)).items() if n not in slow}
-        ladders.append({n: _ladder(s, problem, paths, truth, target) for n, s in solvers.items()})
-        ends = {name: _at_target(points, target) for name, points in ladders[-1].items()}
-        table(
-            f"{problem.name}: to a mean error of {target:g}, with {paths:,} paths",
-            ["", "dt", "seconds", "against gceml", "against gceml's whole call"],
-            (_row(name, end, ends["gceml"], target) for name, end in ends.items()),
+def _peers(question: Question, truth: Any) -> dict[str, float]:
+    steps = np.unique(np.geomspace(8, 1e8, 400).round())
+    room = (question.error * _rms(truth)) ** 2 - _bias(question, truth)(steps) ** 2
+    steps, room = steps[room > 0], room[room > 0]
+    runs = [heun(question, 2**15, 1024) for _ in range(4)]
+    paths, cost = np.mean(runs[0][0].var(axis=0)) / room, min(s for _, s in runs) / 2**25
+    found = {"Numba Heun": cost * (paths * steps).min()}
+    if importlib.util.find_spec("diffrax"):
+        problem = Problem("", None, question.fields, question.start, 0, question.t_end, False)
+        solve = diffrax("Heun", Task(problem, 2**15, 256, question.t_end), noises=question.noises)
+        found["Diffrax Heun"] = (
+            min(solve().seconds for _ in range(3)) / 2**23 * (paths * steps).min()
         )
-    _plot(ladders)
-    print(f"\nThe work–precision plot is {FIGURE}")
+    # On Sobol' points the variance falls as a power of the paths, which is fitted.
+    variances = []
+    for size in 2**9, 2**13:
+        runs = [heun(question, size, 1024, seed) for seed in range(16)]
+        variances.append(np.mean(np.var([values.mean(axis=0) for values, _ in runs], 0, ddof=1)))
+    power = max(math.log(variances[0] / variances[1]) / math.log(16), 1)
+    paths = 2**13 * (variances[1] / room) ** (1 / power)
+    long, short = (
+        min(heun(question, 2**13, n, 0)[1] for _ in range(5)) / 2**13 for n in (1024, 64)
+    )
+    found["Sobol' Heun"] = (paths * (short + (steps - 64) * (long - short) / 960)).min()
+    return found
 
 
-def _row(name: str, end: Point, ours: Point, target: float) -> list[str]:
-    over = "" if end.error <= target * (1 + 1e-9) else "over "
-    figures = end.seconds, end.seconds / ours.seconds, end.call_seconds / ours.call_seconds
-    return [name, "not reached" if over else f"{end.dt:.2g}", *(over + rounded(f) for f in figures)]
-
-
-def _plot(ladders: list[dict[str, list[Point]]]) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure((12, 4.6), layout="constrained")
-    # These would only crowd the plot: each runs close beside another.
-    hidden = "siml", "gcsiml", "Diffrax Heun, vmap alone", "sdeint Euler"
-    names = list({name: None for ladder in ladders for name in ladder if name not in hidden})
-    handles = {}
-    for panel, ladder, (problem, target, _) in zip(
-        figure.subplots(1, len(ladders)), ladders, TARGETS, strict=True
-    ):
-        for name, points in ladder.items():
-            shown = [(p.seconds, p.error) for p in points if p.error < 3]
-            if shown and name in names:
-                style = "o-" if name in OURS else "s--" if "Diffrax" in name else "^:"
-                colour = [*(f"C{i}" for i in range(10)), "black"][names.index(name)]
-                line = panel.loglog(*zip(*shown, strict=True), style, color=colour, ms=4)
-                handles[name] = line[0]
-        panel.axhline(target, color="grey", lw=0.8)
-        panel.set(title=problem.name, xlabel="seconds", ylabel="error of the mean")
-    figure.legend(handles.values(), list(handles), loc="outside lower center", ncols=6)
-    FIGURE.parent.mkdir(exist_ok=True)
-    figure.savefig(FIGURE, dpi=100)
+def main(quick: bool) -> None:
+    rows, names = [], []
+    for question in QUESTIONS[: 1 if quick else None]:
+        progress(question.name)
+        truth = _truth(question)
+        seconds, error = _ours(question, truth, 2 if quick else 5)
+        names = list(peers := _peers(question, truth))
+        ratios = (f"{rounded(s)} s, {rounded(s / seconds)}×" for s in peers.values())
+        rows.append(
+            [question.name, f"{question.error:g}", f"{error:.1e}", f"{rounded(seconds)} s", *ratios]
+        )
+    header = ["", "error asked", "error found", "gcm-run", *names]
+    table("Time to an accuracy; the peers' times are extrapolated", header, rows)

@@ -1,5 +1,7 @@
 """Timing and tables."""
 
+import sys
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
@@ -12,6 +14,10 @@ def best(solves: Mapping[Key, Solve], rounds: int = 5) -> dict[Key, Outcome]:
     """Each one's fastest run. They take turns, so that a busy spell slows them all."""
     runs = [{key: solve() for key, solve in solves.items()} for _ in range(rounds)]
     return {key: min((run[key] for run in runs), key=lambda o: o.seconds) for key in solves}
+
+
+def progress(stage: str) -> None:
+    print(f"[{time.strftime('%H:%M:%S')}] {stage}", file=sys.stderr, flush=True)
 
 
 def rounded(value: float) -> str:

@@ -154,8 +154,11 @@ def _jax() -> Any:
     return jax
 
 
-def diffrax(method: str, task: Task, devices: int | None = None) -> Solve:
-    """Fixed steps, with the cheap Brownian path that is allowed where nothing is differentiated."""
+def diffrax(method: str, task: Task, devices: int | None = None, noises: int = 0) -> Solve:
+    """Fixed steps, with the cheap Brownian path that is allowed where nothing is differentiated.
+
+    With a count of `noises`, the problem's diffusion is a matrix.
+    """
     jax = _jax()
     import diffrax as dx
 
@@ -163,12 +166,13 @@ def diffrax(method: str, task: Task, devices: int | None = None) -> Solve:
     drift, diffusion = task.problem.fields(xp)
     times = np.linspace(0, task.t_end, task.saves + 1)[1:]
 
+    def noise(t: Any, x: Any, _: Any) -> Any:
+        return xp.asarray(diffusion(t, x))[:, :noises] if noises else xp.asarray(diffusion(t, x))
+
     def one_path(key: Any) -> Any:
         terms = dx.MultiTerm(
             dx.ODETerm(lambda t, x, _: xp.asarray(drift(t, x))),
-            dx.ControlTerm(
-                lambda t, x, _: xp.asarray(diffusion(t, x)), dx.UnsafeBrownianPath((), key, levy)
-            ),
+            dx.ControlTerm(noise, dx.UnsafeBrownianPath((noises,) * (noises > 0), key, levy)),
         )
         when = {"ts": times} if task.saves > 1 else {"t1": True}
         return dx.diffeqsolve(

@@ -5,7 +5,7 @@ them by constants, `abs`, monotone functions and tests follows exactly. So `a < 
 path that crosses the whole band in one step, and `x^2` is never below 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from .language.expressions import (
     COMPARISONS,
@@ -56,8 +56,13 @@ class Spans:
         op, args = value.op, value.args
         if value.is_number:
             return value, value
+        if value.uses <= {"time", "input"} and is_event(value):
+            return (held := _switched_midway(value)), held
         if depth > _DEEPEST or not args:
             return self._core(value)
+        if op == "==":  # a path that passes a level has been at it
+            sides = [self._test(">=", a, b, depth + 1) for a, b in (args, args[::-1])]
+            return _joined("*", sides)
         if op in ("<", "<="):
             return self._test(op.replace("<", ">"), args[1], args[0], depth + 1)
         if op in (">", ">="):
@@ -69,9 +74,7 @@ class Spans:
         if op in ("min", "max", *_RISING) or (op == "+" and (len(varying) == 1 or are_events)):
             return _joined(op, [self._span(arg, depth + 1) for arg in args])
         if op == "*" and are_events:
-            # A test of time alone must hold all through the step, or else only its end counts.
-            spans = [(arg, self._span(arg, depth + 1)) for arg in args]
-            return _joined(op, [s if "state" in a.uses else (s[0], s[0]) for a, s in spans])
+            return _joined(op, [self._span(arg, depth + 1) for arg in (*args, *_overlaps(args))])
         is_power = op == "^" and args[1].op == "literal" and args[1].value in range(2, 65)
         if op == "abs" or is_power:
             low, high = self._span(args[0], depth + 1)
@@ -100,6 +103,7 @@ class Spans:
     def _core(self, value: Expression) -> Span:
         if any(map(_jumps, walk([value]))):
             raise _Jumps
+        value = _switched_midway(value)
         keys = [core.key for core in self.cores]
         if value.key not in keys:
             self.cores.append(value)
@@ -114,10 +118,37 @@ class Spans:
 
 
 def _jumps(part: Expression) -> bool:
-    """A switch at a given time does not count: it touches one step only."""
+    """A switch at a given time does not count: it is held still over each step."""
     if part.op == "where":
         return "state" in part.args[0].uses
-    return part.op in ("==", "!=") or (part.op in JUMPING and "state" in part.uses)
+    return part.op in JUMPING and "state" in part.uses
+
+
+def _switched_midway(value: Expression) -> Expression:
+    """With each test of time alone held still, as it stands in the middle of the step."""
+
+    def rebuilt(part: Expression, is_switch: bool) -> Expression:
+        if part.op == "time" and is_switch:
+            return variable("middle")
+        is_switch |= part.op in (*COMPARISONS, "sign", "floor") and "state" not in part.uses
+        if "time" not in part.uses or not part.args:
+            return part
+        return apply(part.op, *(rebuilt(arg, is_switch) for arg in part.args))
+
+    return rebuilt(value, False) if any(part.op in JUMPING for part in walk([value])) else value
+
+
+def _overlaps(tests: Sequence[Expression]) -> list[Expression]:
+    """For tests a < x and x < b: a < b, since an empty band is never met."""
+    pairs = [
+        t.args if "<" in t.op else t.args[::-1] for t in tests if t.op in ("<", "<=", ">", ">=")
+    ]
+    return [
+        apply("<=", a, b)
+        for a, x in pairs
+        for y, b in pairs
+        if x.key == y.key and "state" in x.uses and "state" not in a.uses | b.uses
+    ]
 
 
 def _joined(op: str, spans: list[Span]) -> Span:

@@ -55,6 +55,7 @@ class _Calculus:
         self.position = {x: i for i, x in enumerate(self.x)}
         self.inputs = _symbols("u", len(model.inputs))
         self.slopes = _symbols("du", len(model.inputs))
+        self.middle = sympy.Symbol("middle")
         self.wiener = _symbols("w", len(model.noises))
         self.running = model.running
         self.maxima = _symbols("top", len(self.running))
@@ -68,7 +69,12 @@ class _Calculus:
         for i, (lower, upper) in model.bounds.items():
             self.clamped[i] = Clamp(self.x[i], leaves[lower.key], leaves[upper.key])
         kinds = {"time": [self.t], "state": self.clamped, "input": self.inputs}
-        kinds |= {"noise": self.wiener, "low": self.ranges[::2], "high": self.ranges[1::2]}
+        kinds |= {
+            "middle": [self.middle],
+            "noise": self.wiener,
+            "low": self.ranges[::2],
+            "high": self.ranges[1::2],
+        }
         for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
@@ -114,10 +120,14 @@ class _Calculus:
             terms += [f * bends[j] / 2 for j, f in fields[i].items() if j in bends]
         return terms
 
-    def motion(self, value: Expr, g: list[Expr], fields: Fields) -> tuple[Expr, Expr]:
-        """The value's slope in time, and the rate at which noise adds to its variance."""
-        squares = (part**2 for part in self.along(value, fields).values())
-        return sympy.Add(*self.flow(value, g)), sympy.Add(*squares)
+    def motion(self, value: Expr, g: list[Expr], fields: Fields) -> list[Expr]:
+        """The value's slope in time, the rate s² at which noise adds to its variance, and the
+        slope of s² against the value as noise moves both.
+        """
+        noises = self.along(value, fields)
+        rate = sympy.Add(*(part**2 for part in noises.values()))
+        change = sympy.Add(*(noises.get(j, 0) * d for j, d in self.along(rate, fields).items()))
+        return [sympy.Add(*self.flow(value, g)), rate, change / rate if change != 0 else _ZERO]
 
     def derived(self, with_curvature: bool) -> Derived:
         model, translate = self.model, self.translate
@@ -178,7 +188,7 @@ class _Calculus:
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
-        timed = [self.t, *self.inputs, *self.slopes]
+        timed = [self.t, *self.inputs, *self.slopes, self.middle]
         rows = {
             s: f"x{i}"
             for group in (self.x + self.maxima + self.ranges, self.wiener)

@@ -60,6 +60,7 @@ class _Writer:
         return {
             "listing": "\n".join(self.lines),
             "indices": indices,
+            "is_zero": [tensor[index] == 0 for index in indices],
             "uses_state": "state" in traits,
             "uses_time": "time" in traits,
             "is_singular": "singular" in traits,

@@ -14,7 +14,7 @@ from .at2 import read_at2
 from .lines import start_of_line
 from .options import Options, options_of
 from .signals import Signal
-from .table import read_table
+from .tables.table import read_table
 
 
 def read_input(name: str, entry: Any, folder: Path, scope: Scope) -> Signal:

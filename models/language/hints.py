@@ -27,6 +27,7 @@ _REWRITES = {
     "relu": "max(x, 0)",
     "clip": "min(max(x, low), high)",
     "sigmoid": "1/(1 + exp(-x))",
+    "interval": "uniform(a, b)",
     "sgn": "sign(x)",
     "fabs": "abs(x)",
     "if": "where(test, then, else)",

@@ -142,6 +142,8 @@ class _Parser:
         if not is_name(word):
             raise self.unexpected()
         self.at += 1
+        if self.words[self.at] == "." and word in ("np", "numpy", "math", "jnp", "torch"):
+            raise InputError(f"functions need no prefix; leave out '{word}.'")
         return self.function(word) if self.take("(") else self.lookup(word)
 
     def function(self, name: str) -> Expression:
@@ -154,7 +156,13 @@ class _Parser:
         fewest, most = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
             count = str(fewest) if fewest == most else f"{fewest} or more"
-            raise InputError(f"{name}() takes {count} argument(s), not {len(args)}")
+            over_time = {
+                "max": "; peak(x) is the largest x so far",
+                "min": "; -peak(-x) is the least x so far",
+            }
+            raise InputError(
+                f"{name}() takes {count} argument(s), not {len(args)}{over_time.get(name, '')}"
+            )
         return apply(name, *args)
 
     def not_a_function(self, name: str) -> InputError:
@@ -180,6 +188,8 @@ class _Parser:
         if not word:
             return InputError(f"the expression ends after {quoted(before)}; complete it")
         word = {"and": "&", "or": "|"}.get(word, word)
+        if word == "if" and not self.knows(word):
+            return InputError("there is no `a if test else b`; write where(test, a, b)")
         if is_unit(word) and re.fullmatch(_NUMBER, before) and not self.knows(word):
             return InputError(
                 f"{quoted(f'{before} {word}')} has a unit; write the number alone, in the units of"

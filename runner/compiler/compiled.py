@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,48 +25,65 @@ _TICK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _TERM = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
+@dataclass(frozen=True)
+class _Code:
+    """All of a compiled model but the values of its constants."""
+
+    terms: Coefficients  # with no room of their own
+    clock_size: int
+    spare_rows: int
+
+
+_loaded: dict[str, _Code] = {}
+
+
 class CompiledModel:
     def __init__(self, model: Model, with_curvature: bool = False) -> None:
         """The terms `curvature` and `LLf` are left empty unless they are asked for."""
         sources = compiler_digest(), source_digest(_MODELS)
         key = "model_" + digest(structure(model), with_curvature, sources)
-        code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
-        self.model = model
+        if key not in _loaded:
+            code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
+            _loaded[key] = _linked(code, len(model.states))
+        self.model, self._code = model, _loaded[key]
         # A pack's first rows are those that the model's code reads.
         self.rows = len(model.states) + len(model.running) + 2 * len(model.between_steps[0])
-        self._spare_rows = max(
-            part["spare_rows"] for part in (code["tick"], *code["terms"].values())
-        )
-        self._tick = _address(code["tick"])
-        self._patterns = {name: self._pattern(term) for name, term in code["terms"].items()}
-        self._clock = np.zeros(code["clock_size"])
+        self._clock = np.zeros(self._code.clock_size)
         values = [number.value for number in constants(model)]
-        self._clock[1 + 2 * len(model.inputs) :][: len(values)] = values
-
-    def _pattern(self, term: dict[str, Any]) -> dict[str, Any]:
-        state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
-        return {
-            "code": _address(term) if len(state) else 0,
-            "count": len(state),
-            "first": np.searchsorted(state, np.arange(len(self.model.states) + 1)).astype(np.int64),
-            "noise": noise,
-            "along": along,
-            "by": by,
-            "uses_state": term["uses_state"],
-            "uses_time": term["uses_time"],
-            "is_singular": term["is_singular"],
-        }
+        self._clock[2 + 2 * len(model.inputs) :][: len(values)] = values
 
     def coefficients(self) -> Coefficients:
         """A fresh set of terms, with a clock and room for values of its own."""
-        whole = rows(self._spare_rows + len(self._clock) // LANES + 1)
-        clock = whole[self._spare_rows :].ravel()[: len(self._clock)]
+        spare, pattern = self._code.spare_rows, self._code.terms
+        clock = rows(spare + len(self._clock) // LANES + 1)[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock
         terms = {
-            name: Term(**pattern, clock=clock, values=rows(pattern["count"]))
-            for name, pattern in self._patterns.items()
+            name: Term.like(term, clock=clock, values=rows(term.count))
+            for name, term in vars(pattern).items()
+            if isinstance(term, Term) and term.count
         }
-        return Coefficients(clock=clock, tick=self._tick, **terms)
+        return Coefficients.like(pattern, clock=clock, **terms)
+
+
+def _linked(code: dict[str, Any], states: int) -> _Code:
+    terms = {}
+    for name, term in code["terms"].items():
+        state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
+        terms[name] = Term(
+            code=_address(term) if len(state) else 0,
+            count=len(state),
+            first=np.searchsorted(state, np.arange(states + 1)).astype(np.int64),
+            noise=noise,
+            along=along,
+            by=by,
+            is_zero=np.array(term["is_zero"], np.int64),
+            clock=np.zeros(0),
+            values=rows(0),
+            **{trait: term[trait] for trait in ("uses_state", "uses_time", "is_singular")},
+        )
+    spare_rows = max(part["spare_rows"] for part in (code["tick"], *code["terms"].values()))
+    pattern = Coefficients(clock=np.zeros(0), tick=_address(code["tick"]), **terms)
+    return _Code(pattern, code["clock_size"], spare_rows)
 
 
 class Probe:

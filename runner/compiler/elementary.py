@@ -29,6 +29,7 @@ _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _TWO_TO_52 = 0x4330000000000000
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_LOG_MIDDLE, _LOG_WIDTH = 0.0607, 0.3536  # of m − 1, in `_log_parts`
 # Constants in parts, so that a whole multiple of each part but the last is exact.
 _LOG_2, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10
 _QUARTER, _QUARTER_MORE, _QUARTER_REST = (
@@ -51,12 +52,32 @@ def sign_from(word: Words, bit: int) -> Lanes:
 
 
 @inlined
-def normal_log(x: Lanes) -> Lanes:
-    """For x that is positive, finite and not subnormal."""
-    # x = 2ᵏ m, with m between √½ and √2
+def _log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and m, where x = 2ᵏm and m is between √½ and √2."""
     bits = bits_of(x) + (_ONE - _ROOT_HALF)
     k = from_bits((bits >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
-    m = from_bits((bits & _MANTISSA) + _ROOT_HALF)
+    return k, from_bits((bits & _MANTISSA) + _ROOT_HALF)
+
+
+def _log_ratio(s: Lanes) -> Lanes:
+    return np.asarray(np.log1p(_LOG_WIDTH * s + _LOG_MIDDLE) / (_LOG_WIDTH * s + _LOG_MIDDLE))
+
+
+_rough_log_series = fitted(_log_ratio, 8)
+
+
+@inlined
+def rough_log(x: Lanes) -> Lanes:
+    """As `normal_log`, to seven digits."""
+    k, m = _log_parts(x)
+    series = _rough_log_series(m * (1 / _LOG_WIDTH) - (1 + _LOG_MIDDLE) / _LOG_WIDTH)
+    return k * (_LOG_2 + _LOG_2_REST) + (m - 1.0) * series
+
+
+@inlined
+def normal_log(x: Lanes) -> Lanes:
+    """For x that is positive, finite and not subnormal."""
+    k, m = _log_parts(x)
     s = (m - 1.0) / (m + 1.0)
     return k * (_LOG_2 + _LOG_2_REST) + s * _log_series(s * s)
 

@@ -187,6 +187,10 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 def _any(builder: Any, mask: Any) -> Any:
     bits = ir.IntType(LANES)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
@@ -194,6 +198,7 @@ def _any(builder: Any, mask: Any) -> Any:
 
 where = _function([mask_type, None, None], None, _instruction("select"))
 larger = _function([None, None], None, _larger)
+smaller = _function([None, None], None, _smaller)
 sqrt = _function([None], None, _llvm("sqrt"))
 spread = _function([lanes_type], lanes_type, lambda builder, a: a)
 spread_word = _function([words_type], words_type, lambda builder, a: a)

@@ -33,6 +33,8 @@ class Primitive:
 where: Callable[..., Lanes] = Primitive("where")
 larger: Callable[..., Lanes] = Primitive("larger")
 """The larger of two values; the second if either is NaN."""
+smaller: Callable[..., Lanes] = Primitive("smaller")
+"""Likewise."""
 sqrt: Callable[..., Lanes] = Primitive("sqrt")
 spread: Callable[[float], Lanes] = Primitive("spread")
 spread_word: Callable[[int], Words] = Primitive("spread_word")

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,17 @@ class Record:
         record = super().__new__(cls)
         slots = np.zeros(len(cls._positions), np.int64)
         vars(record).update(_slots=slots, address=slots.ctypes.data)
+        return record
+
+    @classmethod
+    def like(cls, base: "Record", **fields: Any) -> Self:
+        """One with the fields of a record of this class or a base class, but for those given."""
+        assert len(base.hints.keys() | fields.keys()) == len(cls.hints), cls
+        record: Self = cls.__new__(cls)
+        record._slots[: len(base._slots)] = base._slots
+        vars(record).update(vars(base) | vars(record))
+        for name, value in fields.items():
+            setattr(record, name, value)
         return record
 
     def __setattr__(self, name: str, value: Any) -> None:

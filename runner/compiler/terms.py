@@ -19,6 +19,7 @@ class Term(Record):
     noise: Integers
     along: Integers
     by: Integers
+    is_zero: Integers  # by entry, whatever the state and the parameters
     uses_state: bool
     uses_time: bool
     is_singular: bool  # it holds a quotient, a root or the like, and so may be huge or undefined
@@ -30,8 +31,8 @@ class Term(Record):
 class Coefficients(Record):
     """A model's terms in Itô form, at the time that `clock` was last set to.
 
-    `clock` holds what is the same for all paths: t, the inputs, their slopes, the model's
-    constants, and then all that `tick` derives from those.
+    `clock` holds what is the same for all paths: t, the inputs, their slopes, the step's
+    middle, the model's constants, and then all that `tick` derives from those.
     """
 
     clock: Reals
@@ -47,7 +48,7 @@ class Coefficients(Record):
     tilt: Term  # dense over the noises, or no entries
     watched: Term  # what each peak or ever takes the running maximum of
     cores: Term  # smooth expressions, whose range over a step is wanted
-    motion: Term  # for each core, its slope in time and the rate of its variance
+    motion: Term  # for each core, its slope in time, the rate s² of its variance, and ds²/de
     reached: Term  # as `watched`, over a step; reads each core's low and high after the maxima
     curvature: Term  # ½ Σⱼ fⱼᵀ(∂²f/∂x²)fⱼ; has the pattern of f, or no entries
     LLf: Term  # LᵏLᵏfₖ; likewise

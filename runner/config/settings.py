@@ -100,7 +100,9 @@ class Settings:
         if self.reference == "exact" and model.exact:
             with inside(model.name):
                 check_exact(model)
-            return Method("exact")
+            # The closed form is exact at its own steps only, which `peak` and `ever` look between.
+            is_watched = model.running and self.watch == "continuous"
+            return Method("exact", parts=self.refine if is_watched else 1)
         if self.reference == "exact" and not model.is_linear:
             raise InputError(
                 f"reference=exact: {model.name} is not linear and gives no closed form under"

@@ -76,7 +76,7 @@ class Assembly:
             fate_row=self.claim(1),
             simpler_row=self.counter("simpler"),
             wiener_row=self.claim(n),
-            at=np.zeros(3, np.int64),
+            at=np.zeros(4, np.int64),
             whole=np.zeros(1),
             dW=rows(n),
             H=rows(n),
@@ -100,8 +100,7 @@ class Assembly:
 
     def workspace(self, kind: type[W], base: Stepper | None = None, **own: Any) -> W:
         """One that shares every field of `base`, or else of the stepper."""
-        base = base or self.stepper
-        return kind(**{name: getattr(base, name) for name in base.hints} | own)
+        return kind.like(base or self.stepper, **own)
 
 
 @dataclass(frozen=True)

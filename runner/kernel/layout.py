@@ -8,7 +8,7 @@ from ..compiler.terms import Coefficients, Term
 
 OVERFLOWED, UNSOLVED = 1.0, 2.0  # the fate of a lost path; that of a live one is 0
 LARGEST_STATE = 1e150
-PATH, STEP, PART = range(3)  # the entries of `Stepper.at`
+PATH, STEP, PART, COUNT = range(4)  # the entries of `Stepper.at`
 
 
 @dataclass(eq=False)
@@ -41,7 +41,7 @@ class Stepper(Record):
     fate_row: int
     simpler_row: int  # counts the steps that had to be taken in a simpler way
     wiener_row: int
-    at: Integers  # the pack's first path, the step, and the part of it that is being taken
+    at: Integers  # the pack's first path, the step, its part that is due, and the moves so far
     whole: Reals  # [the length of that step]
     dW: Rows
     H: Rows  # the space–time Lévy areas, for a correction that draws them

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..compiler.language import call, compiled, inlined, offset, poll
 from ..compiler.records import LANES, Integers, Reals, Record, Rows
-from .layout import PART, PATH, STEP, Program, Stepper, run_stages
+from .layout import COUNT, PART, PATH, STEP, Program, Stepper, run_stages
 
 
 @dataclass(eq=False)
@@ -60,6 +60,7 @@ def _set_clocks(w: Loop, t: float, later: float) -> None:
         then = end.clock[1 + k] = _input(w.schedule, k, later)
         slope = (then - now) / (later - t) if later > t else 0.0
         start.clock[1 + inputs + k] = end.clock[1 + inputs + k] = slope
+    start.clock[1 + 2 * inputs] = end.clock[1 + 2 * inputs] = 0.5 * (t + later)
     call(start.tick, start.clock)
     call(end.tick, end.clock)
 
@@ -100,6 +101,7 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     for slot in range(first_slot, end_slot):
         if slot == 0:
             _set_clocks(w, 0.0, 0.0)
+            w.at[COUNT] = 0
             _run(w, w.begin, 0.0)
         for step in range(grid.saved[max(slot - 1, 0)], grid.saved[slot]):
             t, is_last = step * grid.dt, step == grid.steps - 1
@@ -114,5 +116,6 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
                 _set_clocks(w, begins, end if closes else begins + h)
                 w.at[STEP], w.at[PART] = step, part
                 _run(w, w.step, h)
+                w.at[COUNT] += 1
                 w.progress[0] += w.packs.paths
         _tally(w, offset(w.frames, (slot - first_slot) * w.frame_stride), slot)

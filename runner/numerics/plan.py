@@ -41,11 +41,12 @@ class Plan:
 
     @property
     def block_size(self) -> int:
-        """Depends on the ensemble alone, so that threads and shards cannot change a result."""
+        """Depends on the run alone, so that threads and shards cannot change a result."""
         if self.couples_paths:
             return -(-self.paths // LANES) * LANES
-        # The lanes' moments make a block costlier to merge, so Sobol' blocks are larger.
-        return 1 << min(max(self.paths.bit_length() - (2 if self.is_sobol else 5), 7), 11)
+        # A block must be worth merging: more so with the lanes' moments, or with few steps.
+        largest = 13 if self.grid.steps * len(self.model.states) <= 256 else 11
+        return 1 << min(max(self.paths.bit_length() - (2 if self.is_sobol else 5), 7), largest)
 
     @property
     def series(self) -> tuple[object, ...]:

@@ -114,7 +114,11 @@ def _inputs(settings: Settings) -> Iterator[str]:
             yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
         if signal.times[0] > settings.dt:
             yield f"The input {name} is 0 until its first sample, at t={signal.times[0]:g}."
-        if settings.dt > 1.001 * (spacing := signal.spacing):
+        times = signal.times[: np.searchsorted(signal.times, settings.t_end) + 1]
+        spacing = signal.spacing
+        if settings.dt > (times[2:] - times[:-2]).min(initial=np.inf):  # a peak may lie between
+            spacing = min(spacing, np.diff(times).min())
+        if settings.dt > 1.001 * spacing and not settings.goal:
             yield f"dt steps over samples of the input {name}. Use dt={spacing:g} or less."
 
 

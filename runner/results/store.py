@@ -6,6 +6,7 @@ import os
 import platform
 import shutil
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,6 @@ def write_result(
     pieces: Iterable[Piece],
 ) -> None:
     plan, model = settings.plan, settings.model
-    packages = ("gcm-run", "numpy", "scipy", "sympy", "numba", "llvmlite", "h5py", "hydra-core")
-    versions = {name: version(name) for name in packages} | {"python": platform.python_version()}
     scales: dict[str, Any] = {"time": plan.grid.times, "path": np.arange(plan.stored)}
     scales |= {"state": model.states, "noise": model.noises, "observable": tuple(model.observables)}
     arrays = {name: a for each in STATISTICS for name, a in each.datasets(findings).items()}
@@ -49,7 +48,7 @@ def write_result(
         known = sum(array.nbytes for array in arrays.values()) + sum(map(len, texts.values()))
         _check_room(temporary, result_bytes(plan) + known + 100_000)
         with h5py.File(temporary, "w", locking=False) as file:
-            file.attrs.update(texts, format_version=FORMAT_VERSION, versions=json.dumps(versions))
+            file.attrs.update(texts, format_version=FORMAT_VERSION, versions=_versions())
             for name, values in scales.items():
                 is_names = isinstance(values, tuple)
                 data = np.array(values, h5py.string_dtype()) if is_names else values
@@ -57,6 +56,13 @@ def write_result(
             for name, values in arrays.items():
                 _new_dataset(file, name, values.dtype)[...] = values
             _write_paths(file, plan, pieces)
+
+
+@cache
+def _versions() -> str:
+    packages = ("gcm-run", "numpy", "scipy", "sympy", "numba", "llvmlite", "h5py", "hydra-core")
+    versions = {name: version(name) for name in packages}
+    return json.dumps(versions | {"python": platform.python_version()})
 
 
 def _check_room(path: Path, size: int) -> None:

@@ -123,7 +123,7 @@ def _csv_text(summary: Summary) -> str:
         for state, final in entry["final"].items():
             error, order = entry["error"].get(state, {}), orders[entry["dir"], state]
             rows.append(
-                _job_cells(entry)
+                _job_cells(entry, state)
                 | {"state": state}
                 | {f"{key}_error": error.get(key) for key in ("mean", "std", "strong")}
                 | {key: error.get(key) for key in ("noise", "resolved", "reference_error")}
@@ -145,12 +145,14 @@ def _observables_text(summary: Summary) -> str:
                 key.replace("reference", "reference_mean"): found.get(key)
                 for key in _OF_OBSERVABLES
             }
-            rows.append(_job_cells(entry) | row)
+            rows.append(_job_cells(entry, name) | row)
     return _table_text(rows)
 
 
-def _job_cells(entry: Summary) -> Summary:
+def _job_cells(entry: Summary, name: str) -> Summary:
     cells = {key: entry[key] for key in ("dir", "status", *_SETTINGS, "steps", "lost_paths")}
+    if tolerance := entry.get("tolerance"):
+        cells |= {"met": tolerance["met"], "bound": tolerance["targets"].get(name, {}).get("bound")}
     return cells | {key: value for key, value in entry["swept"].items() if key not in cells}
 
 

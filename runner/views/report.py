@@ -1,63 +1,17 @@
 """The closing report of a run or a sweep."""
 
-import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
 from ..results.summary import Summary
 from ..results.sweep import orders_by_job
-from .progress import printable
+from .answer import answer_lines, bounded, trust_line
+from .page import Page, counted, number_text, seconds_text
 
 _MOST_STATES = 12  # in a run's table
 _MOST_SWEPT_STATES = 4
-_MOST_FILES = 8
-
-
-def _number(value: float | None, digits: int = 2) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e5 else f"{value:.{digits}g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _seconds(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}" if value < 1 else f"{value:.1f}"
-
-
-class _Page:
-    def __init__(self) -> None:
-        self._console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
-
-    def line(self, text: str = "", style: str = "") -> None:
-        self._console.print(Text(printable(text), style), soft_wrap=True)
-
-    def table(self, names: int, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-        """The first `names` columns are words, and the rest numbers."""
-        table = Table(box=None, pad_edge=False, header_style="bold")
-        for i, title in enumerate(header):
-            heading = Text(printable(title))
-            table.add_column(heading, justify="left" if i < names else "right", overflow="fold")
-        for row in rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-        self.line()
-        self._console.print(table)
-
-    def files(self, folder: Path) -> None:
-        files = [path for path in sorted(folder.iterdir()) if path.is_file()]
-        names = [path.name for path in files if path.suffix in (".h5", ".json", ".csv", ".png")]
-        if len(names) > _MOST_FILES:
-            plots = [name for name in names if name.endswith(".png")]
-            names = [*(name for name in names if name not in plots), f"{len(plots)} plots"]
-        self.line(f"Files in {folder}: {', '.join(names)}")
+_MOST_RUNGS = 8
 
 
 def _verdict(error: Summary) -> str:
@@ -67,7 +21,9 @@ def _verdict(error: Summary) -> str:
 
 
 def _error_cells(error: Summary) -> list[str]:
-    mean, noise, std, strong = (_number(error[key]) for key in ("mean", "noise", "std", "strong"))
+    mean, noise, std, strong = (
+        number_text(error[key]) for key in ("mean", "noise", "std", "strong")
+    )
     return [mean, noise, _verdict(error), std, strong]
 
 
@@ -75,7 +31,7 @@ def _difference_cells(entry: Summary) -> list[str]:
     """Of an observable. A result of an earlier release has only its reference."""
     error, noise = entry.get("error"), entry.get("noise")
     verdict = "-" if None in (error, noise) else "yes" if entry["resolved"] else "no"
-    return [_number(entry.get("reference"), 5), _number(error), _number(noise), verdict]
+    return [number_text(entry.get("reference"), 5), number_text(error), number_text(noise), verdict]
 
 
 def _final_value(entry: Summary) -> str:
@@ -87,33 +43,52 @@ def _final_value(entry: Summary) -> str:
     if "lower_bound" in entry:
         return f"all hits: > {entry['lower_bound']:.6g} (95%)"
     spread = f" +- {entry['stderr']:.2g}" if entry["stderr"] else ""
-    return _number(entry["mean"], 5) + spread
+    return number_text(entry["mean"], 5) + spread
 
 
 def _input_line(name: str, entry: Summary) -> str:
     spacing = f"{entry['spacing']:g}" + ("" if entry["even"] else " (median)")
     start = f" from t={entry['start']:g}" if entry["start"] else ""
     return (
-        f"Input {name}: {_counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
+        f"Input {name}: {counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
         f" {entry['duration']:g}{start}, peak {entry['peak']:.4g}; {entry['source']}"
     )
 
 
+def _ladder(page: Page, tolerance: Summary) -> None:
+    """Of the target that is nearest to its tolerance."""
+    targets = tolerance["targets"]
+    name = max(targets, key=lambda n: (targets[n]["bound"] or 1e300) / (targets[n]["allowed"] or 1))
+    rows = []
+    for rung in tolerance["ladder"][-_MOST_RUNGS:]:
+        change = " +- ".join(number_text(rung["targets"][name][key]) for key in ("change", "noise"))
+        lost = f"{rung['lost_paths']:,} lost" * bool(rung["lost_paths"])
+        rows.append([rung["scheme"], f"{rung['dt']:.4g}", f"{rung['ensemble']:,}", lost or change])
+    page.table(1, ["tried", "dt", "paths", f"change of {name} on halving dt"], rows)
+
+
 def report_run(summary: Summary, folder: Path) -> None:
-    page, scheme, errors = _Page(), summary["scheme"], summary["error"]
+    page, scheme, errors = Page("tolerance" in summary), summary["scheme"], summary["error"]
+    for line in answer_lines(summary):
+        page.line(line, "bold")
+    page.line(trust_line(summary))
+    page.line()
+    sobol = "Sobol' " * (summary.get("sampling") == "sobol")
     correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
     page.line(
-        f"{summary['model']}: {scheme}{correction}, {_counted(summary['ensemble'], 'path')},"
-        f" {_counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}",
-        "bold",
+        f"{summary['model']}: {scheme}{correction}, {counted(summary['ensemble'], sobol + 'path')},"
+        f" {counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}"
+        + ", watched at the steps only"
+        * bool(summary.get("watch") == "steps" and summary["observables"])
     )
     method = summary["reference_method"]
-    page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
+    if method or "tolerance" not in summary:
+        page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
     for name, entry in summary.get("inputs", {}).items():  # older results lack the key
         page.line(_input_line(name, entry))
     states = list(summary["final"])[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
-    rows = [[state, _final_value(at), _number(at["std"], 4)] for state, at in final.items()]
+    rows = [[state, _final_value(at), number_text(at["std"], 4)] for state, at in final.items()]
     page.table(1, ["state", "final mean +- stderr", "final std"], rows)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
@@ -128,6 +103,8 @@ def report_run(summary: Summary, folder: Path) -> None:
             for name, entry in observables.items()
         ]
         page.table(1, ["observable", "final mean +- stderr", *compared], rows)
+    if summary.get("tolerance"):
+        _ladder(page, summary["tolerance"])
     page.line()
     if errors:
         page.line("Errors are relative to the reference, as RMS over time (0.01 is 1%).", "dim")
@@ -138,16 +115,22 @@ def report_run(summary: Summary, folder: Path) -> None:
         page.line(f"Effective sample size: {summary['ess']:,.0f} of {summary['ensemble']:,}")
     for note in summary["notes"]:
         page.line(f"Note: {note}", "yellow")
-    page.line("Seconds: " + ", ".join(f"{k} {_seconds(v)}" for k, v in summary["seconds"].items()))
+    page.line(
+        "Seconds: " + ", ".join(f"{k} {seconds_text(v)}" for k, v in summary["seconds"].items())
+    )
     page.files(folder)
 
 
 def report_sweep(summary: Summary, folder: Path) -> None:
-    page, jobs, orders = _Page(), summary["jobs"], orders_by_job(summary)
+    jobs, orders = summary["jobs"], orders_by_job(summary)
+    page = Page("tolerance" in jobs[0])
     swept = list({key: None for job in jobs for key in job["swept"]})
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
+    verdicts = [job["tolerance"] for job in jobs if "tolerance" in job]
+    same = same[:1] if verdicts else same  # the rest are chosen for each job
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
-    page.line(f"{_counted(len(jobs), 'job')} with {' '.join(fixed)}", "bold")
+    page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
+    page.line(_sweep_trust(jobs, verdicts))
     inputs = (_input_line(*entry) for job in jobs for entry in job.get("inputs", {}).items())
     for line in dict.fromkeys(inputs):
         page.line(line)
@@ -155,7 +138,7 @@ def report_sweep(summary: Summary, folder: Path) -> None:
         {key.rpartition(".")[2]: job["swept"].get(key, "") * (i == 0) for key in swept}
         | _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0)
         for job in jobs
-        for i, name in enumerate([*list(job["final"])[:_MOST_SWEPT_STATES], *job["observables"]])
+        for i, name in enumerate(_swept_names(job))
     ]
     header = [key for key in rows[0] if any(row.get(key, "") not in ("", "-") for row in rows)]
     page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))
@@ -172,12 +155,34 @@ def report_sweep(summary: Summary, folder: Path) -> None:
         page.line("summary.csv has the other states.", "dim")
     notes: dict[str, list[str]] = {}
     for job in jobs:
-        for note in [*job["notes"], *([f"Failed: {job['message']}"] if "message" in job else [])]:
+        reason = job.get("tolerance", {}).get("reason")
+        for note in [
+            *([f"Tolerance not met. {reason}"] if reason else []),
+            *job["notes"],
+            *([f"Failed: {job['message']}"] if "message" in job else []),
+        ]:
             notes.setdefault(note, []).append(job["dir"])
     for note, names in notes.items():
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         page.line(f"Note on {names[0]}{more}: {note}", "yellow")
     page.files(folder)
+
+
+def _swept_names(job: Summary) -> list[str]:
+    if tolerance := job.get("tolerance"):
+        return list(tolerance["targets"])[:_MOST_STATES]
+    return [*list(job["final"])[:_MOST_SWEPT_STATES], *job["observables"]]
+
+
+def _sweep_trust(jobs: list[Summary], verdicts: list[Summary]) -> str:
+    if verdicts:
+        met = sum(verdict["met"] for verdict in verdicts)
+        return f"Tolerance met in {met} of {len(verdicts)}. Its 95% bounds cover step and sampling."
+    doubted = sum(job["status"] != "ok" or bool(job.get("doubt")) for job in jobs)
+    if doubted:
+        return f"Do not rely on {doubted} of them yet: the notes below the table say why."
+    step = "is beside it" if all(job["error"] for job in jobs) else "was not measured"
+    return f"Each +- is a standard error of sampling; the step's error {step}."
 
 
 def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool) -> dict[str, str]:
@@ -187,18 +192,28 @@ def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool)
     gain = job["gain"].get(name)
     # An order belongs to a group of jobs, and stands beside the last.
     fitted = order if order and order["jobs"][-1] == job["dir"] else {}
-    final = job["observables"].get(name) or (None if error else job["final"][name])
-    difference = final.get("error") if final else None
+    final = job["observables"].get(name) or job["final"][name]
+    difference = final.get("error")
+    target = job.get("tolerance", {}).get("targets", {}).get(name)
+    is_bounded = target and name in job["observables"]
     return {
         "status": job["status"] if is_first else "",
         "state": name,
-        "final mean": _final_value(final) if final else "",
+        "final mean": bounded(target["value"], target["bound"])
+        if is_bounded
+        else _final_value(final),
+        "bound": number_text(target["bound"]) if target and not is_bounded else "",
+        "met": ("yes" if job["tolerance"]["met"] else "no") * is_first
+        if "tolerance" in job
+        else "",
+        "chosen dt": f"{job['dt']:.4g}" * (is_first and "tolerance" in job),
+        "paths": f"{job['ensemble']:,}" * (is_first and "tolerance" in job),
         "difference": ""
-        if final is None or difference is None
-        else "~" * (not final["resolved"]) + _number(difference),
-        "mean error": doubt + _number(error["mean"]) if error else "",
-        **{f"{key} error": _number(error[key]) if error else "" for key in ("std", "strong")},
-        "gain": doubt + _number(gain) if gain else "",
+        if difference is None
+        else "~" * (not final["resolved"]) + number_text(difference),
+        "mean error": doubt + number_text(error["mean"]) if error else "",
+        **{f"{key} error": number_text(error[key]) if error else "" for key in ("std", "strong")},
+        "gain": doubt + number_text(gain) if gain else "",
         **{f"{k} order": f"{fitted[k]:.2f}" if fitted.get(k) else "" for k in ("weak", "strong")},
-        "seconds": _seconds(job["seconds"]["simulate"]) if is_first else "",
+        "seconds": seconds_text(job["seconds"]["simulate"]) if is_first else "",
     }

@@ -86,3 +86,16 @@ def test_the_report_warns_when_a_few_paths_carry_the_spread():
     assert any("A few paths carry" in note for note in notes)
     assert not any("is zero" in note for note in notes)
     assert not scalar("-x", ["1"], 1, 0.1, 1, ensemble=200).summary["notes"]
+
+
+def test_a_steep_state_does_not_cost_another_its_correction():
+    model = {"states": {"q": 1e-6, "z": 0}, "drift": {"q": "sqrt(abs(q))", "z": "1000*(1 - z)"}}
+    result = run(model=model, dt=0.05, t_end=1, reference="none")
+    assert result.mean[1:, 1] == pytest.approx(1, abs=1e-6)
+    assert result.mean[-1, 0] == pytest.approx(0.501**2, rel=0.1)
+
+
+def test_a_cusp_does_not_silence_the_noise():
+    plain, corrected = (scalar(0, ["1 + sqrt(abs(x))"], 0, dt, 1, scheme=s)
+                        for s, dt in (("ml", 0.002), ("gceml", 0.1)))  # fmt: skip
+    assert corrected.std[-1] == pytest.approx(plain.std[-1], rel=0.08)

@@ -38,6 +38,9 @@ def test_laws_of_brownian_motion():
         "ever(1 < x < 1.001)": 2 * Q(1),
         "ever(abs(x + 1) < 0.001*t)": 2 * Q(1),
         "ever(x > 0.5 + t)": Q(1.5) + np.exp(-1) * Q(-0.5),
+        "ever(x == 1)": 2 * Q(1),
+        "ever((x > 1)*(t < 0.5))": 2 * Q(2**0.5),
+        "ever(x > where(t < 0.5, 1, 100))": 2 * Q(2**0.5),
         "ever((t >= 1)*(x > 1))": Q(1),
     }
     result = observed(WIENER, {f"q{i}": text for i, text in enumerate(cases)})
@@ -67,8 +70,9 @@ def test_peak_and_ever_agree_path_by_path():
 
 def test_a_watch_keeps_to_the_range_of_its_expression():
     watches = {"a": "peak(-x^2)", "b": "peak(sin(9*x))", "c": "peak(where(x > 0, 2, 0))"}
+    watches |= {"d": "ever(x*(1 - x) > 0.25)", "e": "ever(0.2 < x < 0.1)"}
     paths = observed(WIENER | {"states": {"x": 0.1}}, watches, ensemble=200).observable_trajectories
-    assert paths.max(axis=(0, 1)).tolist() == [0, 1, 2]
+    assert paths.max(axis=(0, 1)).tolist() == pytest.approx([0, 1, 2, 0, 0], abs=1e-9)
 
 
 def test_watching_the_steps_gives_the_largest_stored_value():
@@ -94,3 +98,19 @@ def test_the_peak_of_an_input_is_its_largest_sample(tmp_path):
     model = WIENER | {"inputs": {"u": "u.csv"}}
     result = observed(model, {"q": "peak(abs(u))"}, ensemble=1)
     assert result.observable_mean[-1, 0] == pytest.approx(2)
+
+
+def test_a_disc_is_reached_alike_by_its_radius_and_by_the_square():
+    model = {"states": {"x": 1, "y": 0}, "drift": {"x": 0, "y": 0}, "t_end": 1}
+    model["diffusion"] = {"U": {"x": 1}, "W": {"y": 1}}
+    watches = {"a": "ever(x^2 + y^2 < 0.09)", "b": "ever(sqrt(x^2 + y^2) < 0.3)"}
+    means = observed(model, watches | {"c": "ever(x^2 + y^2 < 0)"}, dt=0.01).observable_mean[-1]
+    assert means == pytest.approx([means[1], means[1], 0], abs=1e-4)
+
+
+def test_a_closed_form_is_watched_more_finely_than_the_run():
+    model = WIENER | {"states": {"x": 1}, "diffusion": {"W": {"x": "x"}}}
+    model["exact"], level = {"x": "exp(W - t/2)"}, -np.log(0.3)
+    result = observed(model, {"q": "ever(x < 0.3)"}, dt=0.5, reference="exact")
+    truth = Q(level - 0.5) + np.exp(level) * Q(level + 0.5)
+    assert abs(result.observable_reference[-1, 0] - truth) < 4 * result.observable_stderr[-1, 0]

@@ -3,6 +3,7 @@
 Weak order 2, and strong order 1 where the noise commutes. docs/method.md derives it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,6 @@ from ...compiler.language import anywhere, call, compiled, inlined, larger, wher
 from ...compiler.records import Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
-from ..steps.milstein import clipped
 from .areas import area_term, new_coins
 from .correction import Correction
 from .guard import install_guard
@@ -28,14 +28,15 @@ class Additive(Mover):
 
 @compiled
 def _cap_growth(w: Additive, x: Rows, h: float) -> None:
-    """½hL⁰f is unbounded near a root's zero, so it is held to the size of f at the step's ends."""
+    """½hL⁰f is unbounded near a root's zero, so it may not pass f at both ends of the step."""
     f, L0f = w.start.f, w.start.L0f
     for i in range(w.states):
         w.probe[i] = x[i] + h * w.start.g.values[i]
     call(f.code, w.end.clock, w.probe, w.nearby)
     for e in range(f.count):
         cap = larger(abs(w.nearby[e]), abs(f.values[e]))
-        L0f.values[e] = clipped(L0f.values[e], 2 / h * cap)
+        secant = where(abs(w.nearby[e]) < math.inf, (w.nearby[e] - f.values[e]) * (1 / h), 0.0)
+        L0f.values[e] = where(0.5 * h * abs(L0f.values[e]) > cap, secant, L0f.values[e])
 
 
 @inlined

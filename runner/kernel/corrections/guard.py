@@ -1,4 +1,4 @@
-"""Keep the plain step where the drift is too steep for a correction to mean anything.
+"""Leave a state's drift out of the correction where it is too steep to mean anything.
 
 δ rests on two readings of the drift: its slope at x, and its value at the step's end. Each is
 checked when δ comes out larger than the step itself.
@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from ...compiler.language import anywhere, call, compiled, inlined, larger, spread, where
 from ...compiler.records import Lanes, Mask, Rows, rows
 from ...compiler.terms import Coefficients
-from ..assembly import Assembly, Stage
-from ..layout import evaluate
-from .phi import Mover, row_times
+from ..assembly import Assembly, Stage, program
+from ..layout import Program, evaluate, run_stages
+from .phi import Mover, entry_of, move, row_times
 
 _GROWTH = 1.5  # of hJ, below which e^(hJ) can do no harm
+_OVERFLOWING = 300.0
 _SPIKE = 8.0
 
 
@@ -23,7 +24,9 @@ class Guard(Mover):
     other: Coefficients  # at times around the step's end
     is_singular: bool  # δ may be undefined
     inputs: int
-    around: Rows  # the largest drift there
+    around: Rows  # the largest drift there, and then any other vector
+    changed: Rows  # 1 where δ must be found again
+    again: Program  # finds it, and leaves it in `around`
 
 
 @inlined
@@ -50,29 +53,31 @@ def _look_along(w: Guard, x: Rows, h: float, share: float) -> None:
 
 
 @inlined
-def _ends_on_a_pole(w: Guard, x: Rows, h: float) -> Mask:
+def _drop_poles(w: Guard, x: Rows, h: float) -> None:
     """Unlike a jump, a pole is far above the drift on both sides of it."""
-    found: Mask = spread(0.0) != 0.0
     for i in range(w.states):
         w.around[i] = abs(w.start.g.values[i])
     _look_along(w, x, h, 0.5)
     _look_along(w, x, h, 1.5)
     for i in range(w.states):
-        excess = abs(w.end.g.values[i]) > _SPIKE * w.around[i]
-        found |= excess & _is_large(w, x, i, h)
-    return found
+        is_pole = (abs(w.end.g.values[i]) > _SPIKE * w.around[i]) & _is_large(w, x, i, h)
+        w.change[i] = where(is_pole, 0.0, w.change[i])
+        w.changed[0] = where(is_pole, 1.0, w.changed[0])
 
 
 @inlined
-def _grows_falsely(w: Guard, x: Rows, h: float) -> Mask:
-    """Whether J feeds δ, although the drift changes far less along δ than J says."""
-    found: Mask = spread(0.0) != 0.0
+def _drop_false_growth(w: Guard, x: Rows, h: float) -> None:
+    """Clear a row of J that feeds δ, although the drift changes far less along δ than it says."""
+    J = w.start.J
     call(w.end.g.code, w.end.clock, w.y, w.around)
     for i in range(w.states):
-        claimed: Lanes = h * row_times(w.start.J, i, w.delta)
+        claimed: Lanes = h * row_times(J, i, w.delta)
         is_real = h * abs(w.around[i] - w.end.g.values[i]) > 0.25 * abs(claimed)
-        found |= _is_large(w, x, i, h) & (claimed / w.delta[i] > _GROWTH) & ~is_real
-    return found
+        is_false = _is_large(w, x, i, h) & (claimed / w.delta[i] > _GROWTH) & ~is_real
+        is_false |= ~(abs(w.delta[i]) < math.inf) & (h * entry_of(J, i, i) > _OVERFLOWING)
+        w.changed[0] = where(is_false, 1.0, w.changed[0])
+        for e in range(J.first[i], J.first[i + 1]):
+            J.values[e] = where(is_false, 0.0, J.values[e])
 
 
 def guard(w: Guard, x: Rows, h: float) -> None:
@@ -82,34 +87,45 @@ def guard(w: Guard, x: Rows, h: float) -> None:
     doubted = spread(0.0) != 0.0
     for i in range(w.states):
         doubted |= _is_large(w, x, i, h)
-    doubted &= x[w.fate_row] == 0.0
-    if not anywhere(doubted):
+    if not anywhere(doubted & (x[w.fate_row] == 0.0)):
         return
-    fails, is_plain_finite = doubted & ~doubted, doubted
-    for i in range(w.states):
-        fails |= ~(abs(w.y[i]) < math.inf)
-        is_plain_finite &= abs(w.plain[i]) < math.inf
+    w.changed[0] = 0.0
     if w.start.g.is_singular:
-        fails |= _ends_on_a_pole(w, x, h)
+        _drop_poles(w, x, h)
     if may_grow:
-        fails |= _grows_falsely(w, x, h)
-    fails &= is_plain_finite
-    x[w.simpler_row] += where(fails, 1.0, 0.0)
+        _drop_false_growth(w, x, h)
+    is_plain_finite = x[w.fate_row] == 0.0
     for i in range(w.states):
-        w.y[i] = where(fails, w.plain[i], w.y[i])
-        w.delta[i] = where(fails, 0.0, w.delta[i])
+        is_finite = abs(w.change[i]) + abs(w.defect[i]) < math.inf
+        w.change[i], w.defect[i] = (
+            where(is_finite, w.change[i], 0.0),
+            where(is_finite, w.defect[i], 0.0),
+        )
+        w.changed[0] = where(is_finite, w.changed[0], 1.0)
+        is_plain_finite &= abs(w.plain[i]) < math.inf
+    changed = is_plain_finite & (w.changed[0] != 0.0)
+    if anywhere(changed):
+        run_stages(w.again, 0, 1, x, h)
+        x[w.simpler_row] += where(changed, 1.0, 0.0)
+        for i in range(w.states):
+            w.delta[i] = where(changed, w.around[i], w.delta[i])
+            w.y[i] = w.plain[i] + w.delta[i]
 
 
 def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -> None:
     is_singular |= mover.start.g.is_singular
-    if mover.start.J.uses_state or is_singular:
-        other, inputs = assembly.compiled.coefficients(), len(assembly.model.inputs)
-        workspace = assembly.workspace(
-            Guard,
-            mover,
-            other=other,
-            is_singular=is_singular,
-            inputs=inputs,
-            around=rows(mover.states),
-        )
-        assembly.step.append(Stage(guard, workspace))
+    if not (mover.start.J.uses_state or is_singular):
+        return
+    around = rows(mover.states)
+    again = assembly.workspace(Mover, mover, moves=False, evaluates=False, delta=around)
+    workspace = assembly.workspace(
+        Guard,
+        mover,
+        other=assembly.compiled.coefficients(),
+        is_singular=is_singular,
+        inputs=len(assembly.model.inputs),
+        around=around,
+        changed=rows(1),
+        again=program([Stage(move, again)]),
+    )
+    assembly.step.append(Stage(guard, workspace))

@@ -117,7 +117,8 @@ def install(assembly: Assembly) -> None:
     if f.uses_state:
         unmoved = assembly.workspace(Mover, mover, moves=False)
         assembly.step += [Stage(ask_for_centre, mover), Stage(move, unmoved)]
-    assembly.step += [Stage(find_defect, workspace), Stage(move, mover)]
+    last = assembly.workspace(Mover, mover, evaluates=not f.uses_state)
+    assembly.step += [Stage(find_defect, workspace), Stage(move, last)]
     install_guard(assembly, mover, is_singular=f.is_singular)
 
 

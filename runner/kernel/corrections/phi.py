@@ -53,6 +53,7 @@ class Mover(Stepper):
     """A correction sets `defect` and `change`. Then y moves by δ = φ₁ defect + φ₂ change."""
 
     moves: bool  # or else only δ is wanted
+    evaluates: bool  # J, or else takes it as it stands
     defect: Rows
     change: Rows
     delta: Rows
@@ -151,7 +152,7 @@ def _by_series(w: Mover, h: float, terms: int, a: Rows, b: Rows, share: float, o
 
 
 @inlined
-def _entry(J: Term, i: int, j: int) -> Lanes:
+def entry_of(J: Term, i: int, j: int) -> Lanes:
     for e in range(J.first[i], J.first[i + 1]):
         if J.by[e] == j:
             value: Lanes = J.values[e]
@@ -163,7 +164,7 @@ def _entry(J: Term, i: int, j: int) -> Lanes:
 def _by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
     """The series for two states, if it serves. Since J² = tr·J − det, it is 2φ₂ = α + βJ."""
     J = w.start.J
-    p, q, r, s = _entry(J, 0, 0), _entry(J, 0, 1), _entry(J, 1, 0), _entry(J, 1, 1)
+    p, q, r, s = entry_of(J, 0, 0), entry_of(J, 0, 1), entry_of(J, 1, 0), entry_of(J, 1, 1)
     trace, determinant = p + s, p * s - q * r
     radius = w.radius[0] = h * _finite_root(2.0 * abs(determinant) + trace * trace)
     if radius > _SERIES_RADIUS:
@@ -260,7 +261,8 @@ def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None
                 row += phi.shared[j * m + i] * a[j] + phi.shared[(m + j) * m + i] * b[j]
             out[i] = row
         return
-    evaluate(w.start.J, x)
+    if w.evaluates:
+        evaluate(w.start.J, x)
     if m == 2 and _by_series_of_two(w, h, a, b, out):
         return
     radius = w.radius[0] = _radius(w, h)
@@ -296,6 +298,7 @@ def new_mover(assembly: Assembly) -> Mover:
     mover = assembly.workspace(
         Mover,
         moves=True,
+        evaluates=True,
         defect=rows(m),
         change=rows(m),
         delta=rows(m),

@@ -83,7 +83,10 @@ class Errors(Statistic):
         plan, c = findings.plan, findings.comparison
         if not c:
             return
-        states, is_fine = plan.model.states, plan.reference and plan.reference.correction
+        states, is_fine = (
+            plan.model.states,
+            plan.reference and (plan.reference.correction or plan.reference.milstein == "exact"),
+        )
         fix = "Raise reference.refine" if is_fine else "Use reference=fine"
         m = len(states)
         if (coarse := (c.resolved & (c.reference_error > _WELL_BELOW * c.mean))[:m]).any():

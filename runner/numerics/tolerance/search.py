@@ -18,6 +18,7 @@ _EXPLORING = 8  # a new rung is tried while it costs this many times less than t
 _PATIENCE = 0.01  # of the budget: spent before a forecast is trusted to give up
 _CLEARLY = 3  # times what is left of the budget
 _UNSOUND_RUNS = 4
+_USUAL_PATHS = 4096
 _AGAIN = Shortfall("again")
 
 
@@ -47,17 +48,22 @@ class Search:
                 return shortfall
             needed = max(trials.given, trials.resolving, self._coarsest)
             option = best_option(trials, self._coarsest) if trials.finest >= needed else None
-            if trials.rungs:
+            if trials.rungs and trials.finest < needed:
+                if not self._is_affordable(needed - 1, 4):
+                    return self._too_costly(8 * trials.rung_cost(needed, _USUAL_PATHS))
+                if trials.finest < needed - 3 and "dt" in self._free:
+                    trials.restart(needed - 3, trials.method.milstein)  # no rung between can help
+            elif trials.rungs:
                 if shortfall := self._step_too_large(option):
                     return shortfall
                 level, climb, final = self._forecast(option, needed)
                 if climb + final > _CLEARLY * trials.left:
-                    if trials.work > self._patience or not self._is_affordable(needed - 1):
+                    if self._tames_heavy_tails():
+                        continue
+                    if trials.work > self._patience:
                         return self._too_costly(trials.work + climb + final)
                     if final > climb and self._probe(min(level, trials.finest)):
                         continue
-                if trials.finest < needed - 3 and "dt" in self._free:
-                    trials.restart(needed - 3, trials.method.milstein)  # no rung between can help
             if not option or option.level > trials.finest or self._may_explore(option):
                 if trials.rungs and not self._is_affordable(trials.finest):
                     return self._too_costly(2 * trials.goal.budget)
@@ -71,11 +77,11 @@ class Search:
             else:
                 return option.level
 
-    def _is_affordable(self, level: int) -> bool:
+    def _is_affordable(self, level: int, times: int = 2) -> bool:
         """Whether a new rung leaves room for a final run."""
         trials = self._trials
         cost = trials.rung_cost(level, trials.fewest)
-        return 2 * cost <= trials.left and trials.steps(level + 1) <= MOST_STEPS
+        return times * cost <= trials.left and trials.steps(level + 1) <= MOST_STEPS
 
     def _may_explore(self, option: Option) -> bool:
         trials = self._trials
@@ -123,14 +129,28 @@ class Search:
         recent = trials.rungs[max(trials.given - trials.base, 0) :][-_UNSOUND_RUNS:]
         if len(recent) < 2 or recent[-1].is_sound or recent[-2].is_sound:
             return None
-        if "scheme" in self._free and trials.method.milstein == "ml":
-            trials.restart(max(trials.finest - 3, 0), "siml")
-            self._coarsest, self._final_paths = 0, {}
+        if self._may_go_implicit():
+            self._go_implicit(trials.finest - 3)
         elif len(recent) == _UNSOUND_RUNS and trials.work > self._patience / 10:
             first, last = (rung.lost / rung.paths for rung in (recent[0], recent[-1]))
             if last >= first / 4 and not any(rung.is_sound for rung in recent):
                 return Shortfall("lost" if last else "undefined")
         return None
+
+    def _may_go_implicit(self) -> bool:
+        return "scheme" in self._free and self._trials.method.milstein == "ml"
+
+    def _go_implicit(self, level: int) -> None:
+        self._trials.restart(max(level, 0), "siml")
+        self._coarsest, self._final_paths = 0, {}
+
+    def _tames_heavy_tails(self) -> bool:
+        """An explicit step beside a pole of the drift makes a tail that the equation lacks."""
+        trials = self._trials
+        is_heavy = trials.sampled and trials.sampled.is_heavy.any()
+        if is_tried := bool(is_heavy and self._may_go_implicit() and trials.has_steep_drift):
+            self._go_implicit(trials.given - 3)
+        return is_tried
 
     def _step_too_large(self, option: Option | None) -> Shortfall | None:
         """For a dt that the user set."""

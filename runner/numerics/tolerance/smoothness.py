@@ -44,7 +44,9 @@ def order_range(model: Model, method: Method) -> tuple[float, float]:
     is_seen_at_steps = any(not seen.uses & {"low", "high"} for _, seen in pairs)
     if is_rough(model) or is_seen_at_steps:
         return 0.5, 1
-    is_smooth = method.correction and not (model.running or any(map(has_kink, coefficients)))
+    noisy = {state for state, _ in model.diffusion}
+    is_bridged = any(p.op == "state" and p.index in noisy for p in walk(model.between_steps[0]))
+    is_smooth = method.correction and not (is_bridged or any(map(has_kink, coefficients)))
     return 0.5 if has_root else 1, 2 if is_smooth else 1
 
 
@@ -85,7 +87,7 @@ class Forcing:
         for part, values, stepped in zip(self._parts, self._values, self._at(steps), strict=True):
             missed = np.abs(np.interp(self._times, steps, stepped) - values).mean()
             # The error at a jump changes erratically with dt, so the ladder may miss it.
-            share = self._tolerance / 2 if has_jump(part) else _ROUGHLY
+            share = self._tolerance / 8 if has_jump(part) else _ROUGHLY
             if (
                 missed
                 > share * np.abs(values - values.mean()).mean() + 1e-12 * np.abs(values).max()

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....models.digest import digest
+from ....models.language.expressions import degree
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array
 from ...kernel.grid import TimeGrid
@@ -47,6 +48,7 @@ class Trials:
         self.final: tuple[Plan, Totals, Reading] | None = None
         self.sampled: Reading | None = None  # the sound run with the most paths
         self.rate = 0.0
+        self.has_steep_drift = any(degree(g) > 1 for g in asked.model.drift)
         self._forced, forcing = 0, Forcing(asked.model, t_end, goal.relative or 0.01)
         while not forcing.is_resolved(self.dt(self._forced)):
             self._forced += 1
@@ -90,7 +92,10 @@ class Trials:
         return Ladder(self.rungs, orders, self.resolving - self.base)
 
     def restart(self, level: int, milstein: str) -> None:
+        was = self.method.milstein
         self.base, self.rungs, self.method = level, [], replace(self.method, milstein=milstein)
+        if milstein != was:
+            self.sampled = None
 
     def allowed(self) -> Array:
         """For planning: a value that is lost in its noise counts as being as large as that."""

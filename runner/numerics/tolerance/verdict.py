@@ -97,7 +97,7 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
             f"All {reading.paths:,} paths gave the same {name}, so what would change it is too rare"
             f" to measure. {tilt}, or give an absolute_tolerance."
         )
-    if reading.is_heavy[i]:
+    if reading.is_heavy[i] and not (short.cause == "ensemble" and reading.paths < 1000):
         return (
             f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A tilt"
             " towards those paths would help, or else a wider tolerance."

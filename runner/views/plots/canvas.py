@@ -34,7 +34,7 @@ _MOST_POINTS = 20_000
 
 @contextmanager
 def panels(
-    path: Path, title: str, count: int, columns: int, size: tuple[float, float] = (4.6, 2.6)
+    path: Path | None, title: str, count: int, columns: int, size: tuple[float, float] = (4.6, 2.6)
 ) -> Iterator[list[Any]]:
     """Yields `count` axes of `size` inches, row by row. Their labelled curves form one legend."""
     import matplotlib.style
@@ -65,6 +65,8 @@ def panels(
         figure.subplots_adjust(wspace=0.85 / (size[0] - 0.85), hspace=0.6 / (size[1] - 0.6))
         figure.suptitle(printable(title), y=1 - 0.1 / height, fontsize=11)
         figure.legend(legend.values(), list(legend), loc="lower center", ncols=per_row)
+        if path is None:
+            return
         with whole_file(path) as temporary:
             figure.savefig(temporary, format="png", dpi=110, pil_kwargs={"compress_level": 3})
 

@@ -30,7 +30,7 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
             (name, is_error) for name in names for is_error in (False, True)[: 1 + is_compared]
         ]
         path = folder / f"{safe_name(f'observables_vs_{short}')}.png"
-        title = f"Observables at the end, with 2 standard errors: {jobs[0]['model'][:40]}"
+        title = f"Observables at the end, with 95% bars: {jobs[0]['model'][:40]}"
         columns = 2 if is_compared or len(names) > 3 else 1
         with panels(path, title, len(views), columns, (4.6, 3.0)) as axes:
             for panel, (name, is_error) in zip(axes, views, strict=True):
@@ -41,6 +41,7 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
                 places = sorted({_position(job, key) or 0.0 for job in jobs})
                 if places[0] > 0 and (key == "dt" or places[-1] > 30 * places[0]):
                     logarithmic(panel.xaxis, places if len(places) < 7 else [])
+                    panel.set_xlim(places[0] / 1.3, places[-1] * 1.3)
                 if is_error and panel.lines:
                     logarithmic(panel.yaxis)
 
@@ -68,7 +69,13 @@ def _series(
         value, noise = (
             found.get(k) for k in (("error", "noise") if is_error else ("mean", "stderr"))
         )
-        if "upper_bound" in found and not is_error:
+        target = job.get("tolerance", {}).get("targets", {}).get(name, {})
+        noise = target["bound"] / 2 if target.get("bound") and not is_error else noise
+        if is_error and value is not None and noise and not found["resolved"]:
+            style = {"color": colour, "mfc": "white", "ms": 5}
+            panel.plot([x], [abs(value) + 2 * noise], "v", **style)
+            panel.plot([], [], "v", **style | {"color": GREY}, label="at most: within noise")
+        elif "upper_bound" in found and not is_error:
             panel.plot(
                 [x], [found["upper_bound"]], "v", color=GREY, label="95% bound, with no hits"
             )

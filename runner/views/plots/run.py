@@ -17,6 +17,7 @@ from .canvas import (
     state_pairs,
     thinned,
 )
+from .tolerance import plot_ladder
 
 _MOST_PANELS = 10
 _SAMPLE_PATHS = 5
@@ -32,6 +33,7 @@ def plot_run(result: Result, folder: Path) -> None:
         ("phase", _phase, len(result.state) > 1),
         ("ess", _ess, summary["ess"] is not None),
         ("observables", _observables, bool(result.observable)),
+        ("tolerance", plot_ladder, "tolerance" in summary),
     ):
         if applies and not (path := folder / f"{name}.png").exists():
             draw(result, path, title)

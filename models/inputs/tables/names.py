@@ -2,7 +2,7 @@
 
 import re
 
-from ..language.parser import plain
+from ...language.parser import plain
 
 _UNITS = {
     1e-12: "ps|picosec(?:ond)?s?",

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from .lines import Line
+from ..lines import Line
+from ..numbers import number
 from .names import TIME, UNIT, seconds_in
-from .numbers import number
 
 _VALUE = r"(?P<value>(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)(?![\d:/]|\.\d)"
 _RATES = {"hz": 1.0, "sps": 1.0, "khz": 1e3, "ks/s": 1e3, "mhz": 1e6, "ms/s": 1e6, "gs/s": 1e9}

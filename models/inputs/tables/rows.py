@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..lines import chunks, is_content, start_of_line
+from ..numbers import is_number
+from ..signals import Array
 from .layout import Layout
-from .lines import chunks, is_content, start_of_line
-from .numbers import is_number
 from .separators import SPACES, TABS, split, trimmed
-from .signals import Array
 
 
 @dataclass(frozen=True)

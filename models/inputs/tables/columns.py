@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from ..errors import InputError, quoted, unknown
+from ...errors import InputError, quoted, unknown
+from ..numbers import MISSING, is_number, number
+from ..options import Options
+from ..signals import Array, is_even
 from .clocks import is_date, is_stamp
 from .header import Header
 from .layout import Layout
 from .names import hints_at_time, is_counter, is_time, matching, seconds_in
-from .numbers import MISSING, is_number, number
-from .options import Options
-from .signals import Array, is_even
 from .statements import stated_steps
 
 

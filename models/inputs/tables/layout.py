@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import InputError, quoted
+from ...errors import InputError, quoted
+from ..lines import LONGEST_LINE, Line, is_blank, is_content, numbered, too_long
+from ..numbers import MISSING, is_number
+from ..options import Options
 from .clocks import is_stamp
-from .lines import LONGEST_LINE, Line, is_blank, is_content, numbered, too_long
 from .names import is_time
-from .numbers import MISSING, is_number
-from .options import Options
 from .separators import SPACES, TABS, separator_of, settle_lone_commas, split, trimmed
 from .statements import is_statement
 

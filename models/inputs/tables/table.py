@@ -4,18 +4,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..numbers import NumberColumn, number
+from ..options import Options
+from ..signals import Array, Signal, is_even
 from . import counts, timing
 from .clocks import ClockColumn
 from .columns import Columns
 from .header import Header, header_of
 from .layout import Layout, layout_of
 from .names import is_time, matching
-from .numbers import NumberColumn, number
-from .options import Options
 from .rows import blocks
 from .separators import SPACES, split, trimmed
-from .signals import Array, Signal, is_even
 from .statements import stated_count
 
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import InputError
-from .numbers import bad_cell
-from .options import Options
-from .signals import Array
+from ...errors import InputError
+from ..numbers import bad_cell
+from ..options import Options
+from ..signals import Array
 
 DAY = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError, quoted
+from ...errors import InputError, quoted
+from ..lines import is_content
+from ..numbers import is_number, number
+from ..signals import Array
 from .header import Header
 from .layout import Layout
-from .lines import is_content
-from .numbers import is_number, number
 from .separators import split
-from .signals import Array
 from .statements import Step, is_statement, stated_count
 
 

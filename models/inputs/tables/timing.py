@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError, quoted
+from ...errors import InputError, quoted
+from ..signals import Array
 from .layout import Layout
 from .names import seconds_in
-from .signals import Array
 from .statements import stated_steps
 
 _UNIT_RATIOS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1 / 60, 1 / 3600, 1 / 86400, 60, 3600)

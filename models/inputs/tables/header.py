@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
+from ..numbers import is_number
+from ..options import Options
 from .clocks import is_date, is_stamp
 from .layout import Layout
 from .names import hints_at_time, is_time, matching, seconds_in, unit_in
-from .numbers import is_number
-from .options import Options
 from .separators import SPACES, split, trimmed
 from .statements import stated_time_unit
 

@@ -3,10 +3,10 @@
 import csv
 import re
 
-from ..errors import InputError, quoted
+from ...errors import InputError, quoted
+from ..numbers import is_number
+from ..options import Options
 from .clocks import is_stamp
-from .numbers import is_number
-from .options import Options
 
 SPACES, TABS = " ", "\t\t"  # a run of either is one separator
 _ONE_COLUMN = ";"

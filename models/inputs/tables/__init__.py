@@ -1,0 +1,1 @@
+"""Tables of samples, as loggers, oscilloscopes and spreadsheets save them."""

@@ -1,0 +1,134 @@
+"""The lines that open a report: the answer, and how far to trust it."""
+
+import math
+
+from ..numerics.comparison import ROUNDING
+from ..results.summary import Summary
+from .page import counted, number_text
+
+_MOST_ANSWERS = 4
+_WIDTH = {"random": 1.96, "sobol": 2.04}  # of a 95% interval, in standard errors
+
+
+def bounded(value: float | None, bound: float | None) -> str:
+    """With the digits that the bound supports."""
+    if value is None or not bound:
+        return number_text(value, 6)
+    if not value:
+        return f"0 +- {bound:.2g}"
+    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(bound))
+    texts = f"{value:#.{min(max(digits, 1), 12)}g}", f"{bound:#.2g}"
+    return " +- ".join(text.rstrip(".").replace(".e", "e") for text in texts)
+
+
+def _percent(share: float) -> str:
+    return (
+        f"{100 * share:.2g}%"
+        if share < 0.995
+        else f"{100 * share:,.0f}%"
+        if share < 1e3
+        else "a vast factor"
+    )
+
+
+def answer_lines(summary: Summary) -> list[str]:
+    if tolerance := summary.get("tolerance"):
+        lines = [_target(summary, *entry) for entry in tolerance["targets"].items()]
+    else:
+        entries = (summary["observables"] or summary["final"]).items()
+        lines = [_estimate(summary, *entry) for entry in entries]
+    more = len(lines) - _MOST_ANSWERS
+    return lines[:_MOST_ANSWERS] + [f"and {more} more, in summary.json"] * (more > 0)
+
+
+def _target(summary: Summary, name: str, target: Summary) -> str:
+    step, sampling = (
+        "unknown" if target[key] is None else f"{target[key]:.2g}" for key in ("step", "sampling")
+    )
+    parts = f"(95%: step {step}, sampling {sampling})"
+    if name in summary["observables"]:
+        return (
+            f"{name} = {bounded(target['value'], target['bound'] or target['sampling'])}   {parts}"
+        )
+    final = summary["final"][name]
+    within = (
+        ""
+        if target["bound"] is None
+        else f"; as RMS over time, both are within {target['bound']:.2g}"
+    )
+    return (
+        f"{name} ends with mean {number_text(final['mean'], 5)} and std"
+        f" {number_text(final['std'], 4)}{within}   {parts}"
+    )
+
+
+def _estimate(summary: Summary, name: str, entry: Summary) -> str:
+    when = f"at t={summary['t_end']:g}"
+    if entry["mean"] is None:
+        return f"{name} has no value {when}"
+    if "lower_bound" in entry:
+        return f"{name} > {entry['lower_bound']:.6g} {when}   (95%: every path hit)"
+    if "upper_bound" in entry:
+        is_bound = entry["upper_bound"] < 1
+        found = f"< {entry['upper_bound']:.2g}" if is_bound else "is unknown"
+        return f"{name} {found} {when}   ({'95%: ' * is_bound}no path hit)"
+    value = bounded(
+        entry["mean"], _WIDTH[summary.get("sampling", "random")] * (entry["stderr"] or 0)
+    )
+    if name in summary["observables"] or not entry["std"]:
+        return f"{name} = {value} {when}"
+    return f"{name} has mean {value} and std {number_text(entry['std'], 3)} {when}"
+
+
+def trust_line(summary: Summary) -> str:
+    if tolerance := summary.get("tolerance"):
+        if not tolerance["met"]:
+            return f"Tolerance not met. {tolerance['reason']}"
+        seconds = sum(value for key, value in summary["seconds"].items() if key != "compile")
+        return (
+            f"Tolerance met, with dt={summary['dt']:g} and {counted(summary['ensemble'], 'path')},"
+            f" in {seconds:.{1 + (seconds < 0.1)}f} s."
+        )
+    if summary["status"] != "ok" or summary.get("doubt"):
+        doubt = summary.get("doubt") or "The run diverged."
+        return f"Do not rely on this yet. {doubt.split('. ')[0].rstrip('.')}."
+    entries = (summary["observables"] or summary["final"]).values()
+    is_sampled = any(entry["stderr"] != 0 for entry in entries)
+    opening = "That is a 95% interval for sampling alone; the" if is_sampled else "The"
+    return f"{opening} {_step_error(summary)}."
+
+
+def _step_error(summary: Summary) -> str:
+    ask = "so give tolerance=1% to have it bounded"
+    if observables := summary["observables"]:
+        known = {
+            n: e for n, e in observables.items() if None not in (e.get("error"), e.get("noise"))
+        }
+        if not known:
+            return f"step's error was not measured, {ask}"
+
+        def share(name: str) -> float:
+            entry = known[name]
+            return float((abs(entry["error"]) + 2 * entry["noise"]) / (abs(entry["mean"]) or 1))
+
+        entry = known[name := max(known, key=share)]
+        if entry["resolved"]:
+            return f"step moves {name} by about {entry['error']:+.2g}"
+        if "upper_bound" in entry or "lower_bound" in entry:
+            return "step's error cannot show while all paths agree"
+        if share(name) <= ROUNDING:
+            return "step's error is within rounding"
+        most = abs(entry["error"]) + 2 * entry["noise"]
+        return f"step's error is lost in the noise, and under {most:.2g} in {name}"
+    errors = {n: e for n, e in summary["error"].items() if None not in (e["mean"], e["noise"])}
+    if not errors:
+        return f"step's error was not measured, {ask}"
+    spread = max(e["std"] or 0 for e in errors.values())
+    of_spread = f", and the stds differ from the reference's by {_percent(spread)}" * (
+        spread > ROUNDING
+    )
+    if resolved := [e["mean"] for e in errors.values() if e["resolved"]]:
+        return f"step's error in the means is about {_percent(max(resolved))}{of_spread}"
+    if (most := max(e["mean"] + 2 * e["noise"] for e in errors.values())) <= ROUNDING:
+        return f"step's error in the means is within rounding{of_spread}"
+    return f"step's error in the means is lost in the noise, and under {_percent(most)}"

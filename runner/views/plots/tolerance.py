@@ -1,0 +1,63 @@
+"""The ladder of a tolerance, closing in on the answer."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...results.result import Result
+from .canvas import BLUE, GREY, ORANGE, logarithmic, panels
+
+_MOST_TARGETS = 4
+
+
+def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
+    tolerance = result.summary["tolerance"]
+    names = list(tolerance["targets"])[:_MOST_TARGETS]
+    title = f"Tolerance {'met' if tolerance['met'] else 'not met'}: {title}"
+    with panels(path, title, 2 * len(names), 2, (4.6, 3.0)) as axes:
+        for name, values, changes in zip(names, axes[::2], axes[1::2], strict=True):
+            target = tolerance["targets"][name]
+            rungs = [
+                [rung["dt"], *found.values()]
+                for rung in tolerance["ladder"]
+                if rung["scheme"] == result.summary["scheme"]
+                and not rung["lost_paths"]
+                and None not in (found := rung["targets"][name]).values()
+            ]
+            dt, value, stderr, change, noise = np.array(rungs).reshape(-1, 5).T
+            values.errorbar(
+                dt / 2,
+                value,
+                2 * stderr,
+                fmt="o",
+                ms=4,
+                capsize=3,
+                color=GREY,
+                label="trials, ± 2 stderr",
+            )
+            if target["value"] is not None:
+                _answer(values, result.summary["dt"], target)
+            changes.plot(dt, np.abs(change), "o-", ms=4, color=ORANGE, label="change on halving dt")
+            changes.plot(dt, 2 * noise, ":", color=GREY, label="2 × its noise")
+            if target["allowed"]:
+                changes.axhline(target["allowed"], color=BLUE, lw=1, ls="--", label="tolerance")
+            shown = name if name in result.observable else f"RMS of {name}"
+            values.set(xlabel="dt", ylabel=shown)
+            changes.set(xlabel="dt", ylabel=f"change of {name}")
+            for panel, ticks in (values, dt / 2), (changes, dt):
+                logarithmic(panel.xaxis, list(ticks[:: len(ticks) // 6 + 1]))
+                panel.invert_xaxis()
+            if (np.abs(change) > 0).any():
+                logarithmic(changes.yaxis)
+    return axes[0].figure
+
+
+def _answer(panel: Any, dt: float, target: dict[str, Any]) -> None:
+    value, allowed, bound = target["value"], target["allowed"] or 0, target["bound"]
+    panel.axhspan(value - allowed, value + allowed, color=BLUE, alpha=0.15, lw=0)
+    style = {"fmt": "s", "ms": 5, "capsize": 4, "color": BLUE, "zorder": 4}
+    panel.errorbar([dt], [value], bound or 0, label="answer, with its 95% bound", **style)
+    low, high = panel.get_ylim()
+    reach = 25 * max(allowed, bound or target["sampling"] or 0) or np.inf
+    panel.set_ylim(max(low, value - reach), min(high, value + reach))  # coarse steps may be wild
