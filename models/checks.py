@@ -20,7 +20,10 @@ def _coefficients(model: Model) -> dict[str, Expression]:
 
 def check_size(model: Model) -> None:
     coefficients = _coefficients(model)
-    everything = [*coefficients.values(), *model.observables.values(), *model.exact]
+    everything = [*coefficients.values(), *model.observables.values(), *model.exact, *model.drawn]
+    everything += [
+        value for e in model.events for value in (e.when or e.rate, *e.changes.values()) if value
+    ]
     if sum(expression.size for expression in everything) > limits.MODEL_SIZE:
         raise InputError(
             f"more than {limits.MODEL_SIZE:,} operations with its definitions written out;"
@@ -38,25 +41,28 @@ def check_size(model: Model) -> None:
     for name, observable in model.observables.items():
         for part in walk([observable]):
             if part.op in RUNNING and part.args[0].uses & set(RUNNING):
-                raise InputError(f"observables.{name}: peak() and ever() cannot be nested; use one")
+                raise InputError(f"observables.{name}: {part.op}() cannot be nested; use one")
 
 
 def check_start(model: Model) -> None:
-    point = [start.mean for start in model.start]
+    at = model.at_start()
     for i, (lower, upper) in model.bounds.items():
-        if not lower.value <= point[i] <= upper.value:
-            raise InputError(
-                f"states.{model.states[i]}: starts at {point[i]:g}, outside its bounds"
-                f" [{lower.value:g}, {upper.value:g}]; start within them"
-            )
-    at = {
-        "time": [0.0],
-        "state": point,
-        "noise": [0.0] * len(model.noises),
-        "input": [signal.at(0) for signal in model.inputs.values()],
-    }
+        start, kind = model.start[i], "walls" if i in model.walls else "bounds"
+        is_even = kind == "walls" and start.law == "uniform"
+        for value in (start.location, start.location + start.scale) if is_even else (start.mean,):
+            if not lower.value <= value <= upper.value:
+                raise InputError(
+                    f"states.{model.states[i]}: starts at {value:g}, outside its {kind}"
+                    f" [{lower.value:g}, {upper.value:g}]; start within them"
+                )
+    for event in model.events:
+        if event.rate and not 0 <= (rate := evaluate(event.rate, at)) < math.inf:
+            raise InputError(f"events.{event.name}.rate: is {rate:g} at the start; give 0 or more")
+    for name, start in zip(model.states, model.start, strict=True):
+        if not math.isfinite(start.location):
+            raise InputError(f"states.{name}: is not finite for typical draws; correct it")
     # A random start may be singular at its mean alone, as 1/r is; a point beside it then decides.
-    beside = at | {"state": [s.mean + 0.1 * math.sqrt(s.variance) for s in model.start]}
+    beside = model.at_start(0.1)
     for key, expression in _coefficients(model).items():
         value = evaluate(expression, at)
         if not math.isfinite(value) and not math.isfinite(evaluate(expression, beside)):
@@ -68,10 +74,16 @@ def check_start(model: Model) -> None:
 
 def check_exact(model: Model) -> None:
     """A closed form holds for one start only, and an override may have moved it."""
-    at = {"time": [0.0], "noise": [0.0] * len(model.noises)}
+    if model.walls or model.events:
+        raise InputError(
+            "exact: a closed form knows nothing of walls or events; use reference=fine"
+        )
+    at = model.at_start()
     for state, start, formula in zip(model.states, model.start, model.exact, strict=True):
         value = evaluate(formula, at)
-        if start.scale or not math.isclose(value, start.mean, rel_tol=1e-9, abs_tol=1e-14):
+        if (start.scale and not (start.formula and "drawn" in formula.uses)) or not math.isclose(
+            value, start.mean, rel_tol=1e-9, abs_tol=1e-14
+        ):
             actual = "is random" if start.scale else f"is {start.mean:g}"
             raise InputError(
                 f"exact.{state}: gives {value:g} at t=0, but the start {actual};"

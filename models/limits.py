@@ -7,6 +7,8 @@ YAML_VALUES = 200_000  # with aliases written out
 STATES = 400
 NOISES = 400
 OBSERVABLES = 400
+EVENTS = 32
+DRAWS = 200  # in parameters and start values, and again in all the events
 BRACKET_DEPTH = 50
 # The next three are measured with every `define` written out.
 EXPRESSION_DEPTH = 150

@@ -8,20 +8,22 @@ from typing import Any
 
 from . import limits
 from .checks import check_size, check_start
+from .correlation import Mixing
 from .errors import InputError, inside, unknown
+from .events import EventReader
 from .inputs.reading import read_input
 from .inputs.signals import Signal
 from .language.document import Document
 from .language.expressions import RUNNING, Expression, constant, variable
 from .language.parser import plain
 from .language.scope import DYNAMIC, Scope, mapping, text
-from .model import Model, Start
+from .model import Model, Start, typical
 from .second_order import SecondOrder
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
-    "paper_reference",
+    *("paper_reference", "correlation", "walls", "events"),
 )
 
 
@@ -64,6 +66,7 @@ class _Reader:
         ):
             for index, name in enumerate(names):
                 self.scope.declare(section, name, variable(kind, index))
+        self.events = EventReader(self.section("events"), self.scope)
         # An observable may report a definition under its own name, as in {energy: energy}.
         definitions = self.section("define")
         observables = {
@@ -102,6 +105,10 @@ class _Reader:
         drift, diffusion = self.second_order.equations(self.scope)
         self.word("description", "")
         tilt = self.expressions("tilt", self.noises, "noise")
+        mixing = Mixing(self.section("correlation", self.noises, "noise"), self.noises, self.scope)
+        bounds, walls = self.limits("bounds"), self.limits("walls")
+        if both := bounds.keys() & walls.keys():
+            raise InputError(f"walls.{self.states[min(both)]}: it has bounds too; keep one of them")
         model = Model(
             name=self.word("name", name),
             document=self.document,
@@ -109,19 +116,27 @@ class _Reader:
             noises=tuple(self.noises),
             start=tuple(self.start(state) for state in self.states),
             drift=self.drift(drift),
-            diffusion=self.diffusion(diffusion),
+            diffusion=mixing.diffusion(self.diffusion(diffusion)),
             stratonovich=self.is_stratonovich(),
-            bounds=self.bounds(),
+            bounds=bounds | walls,
+            walls=tuple(walls),
+            events=self.events.events(self.states),
+            marks=tuple(self.events.marks),
+            mixing=mixing.factor,
             inputs={
                 name: samples.get(name) or read_input(name, entry, folder, self.scope)
                 for name, entry in self.section("inputs").items()
             },
             observables={name: self.observable(name) for name in self.section("observables")},
-            tilt={self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero},
-            exact=self.exact(),
+            tilt=mixing.tilt(
+                {self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero}
+            ),
+            exact=tuple(map(mixing.formula, self.exact())),
             dt=self.positive("dt"),
             t_end=self.positive("t_end"),
             paper_steps=self.paper_steps(),
+            drawn=tuple(self.scope.drawn),
+            draws=tuple(self.scope.draws),
         )
         check_size(model)
         check_start(model)
@@ -130,17 +145,26 @@ class _Reader:
     def start(self, state: str) -> Start:
         with inside(f"states.{state}"):
             source = plain(text(self.section("states").get(state, "0")))
-            draw = re.fullmatch(r"(normal|uniform)\s*\((.*)\)", source, re.DOTALL)
-            if not draw:
+            known = len(self.scope.draws)
+            if (value := self.scope.random(source)).is_number:
                 return Start(self.scope.number(source))
-            first, second = map(self.scope.number, _two_arguments(draw[2]))
-            if draw[1] == "normal":
-                if second < 0:
-                    raise InputError(f"the std of normal(mean, std) is {second:g}; give 0 or more")
-                return Start(first, second)
-            if second < first:
-                raise InputError("uniform(a, b) has b below a; swap them")
-            return Start(first, second - first, "uniform")
+            if plain_law := self.plain_law(source):
+                del self.scope.draws[known:]
+                return plain_law
+            centre, beside = (typical(value, self.scope.draws, shift) for shift in (0, 1))
+            return Start(centre, abs(beside - centre), formula=value)
+
+    def plain_law(self, source: str) -> Start | None:
+        """One normal or uniform of fixed numbers, whose moments are known."""
+        if not (call := re.fullmatch(r"(normal|uniform)\s*\((.*)\)", source, re.DOTALL)):
+            return None
+        try:
+            first, second = map(self.scope.number, _two_arguments(call[2]))
+        except InputError:
+            return None
+        return (
+            Start(first, second) if call[1] == "normal" else Start(first, second - first, "uniform")
+        )
 
     def drift(self, coupled: dict[str, Expression]) -> tuple[Expression, ...]:
         given = self.expressions("drift", self.states)
@@ -177,10 +201,10 @@ class _Reader:
             raise unknown("calculus", calculus, ("ito", "stratonovich"))
         return calculus == "stratonovich"
 
-    def bounds(self) -> dict[int, tuple[Expression, Expression]]:
+    def limits(self, key: str) -> dict[int, tuple[Expression, Expression]]:
         bounds = {}
-        for state, pair in self.section("bounds", self.states).items():
-            with inside(f"bounds.{state}"):
+        for state, pair in self.section(key, self.states).items():
+            with inside(f"{key}.{state}"):
                 if not isinstance(pair, list) or len(pair) != 2:
                     raise InputError("expected [lower, upper], as in [0, inf]")
                 lower, upper = self.bound(pair[0], -math.inf), self.bound(pair[1], math.inf)
@@ -202,7 +226,7 @@ class _Reader:
             return self.scope.meaning(name, (*DYNAMIC, *RUNNING))
 
     def exact(self) -> tuple[Expression, ...]:
-        given = self.expressions("exact", self.states, allowed=("time", "noise"))
+        given = self.expressions("exact", self.states, allowed=("time", "noise", "drawn"))
         if given and (missing := [state for state in self.states if state not in given]):
             raise InputError(f"exact: no closed form for {missing[0]!r}; give one for every state")
         return tuple(given[state] for state in self.states if given)

@@ -161,3 +161,17 @@ def _scaled(factor: Expression, span: Span) -> Span:
     if factor.op == "literal":
         return ends if factor.value > 0 else (ends[1], ends[0])
     return apply("min", *ends), apply("max", *ends)
+
+
+def margin(test: Expression) -> Expression | None:
+    """A value that is above 0 where the test holds and below elsewhere, if there is one."""
+    op, args = test.op, test.args
+    if op in ("<", "<=", ">", ">="):
+        big, small = args if ">" in op else args[::-1]
+        return apply("+", big, negative(small))
+    if op == "+" and is_event(test) and len(args[1].args) == 2:  # 1 − test
+        return (inner := margin(args[1].args[1])) and negative(inner)
+    parts = [margin(arg) for arg in args] if op in ("*", "min", "+", "max") else []
+    if not parts or None in parts:
+        return None
+    return apply("min" if op in ("*", "min") else "max", *filter(None, parts))

@@ -1,5 +1,7 @@
 """What a model's compiled code depends on, apart from the values of its constants."""
 
+import itertools
+
 from .language.expressions import Expression, walk
 from .model import Model
 
@@ -9,7 +11,9 @@ def _roots(model: Model) -> list[Expression]:
     return [
         *(*model.drift, *model.diffusion.values(), *model.tilt.values()),
         *(*model.observables.values(), *model.exact, *bounds),
-        *(part for parts in model.between_steps for part in parts),
+        *(part for parts in (*model.between_steps, *model.margins) for part in parts),
+        *(*model.drawn, *(start.formula for start in model.start if start.formula)),
+        *(part for event in model.events for part in (event.rate, *event.changes.values()) if part),
     ]
 
 
@@ -18,8 +22,25 @@ def constants(model: Model) -> list[Expression]:
     return [part for part in walk(_roots(model)) if part.is_number]
 
 
+def pack_rows(model: Model) -> dict[str, range]:
+    """The first rows of a pack of paths, which are those that the model's code reads."""
+    counts = {
+        "state": len(model.states),
+        "running": len(model.running),
+        "range": 2 * len(model.between_steps[0]),
+        "count": len(model.events),
+        "drawn": len(model.drawn),
+        "draw": len(model.draws),
+        "mark": len(model.marks),
+    }
+    ends = itertools.accumulate(counts.values())
+    return {kind: range(end - counts[kind], end) for kind, end in zip(counts, ends, strict=True)}
+
+
 def structure(model: Model) -> object:
     """All that the generated code depends on."""
     sizes = len(model.states), len(model.noises), len(model.inputs), len(model.observables)
     patterns = list(model.diffusion), list(model.tilt), list(model.bounds)
-    return sizes, patterns, model.stratonovich, [root.key for root in _roots(model)]
+    events = [(bool(event.rate), list(event.changes)) for event in model.events]
+    draws = len(model.draws), len(model.marks), [bool(start.formula) for start in model.start]
+    return sizes, patterns, events, draws, model.stratonovich, [root.key for root in _roots(model)]

@@ -42,7 +42,7 @@ Settings, each with its default first
   ensemble=      200 paths
   seed=          0
   sampling=      random, or sobol
-  watch=         continuous, or steps: where peak and ever look
+  watch=         continuous, or steps: where peak, ever, first and events look
   store.paths=   200 trajectories kept, or all
   store.points=  1001 times saved at most, or all
   plots=         true

@@ -9,8 +9,8 @@ from .. import limits
 from ..errors import InputError
 from ..language.expressions import variable
 from ..model import Model
-from ..structure import constants
-from .symbolic import Clamp, Equal, Expr, Slopes, Translator
+from ..structure import constants, pack_rows
+from .symbolic import Clamp, Equal, Expr, Less, Slopes, Translator, Where
 
 Index = tuple[int, int, int, int]  # state, noise, along, by: see Term
 Tensor = dict[Index, Expr]
@@ -27,7 +27,19 @@ class Derived:
     rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
 
 
-SLOPES = ("J", "Lf", "L0f", "bracket", "df", "dLf", "motion", "curvature", "LLf")
+SLOPES = (
+    "J",
+    "Lf",
+    "L0f",
+    "bracket",
+    "df",
+    "dLf",
+    "motion",
+    "curvature",
+    "LLf",
+    "margin_motion",
+    "push",
+)
 """The terms that are derivatives."""
 
 
@@ -58,23 +70,23 @@ class _Calculus:
         self.middle = sympy.Symbol("middle")
         self.wiener = _symbols("w", len(model.noises))
         self.running = model.running
-        self.maxima = _symbols("top", len(self.running))
-        self.ranges = _symbols("r", 2 * len(model.between_steps[0]))
+        self.rows = pack_rows(model)
+        self.kept = {kind: _symbols(f"{kind}_", len(rows)) for kind, rows in self.rows.items()}
+        del self.kept["state"]
         numbers = constants(model)
         self.constants = _symbols("c", len(numbers))
 
         leaves = {part.key: c for part, c in zip(numbers, self.constants, strict=True)}
-        leaves |= {part.key: top for part, top in zip(self.running, self.maxima, strict=True)}
+        for part, kept in zip(self.running, self.kept["running"], strict=True):
+            leaves[part.key] = (
+                Where(Less(kept, self.t), kept, self.t) if part.op == "first" else kept
+            )
         self.clamped = list(self.x)
         for i, (lower, upper) in model.bounds.items():
             self.clamped[i] = Clamp(self.x[i], leaves[lower.key], leaves[upper.key])
         kinds = {"time": [self.t], "state": self.clamped, "input": self.inputs}
-        kinds |= {
-            "middle": [self.middle],
-            "noise": self.wiener,
-            "low": self.ranges[::2],
-            "high": self.ranges[1::2],
-        }
+        kinds |= {"middle": [self.middle], "noise": self.wiener, **self.kept}
+        kinds |= {"low": self.kept["range"][::2], "high": self.kept["range"][1::2]}
         for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
@@ -129,6 +141,27 @@ class _Calculus:
         change = sympy.Add(*(noises.get(j, 0) * d for j, d in self.along(rate, fields).items()))
         return [sympy.Add(*self.flow(value, g)), rate, change / rate if change != 0 else _ZERO]
 
+    def of_events(self, g: list[Expr], fields: Fields) -> dict[str, Tensor]:
+        events, translate = self.model.events, self.translate
+        margins, push = [translate(value) for value in self.model.margins[0]], {}
+        motions = [self.motion(margin, g, fields)[:2] for margin in margins]
+        for e, margin in enumerate(margins):
+            noises = self.along(margin, fields)
+            for i, row in list(fields.items()) if motions[e][1] != 0 else ():
+                together = sympy.Add(*(f * noises.get(j, 0) for j, f in row.items()))
+                push[i, e, 0, 0] = together / motions[e][1]
+        return {
+            "margins": _dense(margins),
+            "margin_motion": _dense([part for motion in motions for part in motion]),
+            "push": _sparse(push),
+            "rates": _dense([translate(e.rate) if e.rate else _ZERO for e in events]),
+            "sets": {
+                (i, e, 0, 0): translate(value)
+                for e, event in enumerate(events)
+                for i, value in event.changes.items()
+            },
+        }
+
     def derived(self, with_curvature: bool) -> Derived:
         model, translate = self.model, self.translate
         f = _sparse({(i, k, 0, 0): translate(value) for (i, k), value in model.diffusion.items()})
@@ -159,10 +192,13 @@ class _Calculus:
             for j in range(len(model.noises) if model.tilt else 0)
         ]
         watched = [
-            translate(part.args[0]) if part.op == "peak" else 1 - Equal(translate(part.args[0]), 0)
+            translate(part.args[0])
+            if part.op in ("peak", "integral")
+            else 1 - Equal(translate(part.args[0]), 0)
             for part in self.running
         ]
         cores = [translate(core) for core in model.between_steps[0]]
+        reached = [translate(value) for value in model.between_steps[1]]
         entries = f.items() if with_curvature else ()
         curvature = {index: sympy.Add(*self.curvature(value, fields)) for index, value in entries}
         LLf = {
@@ -182,16 +218,21 @@ class _Calculus:
             "watched": _dense(watched),
             "cores": _dense(cores),
             "motion": _dense([part for core in cores for part in self.motion(core, g, fields)]),
-            "reached": _dense([translate(value) for value in model.between_steps[1]]),
+            "reached": _dense(reached[: len(self.running)]),
+            "triggers": _dense(reached[len(self.running) :]),
+            "first_margins": _dense([translate(value) for value in model.margins[1]]),
+            **self.of_events(g, fields),
+            "drawn": _dense([translate(value) for value in model.drawn]),
+            "starts": {
+                (i, 0, 0, 0): translate(s.formula) for i, s in enumerate(model.start) if s.formula
+            },
             "curvature": curvature if _sparse(curvature) else {},
             "LLf": LLf if _sparse(LLf) else {},
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
         timed = [self.t, *self.inputs, *self.slopes, self.middle]
-        rows = {
-            s: f"x{i}"
-            for group in (self.x + self.maxima + self.ranges, self.wiener)
-            for i, s in enumerate(group)
-        }
+        rows = {s: f"x{i}" for group in (self.x, self.wiener) for i, s in enumerate(group)}
+        for kind, symbols in self.kept.items():
+            rows |= {s: f"d{i}" for i, s in zip(self.rows[kind], symbols, strict=True)}
         return Derived(terms, timed + self.constants, set(timed), rows)

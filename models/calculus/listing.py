@@ -1,7 +1,8 @@
 """A model's terms as listings: one operation to a line, in plain data.
 
-A line is `name operation operand ...`. An operand is a number, a row of the state (x3), an entry
-of the clock (c5) or an earlier line's value (v7); y2 names the term's entry 2. No name or other
+A line is `name operation operand ...`. An operand is a number, a row of the state (x3), another
+row of the pack (d4), an entry of the clock (c5) or an earlier line's value (v7);
+y2 names the term's entry 2. No name or other
 text of the user's reaches a listing.
 """
 

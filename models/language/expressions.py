@@ -43,7 +43,7 @@ SMOOTH: dict[str, Callable[..., Any]] = {
     "erf": np.vectorize(math.erf),
     "erfc": np.vectorize(math.erfc),
 }
-RUNNING = ("peak", "ever")
+RUNNING = ("peak", "ever", "first", "integral")
 _NUMERIC: dict[str, Callable[..., Any]] = {
     **COMPARISONS,
     **SMOOTH,
@@ -69,8 +69,10 @@ class Expression:
     """An operation on `args`, or a leaf.
 
     The leaves are `literal` (a number as typed), `constant` (a number that depends on parameters)
-    and the variables `time`, `state`, `noise` and `input`. `key` identifies the structure and
-    leaves out the values of constants, so that a changed parameter finds the same compiled code.
+    and variables: `time`, `state`, `noise`, `input`, an event's `count`, a `drawn` parameter, and
+    the standard random numbers of a path (`draw`) or of an event (`mark`). `key` identifies the
+    structure and leaves out the values of constants, so that a changed parameter finds the same
+    compiled code.
     """
 
     op: str
@@ -110,7 +112,7 @@ ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 
 def apply(op: str, *args: Expression) -> Expression:
     """Build `op(*args)`, working out whatever is constant."""
-    if all(arg.is_number for arg in args):
+    if all(arg.is_number for arg in args) and op not in ("first", "integral"):
         value = _numeric(op, [arg.value for arg in args])
         if all(arg.op == "literal" for arg in args):
             if math.isnan(value) or (math.isinf(value) and not any(_infinite(a) for a in args)):
@@ -237,3 +239,10 @@ def is_event(expression: Expression) -> bool:
         taken = args[1].args
         return args[1].op == "*" and taken[0].key == MINUS_ONE.key and all(map(is_event, taken[1:]))
     return op in COMPARISONS or op == "ever" or expression.key in (ZERO.key, ONE.key)
+
+
+def substituted(root: Expression, leaves: Mapping[str, Expression]) -> Expression:
+    """With the leaves of those keys replaced."""
+    if not root.args:
+        return leaves.get(root.key, root)
+    return apply(root.op, *(substituted(arg, leaves) for arg in root.args))

@@ -7,17 +7,19 @@ from collections.abc import Callable
 
 from .. import limits
 from ..errors import InputError, quoted
-from .expressions import COMPARISONS, ONE, SMOOTH, Expression, apply, literal, negative
+from .expressions import COMPARISONS, ONE, RUNNING, SMOOTH, Expression, apply, literal, negative
 from .hints import is_unit, unknown_function
+from .laws import LAWS, Draw, drawn_from
 
 Lookup = Callable[[str], Expression]
 
-FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", "peak", "ever"], (1, 1)) | {
+FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], (1, 1)) | {
     "min": (2, 1000),
     "max": (2, 1000),
     "where": (3, 3),
     "mod": (2, 2),
     "atan2": (2, 2),
+    **{law: (count, count) for law, count in LAWS.items()},
 }
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -45,11 +47,14 @@ def tokens(text: str) -> list[str]:
     return _TOKEN.findall(plain(text))
 
 
-def parse(text: str, lookup: Lookup) -> Expression:
-    """The expression in `text`. `lookup` gives the meaning of each name, or raises InputError."""
+def parse(text: str, lookup: Lookup, draw: Draw | None = None) -> Expression:
+    """The expression in `text`. `lookup` gives the meaning of each name, or raises InputError.
+
+    `count(name)` is looked up whole. Without `draw`, nothing may be random.
+    """
     if "${" in text:
         raise InputError("interpolations such as ${...} are not read here; write the plain name")
-    return _Parser(tokens(text), lookup).whole()
+    return _Parser(tokens(text), lookup, draw).whole()
 
 
 def named_number(name: str) -> Expression | None:
@@ -70,7 +75,8 @@ def number(value: object) -> float:
 class _Parser:
     """Recursive descent, from the loosest binding to the tightest."""
 
-    def __init__(self, words: list[str], lookup: Lookup) -> None:
+    def __init__(self, words: list[str], lookup: Lookup, draw: Draw | None) -> None:
+        self.draw = draw
         self.words = [*words, ""]
         self.at = 0
         self.depth = 0
@@ -149,6 +155,11 @@ class _Parser:
     def function(self, name: str) -> Expression:
         if name not in FUNCTIONS:
             raise self.not_a_function(name)
+        if name == "count":
+            self.at += bool(event := self.words[self.at])
+            if not (is_name(event) and self.take(")")):
+                raise InputError("count() takes the name of an event, as in count(spike)")
+            return self.lookup(f"count({event})")
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
@@ -163,13 +174,18 @@ class _Parser:
             raise InputError(
                 f"{name}() takes {count} argument(s), not {len(args)}{over_time.get(name, '')}"
             )
-        return apply(name, *args)
+        if name not in LAWS:
+            return apply(name, *args)
+        if not self.draw:
+            raise InputError(
+                f"{name}(...) can stand only in a parameter, a start value or an event's `set`;"
+                " make it a parameter, or put noise under diffusion"
+            )
+        return drawn_from(name, args, self.draw)
 
     def not_a_function(self, name: str) -> InputError:
-        if name in ("normal", "uniform"):
-            return InputError(f"{name}(...) can only be the whole start value of a state")
         if not self.knows(name):
-            return unknown_function(name, [*FUNCTIONS, "normal", "uniform"])
+            return unknown_function(name, FUNCTIONS)
         return InputError(f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)")
 
     def knows(self, name: str) -> bool:

@@ -6,20 +6,23 @@ from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from .. import limits
 from ..errors import InputError, inside, quoted, unknown
 from .document import Document
-from .expressions import RUNNING, Expression, constant, variable
+from .expressions import RUNNING, Expression, constant, substituted, variable
 from .hints import OTHER_KEYS, other_reading
+from .laws import Draw
 from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
 
-DYNAMIC = ("time", "state", "input")
+DYNAMIC = ("time", "state", "input", "drawn", "count")
 _MISPLACED = {
     "time": "cannot depend on t",
     "state": "cannot depend on a state",
     "input": "cannot depend on an input",
     "noise": "cannot name a noise; give its coefficient under diffusion",
-    "peak": "cannot use peak(), which is for observables",
-    "ever": "cannot use ever(), which is for observables",
+    "count": "cannot depend on a count of events",
+    **dict.fromkeys(["drawn", "draw"], "cannot be random; use a fixed parameter"),
+    **{name: f"cannot use {name}(), which is for observables" for name in RUNNING},
 }
 
 
@@ -57,6 +60,9 @@ class Scope:
     def __init__(self) -> None:
         self._meanings = {"t": variable("time")}
         self._sections: dict[str, str] = {}
+        self._counts: dict[str, Expression] = {}
+        self.draws: list[bool] = []  # of each path; True for a uniform
+        self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
         with inside(section):
@@ -74,6 +80,12 @@ class Scope:
         if meaning is not None:
             self._meanings[name] = meaning
 
+    def declare_event(self, name: str, count: Expression) -> None:
+        """Events have names of their own, so an observable may be called after one."""
+        if not is_name(name) or len(name) > 100:
+            raise InputError(f"{quoted(name)} is not a name; use letters, digits and _")
+        self._counts[name] = count
+
     def define(self, sections: dict[str, Document]) -> None:
         """Read named expressions, which may use each other in any order."""
         texts = {}
@@ -82,7 +94,9 @@ class Scope:
                 self.declare(section, name)
                 with inside(f"{section}.{name}"):
                     texts[name] = text(value)
-        needs = {name: sorted(_names(source) & texts.keys()) for name, source in texts.items()}
+        needs = {
+            name: sorted(_names(source) & texts.keys()) for name, source in sorted(texts.items())
+        }
         try:
             order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
@@ -95,15 +109,29 @@ class Scope:
             section = self._sections[name]
             with inside(f"{section}.{name}"):
                 if section == "parameters":
-                    self._meanings[name] = constant(f"parameter {name}", self.number(texts[name]))
+                    self._meanings[name] = self._parameter(name, texts[name])
                 else:
                     self._meanings[name] = parse(texts[name], self._lookup)
+
+    def _parameter(self, name: str, source: str) -> Expression:
+        if (value := self.random(source)).is_number:
+            return constant(f"parameter {name}", self.number(source))
+        self.drawn.append(value)
+        return variable("drawn", len(self.drawn) - 1)
+
+    def random(self, value: Any) -> Expression:
+        """A value that is fixed for each path, in terms of its draws alone."""
+        found = self.expression(value, ("drawn", "draw"), drawing(self.draws, "draw"))
+        earlier = {variable("drawn", i).key: known for i, known in enumerate(self.drawn)}
+        return substituted(found, earlier)
 
     def meaning(self, name: str, allowed: Collection[str]) -> Expression:
         return _restricted(self._meanings[name], allowed)
 
-    def expression(self, value: Any, allowed: Collection[str] = DYNAMIC) -> Expression:
-        return _restricted(parse(text(value), self._lookup), allowed)
+    def expression(
+        self, value: Any, allowed: Collection[str] = DYNAMIC, draw: Draw | None = None
+    ) -> Expression:
+        return _restricted(parse(text(value), self._lookup, draw), allowed)
 
     def number(self, value: Any) -> float:
         result = self.expression(value, allowed=()).value
@@ -119,6 +147,14 @@ class Scope:
     def _lookup(self, name: str) -> Expression:
         if found := self._meanings.get(name) or named_number(name):
             return found
+        if name.startswith("count("):
+            if (event := name[6:-1]) not in self._counts:
+                raise unknown("event", event, self._counts)
+            return self._counts[event]
+        if name in self._counts:
+            raise InputError(
+                f"{quoted(name)} is an event; write count({name}) for how often it came"
+            )
         if re.fullmatch(r"d(t|[WB]\w*)", name):
             raise InputError(
                 f"unknown name {name!r}; give what multiplies dt under drift, and what multiplies"
@@ -131,14 +167,26 @@ class Scope:
         raise InputError(f"{error} (or add it under parameters)")
 
 
+def drawing(laws: list[bool], kind: str) -> Draw:
+    """Each new random number is added to `laws`."""
+
+    def draw(is_uniform: bool) -> Expression:
+        if len(laws) == limits.DRAWS:
+            raise InputError(f"more than {limits.DRAWS} random numbers are drawn; use fewer")
+        laws.append(is_uniform)
+        return variable(kind, len(laws) - 1)
+
+    return draw
+
+
 def _names(source: str) -> set[str]:
     """The words of an expression that are not called as functions."""
-    words = tokens(source)
+    words = tokens(re.sub(r"\bcount\s*\([^()]*\)", "", source))
     return {word for word, after in zip(words, [*words[1:], ""], strict=False) if after != "("}
 
 
 def _restricted(expression: Expression, allowed: Collection[str]) -> Expression:
-    for kind in (*DYNAMIC, "noise", *RUNNING):
+    for kind in _MISPLACED:
         if kind in expression.uses and kind not in allowed:
             raise InputError(f"this value {_MISPLACED[kind]}")
     return expression

@@ -2,7 +2,8 @@
 
 A term becomes loops over a pack, a few paths at a time so that values stay in registers. Between
 the loops, elementary functions are called on whole rows. A value that outlives its loop waits in a
-spare row, and those lie before the clock: row k at clock[−LANES·(k + 1)].
+spare row, and those lie before the clock: row k at clock[−LANES·(k + 1)]. Row 0 is kept for
+clock[−1], the address of a cell that holds the address of the pack in hand.
 """
 
 import struct
@@ -97,7 +98,7 @@ class _Body:
 
     def cell(self, name: str) -> str:
         """A pointer to where a named value lies."""
-        bases = {"x": ("%xi", LANES), "y": ("%yi", LANES), "c": ("%clock", 1)}
+        bases = {"x": ("%xi", LANES), "y": ("%yi", LANES), "d": ("%di", LANES), "c": ("%clock", 1)}
         base, step = bases.get(name[0], ("%ri", -LANES))
         index = self.rows[name] + 1 if name in self.rows else int(name[1:])
         pointer = f"%p{len(self.code)}"
@@ -105,7 +106,7 @@ class _Body:
         return pointer
 
     def value(self, name: str) -> str:
-        if name[0] not in "xcvr":
+        if name[0] not in "xcvrd":
             return self.number(float(name))
         if name not in self.known:
             self.known[name], kind, cell = f"%{name}", self.kind, self.cell(name)
@@ -154,6 +155,7 @@ class _Body:
                 "entry: br label %loop",
                 "loop: %i = phi i64 [0, %entry], [%next, %loop]",
                 *pointers,
+                *(_FIND_PACK if any("%di," in line for line in self.code) else ()),
                 *self.code,
                 f"%next = add i64 %i, {self.width}",
                 f"%more = icmp ult i64 %next, {paths}",
@@ -164,6 +166,12 @@ class _Body:
 
 
 _BASES = (("x", "x"), ("y", "y"), ("r", "clock"))
+_FIND_PACK = (
+    "%slot = getelementptr ptr, ptr %clock, i64 -1",
+    "%cell = load ptr, ptr %slot",
+    "%pack = load ptr, ptr %cell",
+    "%di = getelementptr double, ptr %pack, i64 %i",
+)
 _ARGUMENTS = "ptr noalias %clock, ptr noalias %x, ptr noalias %y"
 
 
@@ -187,7 +195,7 @@ class Routine:
     def __init__(self, listing: str, is_tick: bool) -> None:
         self._is_tick = is_tick
         self._rows: dict[str, int] = {}
-        self.spare_rows = 0
+        self.spare_rows = 1
         lines: list[_Line] = []
         for line in _lines(listing) if is_tick else _in_rounds(_lines(listing)):
             lines += self._through_rows(line) if self._is_apart(line) else [line]

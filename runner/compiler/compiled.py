@@ -12,12 +12,12 @@ from ... import models
 from ...models.digest import digest
 from ...models.errors import inside
 from ...models.model import Model
-from ...models.structure import constants, structure
+from ...models.structure import constants, pack_rows, structure
 from .cache import cached, source_digest
 from .codegen import Routine, functions_in
 from .elementary import on_rows
 from .loader import assembly_address, compiler_digest, routine_address, symbol_of
-from .records import LANES, Array, rows
+from .records import LANES, Array, Integers, rows
 from .terms import Coefficients, Term
 
 _MODELS = Path(models.__file__).parent
@@ -46,16 +46,21 @@ class CompiledModel:
             code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
             _loaded[key] = _linked(code, len(model.states))
         self.model, self._code = model, _loaded[key]
-        # A pack's first rows are those that the model's code reads.
-        self.rows = len(model.states) + len(model.running) + 2 * len(model.between_steps[0])
+        self.rows = pack_rows(model)
+        self.row_count = max(rows.stop for rows in self.rows.values())
         self._clock = np.zeros(self._code.clock_size)
         values = [number.value for number in constants(model)]
         self._clock[2 + 2 * len(model.inputs) :][: len(values)] = values
 
-    def coefficients(self) -> Coefficients:
-        """A fresh set of terms, with a clock and room for values of its own."""
+    def coefficients(self, pack: Integers) -> Coefficients:
+        """A fresh set of terms, with a clock and room for values of its own.
+
+        They read the pack whose address is in pack[0] when they run.
+        """
         spare, pattern = self._code.spare_rows, self._code.terms
-        clock = rows(spare + len(self._clock) // LANES + 1)[spare:].ravel()[: len(self._clock)]
+        room = rows(spare + len(self._clock) // LANES + 1)
+        room.view(np.int64)[spare - 1, -1] = pack.ctypes.data
+        clock = room[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock
         terms = {
             name: Term.like(term, clock=clock, values=rows(term.count))
@@ -90,9 +95,12 @@ class Probe:
     """Evaluates a compiled model from Python, at up to LANES points at once."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        self.terms = compiled.coefficients()
         self._model = compiled.model
-        self._x = rows(compiled.rows + len(self._model.noises))
+        self._x = rows(compiled.row_count + len(self._model.noises))
+        drawn = compiled.rows["drawn"]
+        self._x[drawn] = np.reshape(self._model.at_start()["drawn"] if drawn else [], (-1, 1))
+        self._pack = np.array([self._x.ctypes.data], np.int64)
+        self.terms = compiled.coefficients(self._pack)
         self._tick = _TICK(self.terms.tick)
 
     def move(self, t: float, x: Array) -> None:

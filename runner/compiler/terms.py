@@ -46,11 +46,20 @@ class Coefficients(Record):
     df: Term
     dLf: Term
     tilt: Term  # dense over the noises, or no entries
-    watched: Term  # what each peak or ever takes the running maximum of
+    watched: Term  # what each peak, ever, first or integral takes in
     cores: Term  # smooth expressions, whose range over a step is wanted
     motion: Term  # for each core, its slope in time, the rate s² of its variance, and ds²/de
-    reached: Term  # as `watched`, over a step; reads each core's low and high after the maxima
+    reached: Term  # as `watched`, over a step
+    first_margins: Term  # likewise; for a `first`, above 0 where its test holds
+    triggers: Term  # by event: 1 if its test held within the step
+    margins: Term  # by event: above 0 where its test holds
+    margin_motion: Term  # for each of those, its slope in time and the rate of its variance
+    push: Term  # how far noise moves each state as it raises a margin by 1; `noise` is the event
+    rates: Term
+    sets: Term  # the states' values after each event; `noise` is the event
+    drawn: Term  # the random parameters
+    starts: Term  # those that are formulas of the draws
     curvature: Term  # ½ Σⱼ fⱼᵀ(∂²f/∂x²)fⱼ; has the pattern of f, or no entries
     LLf: Term  # LᵏLᵏfₖ; likewise
-    reported: Term  # clamped states, then observables; reads the maxima after the states
+    reported: Term  # clamped states, then observables
     exact: Term  # takes W in place of x

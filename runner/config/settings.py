@@ -12,11 +12,11 @@ from ...models.digest import digest
 from ...models.errors import InputError, inside
 from ...models.model import Model
 from ..kernel.assembly import Feature
+from ..kernel.between.watches import WATCHES
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import PLAIN_SCHEME, Method
-from ..kernel.watches import WATCHES
 from ..numerics.moments import Estimate
 from ..numerics.plan import MOST_PATHS, Plan
 from ..numerics.tolerance.goal import TOLERANCE, Goal
@@ -105,8 +105,8 @@ class Settings:
             return Method("exact", parts=self.refine if is_watched else 1)
         if self.reference == "exact" and not model.is_linear:
             raise InputError(
-                f"reference=exact: {model.name} is not linear and gives no closed form under"
-                " `exact`; use reference=fine"
+                f"reference=exact: {model.name} is not linear, or has events or random parameters,"
+                " and gives no closed form under `exact`; use reference=fine"
             )
         return None
 
@@ -230,7 +230,9 @@ def _refuse_combinations(settings: Settings) -> None:
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,
-        "watch=steps": settings.watch == "steps" and bool(settings.model.running),
+        "watch=steps": settings.watch == "steps" and settings.model.is_watched,
+        "walls": bool(settings.model.walls),
+        "events": bool(settings.model.events),
         f"reference={settings.reference}": True,
         "shards": settings.shards > 1,
         "tilt": bool(settings.model.tilt),

@@ -42,7 +42,7 @@ def first_guesses(
     goal: Goal, model: Model, t_end: float, given: Collection[str]
 ) -> Mapping[str, Any]:
     # The parabola gains nothing where a coefficient jumps or meets a bound.
-    is_plain = is_rough(model) or not model.diffusion
+    is_plain = is_rough(model) or model.walls or not model.diffusion
     guesses = {
         "dt": min(model.dt or t_end / _FIRST_STEPS, t_end),
         "ensemble": 4096 if model.is_random else 1,

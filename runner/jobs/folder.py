@@ -180,7 +180,7 @@ def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
         if not (_FREE.fullmatch(key) or key.removesuffix(".name") in config.get("chosen", ()))
     }
     # The order of the states and noises fixes the columns and the random numbers.
-    for section in "states", "diffusion", "observables":
+    for section in "states", "diffusion", "observables", "events":
         flat[f"the order of model.{section}"] = ", ".join(config["model"].get(section, ()))
     coupled = config["model"].get("second_order", {}).get("noise") or ()
     flat["the order of model.second_order.noise"] = ", ".join(coupled)

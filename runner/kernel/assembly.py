@@ -12,8 +12,9 @@ from ..compiler.cache import source_digest
 from ..compiler.compiled import CompiledModel
 from ..compiler.loader import routine_address
 from ..compiler.records import Record, rows
+from ..compiler.terms import Coefficients
 from .grid import TimeGrid
-from .layout import Packs, Program, Stepper
+from .layout import PACK, Packs, Program, Stepper
 from .method import Method
 
 W = TypeVar("W", bound=Stepper)
@@ -43,7 +44,7 @@ def program(stages: Sequence[Stage]) -> Program:
 
 
 class Assembly:
-    """`begin` runs at t=0. `prepare`, `draw`, `step` and `settle` run in turn at every step."""
+    """`begin` runs at t=0. The other lists run in turn at every step."""
 
     def __init__(
         self, compiled: CompiledModel, method: Method, grid: TimeGrid, seed: int = 0
@@ -55,10 +56,14 @@ class Assembly:
         self.prepare: list[Stage] = []  # once for all paths
         self.draw: list[Stage] = []  # these set dW, and whatever else is random
         self.step: list[Stage] = []  # these set y
-        self.settle: list[Stage] = []  # these follow once y is the state
+        self.interrupt: list[Stage] = []  # these see both x and y, and may change y
+        self.settle: list[Stage] = []  # these make y the state, and follow it
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.counters: dict[str, int] = {}
-        packs = Packs(first_path=0, paths=0, count=0, rows=compiled.rows, values=rows(0))
+        packs = Packs(
+            first_path=0, paths=0, count=0, rows=compiled.row_count, values=rows(0), first_address=0
+        )
+        self._at = np.zeros(5, np.int64)
         self._packs = packs
         self.stepper = Stepper(
             states=m,
@@ -66,8 +71,8 @@ class Assembly:
             seed=seed,
             parts=method.parts,
             stride=method.stride,
-            start=compiled.coefficients(),
-            end=compiled.coefficients(),
+            start=self.coefficients(),
+            end=self.coefficients(),
             implicit_drift=method.milstein in ("siml", "iml"),
             implicit_noise=method.milstein == "iml",
             bounded=bool(self.model.bounds),
@@ -76,7 +81,7 @@ class Assembly:
             fate_row=self.claim(1),
             simpler_row=self.counter("simpler"),
             wiener_row=self.claim(n),
-            at=np.zeros(4, np.int64),
+            at=self._at,
             whole=np.zeros(1),
             dW=rows(n),
             H=rows(n),
@@ -84,9 +89,18 @@ class Assembly:
             S=rows(m),
             probe=rows(m),
             nearby=rows(2 * len(self.model.diffusion)),
+            cut=rows(2) + 1,
+            crossing=rows(m),
             unsolved=rows(1),
             on_jump=rows(1 + m),
         )
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [*self.prepare, *self.draw, *self.step, *self.interrupt, *self.settle]
+
+    def coefficients(self) -> Coefficients:
+        return self.compiled.coefficients(self._at[PACK:])
 
     def claim(self, count: int) -> int:
         """The first of `count` new rows in every pack. They start at 0, and last over the steps."""
@@ -94,7 +108,7 @@ class Assembly:
         return self._packs.rows - count
 
     def counter(self, name: str) -> int:
-        """A row whose sum over all paths is kept with the statistics."""
+        """A row to count in. The statistics keep the number of paths on which it is not 0."""
         self.counters[name] = self.claim(1)
         return self.counters[name]
 

@@ -8,7 +8,7 @@ from ..compiler.terms import Coefficients, Term
 
 OVERFLOWED, UNSOLVED = 1.0, 2.0  # the fate of a lost path; that of a live one is 0
 LARGEST_STATE = 1e150
-PATH, STEP, PART, COUNT = range(4)  # the entries of `Stepper.at`
+PACK, PATH, STEP, PART, COUNT = range(5)  # the entries of `Stepper.at`
 
 
 @dataclass(eq=False)
@@ -20,6 +20,7 @@ class Packs(Record):
     count: int
     rows: int
     values: Rows
+    first_address: int  # of those
 
 
 @dataclass(eq=False)
@@ -41,7 +42,7 @@ class Stepper(Record):
     fate_row: int
     simpler_row: int  # counts the steps that had to be taken in a simpler way
     wiener_row: int
-    at: Integers  # the pack's first path, the step, its part that is due, and the moves so far
+    at: Integers  # the pack's address and first path, the step, its part, and the moves so far
     whole: Reals  # [the length of that step]
     dW: Rows
     H: Rows  # the space–time Lévy areas, for a correction that draws them
@@ -49,6 +50,8 @@ class Stepper(Record):
     S: Rows
     probe: Rows  # a state, for any stage to use
     nearby: Rows  # likewise, two sets of the values of f
+    cut: Rows  # the share of the step before its first event, and 1 if the path goes on after it
+    crossing: Rows  # the state at that event
     unsolved: Rows
     on_jump: Rows  # 1 if the step may have ended on a jump; then 1 for each state that did
 

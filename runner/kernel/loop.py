@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..compiler.language import call, compiled, inlined, offset, poll
 from ..compiler.records import LANES, Integers, Reals, Record, Rows
-from .layout import COUNT, PART, PATH, STEP, Program, Stepper, run_stages
+from .layout import COUNT, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 
 
 @dataclass(eq=False)
@@ -65,6 +65,13 @@ def _set_clocks(w: Loop, t: float, later: float) -> None:
     call(end.tick, end.clock)
 
 
+@inlined
+def _take_up(w: Loop, p: int) -> Rows:
+    w.at[PACK] = w.packs.first_address + 8 * LANES * p * w.packs.rows
+    w.at[PATH] = w.packs.first_path + p * LANES
+    return offset(w.packs.values, p * w.packs.rows)
+
+
 @compiled
 def _run(w: Loop, program: Program, h: float) -> None:
     """A pack goes through all the stages up to the next whole one, while it is in the cache."""
@@ -74,8 +81,7 @@ def _run(w: Loop, program: Program, h: float) -> None:
         while end < program.count and program.is_whole[end] == is_whole:
             end += 1
         for p in range(1 if is_whole else packs.count):
-            w.at[PATH] = packs.first_path + p * LANES
-            run_stages(program, first, end, offset(packs.values, p * packs.rows), h)
+            run_stages(program, first, end, _take_up(w, p), h)
         first = end
 
 
@@ -84,7 +90,7 @@ def _tally(w: Loop, frame: Rows, slot: int) -> None:
     rows, packs = w.frame_rows, w.packs
     if w.frame_stride or w.bounded or w.columns > w.states:
         for p in range(packs.count):
-            x, out = offset(packs.values, p * packs.rows), offset(frame, p * rows)
+            x, out = _take_up(w, p), offset(frame, p * rows)
             call(w.end.reported.code, w.end.clock, x, out)
             out[w.columns] = x[w.log_z_row]
             for j in range(rows - w.columns - 1):

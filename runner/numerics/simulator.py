@@ -1,6 +1,7 @@
 """One method on one block of paths at a time: the Python side of the time loop."""
 
 import ctypes
+from typing import Any
 
 import numpy as np
 
@@ -33,12 +34,13 @@ class Simulator:
         self._counters = assembly.counters if role == "main" else {}
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
+        packs.first_address = packs.values.ctypes.data
         self._advance = _ADVANCE(address(advance))
         self._loop = assembly.workspace(
             Loop,
             schedule=_schedule(plan),
             begin=program(assembly.begin),
-            step=program([*assembly.prepare, *assembly.draw, *assembly.step, *assembly.settle]),
+            step=program(assembly.stages),
             tallies=program([]),
             columns=len(plan.model.columns),
             frames=rows(0),
@@ -90,8 +92,13 @@ class Simulator:
     def sums(self) -> dict[str, Sums]:
         sums = {name: tallier.sums() for name, tallier in self._talliers.items()}
         for name, row in self._counters.items():
-            counts = self._by_path(row)
-            sums[name] = Count(counts.sum(), np.array(np.count_nonzero(counts)))
+            sums[name] = _count(self._by_path(row))
+        model = self._plan.model
+        for i in sorted(model.bounds.keys() - set(model.walls)) if self._role == "main" else ():
+            values, (lower, upper) = self._by_path(i), model.bounds[i]
+            sums[f"on the bounds of {i}"] = _count(
+                (values <= lower.value) | (values >= upper.value)
+            )
         return sums
 
     def losses(self) -> Array:
@@ -102,6 +109,10 @@ class Simulator:
     def _by_path(self, row: int) -> Array:
         packs = self._loop.packs
         return packs.values[: packs.count, row].ravel()[: packs.paths]
+
+
+def _count(by_path: Any) -> Count:
+    return Count(np.array(np.count_nonzero(by_path)))
 
 
 def _schedule(plan: Plan) -> Schedule:

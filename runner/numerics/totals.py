@@ -18,13 +18,12 @@ class Sums:
 
 @dataclass(frozen=True)
 class Count(Sums):
-    """Of something that the time loop counts: how often it happened, and on how many paths."""
+    """Of the paths that something happened to."""
 
-    times: Array
     paths: Array
 
     def merged(self, other: "Count") -> "Count":
-        return Count(self.times + other.times, self.paths + other.paths)
+        return Count(self.paths + other.paths)
 
 
 @dataclass(frozen=True)

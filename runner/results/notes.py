@@ -7,12 +7,14 @@ import numpy as np
 from ...models.language.expressions import degree
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
+from ..kernel.between.events import MOST_IN_A_STEP
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
+_MANY = 0.1  # of the paths
 _UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any correction
 
 
@@ -20,6 +22,7 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
     return [
         *_divergence(settings, findings),
         *_bounds(findings),
+        *_events(findings),
         *_observables(findings),
         *_weights(settings, findings),
         *_reference(settings, findings),
@@ -54,11 +57,41 @@ def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
 
 def _bounds(findings: Findings) -> Iterator[str]:
     model, method = findings.plan.model, findings.plan.method
+    for i in sorted(model.bounds.keys() - set(model.walls)):
+        share = findings.totals.sums[f"on the bounds of {i}"].paths / findings.plan.paths
+        if share > _MANY:
+            is_driven = any(k == i and degree(f) == 0 for (k, _), f in model.diffusion.items())
+            yield (Doubt if is_driven else str)(
+                f"{share:.0%} of the paths end on a bound of {model.states[i]}. Bounds only guard"
+                " the coefficients: for a limit that reflects, use `walls`, and for one that"
+                " absorbs, an event with `stop`."
+            )
     singular = any(i in model.bounds and degree(f) > 1 for (i, _), f in model.diffusion.items())
     if singular and method.milstein == "iml" and method.correction in (None, "kushner"):
         yield Doubt(
             "Under iml a path can stick at a bound where its noise vanishes, which biases the"
             " statistics. Use siml, or gciml with correction=additive."
+        )
+
+
+def _events(findings: Findings) -> Iterator[str]:
+    def paths(name: str) -> str | None:
+        count = findings.totals.sums[name].paths if findings.plan.model.events else 0
+        return f"On {count:,} of {findings.plan.paths:,} paths," if count else None
+
+    if some := paths("crowded"):
+        yield Doubt(
+            f"{some} more than {MOST_IN_A_STEP} events came in one step, and the rest were left"
+            " out. Lower dt; if events set each other off without end, change their `set`."
+        )
+    if some := paths("negative rate"):
+        yield Doubt(
+            f"{some} a rate fell below 0, and was taken as 0. Write max(..., 0) if you mean that."
+        )
+    if some := paths("resting"):
+        yield (
+            f"{some} bounces came faster than the step. The path was then held at the boundary"
+            " until it could leave, so the count of bounces is not reliable."
         )
 
 

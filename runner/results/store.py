@@ -105,6 +105,8 @@ def _write_paths(file: Any, plan: Plan, pieces: Iterable[Piece]) -> None:
         lost = np.isnan(log_z := values[:, :, columns])
         values[lost, :columns] = np.nan
         datasets["weights"][paths, slots] = np.where(lost, 0, np.exp(log_z) if weighted else 1)
+        if plan.model.mixing is not None:
+            values[:, :, columns + 1 :] = values[:, :, columns + 1 :] @ plan.model.mixing.T
         for name, row in rows.items():
             if datasets[name].size:
                 datasets[name][paths, slots] = values[:, :, row]

@@ -12,8 +12,8 @@ from gcm.runner import run
 from gcm.runner.compiler.language import from_bits
 from gcm.runner.compiler.loader import routine_address
 from gcm.runner.compiler.records import Integers, Rows, rows
-from gcm.runner.kernel import philox
-from gcm.runner.kernel.philox import random_words
+from gcm.runner.kernel.noise import philox
+from gcm.runner.kernel.noise.philox import random_words
 
 WIENER = {"states": {"x": 0, "y": 0}, "drift": {"x": 0, "y": 0}}
 WIENER["diffusion"] = {"U": {"x": 1}, "W": {"y": 1}}

@@ -6,7 +6,7 @@ from scipy import stats
 from support import SCHEMES, assert_same_bits, command
 
 from gcm.runner import InputError, load, run
-from gcm.runner.kernel.sobol import directions
+from gcm.runner.kernel.noise.sobol import directions
 
 WIENER = {"states": {"x": 0}, "drift": {"x": 0}, "diffusion": {"W": {"x": 1}}, "t_end": 1}
 WELL = WIENER | {"states": {"x": "normal(1, 0.2)"}, "drift": {"x": "x - x^3"}, "dt": 0.1}

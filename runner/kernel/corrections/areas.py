@@ -8,7 +8,7 @@ from ...compiler.records import Lanes, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import PART, PATH, STEP, Stepper
-from ..philox import COINS, random_words
+from ..noise.philox import COINS, random_words
 from ..steps.milstein import clipped
 
 

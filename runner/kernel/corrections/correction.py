@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..assembly import Assembly, Feature
-from ..brownian import install_split
+from ..noise.brownian import install_split
 
 
 @dataclass(frozen=True)

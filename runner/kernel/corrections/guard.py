@@ -121,7 +121,7 @@ def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -
     workspace = assembly.workspace(
         Guard,
         mover,
-        other=assembly.compiled.coefficients(),
+        other=assembly.coefficients(),
         is_singular=is_singular,
         inputs=len(assembly.model.inputs),
         around=around,

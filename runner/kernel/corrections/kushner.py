@@ -99,6 +99,8 @@ CORRECTION = Correction(
         "shards": "couples all paths and cannot be split; use shards=1",
         "sampling=sobol": "couples the independent scramblings; use correction=additive",
         "tolerance": "couples the paths, so no bound holds; use correction=additive",
+        "walls": "would move paths through the walls; use correction=additive",
+        "events": "would move paths past their events; use correction=additive",
         "tilt": "ignores a tilt's weights; use correction=additive",
     },
 )

@@ -107,7 +107,7 @@ def install(assembly: Assembly) -> None:
     workspace = assembly.workspace(
         Parabolic,
         mover,
-        middle=assembly.compiled.coefficients(),
+        middle=assembly.coefficients(),
         inputs=len(assembly.model.inputs),
         coins=new_coins(assembly),
         centre=rows(mover.states),

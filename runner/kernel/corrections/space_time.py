@@ -8,9 +8,9 @@ import math
 from ...compiler.language import offset, spread
 from ...compiler.records import Rows
 from ..assembly import Assembly, Stage
-from ..brownian import Drawing, step_normal
 from ..layout import PART, PATH, STEP
-from ..philox import AREA_BRIDGE, AREAS, normal_pair
+from ..noise.brownian import Drawing, step_normal
+from ..noise.philox import AREA_BRIDGE, AREAS, normal_pair
 
 
 def draw_areas(w: Drawing, x: Rows, h: float) -> None:

@@ -70,6 +70,7 @@ class Measures:
         value = self._reduced(np.where(self.is_state[:, None], np.hypot(mean, std), mean))
         change = self._reduced(self._picked(coarse.mean - fine.mean, coarse.std - fine.std))
         lost = max(plan.paths - int(totals.sums[role].count[-1, 0]) for role in roles)
+        lost += int(totals.sums["crowded"].paths) if plan.model.events else 0
         zero = np.zeros(len(value))
         if not plan.model.is_random:
             return Reading(
@@ -80,8 +81,10 @@ class Measures:
         widening = self._widening(plan, totals, roles[1], after)
         sampling = _STUDENT * stderr * widening
         # A standard error of 0 is no evidence: what one path in n would add is still unknown.
-        varies = (fine.std[:, : len(plan.model.states)] > 0).any()
-        is_unseen = self._kinks & (std[:, -1] == 0) & varies
+        varies = (fine.std[:, : len(plan.model.states)] > 0).any() or bool(plan.model.events)
+        is_unseen = (
+            (self._kinks | bool(plan.model.events)) & ~self.is_state & (std[:, -1] == 0) & varies
+        )
         is_counted = self._is_event & (not plan.model.tilt)
         jump = np.where(is_counted, 1.0, 3 * np.hypot(value, std[:, -1] * (not plan.model.tilt)))
         least = np.where(self._jumps & varies, jump / plan.paths, 0)
@@ -101,6 +104,7 @@ class Measures:
             at_end, overall = (share[self._columns] for share in moments.shares_of_few())
             of_paths = np.nan_to_num(np.where(self.is_state, overall, at_end)).clip(0, 1)
         excess = np.maximum(
-            of_group - _USUAL_SHARE_OF_GROUP, 2 * (of_paths - _USUAL_SHARE_OF_PATHS)
+            of_group - _USUAL_SHARE_OF_GROUP,
+            2 * (of_paths - _USUAL_SHARE_OF_PATHS - 20 / plan.paths),
         )
         return np.asarray(1 + 4 * excess.clip(min=0))

@@ -20,17 +20,17 @@ def _coefficients(model: Model) -> list[Expression]:
 
 
 def has_jump(value: Expression) -> bool:
-    return any(part.op in (*JUMPING, "ever") for part in walk([value]))
+    return any(part.op in (*JUMPING, "ever", "count") for part in walk([value]))
 
 
 def has_kink(value: Expression) -> bool:
-    return any(part.op in (*_KINKED, "ever", "peak") for part in walk([value]))
+    return any(part.op in (*_KINKED, "ever", "peak", "count") for part in walk([value]))
 
 
 def is_rough(model: Model) -> bool:
     """Whether a coefficient jumps with the state, or paths may meet the zero of a root."""
     parts = [part for part in walk(_coefficients(model)) if "state" in part.uses]
-    return bool(model.bounds) or any(part.op in JUMPING for part in parts)
+    return len(model.bounds) > len(model.walls) or any(part.op in JUMPING for part in parts)
 
 
 def order_range(model: Model, method: Method) -> tuple[float, float]:
@@ -40,8 +40,11 @@ def order_range(model: Model, method: Method) -> tuple[float, float]:
         part.op == "sqrt" or (part.op == "^" and part.args[1].value % 1 != 0)
         for part in walk(coefficients)
     )
-    pairs = zip(model.running, model.between_steps[1], strict=True)
-    is_seen_at_steps = any(not seen.uses & {"low", "high"} for _, seen in pairs)
+    pairs = zip(model.running, model.between_steps[1], strict=False)
+    is_seen_at_steps = any(p.op != "integral" and not s.uses & {"low", "high"} for p, s in pairs)
+    coefficients += [part.args[0] for part in model.running if part.op == "integral"]
+    if model.walls or model.events or any(part.op == "first" for part in model.running):
+        return 0.5 if has_root or is_rough(model) or is_seen_at_steps else 1, 1
     if is_rough(model) or is_seen_at_steps:
         return 0.5, 1
     noisy = {state for state, _ in model.diffusion}
@@ -53,9 +56,13 @@ def order_range(model: Model, method: Method) -> tuple[float, float]:
 def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
     """The largest parts that depend on time alone."""
     for parent in walk(roots):
-        if "state" in parent.uses:
-            yield from (arg for arg in parent.args if arg.uses and arg.uses <= {"time", "input"})
-    yield from (root for root in roots if root.uses and root.uses <= {"time", "input"})
+        if not _is_forcing(parent):
+            yield from filter(_is_forcing, parent.args)
+    yield from filter(_is_forcing, roots)
+
+
+def _is_forcing(value: Expression) -> bool:
+    return bool(value.uses & {"time", "input"}) and value.uses <= {"time", "input", "drawn"}
 
 
 class Forcing:
@@ -63,6 +70,7 @@ class Forcing:
 
     def __init__(self, model: Model, t_end: float, tolerance: float) -> None:
         roots = [*_coefficients(model), *(part.args[0] for part in model.running)]
+        roots += [event.rate for event in model.events if event.rate]
         self._model, self._t_end, self._tolerance = model, t_end, min(tolerance, _ROUGHLY)
         self._parts = list(
             {part.key: part for part in _forcings(roots) if part.op != "time"}.values()
@@ -75,7 +83,7 @@ class Forcing:
     def _at(self, times: np.ndarray) -> list[np.ndarray]:
         signals = self._model.inputs.values()
         inputs = [np.interp(times, s.times, s.values, left=0, right=0) for s in signals]
-        at = {"time": [times], "input": inputs}
+        at = self._model.at_start() | {"time": [times], "input": inputs}
         return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
 
     @np.errstate(all="ignore")

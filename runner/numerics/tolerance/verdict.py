@@ -83,6 +83,8 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
         return (
             "Paths were lost at every step that was tried, so the averages are biased. The equation"
             " may explode; if a state lies under a root or a logarithm, give it `bounds`."
+            + " Or its events come too thick to follow."
+            * bool(model.events)
         )
     if short.cause == "undefined" or not reading.is_sound:
         return f"{name} is not finite on some paths. Guard it with where()."
@@ -102,7 +104,7 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
             f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A tilt"
             " towards those paths would help, or else a wider tolerance."
         )
-    if abs(reading.value[i]) < 1.5 * reading.sampling[i] and not trials.goal.absolute:
+    if abs(reading.value[i]) < 3 * reading.stderr[i] and not trials.goal.absolute:
         return (
             f"The mean of {name} is zero within sampling noise, so no relative tolerance can be"
             " met. Give an absolute one, such as"

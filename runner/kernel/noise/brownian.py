@@ -3,24 +3,17 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...models.model import Model
-from ..compiler.language import inlined, offset
-from ..compiler.records import Lanes, Reals, Rows
-from .assembly import Assembly, Stage
-from .layout import PART, PATH, STEP, Stepper
+from ...compiler.language import inlined, offset
+from ...compiler.records import Lanes, Rows
+from ..assembly import Assembly, Stage
+from ..layout import PART, PATH, STEP, Stepper
 from .philox import BRIDGE, START, STEPS, draw_normal, random_words, uniform
+from .starts import Starts, new_starts
 
 
 @dataclass(eq=False)
 class Drawing(Stepper):
     row: int  # the first of a pack's rows that the stage keeps for itself
-
-
-@dataclass(eq=False)
-class Starts(Stepper):
-    laws: Reals  # location, scale and 1 if uniform, for each state
 
 
 @inlined
@@ -54,21 +47,18 @@ def split(w: Drawing, x: Rows, h: float) -> None:
 
 
 def draw_start(w: Starts, x: Rows, h: float) -> None:
-    for i in range(w.states):
+    for i in range(w.count):
         location, scale, is_uniform = w.laws[3 * i], w.laws[3 * i + 1], w.laws[3 * i + 2]
+        value = offset(x, w.targets[i])
         if is_uniform:
-            x[i] = location + scale * uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
+            z = uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
         else:
-            x[i] = location + scale * draw_normal(w.seed, w.at[PATH], 0, 0, START + i, offset(x, i))
-
-
-def start_laws(model: Model) -> Reals:
-    return np.array([(s.location, s.scale, s.law == "uniform") for s in model.start])
+            z = draw_normal(w.seed, w.at[PATH], 0, 0, START + i, value)
+        value[0] = location + scale * z
 
 
 def install(assembly: Assembly) -> None:
-    laws = start_laws(assembly.model)
-    assembly.begin.append(Stage(draw_start, assembly.workspace(Starts, laws=laws)))
+    assembly.begin.append(Stage(draw_start, new_starts(assembly)))
     row = assembly.claim(assembly.stepper.noises)
     assembly.draw.append(Stage(increments, assembly.workspace(Drawing, row=row)))
 

@@ -1,16 +1,17 @@
 """Counter-based random numbers: Philox4x32-10 (Salmon et al., 2011) and Box–Muller."""
 
 import math
+from typing import Any
 
-from ..compiler.elementary import cosine_series, normal_log, sign_from, sine_series
-from ..compiler.language import compiled, from_bits, inlined, lane_words, spread_word, sqrt, where
-from ..compiler.records import Lanes, Rows, Words
+from ...compiler.elementary import cosine_series, normal_log, sign_from, sine_series
+from ...compiler.language import compiled, from_bits, inlined, lane_words, spread_word, sqrt, where
+from ...compiler.records import Lanes, Rows, Words
 
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
-STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE = (purpose << 16 for purpose in range(7))
+STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 
@@ -24,8 +25,11 @@ def _round(counter: Counter, seed: int, number: int) -> Counter:
 
 
 @inlined
-def random_words(seed: int, path: int, step: int, part: int, stream: int) -> tuple[Words, Words]:
-    """128 random bits for each of the paths from `path` on. Every counter is below 2³²."""
+def random_words(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Words, Words]:
+    """128 random bits for each of the paths from `path` on. Every counter is below 2³².
+
+    `step` may be Words, which differ by path.
+    """
     counter = lane_words() + path, spread_word(step), spread_word(part), spread_word(stream)
     for pair in range(5):  # two rounds at a time leave the words in their registers
         counter = _round(_round(counter, seed, 2 * pair), seed, 2 * pair + 1)
@@ -46,7 +50,7 @@ def short_uniform(word: Words) -> Lanes:
 
 
 @inlined
-def normal_pair(seed: int, path: int, step: int, part: int, stream: int) -> tuple[Lanes, Lanes]:
+def normal_pair(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Lanes, Lanes]:
     first, second = random_words(seed, path, step, part, stream)
     # The angle covers a quarter of the circle, and two spare bits pick the quarter.
     radius = sqrt(-2.0 * normal_log(uniform(first))) * sign_from(second, 0)

@@ -6,8 +6,8 @@ cubic that has its values and slopes at both ends.
 
 from dataclasses import dataclass
 
-from ..compiler.elementary import rough_log, sign_from
-from ..compiler.language import (
+from ...compiler.elementary import rough_log, sign_from
+from ...compiler.language import (
     anywhere,
     bits_of,
     compiled,
@@ -19,11 +19,11 @@ from ..compiler.language import (
     sqrt,
     where,
 )
-from ..compiler.records import Lanes, Rows, rows
-from ..compiler.terms import Coefficients
-from .assembly import Assembly, Stage
-from .layout import COUNT, PATH, Stepper, evaluate
-from .philox import MAXIMA, random_words, short_uniform
+from ...compiler.records import Lanes, Rows, rows
+from ...compiler.terms import Coefficients
+from ..assembly import Assembly, Stage
+from ..layout import COUNT, PATH, Stepper, evaluate
+from ..noise.philox import MAXIMA, random_words, short_uniform
 
 _VALUE, _SLOPE, _RATE, _WARP = range(4)  # what is noted of a core: e, de/dt, s² and ds²/de
 _NEARLY_TWO = 2 - 1e-6  # so that rounding cannot carry a core past its own extreme
@@ -35,6 +35,7 @@ class Ranges(Stepper):
     memory_row: int  # of two sets of notes on each, which take turns as those of the step's start
     words_row: int  # of random bits for four steps
     is_noisy: bool
+    is_early: bool  # they are found before y is the state, for events and walls
     reach: Rows  # −2h ln U
 
 
@@ -117,8 +118,8 @@ def remember(w: Ranges, x: Rows, h: float) -> None:
 
 def find_ranges(w: Ranges, x: Rows, h: float) -> None:
     at, turn = w.end, w.at[COUNT] & 1
-    evaluate(at.cores, x)
-    evaluate(at.motion, x)
+    evaluate(at.cores, w.y if w.is_early else x)
+    evaluate(at.motion, w.y if w.is_early else x)
     if w.is_noisy:
         w.reach[0] = h * bridge_reach(w, offset(x, w.words_row), MAXIMA)
     for k in range(at.cores.count):
@@ -146,19 +147,34 @@ def find_ranges(w: Ranges, x: Rows, h: float) -> None:
                     _follow_cubic(before, after, h, True, ends)
 
 
-def install(assembly: Assembly) -> None:
-    cores = assembly.model.between_steps[0]
-    if not cores:
+def cut_ranges(w: Ranges, x: Rows, h: float) -> None:
+    """For paths whose step was cut short at `crossing`."""
+    if not anywhere(w.cut[0] < 1.0):
         return
+    evaluate(w.end.cores, w.crossing)
+    for k in range(w.end.cores.count):
+        start = x[w.memory_row + 8 * k + 4 * (w.at[COUNT] & 1) + _VALUE]
+        ends, end = offset(x, w.range_row + 2 * k), w.end.cores.values[k]
+        ends[0] = where(w.cut[0] < 1.0, smaller(start, end), ends[0])
+        ends[1] = where(w.cut[0] < 1.0, larger(start, end), ends[1])
+
+
+def install(assembly: Assembly) -> Ranges | None:
+    model, cores = assembly.model, assembly.model.between_steps[0]
+    if not cores or assembly.method.watch == "steps":
+        return None
+    is_early = bool(model.events or model.walls)
     workspace = assembly.workspace(
         Ranges,
-        range_row=assembly.compiled.rows - 2 * len(cores),
+        range_row=assembly.compiled.rows["range"].start,
+        is_early=is_early,
         memory_row=assembly.claim(8 * len(cores)),
         words_row=assembly.claim(2),
         is_noisy=not assembly.stepper.end.motion.is_zero[1::3].all(),
         reach=rows(1),
     )
-    # With an input or a switch, the end of one step is not like the start of the next.
-    has_kinks = any(core.uses & {"input", "middle"} for core in cores)
+    # With an input, a switch or an event, the end of one step is not like the start of the next.
+    has_kinks = is_early or any(core.uses & {"input", "middle"} for core in cores)
     (assembly.draw if has_kinks else assembly.begin).append(Stage(remember, workspace))
-    assembly.settle.append(Stage(find_ranges, workspace))
+    (assembly.interrupt if is_early else assembly.settle).append(Stage(find_ranges, workspace))
+    return workspace

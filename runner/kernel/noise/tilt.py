@@ -1,8 +1,8 @@
 """A model's tilt: drive the paths with ΔW + uh, and add that shift's weight to log Z."""
 
-from ..compiler.records import Rows
-from .assembly import Assembly, Stage
-from .layout import Stepper, evaluate
+from ...compiler.records import Rows
+from ..assembly import Assembly, Stage
+from ..layout import Stepper, evaluate
 
 
 def tilt(w: Stepper, x: Rows, h: float) -> None:

@@ -11,23 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.cache import cached
-from ..compiler.elementary import normal_log
-from ..compiler.language import (
+from ...compiler.cache import cached
+from ...compiler.elementary import normal_log
+from ...compiler.language import (
     bits_of,
     compiled,
     fitted,
     offset,
     reversed_bits,
+    spread,
     spread_word,
     sqrt,
 )
-from ..compiler.records import LANES, Array, Integers, Lanes, Reals, Rows, rows
-from .assembly import Assembly, Feature, Stage
-from .brownian import start_laws
-from .grid import TimeGrid
-from .layout import PART, PATH, STEP, Stepper
+from ...compiler.records import LANES, Array, Integers, Lanes, Reals, Rows, rows
+from ..assembly import Assembly, Feature, Stage
+from ..grid import TimeGrid
+from ..layout import PART, PATH, STEP
 from .philox import STEPS, draw_normal, short_uniform
+from .starts import Starts, new_starts
 
 _MOST_KNOTS = 64
 _KNOTS_OF_ALL_NOISES = 256
@@ -37,10 +38,9 @@ _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 
 
 @dataclass(eq=False)
-class Sobol(Stepper):
+class Sobol(Starts):
     directions: Integers  # 32 for each dimension, with their bits reversed
     keys: Rows  # 64 random bits for each dimension and scrambling
-    laws: Reals  # location, scale and 1 if uniform, for each state
     knots: int
     knot_steps: Integers  # in time order, after a first knot at 0
     knot_times: Reals
@@ -88,14 +88,15 @@ def normal_of(u: Lanes) -> Lanes:
 
 
 def set_knots(w: Sobol, x: Rows, h: float) -> None:
-    """Random starts take the first dimensions. Then the noises take turns at each knot."""
+    """Starts and parameters take the first dimensions. Then the noises take turns at each knot."""
     dimension, n = 0, w.noises
-    for i in range(w.states):
-        x[i] = w.laws[3 * i]
+    for i in range(w.count):
+        value = spread(w.laws[3 * i])
         if w.laws[3 * i + 1]:
             u = scrambled(w, dimension)
-            x[i] += w.laws[3 * i + 1] * (u if w.laws[3 * i + 2] else normal_of(u))
+            value += w.laws[3 * i + 1] * (u if w.laws[3 * i + 2] else normal_of(u))
             dimension += 1
+        x[w.targets[i]] = value
     W = offset(x, w.knot_row)
     for k in range(w.knots):
         knot, before, after = w.order[3 * k], w.order[3 * k + 1], w.order[3 * k + 2]
@@ -171,15 +172,15 @@ def _knots(grid: TimeGrid, count: int) -> dict[str, Any]:
 
 
 def install(assembly: Assembly) -> None:
-    model, n = assembly.model, assembly.stepper.noises
+    starts, n = new_starts(assembly), assembly.stepper.noises
     knots = _knots(assembly.grid, min(_MOST_KNOTS, max(1, _KNOTS_OF_ALL_NOISES // max(n, 1))))
-    keys = rows(len(model.states) + n * knots["knots"])
+    keys = rows(starts.count + n * knots["knots"])
     keys.view(np.uint64)[:] = np.random.Philox(assembly.stepper.seed).random_raw(keys.shape)
     workspace = assembly.workspace(
         Sobol,
+        starts,
         directions=directions(),
         keys=keys,
-        laws=start_laws(model),
         **knots,
         knot_row=assembly.claim(n * (knots["knots"] + 1)),
         spare_row=assembly.claim(n),

@@ -1,0 +1,1 @@
+"""What happens between the ends of a step: extremes, events and reflections."""
