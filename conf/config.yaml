@@ -26,6 +26,11 @@ reference:
 store:
   paths: 200
   points: 1001
+measure:
+  distribution: false
+  covariance: false
+  spectrum: false
+  start: null   # a density is of t_end, and a spectrum of the whole run
 plots: true
 threads: null   # the cores that this process may use
 shards: 1

@@ -5,16 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..models.errors import InputError
-    from .api import run
+    from .api import run, sweep
+    from .results.collection import Sweep
     from .results.result import Result, load
+    from .views.plots.catalogue import plot
 
-__all__ = ["InputError", "Result", "load", "run"]
+__all__ = ["InputError", "Result", "Sweep", "load", "plot", "run", "sweep"]
 
 _HOMES = {
     "InputError": "..models.errors",
     "Result": ".results.result",
     "load": ".results.result",
     "run": ".api",
+    "sweep": ".api",
+    "Sweep": ".results.collection",
+    "plot": ".views.plots.catalogue",
 }
 
 

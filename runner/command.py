@@ -45,6 +45,8 @@ Settings, each with its default first
   watch=         continuous, or steps: where peak, ever, first and events look
   store.paths=   200 trajectories kept, or all
   store.points=  1001 times saved at most, or all
+  measure.distribution=, measure.covariance=, measure.spectrum=
+                 false; of the whole ensemble, pooled from measure.start
   plots=         true
   threads=       all the cores that this process may use
   shards=        1; with -m, the number of launcher jobs to split the ensemble into

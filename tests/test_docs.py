@@ -21,11 +21,12 @@ def blocks(page):
 def test_examples(page, monkeypatch):
     """Commands are only checked, unless a later one reads their result."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
+    names = {}
     for name, language, text in blocks(page):
         if name:
             model_file(text, name)
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
         for line in re.findall(r"gcm-run (.*)", text) if language == "sh" else []:
             only_check = [] if "out=outputs/first" in line else ["--cfg", "job"]
             monkeypatch.setattr("sys.argv", ["gcm-run", *shlex.split(line), *only_check])

@@ -39,6 +39,7 @@ SLOPES = (
     "LLf",
     "margin_motion",
     "push",
+    "normal",
 )
 """The terms that are derivatives."""
 
@@ -144,9 +145,12 @@ class _Calculus:
     def of_events(self, g: list[Expr], fields: Fields) -> dict[str, Tensor]:
         events, translate = self.model.events, self.translate
         margins, push = [translate(value) for value in self.model.margins[0]], {}
+        normal: Tensor = {}
         motions = [self.motion(margin, g, fields)[:2] for margin in margins]
         for e, margin in enumerate(margins):
-            noises = self.along(margin, fields)
+            noises, slopes = self.along(margin, fields), self.gradient(margin)
+            square = sympy.Add(*(slope**2 for slope in slopes.values()))
+            normal |= {(i, e, 0, 0): slope / square for i, slope in slopes.items()}
             for i, row in list(fields.items()) if motions[e][1] != 0 else ():
                 together = sympy.Add(*(f * noises.get(j, 0) for j, f in row.items()))
                 push[i, e, 0, 0] = together / motions[e][1]
@@ -154,6 +158,7 @@ class _Calculus:
             "margins": _dense(margins),
             "margin_motion": _dense([part for motion in motions for part in motion]),
             "push": _sparse(push),
+            "normal": normal,
             "rates": _dense([translate(e.rate) if e.rate else _ZERO for e in events]),
             "sets": {
                 (i, e, 0, 0): translate(value)

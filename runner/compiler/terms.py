@@ -55,6 +55,7 @@ class Coefficients(Record):
     margins: Term  # by event: above 0 where its test holds
     margin_motion: Term  # for each of those, its slope in time and the rate of its variance
     push: Term  # how far noise moves each state as it raises a margin by 1; `noise` is the event
+    normal: Term  # likewise, by the shortest way
     rates: Term
     sets: Term  # the states' values after each event; `noise` is the event
     drawn: Term  # the random parameters

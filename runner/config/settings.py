@@ -9,7 +9,8 @@ from typing import Any
 
 from ...models.checks import check_exact
 from ...models.digest import digest
-from ...models.errors import InputError, inside
+from ...models.errors import InputError, inside, quoted
+from ...models.language.parser import number
 from ...models.model import Model
 from ..kernel.assembly import Feature
 from ..kernel.between.watches import WATCHES
@@ -18,7 +19,8 @@ from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import PLAIN_SCHEME, Method
 from ..numerics.moments import Estimate
-from ..numerics.plan import MOST_PATHS, Plan
+from ..numerics.plan import MOST_PATHS, Measure, Plan
+from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
 from .tolerance import first_guesses, read_goal
 from .values import Values
@@ -50,6 +52,7 @@ class Settings:
     threads: int | None  # None: as many as there are cores
     shards: int
     out: Path | None
+    measure: Measure
     goal: Goal | None = None
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
@@ -75,6 +78,7 @@ class Settings:
             self.seed,
             min(stored, self.ensemble),
             reference and replace(reference, watch=self.watch, sampling=self.sampling),
+            measure=self.measure,
             is_grouped=self.goal is not None,
         )
 
@@ -136,6 +140,7 @@ class Settings:
                 "points": self.stored_points or "all",
             },
             "shards": self.shards,
+            **({"measure": vars(self.measure)} if self.measure != Measure() else {}),
             **self._goal_config(),
             "checksums": checksums,
             "plots": self.plots,
@@ -205,6 +210,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         rho=values.positive("correction.rho"),
         watch=values.word("watch", WATCHES),
         sampling=values.word("sampling", tuple(SAMPLINGS)),
+        measure=_measure(values, t_end),
         goal=goal,
         dt=dt,
         t_end=t_end,
@@ -221,7 +227,26 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         out=values.path("out"),
     )
     _refuse_combinations(settings)
+    if settings.measure.spectrum and not (goal or Segments.of(settings.plan)):
+        raise InputError(
+            f"measure.spectrum: needs {FEWEST_TIMES} saved times or more; raise store.points, or"
+            " lower dt or measure.start"
+        )
     return settings
+
+
+def _measure(values: Values, t_end: float) -> Measure:
+    distribution, covariance, spectrum = (
+        values.flag(f"measure.{name}") for name in ("distribution", "covariance", "spectrum")
+    )
+    if (text := values.text("measure.start")) is None:
+        return Measure(distribution, covariance, spectrum)
+    with inside("measure.start"):
+        if not (distribution or spectrum):
+            raise InputError("is read only with measure.distribution=true or measure.spectrum=true")
+        if not 0 <= (start := number(text)) <= t_end:
+            raise InputError(f"must be a time from 0 to t_end={t_end:g}, not {quoted(text)}")
+    return Measure(distribution, covariance, spectrum, start)
 
 
 def _refuse_combinations(settings: Settings) -> None:

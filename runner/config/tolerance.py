@@ -32,6 +32,10 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
             f"budget: counts paths times steps, and must be from {_LEAST_BUDGET:.0e} to"
             f" {_MOST_BUDGET:.0e}, not {budget:g}"
         )
+    if "ensemble" in given and model.is_random and values.whole("ensemble", 1, MOST_PATHS) < 64:
+        raise InputError(
+            "ensemble: a tolerance needs 64 paths or more; leave it out to have it chosen"
+        )
     stored = values.count_or_all("store.paths", 0)
     free = tuple(key for key in CHOOSABLE if key not in given)
     targets = _targets(values.text("targets"), model)

@@ -21,7 +21,19 @@ from ..results.text_files import safe_name, write_text, yaml_text
 
 PARTIAL = ".partial"
 HYDRA = ".hydra"
-_PLOTS = ("mean*.png", "error*.png", "phase*.png", "ess.png", "tolerance.png", "observable*.png")
+_PLOTS = (
+    "mean*.png",
+    "error*.png",
+    "phase*.png",
+    "ess.png",
+    "tolerance.png",
+    "quantiles.png",
+    "density.png",
+    "joint.png",
+    "exceedance.png",
+    "spectrum.png",
+    "observable*.png",
+)
 _OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
 _FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")

@@ -29,7 +29,7 @@ from ..results.spool import Spool
 from ..results.store import write_result
 from ..results.summary import Summary, summary_of
 from ..results.text_files import json_text, write_text
-from ..views.plots.run import plot_run
+from ..views.plots.catalogue import plot_run
 from ..views.progress import Watch
 from . import capacity, machine
 from .checkpoints import simulate

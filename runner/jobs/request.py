@@ -59,7 +59,9 @@ def read_request(
     inherited = _grid_of(earlier, grid) if earlier else {}
     overrides, swept = composer.jobs(inherited | grid)
     if is_call and len(overrides) > 1:
-        raise InputError("run() does one job, and this is a sweep; use the gcm-run command")
+        raise InputError(
+            "run() does one job, and this is a sweep; use sweep(), or the gcm-run command"
+        )
     multirun = multirun or swept or len(overrides) > 1
     if multirun and any(composer.hydra(job)["mode"] == "RUN" for job in overrides):
         raise InputError("hydra.mode: RUN contradicts -m or the sweep; remove one of them")

@@ -91,6 +91,7 @@ class Assembly:
             nearby=rows(2 * len(self.model.diffusion)),
             cut=rows(2) + 1,
             crossing=rows(m),
+            met=rows(len(self.model.running)),
             unsolved=rows(1),
             on_jump=rows(1 + m),
         )

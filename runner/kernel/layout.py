@@ -52,6 +52,7 @@ class Stepper(Record):
     nearby: Rows  # likewise, two sets of the values of f
     cut: Rows  # the share of the step before its first event, and 1 if the path goes on after it
     crossing: Rows  # the state at that event
+    met: Rows  # the most of each watched value just before or after an event of the step
     unsolved: Rows
     on_jump: Rows  # 1 if the step may have ended on a jump; then 1 for each state that did
 

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from .plan import Plan
 from .shared_reference import ComputedReference, RecordedReference, shared_reference
 from .simulator import Simulator
 from .statistics import STATISTICS
-from .statistics.statistic import Reader
+from .statistics.statistic import Reader, Statistic
 from .totals import Totals
 
 FRAME_BYTES = 2_000_000  # per thread and method, however many times are saved
+_SURVEYED_PATHS = 2048
 _HEARTBEAT_SECONDS = 0.1
 
 Keep = Callable[[int, int, Array], None]
@@ -45,7 +47,11 @@ class Ensemble:
             {role: Simulator(self.compiled, plan, role, self._stop) for role in plan.methods}
             for _ in range(min(threads, len(plan.blocks)))
         ]
-        self._readers(1)  # so that they are compiled before any thread starts
+        self._statistics = () if plan.is_trial else STATISTICS
+        self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}
+        self._surveys: dict[Statistic, Any] = {}
+        if not self._surveyors:
+            self._readers(1)  # so that they are compiled before any thread starts
         self._idle: queue.SimpleQueue[dict[str, Simulator]] = queue.SimpleQueue()
         for crew in self._crews:
             self._idle.put(crew)
@@ -74,6 +80,11 @@ class Ensemble:
         earlier, began = totals.seconds, time.perf_counter()
         effort = np.zeros(2)
         with self._pool() as pool:
+            if self._surveyors and not self._surveys:
+                survey = pool.submit(self._survey)
+                while not wait([survey], _HEARTBEAT_SECONDS).done:
+                    heartbeat(totals)
+                survey.result()
             while True:
                 while (
                     len(running) < 3 * len(self._crews) and (i := next(waiting, None)) is not None
@@ -114,8 +125,25 @@ class Ensemble:
         return totals
 
     def _readers(self, paths: int) -> list[Reader]:
-        statistics = () if self._plan.is_trial else STATISTICS
-        return [reader for s in statistics if (reader := s.reader(self._plan, paths))]
+        readers = (s.reader(self._plan, paths, self._surveys.get(s)) for s in self._statistics)
+        return [reader for reader in readers if reader]
+
+    def _survey(self) -> None:
+        paths = min(self._plan.paths, self._plan.block_size, _SURVEYED_PATHS)
+        (main := self._crews[0]["main"]).begin(range(paths))
+        for slots in self._stretches(True):
+            frames = main.advance(slots)
+            for surveyor in self._surveyors.values():
+                surveyor.add(slots, frames, paths)
+        self._surveys = {s: surveyor.result() for s, surveyor in self._surveyors.items()}
+        self._read_back.append(-paths * self._plan.grid.steps)  # it is no part of the progress
+
+    def _stretches(self, framed: bool) -> list[range]:
+        plan, slots = self._plan, range(self._plan.grid.slots)
+        length = (
+            max(FRAME_BYTES // (8 * plan.block_size * plan.frame_rows), 1) if framed else len(slots)
+        )
+        return [slots[first : first + length] for first in slots[::length]]
 
     def _reference(
         self, index: int, paths: range, crew: dict[str, Simulator]
@@ -133,14 +161,11 @@ class Ensemble:
         stored = range(paths.start, min(paths.stop, plan.stored), LANES)
         readers = self._readers(len(paths))
         framed = bool(stored or readers)
-        length = (
-            FRAME_BYTES // (8 * plan.block_size * plan.frame_rows) if framed else plan.grid.slots
-        )
-        for first in range(0, plan.grid.slots, length := max(length, 1)):
-            slots, began = range(plan.grid.slots)[first : first + length], time.perf_counter()
+        for slots in self._stretches(framed):
+            began = time.perf_counter()
             frames = main.advance(slots, framed)
             for pack, path in enumerate(stored):
-                self._keep(path // LANES, first, frames[:, pack])
+                self._keep(path // LANES, slots.start, frames[:, pack])
             seconds += time.perf_counter() - began
             others = reference.advance(slots, framed) if reference else None
             for reader in readers:

@@ -1,6 +1,8 @@
 """What is to be simulated, and how it divides into blocks of paths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ...models.model import Model
 from ..compiler.compiled import CompiledModel
@@ -14,6 +16,21 @@ MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 
 
 @dataclass(frozen=True)
+class Measure:
+    """The statistics that are taken only when they are asked for."""
+
+    distribution: bool = False
+    covariance: bool = False
+    spectrum: bool = False
+    start: float | None = None  # densities and spectra pool the saved times from here on
+
+    def first_slot(self, grid: TimeGrid, otherwise: int) -> int:
+        if self.start is None:
+            return otherwise
+        return int(np.searchsorted(grid.times, self.start - 1e-9 * grid.dt))
+
+
+@dataclass(frozen=True)
 class Plan:
     model: Model
     method: Method
@@ -22,6 +39,7 @@ class Plan:
     seed: int = 0
     stored: int = 0  # the first so many paths are kept whole
     reference: Method | None = None  # to run on the same paths
+    measure: Measure = field(default_factory=Measure)
     is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
     is_trial: bool = False  # only moments are wanted
 

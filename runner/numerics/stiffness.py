@@ -11,11 +11,16 @@ _SHARE = 0.05  # of a mode that must lie in noisy states
 
 
 @np.errstate(all="ignore")
-def noisy_rate(compiled: CompiledModel, times: Array, estimate: Estimate) -> float:
-    """The largest |eigenvalue| of J among the modes that noise drives, at typical states."""
+def noisy_rate(
+    compiled: CompiledModel, times: Array, estimate: Estimate, lasting: bool = False
+) -> float:
+    """The largest |eigenvalue| of J among the modes that noise drives, at typical states.
+
+    With `lasting`, the modes that outlive a tenth of the run count too.
+    """
     probe, m = Probe(compiled), len(compiled.model.states)
     J, f = probe.terms.J, probe.terms.f
-    if not (J.count and f.count):
+    if not (J.count and (f.count or lasting)):
         return 0.0
     scatter, rates = np.random.default_rng(0).standard_normal((m, LANES)), []
     lanes = 1 if m > 20 or not J.uses_state else 5
@@ -27,14 +32,15 @@ def noisy_rate(compiled: CompiledModel, times: Array, estimate: Estimate) -> flo
             matrix = np.zeros((m, m))
             matrix[entry_states(J), J.by] = slopes[:, lane]
             if np.isfinite(matrix).all():
-                rates.append(_rate(matrix, np.unique(entry_states(f)[noises[:, lane] != 0])))
+                noisy = np.unique(entry_states(f)[noises[:, lane] != 0])
+                rates.append(_rate(matrix, noisy, 10 / times[-1] if lasting else -np.inf))
     return float(np.median(rates)) if rates else 0.0
 
 
-def _rate(matrix: Array, noisy: Array) -> float:
+def _rate(matrix: Array, noisy: Array, slow_decay: float) -> float:
     try:
         values, vectors = np.linalg.eig(matrix)
         shares = np.abs(vectors * np.linalg.inv(vectors).T)[noisy].sum(axis=0)  # free of units
     except np.linalg.LinAlgError:
         return float(np.abs(np.diag(matrix)).max())
-    return float(np.abs(values[~(shares < _SHARE)]).max(initial=0))
+    return float(np.abs(values[~(shares < _SHARE) | (-values.real < slow_decay)]).max(initial=0))

@@ -12,8 +12,11 @@ from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
+from ..numerics.tolerance.readings import is_strongly_tilted
+from ..numerics.tolerance.smoothness import Forcing, is_aimed_at_one_side, missed_events
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
+_FORCING_SAMPLES = 2048
 _MANY = 0.1  # of the paths
 _UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any correction
 
@@ -27,6 +30,8 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_weights(settings, findings),
         *_reference(settings, findings),
         *_inputs(settings),
+        *_forcing(settings),
+        *_one_sided(findings),
         *_noise(settings, findings, compiled),
         *(note for statistic in STATISTICS for note in statistic.notes(findings)),
     ]
@@ -82,7 +87,7 @@ def _events(findings: Findings) -> Iterator[str]:
     if some := paths("crowded"):
         yield Doubt(
             f"{some} more than {MOST_IN_A_STEP} events came in one step, and the rest were left"
-            " out. Lower dt; if events set each other off without end, change their `set`."
+            " out. For a high rate, lower dt. To reflect a noisy state, use `walls`."
         )
     if some := paths("negative rate"):
         yield Doubt(
@@ -90,8 +95,8 @@ def _events(findings: Findings) -> Iterator[str]:
         )
     if some := paths("resting"):
         yield (
-            f"{some} bounces came faster than the step. The path was then held at the boundary"
-            " until it could leave, so the count of bounces is not reliable."
+            f"{some} bounces came faster than the step. The path then slid along the boundary"
+            " until it could leave, and those bounces are not all counted."
         )
 
 
@@ -138,6 +143,33 @@ def _reference(settings: Settings, findings: Findings) -> Iterator[str]:
     held = np.isfinite(comparison.reference_mean[:, : len(settings.model.states)]).all(axis=1)
     if settings.reference == "file" and not held.all():
         yield f"The errors cover the {held.sum():,} of {held.size:,} times that the file holds too."
+
+
+def _forcing(settings: Settings) -> Iterator[str]:
+    for name in () if settings.goal else missed_events(settings.model, settings.plan.grid):
+        yield Doubt(
+            f"The test of the event {name} turns true and false again within a step, so it is"
+            " missed. Make it hold for longer than dt, as mod(t, 8) < 4 does."
+        )
+    if settings.goal or settings.model.inputs or settings.plan.grid.steps > _FORCING_SAMPLES:
+        return
+    if not Forcing(settings.model, settings.t_end, 1, _FORCING_SAMPLES).is_resolved(
+        settings.dt, 0.9
+    ):
+        yield Doubt(
+            "A function of t in the model changes too fast for dt, so the steps miss it, and a"
+            " finer reference may too. Lower dt, or give a tolerance."
+        )
+
+
+def _one_sided(findings: Findings) -> Iterator[str]:
+    model = findings.plan.model
+    for name in model.observables if is_strongly_tilted(findings.plan, findings.totals) else ():
+        if is_aimed_at_one_side(model, name):
+            yield Doubt(
+                f"The tilt drives every path to one side, and {name} can be met on either, so the"
+                " other side's part is missing. Make an observable and a tilt for each side."
+            )
 
 
 def _inputs(settings: Settings) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """A stored result, read back. docs/results.md has the format."""
 
+import html
 import json
 import os
+import textwrap
 from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +15,8 @@ import yaml
 from ...models.errors import InputError, inside
 from ...models.inputs.signals import Signal
 from ..numerics.statistics import STATISTICS
+from .answer import answer_lines, trust_line
+from .text_files import printable
 
 FORMAT_VERSION = 1
 RESULT_NAME = "result.h5"
@@ -62,6 +66,39 @@ class Result:
         settings = (f"{key}={self.summary[key]!r}" for key in ("model", "scheme", "dt", "ensemble"))
         return f"Result({', '.join(settings)})"
 
+    def __str__(self) -> str:
+        """The answer, how far to trust it, and what is held."""
+        summary = self.summary
+        lines = [repr(self), *answer_lines(summary), trust_line(summary)]
+        lines += [f"Note: {note}" for note in summary["notes"]]
+        held = (f"{name}{list(np.shape(self[name]))}" for name in self._datasets())
+        return "\n".join([*map(printable, lines), textwrap.fill("Holds " + ", ".join(held), 100)])
+
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        """What a notebook shows."""
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
+
+    def _datasets(self) -> list[str]:
+        return [name for name, axes in AXES.items() if axes != (name,) and name in self]
+
+    def to_xarray(self) -> Any:
+        """An xarray.Dataset. Write `data["mean"]`, since `data.mean` is a method."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError("to_xarray() needs xarray; run `pip install xarray`") from None
+        arrays = {name: (AXES[name], self[name]) for name in self._datasets()}
+        axes = {axis: self[axis] for axes, _ in arrays.values() for axis in axes}
+        plain = {
+            key: value
+            for key, value in self.summary.items()
+            if isinstance(value, str | int | float)
+        }
+        return xarray.Dataset(arrays, axes, plain)
+
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result.h5, or the one in a run's folder. Raises InputError if it is not one."""
@@ -71,7 +108,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         if not path.is_file():
             raise InputError("no such file; give a finished run, or one job of a sweep")
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with _opened(path) as file:
                 _check_format(file)
                 return _read(file)
         except InputError:
@@ -86,6 +123,15 @@ def load(path: str | os.PathLike[str]) -> Result:
             raise InputError(
                 f"the file is {trouble}; copy it again, or delete it and run again"
             ) from None
+
+
+def _opened(path: Path) -> Any:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+    return h5py.File(path, "r")  # this process has it open already, as through xarray
 
 
 def _check_format(file: Any) -> None:

@@ -8,19 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .progress import printable
+from ..results.text_files import printable
 
 _MOST_FILES = 8
-
-
-def number_text(value: float | None, digits: int = 2) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e5 else f"{value:.{digits}g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def seconds_text(value: float | None) -> str:

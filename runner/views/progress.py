@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
+from ..results.text_files import printable
+
 _PATIENCE_SECONDS = 0.5  # before a bar appears
 
 
@@ -17,11 +19,6 @@ class Watch(Protocol):
     """
 
     def __call__(self, done: float, stage: str | None = None) -> None: ...
-
-
-def printable(text: object) -> str:
-    """Users' text, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 class Progress:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
+from ..results.answer import answer_lines, bounded, counted, number_text, trust_line
 from ..results.summary import Summary
 from ..results.sweep import orders_by_job
-from .answer import answer_lines, bounded, trust_line
-from .page import Page, counted, number_text, seconds_text
+from .page import Page, seconds_text
 
 _MOST_STATES = 12  # in a run's table
 _MOST_SWEPT_STATES = 4
@@ -53,6 +53,25 @@ def _input_line(name: str, entry: Summary) -> str:
         f"Input {name}: {counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
         f" {entry['duration']:g}{start}, peak {entry['peak']:.4g}; {entry['source']}"
     )
+
+
+def _quantiles(page: Page, summary: Summary) -> None:
+    shown, names = ("0.01", "0.05", "0.5", "0.95", "0.99"), list(summary["final"])[:_MOST_STATES]
+    entries = {name: summary["distribution"][name] for name in (*names, *summary["observables"])}
+    has_gap = any(entry["gap"] is not None for entry in entries.values())
+    rows = [
+        [
+            name,
+            *(number_text(e["quantiles"][p], 4) for p in shown),
+            *[number_text(e["gap"])] * has_gap,
+        ]
+        for name, e in entries.items()
+    ]
+    page.table(
+        1, ["final quantiles", *(f"{float(p):.0%}" for p in shown), *["gap"] * has_gap], rows
+    )
+    if has_gap:
+        page.line("Gap is the most that the distribution function is off the reference's.", "dim")
 
 
 def _ladder(page: Page, tolerance: Summary) -> None:
@@ -103,6 +122,8 @@ def report_run(summary: Summary, folder: Path) -> None:
             for name, entry in observables.items()
         ]
         page.table(1, ["observable", "final mean +- stderr", *compared], rows)
+    if "distribution" in summary:
+        _quantiles(page, summary)
     if summary.get("tolerance"):
         _ladder(page, summary["tolerance"])
     page.line()

@@ -146,7 +146,7 @@ def test_a_ball_comes_to_rest_on_the_floor(test, restitution):
     assert result.mean[:, 0].min() >= 0
     assert result.mean[50:100, 0].max() == pytest.approx(restitution**2, abs=1e-3)
     assert result.mean[-1] == pytest.approx([0, 0, 4], abs=0.01)
-    assert any("held at the boundary" in note for note in result.summary["notes"])
+    assert any("slid along the boundary" in note for note in result.summary["notes"])
 
 
 def test_assignments_happen_together_at_the_crossing_and_at_the_start():
@@ -206,3 +206,33 @@ def test_bad_input(changes, message):
 def test_combinations_with_no_meaning_are_refused(settings):
     with pytest.raises(InputError, match="events"):
         run(model=EXIT, dt=0.1, **settings)
+
+
+def test_a_ball_rides_on_a_rising_floor():
+    model = BALL | {"events": {"hit": {"when": "x < t/2", "set": {"v": "0.5 - 0.5*(v - 0.5)"}}}}
+    assert run(model=model, t_end=4, reference="none").mean[-1] == pytest.approx(
+        [2, 0.5, 4], abs=0.01
+    )
+
+
+def test_one_mass_that_pushes_another_keeps_their_momentum():
+    model = {
+        "states": {"a": 0, "b": 0.1, "u": 0, "w": 0},
+        "drift": {"a": "u", "b": "w", "u": 2, "w": 0},
+    }
+    changes = {"u": "(u + w)/2 - (u - w)/4", "w": "(u + w)/2 + (u - w)/4"}
+    model["events"] = {"hit": {"when": "a > b", "set": changes}}
+    result = run(model=model, dt=0.01, t_end=4, reference="none")
+    assert result.mean[-1] == pytest.approx([8.05, 8.05, 4, 4], abs=0.01)
+
+
+def test_watches_see_the_state_just_after_a_jump():
+    model = {"states": {"u": 2}, "drift": {"u": 1.5}, "observables": {"ruin": "ever(u < 0)"}}
+    model["events"] = {"claim": {"rate": 1, "set": {"u": "u - exponential(1)"}}}
+    lundberg = math.exp(-2 / 3) / 1.5
+    assert_near(final(model, dt=1, t_end=150, ensemble=20_000), {"ruin": lundberg}, 0.001)
+
+
+def test_a_window_of_time_that_the_steps_miss_is_named():
+    model = WIENER | {"events": {"dose": {"when": "mod(t, 8) < 0.01"}}, "dt": 0.3, "t_end": 30}
+    assert "missed" in run(model=model).summary["doubt"]

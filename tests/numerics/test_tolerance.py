@@ -147,3 +147,45 @@ def test_a_killed_search_resumes_to_the_same_bits():
 )
 def test_bad_settings(words, message):
     assert message in refusal(words)
+
+
+CLOCKED = {"states": {"x": 0, "s": 0}, "drift": {"x": "cos(2*pi*s)^2", "s": 1}, "t_end": 32}
+CLOCKED |= {"diffusion": {"W": {"x": 0.1}}, "observables": {"q": "x"}}
+PULSED = {"states": {"x": 1}, "drift": {"x": "100*exp(-((t - 0.37)*x/0.001)^2)"}, "t_end": 1}
+SPINNING = {"states": {"x": 1, "v": 0}, "drift": {"x": "v", "v": "-1e4*x"}, "t_end": 1}
+SPINNING["observables"] = {"q": "1 + x^2 + v^2/1e4"}
+TURNING = {"states": {"x": 1, "y": 0}, "drift": {"x": 0, "y": 0}, "calculus": "stratonovich"}
+TURNING |= {"diffusion": {"W": {"x": "-10*y", "y": "10*x"}}, "observables": {"q": "x^2 + y^2"}}
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "truth"),
+    [
+        (CLOCKED, {}, 16),
+        (PULSED | {"observables": {"q": "x"}}, {}, 1.1638),  # by SciPy, in steps of 1e-5
+        (SPINNING, {"scheme": "iml"}, 2),
+        (TURNING | {"dt": 0.1, "t_end": 1}, {"budget": 1e9}, 1),
+    ],
+)
+def test_steps_that_agree_on_a_wrong_answer(model, settings, truth):
+    found = run(model=model, tolerance="2%", **settings).summary["tolerance"]
+    assert found["met"], found["reason"]
+    assert found["targets"]["q"]["value"] == pytest.approx(truth, rel=0.02)
+
+
+def test_a_tilt_to_one_side_bounds_no_two_sided_event():
+    model = EQUATIONS["rare, with a tilt"][0] | {"observables": {"q": "abs(x) > 4"}}
+    assert (
+        "either side" in run(model=model, tolerance="1%", budget=1e8).summary["tolerance"]["reason"]
+    )
+    assert "one side" in run(model=model, ensemble=2000).summary["doubt"]
+
+
+def test_a_probability_that_runs_out_of_budget():
+    found = run(model=EQUATIONS["first passage"][0], tolerance="0.1%", budget=1e7)
+    assert "Try budget=" in found.summary["tolerance"]["reason"]
+
+
+def test_a_plain_run_is_told_of_a_wave_that_its_steps_miss():
+    model = DECAY | {"diffusion": {"W": {"x": "cos(160*pi*t)"}}}
+    assert "too fast for dt" in run(model=model).summary["doubt"]

@@ -85,6 +85,8 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
         w.y[i] = where(is_stopped, x[i], w.y[i]) if h else x[i]
     w.now[0] = w.bounces[0] = w.chosen[0] = 0.0
     w.cut[0] = where(is_stopped, 0.0, 1.0)
+    for k in range(w.end.watched.count):
+        w.met[k] = -math.inf
     evaluate(w.start.margins, x)
     if w.is_continuous and h:
         evaluate(w.end.triggers, w.y)
@@ -93,7 +95,7 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
         w.due[e] = where(is_true, 0.0 if h else 1.0, 0.0)
         if not w.by_rate[e]:
             w.armed[e] = where(is_true, x[w.wait_row + e], 1.0)
-            x[w.wait_row + e] = 0.0
+            w.was_resting[e], x[w.wait_row + e] = x[w.wait_row + e], 0.0
         elif not h:
             x[w.wait_row + e] = new_wait(w, x, e)
     for count in range(MOST_IN_A_STEP + 1):
@@ -134,15 +136,14 @@ def install(assembly: Assembly, cores: Ranges | None) -> None:
         "by_rate": [event.rate is not None for event in events],
         "stops": [event.stops for event in events],
         "reads_state": list(map(bool, reads)),
-        "involves": [
-            [i in read or i in event.changes for i in range(m)]
-            for event, read in zip(events, reads, strict=True)
-        ],
         "mark_first": [0, *(event.marks.stop for event in events)],
         "mark_is_uniform": model.marks,
     }
     sizes = dict.fromkeys(["begin", "damping", "inside", "outside", "before", "aside", "after"], m)
-    sizes |= dict.fromkeys(["armed", "due", "hazard", "ends"], count) | {"lean": 2 * m, "drift": m}
+    sizes |= dict.fromkeys(["armed", "due", "hazard", "ends", "was_resting"], count) | {
+        "lean": 2 * m,
+        "drift": m,
+    }
     sizes |= dict.fromkeys(["now", "share", "found", "chosen", "bounces", "wanted"], 2)
     workspace = assembly.workspace(
         Events,

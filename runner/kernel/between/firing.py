@@ -3,13 +3,23 @@
 from dataclasses import dataclass
 
 from ...compiler.elementary import normal_log
-from ...compiler.language import anywhere, bits_of, compiled, inlined, spread, where
+from ...compiler.language import (
+    anywhere,
+    bits_of,
+    compiled,
+    inlined,
+    larger,
+    smaller,
+    spread,
+    where,
+)
 from ...compiler.records import Integers, Lanes, Mask, Rows
 from ..layout import PATH
 from ..noise.philox import MARKS, WAITS, normal_pair, random_words, uniform
 from .stretch import Stretch, copy_where, evaluate_between, holds
 
 _BOUNCES = 8  # in one step, after which a path rests
+_PROJECTIONS = 12
 _NO_PROGRESS = 1e-4  # of a step
 
 
@@ -22,7 +32,6 @@ class Events(Stretch):
     by_rate: Integers  # by event
     reads_state: Integers
     stops: Integers
-    involves: Integers  # by event and state: its test reads the state, or it sets it
     mark_first: Integers  # by event, where its random numbers begin
     mark_is_uniform: Integers
     mark_row: int
@@ -35,6 +44,7 @@ class Events(Stretch):
     armed: Rows  # by event: 1 while its test may turn true
     due: Rows  # by event: 1 if it has, at the stretch's very start
     hazard: Rows  # by event: the integral of its rate over the stretch
+    was_resting: Rows  # by event
     ends: Rows  # by event: its margin at y
     chosen: Rows  # the event, and its share of the stretch
     before: Rows
@@ -115,6 +125,35 @@ def _carry(w: Events, h: float, fires: Mask, is_driven: Mask) -> None:
 
 
 @compiled
+def _slide(w: Events, event: int) -> None:
+    """End the step on the boundary, with just so much of the event's change as stops the approach.
+
+    So motion along the boundary goes on, and what the event conserves is conserved.
+    """
+    rests, time, normal = w.wanted[0] != 0.0, w.share[0], w.end.normal
+    w.share[0] = 1.0
+    margin = margin_at(w, event, w.y)
+    is_through, beyond = rests & holds(w, event, margin), 1e-12 * abs(margin) + 1e-17
+    for _ in range(_PROJECTIONS):
+        is_inside = rests & holds(w, event, margin)
+        if not anywhere(is_inside):
+            break
+        evaluate(normal, w.y)
+        for i in range(w.states):
+            for e in range(normal.first[i], normal.first[i + 1]):
+                if normal.noise[e] == event:
+                    w.y[i] -= where(is_inside, (margin + beyond) * normal.values[e], 0.0)
+        margin, beyond = margin_at(w, event, w.y), 8.0 * beyond
+    _assign(w, event, w.y, w.probe)
+    towards = _motion(w, event, w.y)[0]
+    part = smaller(towards / (towards - _motion(w, event, w.probe)[0]), 1.0)
+    for i in range(w.states):
+        is_turned = is_through & (towards > 0.0) & (part > 0.0)
+        w.y[i] += where(is_turned, part * (w.probe[i] - w.y[i]), 0.0)
+    w.share[0] = time
+
+
+@compiled
 def fire(w: Events, x: Rows, event: int, h: float) -> None:
     """For the paths that have chosen it. `share` is its time."""
     fires, bounces = w.chosen[0] == event, spread(0.0) != 0.0
@@ -125,15 +164,19 @@ def fire(w: Events, x: Rows, event: int, h: float) -> None:
         bounces, is_driven = _bounce(w, event, fires)
     _carry(w, h, fires, is_driven)
     w.bounces[0] += where(bounces, 1.0, 0.0)
-    is_stuck = (w.bounces[0] > 1.0) & (w.share[0] - w.now[0] < _NO_PROGRESS)
-    rests = bounces & (is_stuck | (w.bounces[0] >= _BOUNCES))
-    for i in range(w.states):
-        is_held = (
-            fires if w.stops[event] else rests & (spread(w.involves[event * w.states + i]) > 0.0)
-        )
-        w.y[i] = where(is_held, w.after[i], w.y[i])
+    is_at_once = w.share[0] - w.now[0] < _NO_PROGRESS
+    stays = bounces & is_at_once & (w.was_resting[event] != 0.0) & (x[w.resting_row] > 0.0)
+    rests = stays | (bounces & ((is_at_once & (w.bounces[0] > 1.0)) | (w.bounces[0] >= _BOUNCES)))
+    if w.stops[event]:
+        copy_where(w, fires, w.after, w.y)
+    elif anywhere(rests):
+        w.wanted[0] = where(rests, 1.0, 0.0)
+        _slide(w, event)
     for side in range(2):  # other tests may have turned true with this one, or through it
-        x[w.count_row + event] += where(fires, side, 0.0)
+        x[w.count_row + event] += where(fires & ~stays, side, 0.0)
+        evaluate_between(w, w.start.watched, w.end.watched, w.after if side else w.before)
+        for k in range(w.end.watched.count):
+            w.met[k] = where(fires, larger(w.end.watched.values[k], w.met[k]), w.met[k])
         evaluate_between(w, w.start.margins, w.end.margins, w.after if side else w.before)
         for e in range(w.events):
             is_true = holds(w, e, w.end.margins.values[e])

@@ -21,6 +21,7 @@ class Watch(Stepper):
     kinds: Integers
     last_row: int  # of each integrand or margin at the step's start
     is_continuous: bool
+    has_events: bool
     is_cut: bool  # events may cut a step short
     at_cut: Rows  # each integrand or margin there
 
@@ -46,7 +47,7 @@ def keep_time(w: Watch, x: Rows, h: float) -> None:
             share = where(last[e] < 0.0, cut * last[e] / (last[e] - abs(end)), 0.0)
             share = where((cut < 1.0) & (end < 0.0), cut, share) if w.is_continuous else spread(1.0)
             earlier = kept[e] if h else spread(math.inf)
-            is_new = (w.seen.values[e] != 0.0) & (earlier == math.inf)
+            is_new = ((w.seen.values[e] != 0.0) | (w.met[e] > 0.0)) & (earlier == math.inf)
             kept[e] = where(is_new, w.start.clock[0] + h * share, earlier)
         last[e] = now
 
@@ -57,7 +58,7 @@ def watch(w: Watch, x: Rows, h: float) -> None:
     evaluate(w.seen, x)
     for e in range(w.seen.count):
         if w.kinds[e] == _LARGEST:
-            value = w.seen.values[e]
+            value = larger(w.met[e], w.seen.values[e]) if w.has_events else w.seen.values[e]
             maxima[e] = where(value == value, larger(value, maxima[e]), math.nan) if h else value
 
 
@@ -71,6 +72,7 @@ def install(assembly: Assembly) -> None:
         kinds=np.array(kinds, np.int64),
         last_row=assembly.claim(len(parts) * any(kinds)),
         is_continuous=is_continuous,
+        has_events=bool(assembly.model.events),
         is_cut=False,
         at_cut=rows(len(parts)),
     )

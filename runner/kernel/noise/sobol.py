@@ -30,9 +30,9 @@ from ..layout import PART, PATH, STEP
 from .philox import STEPS, draw_normal, short_uniform
 from .starts import Starts, new_starts
 
-_MOST_KNOTS = 64
-_KNOTS_OF_ALL_NOISES = 256
-_DIMENSIONS = 1024  # enough for the most noises and random starts
+_MOST_KNOTS = 256
+_KNOTS_OF_ALL_NOISES = 512
+_DIMENSIONS = 1200  # enough for the most noises and random starts
 _LOW = 0xFFFFFFFF
 _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 

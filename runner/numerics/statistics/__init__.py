@@ -1,8 +1,18 @@
 """What is measured of an ensemble. A statistic is one file, and an entry of this list."""
 
+from .covariance import Covariance
+from .distribution import Distribution
 from .errors import Errors
 from .means import Means
 from .scramblings import Scramblings
+from .spectrum import Spectrum
 from .statistic import Statistic
 
-STATISTICS: list[Statistic] = [Means(), Errors(), Scramblings()]
+STATISTICS: list[Statistic] = [
+    Means(),
+    Errors(),
+    Scramblings(),
+    Distribution(),
+    Covariance(),
+    Spectrum(),
+]

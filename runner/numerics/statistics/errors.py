@@ -44,7 +44,7 @@ class Errors(Statistic):
         },
     }
 
-    def reader(self, plan: Plan, paths: int) -> Reader | None:
+    def reader(self, plan: Plan, paths: int, survey: None) -> Reader | None:
         return Pairing(plan, paths) if plan.reference else None
 
     def datasets(self, findings: Findings) -> Mapping[str, Any]:

@@ -13,6 +13,7 @@ from ..plan import Plan
 from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Statistic, Tallier, listed
 
 _CONFIDENCE = 0.95
+_SLIGHT = 1e-3  # of a mean
 _ESTIMATES = ("mean", "std", "stderr")
 
 
@@ -71,7 +72,11 @@ class Means(Statistic):
         sums, names = findings.totals.sums, findings.plan.model.columns
         for role, whose in ("main", "the"), ("reference", "the reference's"):
             if role in sums and (chosen := sums[role].rests_on_few).any():
-                yield Doubt(
+                # A rare exception to an otherwise steady value is no cause to doubt the answer.
+                found = findings.estimate if role == "main" else findings.reference
+                assert found
+                matters = (found.stderr > _SLIGHT * np.abs(found.mean))[-1, chosen]
+                yield (Doubt if matters.any() else str)(
                     f"A few paths carry {whose} mean or std of {listed(names, chosen)}, so the"
                     " standard error may be far too small. Try a smaller dt; if that does not help,"
                     " the tail is heavy or the event rare, and needs more paths or a tilt."

@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Protocol
 
-from ...compiler.records import Array
+import numpy as np
+
+from ...compiler.records import LANES, Array
 from ...kernel.assembly import Stage
+from ...kernel.method import Method
 from ..findings import Findings
 from ..plan import Plan
 from ..totals import Sums
@@ -38,6 +41,32 @@ class Reader(Protocol):
     def sums(self) -> Mapping[str, Sums]: ...
 
 
+class Surveyor(Protocol):
+    """Is shown the frames of the ensemble's first paths, in every shard alike."""
+
+    def add(self, slots: range, frames: Array, paths: int) -> None: ...
+
+    def result(self) -> Any: ...
+
+
+def by_path(frames: Array, paths: int) -> Array:
+    """frames[slot, pack, row, lane] -> values[slot, row, path]."""
+    return frames.swapaxes(1, 2).reshape(len(frames), frames.shape[2], frames.shape[1] * LANES)[
+        :, :, :paths
+    ]
+
+
+@np.errstate(over="ignore")
+def weights_of(plan: Plan, log_z: Array, method: Method | None = None) -> Array:
+    """Under the run's own method, unless another is given. 0 for a path that is lost."""
+    live = ~np.isnan(log_z)
+    return (
+        np.where(live, np.exp(log_z), 0.0)
+        if plan.is_weighted(method or plan.method)
+        else 1.0 * live
+    )
+
+
 class Statistic:
     axes: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """Its datasets in result.h5. One that is its own only axis is a coordinate."""
@@ -46,8 +75,17 @@ class Statistic:
         """For one block under one of the plan's methods, by the names of their Sums."""
         return {}
 
-    def reader(self, plan: Plan, paths: int) -> Reader | None:
+    def survey(self, plan: Plan) -> Surveyor | None:
+        """For one that must know roughly where the paths go before it can count them."""
         return None
+
+    def reader(self, plan: Plan, paths: int, survey: Any) -> Reader | None:
+        """For one block. `survey` is its surveyor's result."""
+        return None
+
+    def bytes_kept(self, plan: Plan) -> int:
+        """For one block, beyond the moments."""
+        return 0
 
     def datasets(self, findings: Findings) -> Mapping[str, Any]:
         return {}

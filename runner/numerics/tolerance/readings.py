@@ -15,9 +15,10 @@ from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
 from ..totals import Totals
-from .smoothness import has_jump, has_kink
+from .smoothness import has_jump, has_kink, is_aimed_at_one_side
 
 _STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
+_FEW_EFFECTIVE = 0.05  # of the paths
 _NO_HITS = 3.0  # over the count of paths: the 95% bound on what none of them met
 _USUAL_SHARE_OF_GROUP, _USUAL_SHARE_OF_PATHS = 0.25, 0.05  # of a variance
 
@@ -42,12 +43,17 @@ class Reading:
         return not self.lost and bool(np.isfinite([self.value, self.change, self.stderr]).all())
 
 
+def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
+    return bool(plan.model.tilt) and totals.sums["main"].ess[-1] < _FEW_EFFECTIVE * plan.paths
+
+
 class Measures:
     def __init__(self, plan: Plan, targets: tuple[str, ...]) -> None:
         model = plan.model
         pairs = [(n, kind) for n in targets for kind in (0, 1)[: 1 + (n in model.states)]]
         self.names = [name for name, _ in pairs]
         self.is_state = np.array([name in model.states for name in self.names])
+        self.is_half_seen = np.array([is_aimed_at_one_side(model, name) for name in self.names])
         self._kinds = np.array([kind for _, kind in pairs])
         self._columns = np.array([model.columns.index(name) for name in self.names])
         self._is_event, self._jumps, self._kinks = (
@@ -90,9 +96,21 @@ class Measures:
         least = np.where(self._jumps & varies, jump / plan.paths, 0)
         sampling = np.where(is_unseen & ~is_counted, np.inf, np.fmax(sampling, _NO_HITS * least))
         noise = np.hypot(noise, least)
+        if is_strongly_tilted(plan, totals):
+            sampling = np.where(self.is_half_seen, np.inf, sampling)
         return Reading(
             plan.paths, lost, value, stderr, sampling, widening > 2, is_unseen, change, noise, fine
         )
+
+    def disagree(self, ours: Reading, other: Reading, slack: Array) -> bool:
+        """Whether two runs end further apart than their noise and `slack` allow."""
+        a, b, columns = ours.estimate, other.estimate, self._columns
+        gaps = np.abs([a.mean[-1] - b.mean[-1], a.std[-1] - b.std[-1]])[self._kinds, columns]
+        spread = a.stderr[-1] * (ours.paths / other.paths) ** 0.5
+        noise = np.fmax(
+            np.fmax(a.std[-1], b.std[-1]) / other.paths**0.5, np.fmax(spread, b.stderr[-1])
+        )
+        return bool((gaps > 6 * np.nan_to_num(noise[columns]) + slack).any())
 
     def _widening(self, plan: Plan, totals: Totals, role: str, influences: Array) -> Array:
         """Where a few paths carry the variance, rarer ones that were not drawn carry more."""

@@ -18,6 +18,7 @@ _EXPLORING = 8  # a new rung is tried while it costs this many times less than t
 _PATIENCE = 0.01  # of the budget: spent before a forecast is trusted to give up
 _CLEARLY = 3  # times what is left of the budget
 _UNSOUND_RUNS = 4
+_MOST_ROUNDS = 30  # so that a search ends, whatever the model does
 _USUAL_PATHS = 4096
 _AGAIN = Shortfall("again")
 
@@ -32,18 +33,19 @@ class Search:
 
     def run(self) -> Shortfall | None:
         """Leaves a final run in the trials. None means that it meets the goal."""
-        while True:
+        for _ in range(_MOST_ROUNDS):
             level = self._climb()
             if isinstance(level, Shortfall):
                 self._settle_for_less()
                 return level
             if (shortfall := self._finish(level)) is not _AGAIN:
                 return shortfall
+        return Shortfall("unsettled", 2 * self._trials.goal.budget)
 
     def _climb(self) -> int | Shortfall:
         """The level for the final run, or why there is none."""
         trials = self._trials
-        while True:
+        for _ in range(10 * _MOST_ROUNDS):
             if shortfall := self._cope_with_losses():
                 return shortfall
             needed = max(trials.given, trials.resolving, self._coarsest)
@@ -62,6 +64,9 @@ class Search:
                         continue
                     if trials.work > self._patience:
                         return self._too_costly(trials.work + climb + final)
+                    if self._may_be_the_step():
+                        trials.run_rung(len(trials.rungs), trials.fewest)
+                        continue
                     if final > climb and self._probe(min(level, trials.finest)):
                         continue
             if not option or option.level > trials.finest or self._may_explore(option):
@@ -76,6 +81,7 @@ class Search:
                 trials.run_rung(k, paths)
             else:
                 return option.level
+        return Shortfall("unsettled", 2 * trials.goal.budget)
 
     def _is_affordable(self, level: int, times: int = 2) -> bool:
         """Whether a new rung leaves room for a final run."""
@@ -152,6 +158,13 @@ class Search:
             self._go_implicit(trials.given - 3)
         return is_tried
 
+    def _may_be_the_step(self) -> bool:
+        """A heavy tail that a coarse step makes goes away on the next few rungs."""
+        trials = self._trials
+        is_cheap = trials.rung_cost(trials.finest, trials.fewest) < self._patience / 4
+        is_heavy = trials.sampled and trials.sampled.is_heavy.any()
+        return bool(is_heavy and is_cheap and trials.finest < trials.given + 6)
+
     def _step_too_large(self, option: Option | None) -> Shortfall | None:
         """For a dt that the user set."""
         trials = self._trials
@@ -181,7 +194,9 @@ class Search:
             assert trials.final
             plan, _, reading = trials.final
             if (step + reading.sampling <= trials.goal.allowed(reading.value)).all():
-                return None
+                return _AGAIN if trials.is_belied_off_the_ladder(level) else None
+            if trials.measures.is_half_seen[np.isinf(reading.sampling)].any():
+                return Shortfall("budget")
             allowed = trials.allowed()
             if (step > 0.9 * allowed).any() and "ensemble" in self._free:
                 return _AGAIN  # the value is smaller than it seemed
@@ -207,6 +222,12 @@ class Search:
         """A final run of modest cost, unless a probe was one."""
         trials = self._trials
         level = trials.finest if "dt" in self._free else trials.given
+        while (
+            "dt" in self._free
+            and level < trials.resolving
+            and 4 * LANES * trials.final_cost(level) < min(self._patience, trials.left)
+        ):
+            level += 1
         if trials.final and trials.final[2] is trials.sampled:
             return
         work = min(trials.left, max(trials.work / 2, self._patience / 10))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....models.language.expressions import Expression, evaluate_many, walk
+from ....models.language.expressions import SMOOTH, Expression, evaluate_many, is_event, walk
 from ....models.model import Model
 from ....models.spans import JUMPING
 from ...kernel.grid import TimeGrid
@@ -59,16 +59,35 @@ def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
         if not _is_forcing(parent):
             yield from filter(_is_forcing, parent.args)
     yield from filter(_is_forcing, roots)
+    # Where a function mixes time with a state, as a pulse of varying width does: at the start.
+    functions = (part for part in walk(roots) if part.op in SMOOTH)
+    yield from (part for part in functions if {"time", "state"} <= part.uses)
 
 
 def _is_forcing(value: Expression) -> bool:
     return bool(value.uses & {"time", "input"}) and value.uses <= {"time", "input", "drawn"}
 
 
+def missed_events(model: Model, grid: TimeGrid) -> list[str]:
+    """Those whose test is of time alone, and turns true more often than the steps see."""
+    timed = {e.name: e.when for e in model.events if e.when and e.when.uses == {"time"}}
+    if not timed or grid.steps > 64 * _SAMPLES:
+        return []
+    steps = TimeGrid(grid.dt, grid.t_end).times
+    fine = np.union1d(steps, np.linspace(0, grid.t_end, 8 * _SAMPLES + 2))
+
+    def turns(test: Expression, times: np.ndarray) -> int:
+        return int((np.diff(evaluate_many(test, {"time": [times]}) != 0)).sum())
+
+    return [name for name, test in timed.items() if turns(test, fine) > turns(test, steps)]
+
+
 class Forcing:
     """Steps that pass over a pulse, or fall in step with a wave, all agree on a wrong answer."""
 
-    def __init__(self, model: Model, t_end: float, tolerance: float) -> None:
+    def __init__(
+        self, model: Model, t_end: float, tolerance: float, samples: int = _SAMPLES
+    ) -> None:
         roots = [*_coefficients(model), *(part.args[0] for part in model.running)]
         roots += [event.rate for event in model.events if event.rate]
         self._model, self._t_end, self._tolerance = model, t_end, min(tolerance, _ROUGHLY)
@@ -76,8 +95,8 @@ class Forcing:
             {part.key: part for part in _forcings(roots) if part.op != "time"}.values()
         )
         if self._parts:
-            offsets = np.random.default_rng(0).random(_SAMPLES)
-            self._times = (np.arange(_SAMPLES) + offsets) * (t_end / _SAMPLES)
+            offsets = np.random.default_rng(0).random(samples)
+            self._times = (np.arange(samples) + offsets) * (t_end / samples)
             self._values = self._at(self._times)
 
     def _at(self, times: np.ndarray) -> list[np.ndarray]:
@@ -87,18 +106,38 @@ class Forcing:
         return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
 
     @np.errstate(all="ignore")
-    def is_resolved(self, dt: float) -> bool:
+    def is_resolved(self, dt: float, share: float | None = None) -> bool:
         """Whether straight lines between the steps follow every function of time."""
-        if not self._parts or self._t_end / dt > 64 * _SAMPLES:
+        if self._t_end / dt > 64 * _SAMPLES:
+            return True
+        if share is None and missed_events(self._model, TimeGrid(dt, self._t_end)):
+            return False
+        if not self._parts:
             return True
         steps = TimeGrid(dt, self._t_end).times
         for part, values, stepped in zip(self._parts, self._values, self._at(steps), strict=True):
             missed = np.abs(np.interp(self._times, steps, stepped) - values).mean()
             # The error at a jump changes erratically with dt, so the ladder may miss it.
-            share = self._tolerance / 8 if has_jump(part) else _ROUGHLY
-            if (
-                missed
-                > share * np.abs(values - values.mean()).mean() + 1e-12 * np.abs(values).max()
-            ):
+            most = share or (self._tolerance / 8 if has_jump(part) else _ROUGHLY)
+            if missed > most * np.abs(values - values.mean()).mean() + 1e-12 * np.abs(values).max():
                 return False
         return True
+
+
+def is_aimed_at_one_side(model: Model, name: str) -> bool:
+    """Whether it has a test that either sign meets, and the tilt cannot tell them apart."""
+
+    def has_two_sides(side: Expression) -> bool:
+        is_even = side.op == "^" and side.args[1].value % 2 == 0
+        return "state" in side.uses and (side.op == "abs" or is_even)
+
+    def is_two_sided(part: Expression) -> bool:
+        if part.op in (">", ">=", "<", "<="):
+            return any(map(has_two_sides, walk([part.args["<" in part.op]])))
+        return (
+            part.op in ("+", "max") and sum(is_event(a) and not a.is_number for a in part.args) > 1
+        )
+
+    if not model.tilt or any("state" in u.uses for u in model.tilt.values()):
+        return False
+    return name in model.observables and any(map(is_two_sided, walk([model.observables[name]])))

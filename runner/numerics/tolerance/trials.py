@@ -26,6 +26,7 @@ _COARSER = 3  # levels above the model's dt, where the ladder starts
 _FEWEST_STEPS = 4
 _RUNG_PATHS = 1024  # the fewest, unless the budget is small
 _RUNG_TIMES = 129
+_UNRELATED = math.sqrt(3) - 1  # of a step
 
 
 def power_below(count: float) -> int:
@@ -132,7 +133,9 @@ class Trials:
         )
         reading = self.record[self.method.name, plan.grid.dt] = self._read(plan)[1]
         if k == len(self.rungs) and reading.is_sound and level >= self.given - 1:
-            self.rate = noisy_rate(self._compiled, plan.grid.times, reading.estimate)
+            self.rate = noisy_rate(
+                self._compiled, plan.grid.times, reading.estimate, not self.method.correction
+            )
         self.rungs[k : k + 1] = [reading]
 
     def run_final(self, level: int, paths: int) -> Reading:
@@ -143,6 +146,21 @@ class Trials:
         plan = replace(plan, stored=min(self.goal.stored, paths))
         self.final = (plan, *self._read(plan))
         return self.final[2]
+
+    def is_belied_off_the_ladder(self, level: int) -> bool:
+        """Try the final run at an unrelated step. If it differs, the trends must reach further."""
+        assert self.final
+        plan, _, reading = self.final
+        grid = TimeGrid(_UNRELATED * plan.grid.dt, plan.grid.t_end, 2)
+        seed = int(digest(plan.seed, "unrelated", level)[:15], 16)
+        other = Plan(plan.model, self.method, grid, min(self.fewest, 256), seed, is_grouped=True)
+        sampled, other_reading = self.sampled, self._read(other)[1]
+        self.sampled = sampled
+        if not self.measures.disagree(reading, other_reading, 3 * self.goal.allowed(reading.value)):
+            return False
+        self._forced, self.sampled = max(self._forced, level) + 2, None
+        self.restart(level if "dt" in self.goal.free else self.given, self.method.milstein)
+        return True
 
     def _read(self, plan: Plan) -> tuple[Totals, Reading]:
         earlier, totals = self._done.get(plan.series, (None, Totals()))
@@ -155,6 +173,12 @@ class Trials:
                 self._done[object()] = earlier, Totals()  # it was paid for all the same
             self._done[plan.series] = plan, totals
         reading = self.measures.read(plan, totals)
-        if reading.is_sound and (not self.sampled or plan.paths >= self.sampled.paths):
+        if reading.is_sound and (not self.sampled or _tells_more(reading, self.sampled)):
             self.sampled = reading
         return totals, reading
+
+
+def _tells_more(new: Reading, old: Reading) -> bool:
+    """A larger run does, or one without the heavy tail that a coarser step had made."""
+    is_tamer = old.is_heavy.any() and (new.sampling < old.sampling).all() and not new.is_heavy.any()
+    return bool(new.paths >= old.paths or is_tamer)

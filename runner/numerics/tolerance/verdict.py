@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .readings import Reading
+from .readings import Reading, is_strongly_tilted
 from .trials import Trials, power_below
 
+_TELLING = 4000  # paths
 _HOPELESS = 1e15  # path-steps
 
 
@@ -72,12 +73,19 @@ def _of_rung(rung: Reading, places: list[int]) -> dict[str, float]:
 def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | None) -> str:
     name, model = trials.measures.names[i], trials.asked.model
     short = shortfall or Shortfall("budget")
-    budget = f"budget={_rounded_up(max(short.work, 2 * trials.goal.budget)):.0e}".replace("e+", "e")
+    budget = f"budget={_rounded_up(max(short.work, 2 * trials.goal.budget)):.0e}".replace(
+        "e+0", "e+"
+    ).replace("e+", "e")
     more = f"Try {budget}" if short.work < _HOPELESS else "No budget within reach would do"
     if short.cause == "step":
         return (
             f"The step that was set is too large for {name}. Leave dt out, so that it is chosen, or"
             f" try dt={short.dt:.3g}."
+        )
+    assert trials.final
+    if model.events and trials.final[1].sums["crowded"].paths:
+        return (
+            "Events came too thick to follow at every step. To reflect a noisy state, use `walls`."
         )
     if short.cause == "lost" or reading.lost:
         return (
@@ -93,18 +101,28 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
             f"The model has a fast noisy motion or a brief forcing, which takes"
             f" dt={short.dt:.2g} to follow, and the budget does not reach that. {more}."
         )
+    is_tilted = is_strongly_tilted(*trials.final[:2])
+    if is_tilted and trials.measures.is_half_seen[i]:
+        return (
+            f"{name} can be met on either side, and the tilt drives every path to one of them. Make"
+            " an observable for each side, and run each with its own tilt."
+        )
     if reading.is_unseen[i]:
+        wider = ", or give an absolute_tolerance" * model.is_probability(name) * (not model.tilt)
         tilt = "Aim the tilt at it" if model.tilt else "Add a tilt that pushes paths towards it"
         return (
             f"All {reading.paths:,} paths gave the same {name}, so what would change it is too rare"
-            f" to measure. {tilt}, or give an absolute_tolerance."
+            f" to measure. {tilt}{wider}."
         )
-    if reading.is_heavy[i] and not (short.cause == "ensemble" and reading.paths < 1000):
+    is_telling = reading.paths >= _TELLING  # fewer paths show no tail, and no mean of zero
+    if is_tilted and reading.is_heavy[i]:
+        return f"The tilt leaves few paths where {name} gets its mean. Weaken it, or aim it there."
+    if is_telling and reading.is_heavy[i]:
         return (
             f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A tilt"
             " towards those paths would help, or else a wider tolerance."
         )
-    if abs(reading.value[i]) < 3 * reading.stderr[i] and not trials.goal.absolute:
+    if is_telling and abs(reading.value[i]) < 3 * reading.stderr[i] and not trials.goal.absolute:
         return (
             f"The mean of {name} is zero within sampling noise, so no relative tolerance can be"
             " met. Give an absolute one, such as"
@@ -121,7 +139,7 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
             f"The changes in {name} do not shrink as dt is halved, so the step's error is unknown."
             f" {more}; but a chaotic path or a singular coefficient may never settle."
         )
-    is_rare = model.is_probability(name) and abs(reading.value[i]) < 0.01 and not model.tilt
+    is_rare = bool(model.is_probability(name) and abs(reading.value[i]) < 0.01 and not model.tilt)
     tilt = ", or add a tilt towards the event" * is_rare
     return f"The budget is too small for {name}. {more}; or widen the tolerance{tilt}."
 

@@ -1,5 +1,6 @@
 """What all plots share: a grid of panels, safe labels, and limits that divergence cannot spoil."""
 
+import io
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...compiler.records import Array
 from ...numerics.files import whole_file
-from ..progress import printable
+from ...results.text_files import printable
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its cache is no concern of the user's
 
@@ -36,9 +37,18 @@ _MOST_POINTS = 20_000
 def panels(
     path: Path | None, title: str, count: int, columns: int, size: tuple[float, float] = (4.6, 2.6)
 ) -> Iterator[list[Any]]:
-    """Yields `count` axes of `size` inches, row by row. Their labelled curves form one legend."""
+    """Yields `count` axes of `size` inches, row by row. Their labelled curves form one legend.
+
+    With no path, the figure is only made.
+    """
     import matplotlib.style
     from matplotlib.figure import Figure
+
+    class Shown(Figure):
+        def _repr_png_(self) -> bytes:
+            """So that a notebook shows it without pyplot."""
+            self.savefig(data := io.BytesIO(), format="png", dpi=110)
+            return data.getvalue()
 
     columns = min(columns, count)
     rows = -(-count // columns)
@@ -48,7 +58,7 @@ def panels(
         np.errstate(all="ignore"),
     ):
         width, height = max(7.0, columns * size[0]), rows * size[1]
-        figure = Figure((width, height))
+        figure = Shown((width, height))
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
         yield axes
         legend = {

@@ -8,8 +8,7 @@ from ....models.errors import InputError
 from ....models.language.parser import number
 from ...results.summary import Summary
 from ...results.sweep import groups, swept_but
-from ...results.text_files import safe_name
-from ..progress import printable
+from ...results.text_files import printable, safe_name
 from .canvas import GREY, PALETTE, label_of, logarithmic, panels, shown_states
 
 _MOST_PANELS = 6

@@ -1,6 +1,7 @@
 """The plots of one run."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +18,9 @@ from .canvas import (
     state_pairs,
     thinned,
 )
-from .tolerance import plot_ladder
 
 _MOST_PANELS = 10
 _SAMPLE_PATHS = 5
-
-
-def plot_run(result: Result, folder: Path) -> None:
-    """Draw the plots that the result calls for, unless they are there already."""
-    summary = result.summary
-    title = f"{summary['model'][:40]}, {summary['scheme']}, dt={summary['dt']:g}"
-    for name, draw, applies in (
-        ("mean", _mean, True),
-        ("error", _error, "reference_mean" in result),
-        ("phase", _phase, len(result.state) > 1),
-        ("ess", _ess, summary["ess"] is not None),
-        ("observables", _observables, bool(result.observable)),
-        ("tolerance", plot_ladder, "tolerance" in summary),
-    ):
-        if applies and not (path := folder / f"{name}.png").exists():
-            draw(result, path, title)
 
 
 def _reference_times(result: Result) -> np.ndarray:
@@ -45,7 +29,7 @@ def _reference_times(result: Result) -> np.ndarray:
     return held[thinned(max(len(held), 1))]
 
 
-def _mean(result: Result, path: Path, title: str) -> None:
+def mean(result: Result, path: Path | None, title: str) -> Any:
     states, some = shown_states(len(result.state), _MOST_PANELS), thinned(len(result.time))
     t, columns = result.time[some], 1 if len(states) < 4 else 2
     with panels(path, f"Mean: {title}", len(states), columns) as axes:
@@ -64,9 +48,10 @@ def _mean(result: Result, path: Path, title: str) -> None:
             panel.plot(t, curves[0], color=BLUE, label="mean")
             panel.fill_between(t, *curves[1:], color=BLUE, alpha=0.2, lw=0, label="± std")
             panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+    return panel.figure
 
 
-def _error(result: Result, path: Path, title: str) -> None:
+def error(result: Result, path: Path | None, title: str) -> Any:
     states, at = shown_states(len(result.state), _MOST_PANELS), _reference_times(result)
     with panels(
         path, f"Error of the mean: {title}", len(states), 1 if len(states) < 4 else 2
@@ -81,9 +66,10 @@ def _error(result: Result, path: Path, title: str) -> None:
                 logarithmic(panel.yaxis)
                 panel.set_ylim(bottom=np.percentile(error[error > 0], 5) / 10)
             panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+    return panel.figure
 
 
-def _phase(result: Result, path: Path, title: str) -> None:
+def phase(result: Result, path: Path | None, title: str) -> Any:
     pairs, some = state_pairs(len(result.state)), thinned(len(result.time))
     with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4)) as axes:
         for panel, pair in zip(axes, pairs, strict=True):
@@ -100,17 +86,19 @@ def _phase(result: Result, path: Path, title: str) -> None:
             for sample in zip(x[1:], y[1:], strict=True):
                 panel.plot(*sample, color=GREY, lw=0.4, alpha=0.6, label="single paths")
             panel.set(xlabel=result.state[pair[0]], ylabel=result.state[pair[1]])
+    return panel.figure
 
 
-def _ess(result: Result, path: Path, title: str) -> None:
+def ess(result: Result, path: Path | None, title: str) -> Any:
     some = thinned(len(result.time))
     with panels(path, f"Effective sample size: {title}", 1, 1) as (panel,):
         panel.plot(result.time[some], result.ess[some], color=BLUE, label="(ΣZ)² / ΣZ²")
         panel.plot(result.time[some], result.alive[some], ":", color=GREY, label="paths alive")
         panel.set(xlabel="t", ylabel="paths", ylim=(0, None))
+    return panel.figure
 
 
-def _observables(result: Result, path: Path, title: str) -> None:
+def observables(result: Result, path: Path | None, title: str) -> Any:
     shown, some = shown_states(len(result.observable), _MOST_PANELS), thinned(len(result.time))
     t = result.time[some]
     with panels(path, f"Observables: {title}", len(shown), 1 if len(shown) < 4 else 2) as axes:
@@ -129,3 +117,4 @@ def _observables(result: Result, path: Path, title: str) -> None:
             if ((bound := result["observable_upper_bound"][some, i]) < 1).any():
                 panel.plot(t, bound, ":", color=ORANGE, label="95% bound, with no hits")
             panel.set(xlabel="t", ylabel=result.observable[i])
+    return panel.figure

@@ -14,6 +14,7 @@ from ...results.sweep import METHOD, groups, swept_but
 from ...results.text_files import safe_name
 from .canvas import (
     GREY,
+    PALETTE,
     REFERENCE,
     frame,
     label_of,
@@ -23,6 +24,7 @@ from .canvas import (
     state_pairs,
     thinned,
 )
+from .catalogue import plot_overlays
 from .observables import plot_observables
 
 _FAMILIES = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
@@ -37,6 +39,8 @@ def plot_sweep(folder: Path, jobs: Sequence[Summary]) -> None:
     """One set of plots for each problem: the jobs that differ only in their method and dt."""
     jobs = [job for job in jobs if job["status"] != "failed"]
     plot_observables(folder, jobs)
+    runs = [(label_of(job["swept"]), load(folder / job["dir"])) for job in jobs[: len(PALETTE)]]
+    plot_overlays(runs, len(jobs), folder)
     problems = groups(jobs, "dt", *METHOD)
     for problem in problems[:_MOST_PROBLEMS]:
         name = label_of(swept_but(problem[0], "dt", *METHOD))

@@ -26,25 +26,19 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
                 and None not in (found := rung["targets"][name]).values()
             ]
             dt, value, stderr, change, noise = np.array(rungs).reshape(-1, 5).T
-            values.errorbar(
-                dt / 2,
-                value,
-                2 * stderr,
-                fmt="o",
-                ms=4,
-                capsize=3,
-                color=GREY,
-                label="trials, ± 2 stderr",
-            )
-            if target["value"] is not None:
+            if name in result.observable:
+                style = {"fmt": "o", "ms": 4, "capsize": 3, "color": GREY}
+                values.errorbar(dt / 2, value, 2 * stderr, label="trials, ± 2 stderr", **style)
                 _answer(values, result.summary["dt"], target)
+            else:
+                _distance(values, dt / 2, change, result.summary["dt"], target)
             changes.plot(dt, np.abs(change), "o-", ms=4, color=ORANGE, label="change on halving dt")
             changes.plot(dt, 2 * noise, ":", color=GREY, label="2 × its noise")
             if target["allowed"]:
                 changes.axhline(target["allowed"], color=BLUE, lw=1, ls="--", label="tolerance")
-            shown = name if name in result.observable else f"RMS of {name}"
+            shown = name if name in result.observable else f"error of {name}, as RMS"
             values.set(xlabel="dt", ylabel=shown)
-            changes.set(xlabel="dt", ylabel=f"change of {name}")
+            changes.set(xlabel="dt before halving", ylabel=f"change of {name}")
             for panel, ticks in (values, dt / 2), (changes, dt):
                 logarithmic(panel.xaxis, list(ticks[:: len(ticks) // 6 + 1]))
                 panel.invert_xaxis()
@@ -53,8 +47,21 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
     return axes[0].figure
 
 
+def _distance(panel: Any, steps: Any, change: Any, dt: float, target: dict[str, Any]) -> None:
+    """A state is a whole curve, so its trials are shown by how far they are from the finest."""
+    rest = np.cumsum(change[:0:-1])[::-1]
+    panel.plot(steps[:-1], rest, "o", ms=4, color=GREY, label="trials: the changes still to come")
+    if target["bound"]:
+        panel.plot([dt], [target["bound"]], "s", ms=5, color=BLUE, label="the answer's 95% bound")
+    if target["allowed"]:
+        panel.axhline(target["allowed"], color=BLUE, lw=1, ls="--")
+        logarithmic(panel.yaxis)
+
+
 def _answer(panel: Any, dt: float, target: dict[str, Any]) -> None:
     value, allowed, bound = target["value"], target["allowed"] or 0, target["bound"]
+    if value is None:
+        return
     panel.axhspan(value - allowed, value + allowed, color=BLUE, alpha=0.15, lw=0)
     style = {"fmt": "s", "ms": 5, "capsize": 4, "color": BLUE, "zorder": 4}
     panel.errorbar([dt], [value], bound or 0, label="answer, with its 95% bound", **style)

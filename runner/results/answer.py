@@ -3,11 +3,21 @@
 import math
 
 from ..numerics.comparison import ROUNDING
-from ..results.summary import Summary
-from .page import counted, number_text
+from .summary import Summary
 
 _MOST_ANSWERS = 4
+_ASK = "so give tolerance=1% to have it bounded"
 _WIDTH = {"random": 1.96, "sobol": 2.04}  # of a 95% interval, in standard errors
+
+
+def number_text(value: float | None, digits: int = 2) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e5 else f"{value:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def bounded(value: float | None, bound: float | None) -> str:
@@ -46,10 +56,10 @@ def _target(summary: Summary, name: str, target: Summary) -> str:
         "unknown" if target[key] is None else f"{target[key]:.2g}" for key in ("step", "sampling")
     )
     parts = f"(95%: step {step}, sampling {sampling})"
+    if name in summary["observables"] and target["bound"] is None:
+        return f"{name} = {number_text(target['value'], 3)}, with no bound   {parts}"
     if name in summary["observables"]:
-        return (
-            f"{name} = {bounded(target['value'], target['bound'] or target['sampling'])}   {parts}"
-        )
+        return f"{name} = {bounded(target['value'], target['bound'])}   {parts}"
     final = summary["final"][name]
     within = (
         ""
@@ -99,19 +109,20 @@ def trust_line(summary: Summary) -> str:
 
 
 def _step_error(summary: Summary) -> str:
-    ask = "so give tolerance=1% to have it bounded"
     if observables := summary["observables"]:
         known = {
             n: e for n, e in observables.items() if None not in (e.get("error"), e.get("noise"))
         }
+        if not known and summary["error"]:
+            return f"{_states_error(summary)}; it was not measured for the observables"
         if not known:
-            return f"step's error was not measured, {ask}"
+            return f"step's error was not measured, {_ASK}"
 
         def share(name: str) -> float:
             entry = known[name]
             return float((abs(entry["error"]) + 2 * entry["noise"]) / (abs(entry["mean"]) or 1))
 
-        entry = known[name := max(known, key=share)]
+        entry = known[name := max(known, key=lambda n: (bool(known[n]["resolved"]), share(n)))]
         if entry["resolved"]:
             return f"step moves {name} by about {entry['error']:+.2g}"
         if "upper_bound" in entry or "lower_bound" in entry:
@@ -120,9 +131,13 @@ def _step_error(summary: Summary) -> str:
             return "step's error is within rounding"
         most = abs(entry["error"]) + 2 * entry["noise"]
         return f"step's error is lost in the noise, and under {most:.2g} in {name}"
+    return _states_error(summary)
+
+
+def _states_error(summary: Summary) -> str:
     errors = {n: e for n, e in summary["error"].items() if None not in (e["mean"], e["noise"])}
     if not errors:
-        return f"step's error was not measured, {ask}"
+        return f"step's error was not measured, {_ASK}"
     spread = max(e["std"] or 0 for e in errors.values())
     of_spread = f", and the stds differ from the reference's by {_percent(spread)}" * (
         spread > ROUNDING

@@ -1,0 +1,199 @@
+"""Quantiles at every saved time, densities, and the probability of exceeding a level."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...compiler.records import LANES, Array
+from ..findings import Findings
+from ..plan import Plan
+from .bins import BINS
+from .histograms import JOINT_BINS, Edges, EdgeSurveyor, Histogram, HistogramReader, first_pooled
+from .statistic import Reader, Statistic, Surveyor
+
+_LOWER = (0.001, 0.01, 0.05, 0.25)
+PROBABILITIES = np.array([*_LOWER, 0.5, *(1 - p for p in reversed(_LOWER))])
+_SUPPORT = 5  # the fewest effective paths beyond a quantile
+_LEVELS = 128
+
+
+def _tails(findings: Findings, counts: Array, paths: Array, way: int) -> tuple[Array, Array]:
+    """At each closed edge: the probability below it, or with way=−1 above, and its stderr.
+
+    counts[..., power, bin] are summed from that side, so that a small tail keeps its digits.
+    """
+    sums = np.cumsum(counts[..., ::way], axis=-1)
+    sums = np.concatenate([np.zeros_like(sums[..., :1]), sums], axis=-1)
+    mass, squares = sums[..., 0, :], sums[..., -1, :]
+    if findings.plan.model.tilt:
+        tail = mass / paths
+        return tail, np.sqrt(np.abs(squares / paths - tail**2) / paths)
+    tail = mass / mass[..., -1:]
+    variance = squares * (1 - tail) ** 2 + (squares[..., -1:] - squares) * tail**2
+    return tail, np.sqrt(np.abs(variance)) / mass[..., -1:]
+
+
+def _where_it_reaches(tail: Array, level: Array, *values: Array) -> list[Array]:
+    """Each of `values`, interpolated to where the rising `tail` reaches the level; else NaN."""
+    after = (tail < level).sum(axis=-1, keepdims=True)
+    ends = np.concatenate([after - 1, after], axis=-1).clip(0, BINS)
+    low, high = np.split(np.take_along_axis(tail, ends, axis=-1), 2, axis=-1)
+    share = np.where(after > BINS, np.nan, (level - low) / (high - low))
+    pairs = (np.split(np.take_along_axis(v, ends, axis=-1), 2, axis=-1) for v in values)
+    # A bin one rounding wide holds a value that many paths share.
+    return [
+        np.where(np.abs(b - a) <= np.abs(np.spacing(a)), np.minimum(a, b), a + share * (b - a))
+        + 0 * share
+        for a, b in pairs
+    ]
+
+
+def _quantiles(findings: Findings, histogram: Histogram) -> dict[str, Array]:
+    """For the last so many saved times."""
+    edges, found = histogram.closed_edges(), {}
+    paths = findings.moments.count[-len(edges) :, :, None]
+    for way in 1, -1:
+        tail, stderr = _tails(findings, histogram.counts, paths, way)
+        own_edges = edges[..., ::way]
+        for p in (*_LOWER, 0.5) if way > 0 else _LOWER:
+            value, doubt = _where_it_reaches(tail, np.array(p), own_edges, stderr)
+            if histogram.counts.shape[-2] == 1:
+                doubt = np.sqrt(p * (1 - p) / histogram.counts.sum(axis=-1))
+            low, high = (_where_it_reaches(tail, p + k * doubt, own_edges)[0] for k in (-1, 1))
+            if findings.plan.model.is_random:
+                value = np.where(doubt * _SUPPORT**0.5 <= p * (1 + 1e-9), value, np.nan)
+                error = np.abs(high - low) / 2 + 0 * value
+            else:
+                error = 0 * value
+            found[p if way > 0 else 1 - p] = value, error
+    value, error = (np.concatenate([found[p][k] for p in PROBABILITIES], axis=-1) for k in (0, 1))
+    return {"quantile": value, "quantile_stderr": error}
+
+
+def _exceedance(findings: Findings, histogram: Histogram) -> dict[str, Array]:
+    """At t_end, for levels that are evenly spread among the bins that hold paths."""
+    tail, stderr = _tails(findings, histogram.counts[-1], findings.moments.count[-1], -1)
+    edges, found = histogram.closed_edges()[-1], []
+    for i, counts in enumerate(histogram.counts[-1, :, 0]):
+        # The upper edge of each bin, so that a value that many paths share is not above itself.
+        held = np.flatnonzero(counts) + 1 if counts.any() else np.array([BINS])
+        chosen = held[np.linspace(0, len(held) - 1, _LEVELS).round().astype(int)]
+        found.append([edges[i, chosen], tail[i, BINS - chosen], stderr[i, BINS - chosen]])
+    names = "exceedance_at", "exceedance", "exceedance_stderr"
+    return dict(zip(names, np.swapaxes(found, 0, 1), strict=True))
+
+
+def _density_edges(edges: Array, counts: Array, bins: int) -> Array:
+    """Bins that are narrow where paths are dense, and reach into both tails."""
+    widths = np.diff(edges)
+    spread = np.where(widths > 4 * np.abs(np.spacing(edges[1:])), counts, 0)
+    if not spread.any():  # only separate values: each gets a bin of width 1, or wider
+        width = max(np.ceil((edges[-1] - edges[0] + 1) / bins), 1)
+        return np.asarray(edges[0] - 0.5 + width * np.arange(bins + 1))
+    share = np.append(0, np.cumsum(spread)) / spread.sum()
+    least = max(spread[spread > 0].min() / spread.sum(), 1e-30)
+    odds = np.log(
+        (share + 5 * least)
+        / (np.append(np.cumsum(spread[::-1])[::-1], 0) / spread.sum() + 5 * least)
+    )
+    low, high = np.interp([0.002, 0.998], share, edges)
+    position = np.arcsinh(2 * (edges - (low + high) / 2) / (high - low))
+    scale = share + sum(k * (s - s[0]) / (s[-1] - s[0]) for k, s in ((0.7, odds), (2, position)))
+    return np.asarray(np.interp(np.linspace(0, scale[-1], bins + 1), scale, edges))
+
+
+def _densities(findings: Findings, histogram: Histogram) -> dict[str, Array]:
+    """A path's pooled values are not independent, so the error comes from the 32 lanes."""
+    plan, found = findings.plan, []
+    times = plan.grid.slots - first_pooled(plan)
+    bins = int(np.clip(2 * (plan.paths * times**0.5) ** (1 / 3), 16, 160))
+    in_lanes = times * ((plan.paths - np.arange(LANES) + LANES - 1) // LANES)
+    for fine, counts in zip(histogram.closed_edges(), histogram.counts, strict=True):
+        if not (counts.any() and np.isfinite(fine).all()):
+            found.append([np.full(bins, np.nan)] * 4)
+            continue
+        edges = _density_edges(fine, counts.sum(axis=0), bins)
+        inside = np.clip((edges[:, None] - fine[:-1]) / np.diff(fine), 0, 1)
+        inside = np.where(np.diff(fine) > 0, inside, edges[:, None] > fine[:-1])
+        inside[0], inside[-1] = 0, 1
+        parts = np.einsum("lf,bf->lb", counts, np.diff(inside, axis=0)) / np.diff(edges)
+        mass = in_lanes if plan.model.tilt else counts.sum(axis=1)
+        density, lanes = parts.sum(axis=0) / mass.sum(), np.count_nonzero(mass)
+        squares = np.square(parts - np.outer(mass, density)).sum(axis=0) * lanes / (lanes - 1.0)
+        found.append(
+            [density, np.sqrt(squares) / mass.sum(), (edges[1:] + edges[:-1]) / 2, np.diff(edges)]
+        )
+    names = "density", "density_stderr", "density_at", "density_width"
+    return dict(zip(names, np.swapaxes(found, 0, 1), strict=True))
+
+
+def _joint(findings: Findings, joint: Histogram, pooled: Histogram) -> dict[str, Array]:
+    plan, widths = findings.plan, np.diff(joint.edges)[:, 0] / JOINT_BINS
+    mass = (
+        findings.moments.count[first_pooled(plan) :].sum()
+        if plan.model.tilt
+        else pooled.counts[0].sum()
+    )
+    first, second = joint.edges[:, :1] + np.outer(widths, np.arange(JOINT_BINS) + 0.5)
+    density = joint.counts.reshape(JOINT_BINS, -1) / (mass * widths.prod())
+    return {"joint_first": first, "joint_second": second, "joint_density": density}
+
+
+class Distribution(Statistic):
+    axes: ClassVar = {
+        **{
+            n: (n,)
+            for n in ("quantity", "probability", "bin", "level", "joint_first", "joint_second")
+        },
+        **dict.fromkeys(["quantile", "quantile_stderr"], ("time", "quantity", "probability")),
+        **{f"density{end}": ("quantity", "bin") for end in ("", "_at", "_width", "_stderr")},
+        **{f"exceedance{end}": ("quantity", "level") for end in ("", "_at", "_stderr")},
+        "joint_density": ("joint_first", "joint_second"),
+    }
+
+    def survey(self, plan: Plan) -> Surveyor | None:
+        return EdgeSurveyor(plan) if plan.measure.distribution else None
+
+    def reader(self, plan: Plan, paths: int, survey: Edges) -> Reader | None:
+        return HistogramReader(plan, paths, survey) if plan.measure.distribution else None
+
+    def bytes_kept(self, plan: Plan) -> int:
+        tables = plan.grid.slots * (1 + plan.is_weighted(plan.method)) + LANES
+        return 8 * BINS * len(plan.model.columns) * tables * plan.measure.distribution
+
+    @np.errstate(all="ignore")
+    def datasets(self, findings: Findings) -> Mapping[str, Any]:
+        if not findings.plan.measure.distribution:
+            return {}
+        sums = findings.totals.sums
+        found: dict[str, Any] = {
+            "quantity": findings.plan.model.columns,
+            "probability": PROBABILITIES,
+        }
+        found |= _quantiles(findings, sums["by time"]) | _exceedance(findings, sums["by time"])
+        found |= _densities(findings, sums["pooled"])
+        found |= {"bin": np.arange(found["density"].shape[1]), "level": np.arange(_LEVELS)}
+        return found | (_joint(findings, sums["joint"], sums["pooled"]) if "joint" in sums else {})
+
+    @np.errstate(all="ignore")
+    def summary(self, findings: Findings) -> Mapping[str, Any]:
+        if not findings.plan.measure.distribution:
+            return {}
+        sums, paths = findings.totals.sums, findings.moments.count[-1]
+        whole = sums["by time"]
+        last = Histogram(whole.edges[-1:], whole.counts[-1:], whole.ends[-1:])
+        quantiles = _quantiles(findings, last)["quantile"][-1]
+        gaps = np.full(len(quantiles), np.nan)
+        if reference := sums.get("reference at the end"):
+            ours, theirs = (_tails(findings, h.counts[0], paths, 1)[0] for h in (last, reference))
+            gaps = np.abs(ours - theirs).max(axis=-1)
+        return {
+            "distribution": {
+                name: {
+                    "quantiles": dict(zip(map("{:g}".format, PROBABILITIES), row, strict=True)),
+                    "gap": gap,
+                }
+                for name, row, gap in zip(findings.plan.model.columns, quantiles, gaps, strict=True)
+            }
+        }

@@ -1,0 +1,68 @@
+"""What `gcm.runner.sweep` returns."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ...models.errors import InputError
+from ...models.language.parser import number
+from .answer import number_text
+from .result import Result
+from .summary import Summary
+from .text_files import printable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """Each job's result in order, or None for one that failed. It can be indexed like that list."""
+
+    results: list[Result | None]
+    summary: Summary  # as a sweep's summary.json
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each job, with its swept settings and final values, as pandas takes it."""
+        return [_row(job) for job in self.summary["jobs"]]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[Result | None]:
+        return iter(self.results)
+
+    def __getitem__(self, job: int) -> Result | None:
+        return self.results[job]
+
+    def __repr__(self) -> str:
+        rows = self.table
+        header = list({key: None for row in rows for key in row})
+        columns = [[key, *(_cell(row.get(key)) for row in rows)] for key in header]
+        padded = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in columns]
+        return "\n".join(printable("  ".join(line)) for line in zip(*padded, strict=True))
+
+
+def _cell(value: Any) -> str:
+    return number_text(value, 4) if isinstance(value, float | None) else str(value)[:40]
+
+
+def _row(job: Summary) -> dict[str, Any]:
+    row = {
+        key.removeprefix("model.parameters."): _value(text) for key, text in job["swept"].items()
+    }
+    row["status"] = job["status"]
+    for name, final in job["final"].items():
+        row |= {f"{name}.mean": final["mean"], f"{name}.std": final["std"]}
+        row |= {f"{name}.error": job["error"][name]["mean"]} if job["error"] else {}
+    for name, final in job["observables"].items():
+        row |= {f"{name}.{key}": final[key] for key in ("mean", "stderr", "error") if key in final}
+    if tolerance := job.get("tolerance"):
+        row |= {f"{name}.bound": target["bound"] for name, target in tolerance["targets"].items()}
+        row["met"] = tolerance["met"]
+    return row
+
+
+def _value(text: str) -> float | str:
+    with suppress(InputError):
+        return number(text)
+    return text

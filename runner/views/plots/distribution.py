@@ -1,0 +1,174 @@
+"""The plots of distributions and spectra. Each takes one run, or several to overlay."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...results.result import Result
+from .canvas import PALETTE, logarithmic, panels, shown_states, thinned
+
+Runs = Sequence[tuple[str, Result]]
+"""With their labels."""
+
+_MOST_PANELS = 6
+_BANDS = (
+    (0, "0.1 to 99.9%", 0.10),
+    (1, "1 to 99%", 0.14),
+    (2, "5 to 95%", 0.2),
+    (3, "25 to 75%", 0.3),
+)
+
+
+def _some(names: Sequence[str], most: int = _MOST_PANELS) -> list[str]:
+    return [names[i] for i in shown_states(len(names), most)]
+
+
+def _holding(runs: Runs, name: str, axis: str) -> Iterator[tuple[Result, int, dict[str, Any]]]:
+    """Each run that has the quantity, its place there, and the run's style."""
+    for (label, result), colour in zip(runs, PALETTE, strict=False):
+        if name in result[axis]:
+            yield result, result[axis].index(name), {"color": colour, "label": label or None}
+
+
+def _continuous(runs: Runs) -> list[str]:
+    """The quantities that take more than two values. If there are none, all."""
+    first = runs[0][1]
+    names = [
+        n for n, at in zip(first.quantity, first.exceedance_at, strict=True) if len(set(at)) > 2
+    ]
+    return names or list(first.quantity)
+
+
+def _when(result: Result) -> str:
+    start, end = result.config["measure"]["start"], result.time[-1]
+    return f"at t={end:g}" if start is None or start == end else f"from t={start:g} to {end:g}"
+
+
+def quantiles(runs: Runs, path: Path | None, title: str) -> Any:
+    names = _some(_continuous(runs))
+    what = "Quantiles" if len(runs) == 1 else "Medians, with 5 and 95% dotted"
+    with panels(path, f"{what}: {title}", len(names), 1 if len(names) < 4 else 2) as axes:
+        for panel, name in zip(axes, names, strict=True):
+            for result, i, style in _holding(runs, name, "quantity"):
+                some, colour = thinned(len(result.time)), style["color"]
+                t, values = result.time[some], result.quantile[some, i].T
+                panel.plot(t, values[4], color=colour, label=style["label"] or "median")
+                if len(runs) > 1:
+                    panel.plot(t, values[[2, -3]].T, ":", color=colour, lw=1)
+                for k, label, shade in _BANDS if len(runs) == 1 else ():
+                    if np.isfinite(values[k]).any():
+                        band = {"color": colour, "alpha": shade, "lw": 0, "label": label}
+                        panel.fill_between(t, values[k], values[-1 - k], **band)
+            panel.set(xlabel="t", ylabel=name, xlim=(0, runs[0][1].time[-1]))
+    return panel.figure
+
+
+def _with_band(
+    panel: Any, x: Any, y: Any, stderr: Any, style: dict[str, Any], is_log: bool
+) -> None:
+    y = np.where(y > 0, y, np.nan) if is_log else y
+    panel.plot(x, y, **style)
+    lower = np.maximum(y - 2 * stderr, y / 100 if is_log else 0)
+    band = {"color": style["color"], "alpha": 0.25, "lw": 0}
+    panel.fill_between(
+        x, lower, y + 2 * stderr, label=None if style["label"] else "± 2 stderr", **band
+    )
+
+
+def _log_axis(panel: Any, least: float) -> None:
+    if 0 < least < np.inf:
+        panel.set_ylim(least / 2, 2 * panel.get_ylim()[1])
+        logarithmic(panel.yaxis)
+
+
+def density(runs: Runs, path: Path | None, title: str) -> Any:
+    names = _some(_continuous(runs), 4)
+    with panels(path, f"Density {_when(runs[0][1])}: {title}", 2 * len(names), 2) as axes:
+        for name, plain, tails in zip(names, axes[::2], axes[1::2], strict=True):
+            least, limits = np.inf, []
+            for result, i, style in _holding(runs, name, "quantity"):
+                x, y, stderr = result.density_at[i], result.density[i], result.density_stderr[i]
+                for panel in plain, tails:
+                    _with_band(panel, x, y, stderr, style, panel is tails)
+                least = min(least, y[y > 0].min(initial=np.inf))
+                share = np.cumsum(y * result.density_width[i])
+                limits += [
+                    *x[(share > 2e-3 * share[-1]) & (share < 0.998 * share[-1])],
+                    x[np.argmax(y)],
+                ]
+            if np.isfinite(limits).all() and (width := np.ptp(limits)):
+                plain.set_xlim(min(limits) - 0.1 * width, max(limits) + 0.1 * width)
+            plain.set(xlabel=name, ylabel="density", ylim=(0, None))
+            tails.set(xlabel=name, ylabel="density")
+            _log_axis(tails, least)
+    return plain.figure
+
+
+def joint(runs: Runs, path: Path | None, title: str) -> Any:
+    from scipy.ndimage import gaussian_filter
+
+    first = runs[0][1]
+    what = "Joint density" if len(runs) == 1 else "Where 50 and 90% of the paths lie"
+    with panels(path, f"{what} {_when(first)}: {title}", 1, 1, (6.0, 4.8)) as (panel,):
+        for result, _, style in _holding(runs, first.state[0], "state"):
+            x, y, values = result.joint_first, result.joint_second, result.joint_density.T
+            if len(runs) == 1:
+                image = panel.pcolormesh(x, y, values, cmap="Blues", vmin=0, rasterized=True)
+                panel.figure.colorbar(
+                    image, cax=panel.inset_axes((1.03, 0, 0.03, 1)), label="density"
+                )
+                panel.set_box_aspect(0.9)
+            elif np.nansum(values) > 0:
+                ordered = np.sort(smooth := gaussian_filter(values, 1.0), axis=None)
+                levels = np.unique(
+                    np.interp([0.1, 0.5], np.cumsum(ordered) / ordered.sum(), ordered)
+                )
+                panel.contour(x, y, smooth, levels, colors=style["color"], linewidths=[0.8, 1.6])
+                panel.plot([], [], **style)
+        panel.set(xlabel=first.state[0], ylabel=first.state[1])
+    return panel.figure
+
+
+def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
+    first = runs[0][1]
+    names = _continuous(runs)
+    names = _some([name for name in names if name in first.observable] or names)
+    heading = f"Probability of exceeding a level at t={first.time[-1]:g}: {title}"
+    with panels(path, heading, len(names), 1 if len(names) < 3 else 2, (4.6, 3.2)) as axes:
+        for panel, name in zip(axes, names, strict=True):
+            least = np.inf
+            for result, i, style in _holding(runs, name, "quantity"):
+                x, y = result.exceedance_at[i], result.exceedance[i]
+                steps = {"drawstyle": "steps-post"} if np.allclose(x, np.rint(x)) else {}
+                _with_band(panel, x, y, result.exceedance_stderr[i], style | steps, True)
+                least = min(least, y[y > 0].min(initial=np.inf))
+            panel.set(xlabel="level", ylabel=f"P({name} > level)")
+            _log_axis(panel, least)
+    return panel.figure
+
+
+def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
+    names = _some(runs[0][1].state)
+    with panels(path, f"Power spectrum: {title}", len(names), 1 if len(names) < 3 else 2) as axes:
+        for panel, name in zip(axes, names, strict=True):
+            for result, i, style in _holding(runs, name, "state"):
+                panel.plot(result.frequency[1:], result.spectrum[1:, i], **style)
+            panel.set(
+                xlabel="frequency, in cycles per unit of t", ylabel=f"power density of {name}"
+            )
+            logarithmic(panel.xaxis)
+            if any((line.get_ydata() > 0).any() for line in panel.lines):
+                logarithmic(panel.yaxis)
+    return panel.figure
+
+
+PLOTS = {
+    "quantiles": (quantiles, "quantile"),
+    "density": (density, "density"),
+    "joint": (joint, "joint_density"),
+    "exceedance": (exceedance, "exceedance"),
+    "spectrum": (spectrum, "spectrum"),
+}
+"""With the dataset that each needs."""
