@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from gcm.runner.compiler.target import processor
 from gcm.runner.jobs.machine import cores
 
-PARTS = ("accuracy", "tolerance", "cost", "scaling", "process")
+PARTS = ("accuracy", "tolerance", "cost", "features", "scaling", "process")
 
 
 def _version(package: str) -> str:

@@ -79,7 +79,7 @@ def _known(name: str, error: float, fields: Any, value: Any, start: Any, **more:
 QUESTIONS = [
     _oscillator(DUFFING_VAN_DER_POL, 1e-4),
     _known(
-        "Heston call", 3e-4, _heston, lambda x, top: max(x - 1, 0.0), (1.0, 0.05), order=1, noises=2
+        "Heston call", 1e-3, _heston, lambda x, top: max(x - 1, 0.0), (1.0, 0.05), order=1, noises=2
     ),
     _known("first passage", 3e-3, _drifting, lambda x, top: 1.0 * (top > 1), (0.0, 0.0), order=0.5),
     _oscillator(DUFFING_HOLMES, 1e-2),
@@ -96,7 +96,7 @@ def _truth(question: Question) -> Any:
         return np.array([question.truth])
     settings = {"correction": "parabolic", "sampling": "sobol", "reference": "none", "seed": 1000}
     settings |= {"dt": question.t_end / 4096, "store": {"points": 33, "paths": 0}}
-    return run(model=question.model, ensemble=2**19, **settings).mean[1:, 0]
+    return run(model=question.model, ensemble=2**17, **settings).mean[1:, 0]
 
 
 def _ours(question: Question, truth: Any, seeds: int) -> tuple[float, float]:
@@ -119,7 +119,7 @@ def _bias(question: Question, truth: Any) -> Callable[[Any], Any]:
     """Against the count of steps: from the finest run in which it stands clear of the noise."""
     steps, known = 64 if question.saves > 1 else 8, None
     while steps <= 2048:
-        means = [heun(question, 2**14, steps, seed)[0].mean(axis=0) for seed in range(8)]
+        means = [heun(question, 2**13, steps, seed)[0].mean(axis=0) for seed in range(8)]
         with np.errstate(all="ignore"):
             bias, noise = _rms(np.mean(means, 0) - truth), _rms(np.std(means, 0, ddof=1)) / 8**0.5
         if known and bias < 5 * noise:

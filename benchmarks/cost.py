@@ -1,70 +1,70 @@
-"""The cost of a path and step."""
+"""The cost of a path and step, and of jobs of several shapes."""
 
-import time
-
-from .measure import best, rounded, table
+from .measure import best, progress, table
 from .problems import DUFFING_HOLMES, DUFFING_VAN_DER_POL, GYROSCOPE, chain
-from .solvers import OURS, Task, numba_loop, peers
+from .solvers import OURS, Task, gcm, numba_loop, peers
 
 STEPS = 1000
-_ONE_AT_A_TIME = {"JiTCSDE": 200, "sdeint Euler": 50}  # more paths would only take longer
+_ONE_AT_A_TIME = {"JiTCSDE": 64, "sdeint Euler": 16}  # more paths would only take longer
+_IN_THE_QUICK_FORM = ("ml", "gceml", "gciml", "NumPy Euler", "Numba Heun", "Diffrax Heun")
 
 
-def main() -> None:
-    tasks = [
-        Task(DUFFING_HOLMES, 100_000, STEPS, 10),
-        Task(DUFFING_VAN_DER_POL, 100_000, STEPS, 10),
-        Task(GYROSCOPE, 100_000, STEPS, GYROSCOPE.t_end),
-        Task(chain(20), 10_000, STEPS, 10),
-    ]
-    costs: dict[str, dict[str, float]] = {}
-    compiling: dict[str, float] = {}
-    calls: dict[str, float] = {}
+def main(quick: bool) -> None:
+    _per_step(quick)
+    _shapes(quick)
+
+
+def _per_step(quick: bool) -> None:
+    tasks = [Task(DUFFING_HOLMES, 32_768, STEPS, 10), Task(chain(20), 2048, STEPS, 10)]
+    tasks += [] if quick else [Task(GYROSCOPE, 32_768, STEPS, GYROSCOPE.t_end)]
+    costs: dict[str, list[float | str]] = {}
     for task in tasks:
-        solves, paths = {}, {}
-        for name, solver in (OURS | peers(task.problem)).items():
-            paths[name], began = _ONE_AT_A_TIME.get(name, task.paths), time.perf_counter()
-            solves[name] = solver(Task(task.problem, paths[name], STEPS, task.t_end))
-            compiling.setdefault(name, time.perf_counter() - began)
-        for name, outcome in best(solves, rounds=5).items():
-            costs.setdefault(name, {})[task.problem.name] = (
-                1e9 * outcome.seconds / paths[name] / STEPS
-            )
-            calls.setdefault(name, outcome.call_seconds / outcome.seconds)
-    names = [task.problem.name for task in tasks]
-    table(
-        "Nanoseconds per path and step",
-        ["", *names, "seconds to compile the first"],
-        (
-            [
-                name,
-                *(cost.get(n, "") for n in names),
-                "" if name in OURS else round(compiling[name], 1),
-            ]
-            for name, cost in costs.items()
-        ),
+        progress(f"A step of {task.problem.name}")
+        solvers = OURS | peers(task.problem)
+        paths = {
+            n: _ONE_AT_A_TIME.get(n, task.paths)
+            for n in solvers
+            if not quick or n in _IN_THE_QUICK_FORM
+        }
+        solves = {
+            n: solvers[n](Task(task.problem, size, STEPS, task.t_end)) for n, size in paths.items()
+        }
+        for name, outcome in best(solves, rounds=2 if quick else 5).items():
+            costs.setdefault(name, []).append(1e9 * outcome.call_seconds / paths[name] / STEPS)
+    header = ["", *(task.problem.name for task in tasks)]
+    table("Nanoseconds per path and step", header, ([name, *cost] for name, cost in costs.items()))
+
+
+def _shapes(quick: bool) -> None:
+    large, holmes = (
+        Task(DUFFING_VAN_DER_POL, 100_000, STEPS, 10),
+        Task(DUFFING_HOLMES, 100_000, STEPS, 10),
     )
-    _ratios({name: cost[names[0]] for name, cost in costs.items()}, calls)
-    _one_path()
-
-
-def _ratios(cost: dict[str, float], calls: dict[str, float]) -> None:
-    pairs = [("NumPy Euler", "ml"), ("NumPy Euler", "gceml"), ("gciml", "gceml")]
-    if diffrax := [name for name in cost if name.startswith("Diffrax")]:
-        pairs.append((min(diffrax, key=lambda name: cost[name]), "gceml"))
-        pairs.append(("Diffrax Heun, vmap alone", "gceml"))
-    table(
-        "Ratios of time on Duffing–Holmes",
-        ["", "simulating", "whole call of `run`"],
-        (
-            [f"{a} / {b}", cost[a] / cost[b], cost[a] * calls[a] / (cost[b] * calls[b])]
-            for a, b in pairs
-        ),
+    single, masses = (
+        Task(DUFFING_VAN_DER_POL, 1, 3_000_000, 30_000),
+        Task(chain(20), 8192, STEPS, 10),
     )
-
-
-def _one_path() -> None:
-    task = Task(DUFFING_HOLMES, 1, 2_000_000, 20_000)
-    times = best({"gceml": OURS["gceml"](task), "Numba Heun": numba_loop(True, task)})
-    ratio = times["gceml"].seconds / times["Numba Heun"].seconds
-    print(f"\nOne path of 2e6 steps: gceml takes {rounded(ratio)} times as long as Numba Heun.")
+    shapes = {
+        "Duffing–Van der Pol, 1e5 paths": (large, large),
+        "one path of 3e6 steps": (single, single),
+        "a chain of 20 masses, 8,192 paths": (masses, masses),
+        "32 paths of 10 steps, against 1e6 steps of the loop": (
+            Task(DUFFING_VAN_DER_POL, 32, 10, 0.1),
+            Task(DUFFING_VAN_DER_POL, 1, 1_000_000, 10_000),
+        ),
+    }
+    pairs = {
+        name: (gcm("gceml", ours), numba_loop(True, theirs))
+        for name, (ours, theirs) in shapes.items()
+    }
+    pairs["`gciml` on Duffing–Holmes, against `gceml`"] = gcm("gciml", holmes), gcm("gceml", holmes)
+    rows = []
+    for name, pair in pairs.items():
+        progress(name)
+        ours, theirs = (
+            o.call_seconds for o in best(dict(enumerate(pair)), 2 if quick else 5).values()
+        )
+        rows.append([name, ours, ours / theirs])
+    table(
+        "Whole warm calls of `gceml`, against the Numba Heun loop", ["", "seconds", "ratio"], rows
+    )

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from .measure import table
+from .measure import progress, table
 from .problems import chain
 
 COMMAND = str(Path(sys.executable).with_name("gcm-run"))
@@ -35,7 +35,8 @@ def _megabytes(words: list[str], cache: str) -> float:
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def main() -> None:
+def main(quick: bool) -> None:
+    progress("Whole processes")
     with tempfile.TemporaryDirectory() as cache:
         job = [COMMAND, "model=duffing_holmes", "scheme=gciml", "dt=0.01"]
         (model := Path(cache, "chain.yaml")).write_text(json.dumps(chain(20).model))
@@ -47,14 +48,21 @@ def main() -> None:
             )[0],
         }
         warm = {"the README's job, warm": job, "--help": [COMMAND, "--help"], "imports": IMPORTS}
-        rounds = [{name: _run(words, cache)[0] for name, words in warm.items()} for _ in range(9)]
+        rounds = [
+            {name: _run(words, cache)[0] for name, words in warm.items()}
+            for _ in range(3 if quick else 9)
+        ]
         times |= {name: statistics.median(r[name] for r in rounds) for name in warm}
         rows = ([name, value, value / times["imports"]] for name, value in times.items())
         table("Whole processes, with plots", ["", "seconds", "against the imports"], rows)
 
         job = [COMMAND, "model=duffing_holmes", "reference=none", "plots=false"]
         _run(job, cache)
-        sizes = ["ensemble=1e5", "ensemble=1e7", "ensemble=1e5 store.paths=all"]
+        sizes = [
+            "ensemble=1e5",
+            "ensemble=1e6" if quick else "ensemble=1e7",
+            "ensemble=1e5 store.paths=all",
+        ]
         peaks = {f"`{size}`": _megabytes([*job, *size.split()], cache) for size in sizes}
         peaks["imports"] = _megabytes(IMPORTS, cache)
         rows = ([name, value, value / peaks["imports"]] for name, value in peaks.items())

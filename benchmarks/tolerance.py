@@ -9,6 +9,7 @@ from .equations import EQUATIONS
 from .measure import progress, table
 
 TOLERANCE = 0.01
+_BUDGET = 2e9
 
 
 def main(quick: bool) -> None:
@@ -17,7 +18,9 @@ def main(quick: bool) -> None:
         progress(name)
         began, claims, reason = time.perf_counter(), [], ""
         for seed in (seeds := range(1 if quick else 10)):
-            found = run(model=model, tolerance=TOLERANCE, seed=seed).summary["tolerance"]
+            found = run(model=model, tolerance=TOLERANCE, seed=seed, budget=_BUDGET).summary[
+                "tolerance"
+            ]
             if found["met"]:
                 claims.append(abs(found["targets"]["q"]["value"] / truth - 1) / TOLERANCE)
                 searches.append(found["work"] / found["final_work"] - 1)

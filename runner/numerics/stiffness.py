@@ -43,4 +43,9 @@ def _rate(matrix: Array, noisy: Array, slow_decay: float) -> float:
         shares = np.abs(vectors * np.linalg.inv(vectors).T)[noisy].sum(axis=0)  # free of units
     except np.linalg.LinAlgError:
         return float(np.abs(np.diag(matrix)).max())
-    return float(np.abs(values[~(shares < _SHARE) | (-values.real < slow_decay)]).max(initial=0))
+    is_lasting = -values.real < slow_decay
+    # A plain step damps or feeds a turning motion at the rate ω²dt/2, for as long as that lasts.
+    spoiling = np.square(values.imag[is_lasting]) * 10 / slow_decay
+    return float(
+        np.append(np.abs(values[~(shares < _SHARE) | is_lasting]), spoiling).max(initial=0)
+    )

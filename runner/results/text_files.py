@@ -28,7 +28,10 @@ def json_text(value: Any) -> str:
 
 
 def yaml_text(value: Any) -> str:
-    return yaml.safe_dump(value, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(
+        value, None, dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -14,9 +14,9 @@ from ...compiler.language import (
     where,
 )
 from ...compiler.records import Integers, Lanes, Mask, Rows
-from ..layout import PATH
+from ..layout import PATH, evaluate
 from ..noise.philox import MARKS, WAITS, normal_pair, random_words, uniform
-from .stretch import Stretch, copy_where, evaluate_between, holds
+from .stretch import Stretch, copy_where, evaluate_between, holds, margin_at
 
 _BOUNCES = 8  # in one step, after which a path rests
 _PROJECTIONS = 12

@@ -107,7 +107,7 @@ def _densities(findings: Findings, histogram: Histogram) -> dict[str, Array]:
     """A path's pooled values are not independent, so the error comes from the 32 lanes."""
     plan, found = findings.plan, []
     times = plan.grid.slots - first_pooled(plan)
-    bins = int(np.clip(2 * (plan.paths * times**0.5) ** (1 / 3), 16, 160))
+    bins = int(np.clip(2 * (plan.paths * min(times, 3)) ** (1 / 3), 16, 160))
     in_lanes = times * ((plan.paths - np.arange(LANES) + LANES - 1) // LANES)
     for fine, counts in zip(histogram.closed_edges(), histogram.counts, strict=True):
         if not (counts.any() and np.isfinite(fine).all()):

@@ -159,11 +159,13 @@ class Search:
         return is_tried
 
     def _may_be_the_step(self) -> bool:
-        """A heavy tail that a coarse step makes goes away on the next few rungs."""
+        """A wide spread that a coarse step makes goes away on the next few rungs."""
         trials = self._trials
         is_cheap = trials.rung_cost(trials.finest, trials.fewest) < self._patience / 4
-        is_heavy = trials.sampled and trials.sampled.is_heavy.any()
-        return bool(is_heavy and is_cheap and trials.finest < trials.given + 6)
+        last = trials.rungs[-1]
+        is_wild = last.is_heavy.any() or (np.abs(last.change) > 0.1 * np.abs(last.value)).any()
+        is_wild |= (np.abs(last.change) > 4 * last.noise).any() or not last.is_sound
+        return bool(is_wild and is_cheap and trials.finest < trials.given + 8)
 
     def _step_too_large(self, option: Option | None) -> Shortfall | None:
         """For a dt that the user set."""

@@ -91,8 +91,6 @@ def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | Non
         return (
             "Paths were lost at every step that was tried, so the averages are biased. The equation"
             " may explode; if a state lies under a root or a logarithm, give it `bounds`."
-            + " Or its events come too thick to follow."
-            * bool(model.events)
         )
     if short.cause == "undefined" or not reading.is_sound:
         return f"{name} is not finite on some paths. Guard it with where()."

@@ -13,6 +13,7 @@ Runs = Sequence[tuple[str, Result]]
 """With their labels."""
 
 _MOST_PANELS = 6
+_CLEAR = 1.2  # standard errors, below which a value is left off a log axis
 _BANDS = (
     (0, "0.1 to 99.9%", 0.10),
     (1, "1 to 99%", 0.14),
@@ -68,7 +69,7 @@ def quantiles(runs: Runs, path: Path | None, title: str) -> Any:
 def _with_band(
     panel: Any, x: Any, y: Any, stderr: Any, style: dict[str, Any], is_log: bool
 ) -> None:
-    y = np.where(y > 0, y, np.nan) if is_log else y
+    y = np.where(y > _CLEAR * stderr, y, np.nan) if is_log else y
     panel.plot(x, y, **style)
     lower = np.maximum(y - 2 * stderr, y / 100 if is_log else 0)
     band = {"color": style["color"], "alpha": 0.25, "lw": 0}
@@ -92,7 +93,7 @@ def density(runs: Runs, path: Path | None, title: str) -> Any:
                 x, y, stderr = result.density_at[i], result.density[i], result.density_stderr[i]
                 for panel in plain, tails:
                     _with_band(panel, x, y, stderr, style, panel is tails)
-                least = min(least, y[y > 0].min(initial=np.inf))
+                least = min(least, y[y > _CLEAR * stderr].min(initial=np.inf))
                 share = np.cumsum(y * result.density_width[i])
                 limits += [
                     *x[(share > 2e-3 * share[-1]) & (share < 0.998 * share[-1])],
@@ -154,7 +155,7 @@ def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
     with panels(path, f"Power spectrum: {title}", len(names), 1 if len(names) < 3 else 2) as axes:
         for panel, name in zip(axes, names, strict=True):
             for result, i, style in _holding(runs, name, "state"):
-                panel.plot(result.frequency[1:], result.spectrum[1:, i], **style)
+                panel.plot(result.frequency[1:-1], result.spectrum[1:-1, i], **style)
             panel.set(
                 xlabel="frequency, in cycles per unit of t", ylabel=f"power density of {name}"
             )
