@@ -1,5 +1,6 @@
 """The names of the settings. A line in conf/config.yaml makes a new one known."""
 
+import re
 from collections.abc import Container
 from pathlib import Path
 from typing import Any
@@ -43,3 +44,8 @@ def check_key(key: str, typed: Container[str]) -> None:
             " or see gcm-run --help"
         )
     raise error
+
+
+def usual_name(key: str) -> str:
+    """The usual name of a setting that has two."""
+    return re.sub(r"^model\.(dt|t_end)$|^(scheme|correction|reference)\.name$", r"\1\2", key)

@@ -1,13 +1,10 @@
 """What was asked for -> the checked settings of every job, before anything runs."""
 
 import functools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from ...models.errors import InputError, inside
 from ...models.files import find_model, load_model, model_with
@@ -15,20 +12,16 @@ from ...models.language.document import read_document
 from ...models.model import Model
 from ..config.composition import Composer
 from ..config.folder_names import job_folders
-from ..config.keys import DEFAULTS, GROUPS
+from ..config.keys import DEFAULTS, GROUPS, usual_name
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
-from ..config.tolerance import KEYS as TOLERANCE_KEYS
-from ..numerics.moments import Estimate
-
-if TYPE_CHECKING:
-    from ..results.result import Result
+from ..results.result import Result, load
+from .earlier import begun_config, grid_of, keeps_verdict
+from .reference_file import with_table
 
 _USUAL = {"scheme.name": "gceml", "correction.name": "additive", "reference.name": "fine"}
 _USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling")}
-_ESTIMATES = ("mean", "std", "stderr")
-_NOT_EQUATIONS = ("name", "description", "dt", "t_end")
 
 
 @dataclass(frozen=True)
@@ -54,9 +47,9 @@ def read_request(
 
     A call from Python is never a sweep, and needs no -m for its shards or its launcher.
     """
-    earlier = _load(repeat) if repeat else None
+    earlier = load(repeat) if repeat else None
     grid = composer.expanded(grid)
-    inherited = _grid_of(earlier, grid) if earlier else {}
+    inherited = grid_of(earlier, grid) if earlier else {}
     overrides, swept = composer.jobs(inherited | grid)
     if is_call and len(overrides) > 1:
         raise InputError(
@@ -66,7 +59,7 @@ def read_request(
     if multirun and any(composer.hydra(job)["mode"] == "RUN" for job in overrides):
         raise InputError("hydra.mode: RUN contradicts -m or the sweep; remove one of them")
     resolver = Resolver(composer, overrides, grid, inherited.keys() - grid.keys(), multirun)
-    reader = _JobReader(composer, earlier, bool(earlier and _keeps_verdict(earlier, grid)))
+    reader = _JobReader(composer, earlier, bool(earlier and keeps_verdict(earlier, grid)))
     resolved = [
         resolver.job(number, functools.partial(reader.model, job))
         for number, job in enumerate(overrides)
@@ -106,14 +99,9 @@ def _refuse_differences(jobs: list[Settings], resolved: list[Resolved]) -> None:
             raise InputError(f"{key}: differs between jobs, which share a launcher; give one value")
 
 
-def _setting(key: str) -> str:
-    """The usual name of a setting that has two."""
-    return re.sub(r"^model\.(dt|t_end)$|^(scheme|correction|reference)\.name$", r"\1\2", key)
-
-
 def _labels(overrides: list[dict[str, Any]], jobs: list[Settings]) -> list[dict[str, str]]:
     """Equal values get equal text, the first that was typed, so that jobs can be grouped by it."""
-    typed = [{_setting(key): str(value) for key, value in job.items()} for job in overrides]
+    typed = [{usual_name(key): str(value) for key, value in job.items()} for job in overrides]
     keys = dict.fromkeys(key for job in typed for key in job if key not in FOLDERS)
     labels: list[dict[str, str]] = [{} for _ in jobs]
     for key in (key for key in keys if len({job.get(key) for job in typed}) > 1):
@@ -137,52 +125,11 @@ def _value(settings: Settings, key: str, typed: str | None) -> Any:
     return typed if value is None else value
 
 
-def _load(path: Path) -> "Result":
-    from ..results.result import load
-
-    return load(path)
-
-
-def _begun_config(out: str) -> dict[str, Any] | None:
-    """That of the run in a folder, or of its sweep's first job."""
-    from .folder import holds_work, saved_config
-
-    if "\0" in (out := str(out)):
-        return None
-    folder = Path(out).expanduser() if out.startswith("~/") else Path(out)
-    config = saved_config(folder) if holds_work(folder) else None
-    return next(iter(config["jobs"].values()), None) if config and "jobs" in config else config
-
-
-def _keeps_verdict(earlier: "Result", given: Grid) -> bool:
-    """Whether a tolerance's final run is repeated as it was. Any other change searches anew."""
-    is_idle = re.compile(r"out|plots|threads|shards|store\.paths|measure\..*|hydra\..*").fullmatch
-    return "chosen" in earlier.config and all(map(is_idle, given))
-
-
-def _grid_of(earlier: "Result", given: Grid) -> Grid:
-    if "experiment" in given:
-        raise InputError("--repeat would override the whole experiment; give one or the other")
-    skipped = ["model", "checksums", "shards", "threads", *map(_setting, given)]
-    skipped = [key for key in skipped if key not in GROUPS] + ["dt", "t_end"] * ("model" in given)
-    flat = flattened({key: value for key, value in earlier.config.items() if key not in skipped})
-    flat.pop("reference.path", None)  # the result holds what was read from it
-    dropped = ["chosen"]
-    if given.get("tolerance") in ([None], ["null"]):
-        dropped += TOLERANCE_KEYS
-    elif not _keeps_verdict(earlier, given):
-        dropped += earlier.config.get("chosen", [])
-    flat = {key: value for key, value in flat.items() if key.removesuffix(".name") not in dropped}
-    if "targets" in flat:
-        flat["targets"] = None if "model" in given else ",".join(flat["targets"])
-    return {key.removesuffix(".name"): [value] for key, value in flat.items()}
-
-
 class _JobReader:
     """Reads each model and reference file once, however many jobs use it."""
 
-    def __init__(self, composer: Composer, earlier: "Result | None", keeps_verdict: bool) -> None:
-        self._keeps_verdict = keeps_verdict
+    def __init__(self, composer: Composer, earlier: Result | None, is_same: bool) -> None:
+        self._keeps_verdict = is_same
         self._composer, self._earlier = composer, earlier
         self._models: dict[str, Model] = {}
         self._begun: dict[str | None, dict[str, Any] | None] = {}
@@ -207,7 +154,7 @@ class _JobReader:
                 settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
             )
         if settings.reference == "file":
-            return self._with_table(settings)
+            return with_table(settings, self._earlier, self._results)
         if settings.reference_path and "reference" not in job:
             raise InputError("reference.path: is read only with reference=file; add that")
         return settings
@@ -228,56 +175,7 @@ class _JobReader:
     def _with_old_meanings(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """A setting that is not given, and that the run being taken up lacks, stays as it was."""
         if (out := values["out"]) not in self._begun:
-            self._begun[out] = _begun_config(out) if out else None
+            self._begun[out] = begun_config(out) if out else None
         stored = self._begun[out] or (self._earlier and self._earlier.config)
         lacking = OLD_MEANINGS.keys() - (stored or OLD_MEANINGS).keys()
         return {**values, **{key: OLD_MEANINGS[key] for key in lacking if values[key] is None}}
-
-    def _with_table(self, settings: Settings) -> Settings:
-        if path := settings.reference_path:
-            with inside("reference.path"):
-                result = self._results[path] = self._results.get(path) or _load(path)
-                table = _aligned(
-                    settings, result, *((key, f"observable_{key}") for key in _ESTIMATES)
-                )
-        elif (old := self._earlier) and old.summary["reference"] == "file":
-            tables = [
-                (f"reference_{key}", f"observable_reference_{key}".removesuffix("_mean"))
-                for key in _ESTIMATES
-            ]
-            result, table = old, _aligned(settings, old, *tables)
-        else:
-            raise InputError(
-                "reference=file needs an earlier result; add reference.path=.../result.h5"
-            )
-        ours, theirs = (flattened(side.config["model"]) for side in (settings, result))
-        changed = (key for key in ours | theirs if ours.get(key) != theirs.get(key))
-        differs = next((key for key in changed if key not in _NOT_EQUATIONS), None)
-        return replace(settings, reference_table=table, reference_differs=differs)
-
-
-def _aligned(settings: Settings, result: "Result", *names: tuple[str, str]) -> Estimate:
-    """A result's datasets, of states and of observables, on the run's times and columns.
-
-    They are NaN at the times, and for the observables, that it lacks.
-    """
-    states, times = settings.model.states, settings.plan.grid.times
-    if missing := [state for state in states if state not in result.state]:
-        raise InputError(f"it holds no state {missing[0]!r}; give a result of the same model")
-    slack = 1e-6 * min(settings.dt, result.summary["dt"])
-    nearest = np.searchsorted(result.time, times - slack).clip(max=len(result.time) - 1)
-    shared = np.abs(result.time[nearest] - times) <= slack
-    tables = np.full((len(names), len(times), len(settings.model.columns)), np.nan)
-    for table, pair in zip(tables, names, strict=True):
-        for i, column in enumerate(settings.model.columns):
-            held, dataset = (
-                (result.state, pair[0]) if i < len(states) else (result.observable, pair[1])
-            )
-            if column in held and dataset in result:
-                table[shared, i] = result[dataset][nearest[shared], held.index(column)]
-    if not np.isfinite(tables[0, 1:, : len(states)]).all(axis=1).any():
-        raise InputError(
-            "it holds none of this run's saved times after 0; use the same t_end, and a dt that is"
-            " a multiple of its spacing"
-        )
-    return Estimate(*tables)

@@ -48,7 +48,7 @@ def answer_lines(summary: Summary) -> list[str]:
         entries = (summary["observables"] or summary["final"]).items()
         lines = [_estimate(summary, *entry) for entry in entries]
     more = len(lines) - _MOST_ANSWERS
-    return lines[:_MOST_ANSWERS] + [f"and {more} more, in summary.json"] * (more > 0)
+    return lines[:_MOST_ANSWERS] + [f"and {more} more, in the summary"] * (more > 0)
 
 
 def _target(summary: Summary, name: str, target: Summary) -> str:

@@ -242,3 +242,28 @@ def test_a_result_shows_and_draws_itself():
 )
 def test_bad_settings(words, message):
     assert message in refusal(words)
+
+
+def test_stopped_paths_share_one_value():
+    model = WIENER | {"events": {"hit": {"when": "x > 1", "stop": True}}, "dt": 0.02}
+    result = measured(model, ensemble=40_000, reference={"name": "fine", "refine": 2})
+    assert result.summary["distribution"]["x"]["gap"] < 4 / 40_000**0.5
+    x, width, density = result.density_at[0], result.density_width[0], result.density[0]
+    near = (x > 0.8) & (x + width < 1)
+    exact = (stats.norm.pdf(x) - stats.norm.pdf(2 - x))[near] @ width[near]
+    assert density[near] @ width[near] == pytest.approx(exact, abs=4 * (exact / 40_000) ** 0.5)
+
+
+def test_separate_values_keep_their_places():
+    model = WIENER | {"observables": {"a": "0.1*(x > 0)", "b": "0.25*floor(x)"}}
+    result = measured(model, ensemble=40_000)
+    chances = result.density * result.density_width
+    for i, value, chance in (1, 0.1, 0.5), (2, -0.25, 0.3413), (2, 0.25, 0.1359):
+        assert chances[i, np.isclose(result.density_at[i], value)] == pytest.approx(
+            [chance], abs=0.01
+        )
+
+
+def test_a_peak_too_narrow_for_the_record_is_named():
+    result = measured(LINEAR, {"spectrum": True, "start": 20}, t_end=32, ensemble=200)
+    assert any("longer record" in note for note in result.summary["notes"])

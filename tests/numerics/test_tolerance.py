@@ -107,6 +107,11 @@ def test_the_report_the_plot_and_a_repeat(line):
     assert wider["ensemble"] < summary_in("first")["ensemble"]
 
 
+def test_a_plain_run_is_repeated_to_a_tolerance():
+    run(model=DECAY, out="plain", plots=False)
+    assert run(repeat="plain", tolerance="1%").summary["tolerance"]["met"]
+
+
 def test_not_met_exits_4_with_results(line):
     assert "Tolerance not met" in command(f"{line} budget=2e4 out=run", status=4).stdout
     assert load("run").observable_mean[-1, 0] == pytest.approx(TRUTH, rel=0.3)

@@ -33,9 +33,31 @@ def _beyond(end: Array, inner: Array, way: int) -> Array:
     return np.concatenate([end + way * np.where(gap > 0, steps, unknown), end * shrinking], axis=-1)
 
 
+def _merged(edges: Array, blur: Array) -> Array:
+    """Put one bin around each run of edges that differ, but only by rounding."""
+    if not blur.any():
+        return edges
+    gaps, position = np.diff(edges), np.arange(edges.shape[-1])
+    is_close, padding = gaps <= blur, np.zeros_like(edges[..., :1], bool)
+    follows, goes_on = (
+        np.concatenate([padding, is_close], -1),
+        np.concatenate([is_close, padding], -1),
+    )
+    first = np.maximum.accumulate(np.where(follows, 0, position), axis=-1)
+    last = np.minimum.accumulate(np.where(goes_on, position[-1], position)[..., ::-1], -1)[
+        ..., ::-1
+    ]
+    low, high = (np.take_along_axis(edges, ends, axis=-1) for ends in (first, last))
+    is_blurred = (high > low) & (last - first >= _PARTS)
+    return np.sort(np.where(is_blurred, np.where(goes_on, low - blur, high + blur), edges), axis=-1)
+
+
 @np.errstate(all="ignore")
-def edges_for(sample: Array, is_count: Array) -> Array:
-    """sample[..., column, path] -> edges[..., column, BINS]. `is_count` marks whole numbers."""
+def edges_for(sample: Array, is_count: Array, blur: float) -> Array:
+    """sample[..., column, path] -> edges[..., column, BINS]. `is_count` marks whole numbers.
+
+    Values that differ by `blur` times the sample's range count as one.
+    """
     ordered = np.sort(np.where(np.isfinite(sample), sample, np.nan), axis=-1)
     last = np.maximum(np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1, 0)
     ranks = _ranks(size := sample.shape[-1]) * last // max(size - 1, 1)
@@ -50,6 +72,7 @@ def edges_for(sample: Array, is_count: Array) -> Array:
     is_whole &= ((highest > lowest) | is_count[:, None]) & (highest - lowest < BINS / 4)
     wholes = np.rint((lowest + highest) / 2) - BINS // 4 + np.arange(BINS - 1) // 2
     edges = np.sort(np.where(is_whole, wholes, edges), axis=-1)
+    edges = _merged(edges, blur * (knots[..., -7:-6] - knots[..., 6:7]))
     # A value that many paths share gets a bin to itself.
     is_shared = edges[..., 1:] == edges[..., :-1]
     edges[..., 1:] = np.where(is_shared, np.nextafter(edges[..., 1:], np.inf), edges[..., 1:])

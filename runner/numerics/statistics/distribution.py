@@ -9,12 +9,21 @@ from ...compiler.records import LANES, Array
 from ..findings import Findings
 from ..plan import Plan
 from .bins import BINS
-from .histograms import JOINT_BINS, Edges, EdgeSurveyor, Histogram, HistogramReader, first_pooled
+from .histograms import (
+    EVENT_BLUR,
+    JOINT_BINS,
+    Edges,
+    EdgeSurveyor,
+    Histogram,
+    HistogramReader,
+    first_pooled,
+)
 from .statistic import Reader, Statistic, Surveyor
 
 _LOWER = (0.001, 0.01, 0.05, 0.25)
 PROBABILITIES = np.array([*_LOWER, 0.5, *(1 - p for p in reversed(_LOWER))])
 _SUPPORT = 5  # the fewest effective paths beyond a quantile
+_STRAYS = 0.02  # of the paths: rare values, which the first sample did not show
 _LEVELS = 128
 
 
@@ -53,6 +62,7 @@ def _quantiles(findings: Findings, histogram: Histogram) -> dict[str, Array]:
     """For the last so many saved times."""
     edges, found = histogram.closed_edges(), {}
     paths = findings.moments.count[-len(edges) :, :, None]
+    support = _SUPPORT**2 if findings.plan.model.tilt else _SUPPORT  # its weights are far from even
     for way in 1, -1:
         tail, stderr = _tails(findings, histogram.counts, paths, way)
         own_edges = edges[..., ::way]
@@ -62,7 +72,7 @@ def _quantiles(findings: Findings, histogram: Histogram) -> dict[str, Array]:
                 doubt = np.sqrt(p * (1 - p) / histogram.counts.sum(axis=-1))
             low, high = (_where_it_reaches(tail, p + k * doubt, own_edges)[0] for k in (-1, 1))
             if findings.plan.model.is_random:
-                value = np.where(doubt * _SUPPORT**0.5 <= p * (1 + 1e-9), value, np.nan)
+                value = np.where(doubt * support**0.5 <= p * (1 + 1e-9), value, np.nan)
                 error = np.abs(high - low) / 2 + 0 * value
             else:
                 error = 0 * value
@@ -74,23 +84,36 @@ def _quantiles(findings: Findings, histogram: Histogram) -> dict[str, Array]:
 def _exceedance(findings: Findings, histogram: Histogram) -> dict[str, Array]:
     """At t_end, for levels that are evenly spread among the bins that hold paths."""
     tail, stderr = _tails(findings, histogram.counts[-1], findings.moments.count[-1], -1)
+    if findings.plan.model.tilt:  # it knows one side well, and the other follows from that
+        below, doubt = (
+            v[..., ::-1]
+            for v in _tails(findings, histogram.counts[-1], findings.moments.count[-1], 1)
+        )
+        is_better = (below < 0.5) & (tail > 0.1) & (doubt < stderr)
+        tail, stderr = np.where(is_better, 1 - below, tail), np.where(is_better, doubt, stderr)
     edges, found = histogram.closed_edges()[-1], []
     for i, counts in enumerate(histogram.counts[-1, :, 0]):
         # The upper edge of each bin, so that a value that many paths share is not above itself.
         held = np.flatnonzero(counts) + 1 if counts.any() else np.array([BINS])
         chosen = held[np.linspace(0, len(held) - 1, _LEVELS).round().astype(int)]
-        found.append([edges[i, chosen], tail[i, BINS - chosen], stderr[i, BINS - chosen]])
+        levels, lower = edges[i, chosen], edges[i, chosen - 1]
+        levels = np.where(levels - lower <= np.abs(np.spacing(lower)), lower, levels)
+        found.append([levels, tail[i, BINS - chosen], stderr[i, BINS - chosen]])
     names = "exceedance_at", "exceedance", "exceedance_stderr"
     return dict(zip(names, np.swapaxes(found, 0, 1), strict=True))
 
 
-def _density_edges(edges: Array, counts: Array, bins: int) -> Array:
+def _density_edges(edges: Array, counts: Array, bins: int, blur: float) -> Array:
     """Bins that are narrow where paths are dense, and reach into both tails."""
     widths = np.diff(edges)
-    spread = np.where(widths > 4 * np.abs(np.spacing(edges[1:])), counts, 0)
-    if not spread.any():  # only separate values: each gets a bin of width 1, or wider
-        width = max(np.ceil((edges[-1] - edges[0] + 1) / bins), 1)
-        return np.asarray(edges[0] - 0.5 + width * np.arange(bins + 1))
+    is_shared = widths <= 4 * (np.abs(np.spacing(edges[1:])) + blur * (edges[-1] - edges[0]))
+    shared, spread = np.unique(edges[:-1][is_shared & (counts > 0)]), np.where(is_shared, 0, counts)
+    if not spread.any() or (len(shared) > 1 and spread.sum() < _STRAYS * counts.sum()):
+        # Separate values: each lies in the middle of a bin, if there are enough bins for that.
+        gap = np.diff(shared).min() if len(shared) > 1 else 1.0
+        lowest = shared[0] - gap * np.ceil((shared[0] - edges[0]) / gap - 0.5)
+        width = gap * np.ceil(((edges[-1] - lowest) / gap + 1) / bins)
+        return np.asarray(lowest - gap / 2 + width * np.arange(bins + 1))
     share = np.append(0, np.cumsum(spread)) / spread.sum()
     least = max(spread[spread > 0].min() / spread.sum(), 1e-30)
     odds = np.log(
@@ -113,7 +136,7 @@ def _densities(findings: Findings, histogram: Histogram) -> dict[str, Array]:
         if not (counts.any() and np.isfinite(fine).all()):
             found.append([np.full(bins, np.nan)] * 4)
             continue
-        edges = _density_edges(fine, counts.sum(axis=0), bins)
+        edges = _density_edges(fine, counts.sum(axis=0), bins, EVENT_BLUR * bool(plan.model.events))
         inside = np.clip((edges[:, None] - fine[:-1]) / np.diff(fine), 0, 1)
         inside = np.where(np.diff(fine) > 0, inside, edges[:, None] > fine[:-1])
         inside[0], inside[-1] = 0, 1
@@ -187,7 +210,9 @@ class Distribution(Statistic):
         gaps = np.full(len(quantiles), np.nan)
         if reference := sums.get("reference at the end"):
             ours, theirs = (_tails(findings, h.counts[0], paths, 1)[0] for h in (last, reference))
-            gaps = np.abs(ours - theirs).max(axis=-1)
+            # Two single values have no gap but 0 or 1, however near they lie.
+            varies = findings.estimate.std[-1] > 1e-12 * np.abs(findings.estimate.mean[-1])
+            gaps = np.where(varies, np.abs(ours - theirs).max(axis=-1), np.nan)
         return {
             "distribution": {
                 name: {

@@ -13,6 +13,7 @@ from .bins import BINS, compile_counting, count_into, edges_for, new_ends
 from .statistic import by_path, weights_of
 
 JOINT_BINS = 64
+EVENT_BLUR = 1e-7
 _POOLED_SAMPLE = 16_384
 
 
@@ -51,11 +52,13 @@ class EdgeSurveyor:
         self._is_count = np.array([bool(v and (is_event(v) or v.op == "count")) for v in values])
         self._edges = np.empty((plan.grid.slots, len(values), BINS))
         self._each = -(-_POOLED_SAMPLE // (plan.grid.slots - self._first))
+        # An event leaves its paths on the boundary only as nearly as it finds that.
+        self._blur = EVENT_BLUR if model.events else 0.0
         self._pooled: list[Array] = []
 
     def add(self, slots: range, frames: Array, paths: int) -> None:
         values = by_path(frames[:, :, : len(self._is_count)], paths)
-        self._edges[slots.start : slots.stop] = edges_for(values, self._is_count)
+        self._edges[slots.start : slots.stop] = edges_for(values, self._is_count, self._blur)
         for slot, sample in zip(slots, values, strict=True):
             if slot >= self._first:  # other paths each time, since a path's own values are alike
                 self._pooled.append(
@@ -67,7 +70,7 @@ class EdgeSurveyor:
         low, high = np.quantile(np.nan_to_num(sample[:2]), [0.002, 0.998], axis=1)
         margin = np.where(high > low, 0.25 * (high - low), np.maximum(np.abs(low), 1) / 2)
         joint = np.array([low - margin, high + margin]).T
-        return Edges(self._edges, edges_for(sample, self._is_count), joint)
+        return Edges(self._edges, edges_for(sample, self._is_count, self._blur), joint)
 
 
 class HistogramReader:

@@ -16,6 +16,7 @@ from .statistic import Reader, Statistic, Surveyor, by_path, listed, weights_of
 FEWEST_TIMES = 8
 _LONGEST, _SHORTEST, _VALUES = 2048, 256, 8192  # a segment's times; and its times × states
 _PATHS_AT_ONCE = 64
+_SHARP = 3  # frequencies above half of a peak
 _TOP_OF_BAND, _ALIASED = 0.75, 0.01
 
 
@@ -153,6 +154,14 @@ class Spectrum(Statistic):
             return
         frequency, power = found["frequency"], found["spectrum"]
         shares = power[frequency > _TOP_OF_BAND * frequency[-1]].sum(axis=0) / power.sum(axis=0)
+        top = power[1:].argmax(axis=0) + 1
+        is_sharp = ((power > power[1:].max(axis=0) / 2).sum(axis=0) <= _SHARP) & (top > 2)
+        if is_sharp.any():
+            yield (
+                f"The spectral peak of {listed(plan.model.states, is_sharp)} is hardly wider than"
+                f" the spacing of the frequencies, {frequency[1]:.2g}, so it may really be higher"
+                " and narrower. A longer record resolves it."
+            )
         rate = noisy_rate(plan.compiled(), plan.grid.times, findings.estimate)
         if (is_aliased := shares > _ALIASED).any():
             cause = f"{listed(plan.model.states, is_aliased)} still has power near"
@@ -163,7 +172,7 @@ class Spectrum(Statistic):
         fix = (
             "Raise store.points"
             if plan.grid.spacing > 1
-            else "Lower dt, and raise store.points to match"
+            else "Set a smaller dt, and store.points to match"
         )
         yield (
             f"The spectrum may be aliased: {cause} its top frequency, {frequency[-1]:.3g}, and"

@@ -62,6 +62,9 @@ def quantiles(runs: Runs, path: Path | None, title: str) -> Any:
                     if np.isfinite(values[k]).any():
                         band = {"color": colour, "alpha": shade, "lw": 0, "label": label}
                         panel.fill_between(t, values[k], values[-1 - k], **band)
+                    for own, other in (k, -1 - k), (-1 - k, k):  # a tilt may know only one side
+                        alone = np.where(np.isnan(values[other]), values[own], np.nan)
+                        panel.plot(t, alone, color=colour, lw=0.6)
             panel.set(xlabel="t", ylabel=name, xlim=(0, runs[0][1].time[-1]))
     return panel.figure
 
@@ -121,6 +124,7 @@ def joint(runs: Runs, path: Path | None, title: str) -> Any:
                     image, cax=panel.inset_axes((1.03, 0, 0.03, 1)), label="density"
                 )
                 panel.set_box_aspect(0.9)
+                panel.set_anchor("W")
             elif np.nansum(values) > 0:
                 ordered = np.sort(smooth := gaussian_filter(values, 1.0), axis=None)
                 levels = np.unique(
