@@ -107,10 +107,15 @@ class Settings:
             # The closed form is exact at its own steps only, which `peak` and `ever` look between.
             is_watched = model.running and self.watch == "continuous"
             return Method("exact", parts=self.refine if is_watched else 1)
+        if self.reference == "exact" and (model.events or model.draws):
+            raise InputError(
+                "reference=exact: the moment equations know nothing of events or random parameters;"
+                " use reference=fine"
+            )
         if self.reference == "exact" and not model.is_linear:
             raise InputError(
-                f"reference=exact: {model.name} is not linear, or has events or random parameters,"
-                " and gives no closed form under `exact`; use reference=fine"
+                f"reference=exact: {model.name} is not linear and gives no closed form under"
+                " `exact`; use reference=fine"
             )
         return None
 

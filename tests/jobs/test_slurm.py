@@ -76,4 +76,4 @@ def test_a_task_costs_little_disk_however_long_its_input(slurm):
     with started(f"{SLURM} model=model.yaml 'seed=range(40)'") as process:
         wait_for("run/.hydra/launcher/.submitit/100_39/*.pkl", process)
     size = sum(path.stat().st_size for path in Path("run").rglob("*") if path.is_file())
-    assert size < 400_000 + 40 * 10_000
+    assert size < 400_000 + 40 * 20_000

@@ -121,7 +121,9 @@ DECAY = (
 
 def test_an_observable_gets_an_order_a_table_and_a_plot():
     model_file(DECAY)
-    done = command("-m model=model.yaml scheme=ml,gceml dt=1/8,1/16,1/32 ensemble=1e5 out=sweep")
+    done = command(
+        "-m model=model.yaml scheme=ml,gceml dt=1/4,1/8,1/16 ensemble=65536 sampling=sobol out=sweep"
+    )
     orders = {o["scheme"]: o["weak"] for o in summary_in("sweep")["orders"] if o["state"] == "q"}
     assert orders == pytest.approx({"ml": 1, "gceml": 2}, abs=0.3)
     assert "difference" in done.stdout

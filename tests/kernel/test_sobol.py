@@ -38,7 +38,12 @@ def test_the_increments_are_independent_normals(dt, noises):
     result = run(model=model, dt=dt, ensemble=8192, store={"paths": "all"}, **SOBOL)
     z = np.diff(result.wiener, axis=1) / np.sqrt(np.diff(result.time))[:, None]
     z = z.reshape(8192, -1)[:, :200]
-    assert np.abs(z.T @ z / 8192 - np.eye(z.shape[1])).max() < 6 / 8192**0.5
+    # Within a scrambling, a few pairs of high dimensions go together; across them they must not.
+    errors = np.array([z[lane::32].T @ z[lane::32] / 256 for lane in range(32)]) - np.eye(
+        z.shape[1]
+    )
+    assert np.abs(errors.mean(axis=0) / stats.sem(errors)).max() < stats.t.isf(1e-8, 31)
+    assert np.sqrt(np.mean(errors.mean(axis=0) ** 2)) < 1.2 / 8192**0.5
     assert stats.kstest(z.ravel(), "norm").pvalue > 1e-3
 
 

@@ -112,7 +112,9 @@ def test_the_response_to_a_record_agrees_with_scipy():
     x = signal.lsim(([-1], [1, 0.25, 40]), ground, result.time)[1]
     assert result.mean[:, 0] == pytest.approx(x, abs=1e-7)
     assert result.reference_mean[:, 0] == pytest.approx(x, abs=1e-7)
-    assert result.observable_mean[-1, 0] == pytest.approx(np.abs(x).max())
+    fine = np.linspace(0, 6, 30_001)
+    between = signal.lsim(([-1], [1, 0.25, 40]), np.interp(fine, result.time, ground), fine)[1]
+    assert result.observable_mean[-1, 0] == pytest.approx(np.abs(between).max(), rel=1e-4)
     assert result.inputs["ag"].values == pytest.approx(ground)
     assert not result.summary["notes"]
 

@@ -167,7 +167,9 @@ def test_second_order_noise_is_divided_by_the_mass():
 def test_peak_and_ever_see_every_step():
     model = {"states": {"x": 0}, "drift": {"x": "-x"}, "diffusion": {"W": {"x": 1}}}
     model["observables"] = {"top": "peak(abs(x))", "failed": "ever(x > 1)", "energy": "x^2/2"}
-    whole, sparse = (run(model=model, dt=0.01, t_end=2, store={"points": n}) for n in ("all", 3))
+    whole, sparse = (
+        run(watch="steps", model=model, dt=0.01, t_end=2, store={"points": n}) for n in ("all", 3)
+    )
     x = whole.trajectories[:, :, 0]
     expected = [np.maximum.accumulate(v, axis=1) for v in (np.abs(x), x > 1)] + [x**2 / 2]
     expected = np.stack(expected, axis=2)
