@@ -114,16 +114,12 @@ def test_a_diverged_curve_does_not_flatten_the_others():
     assert np.isfinite(shown[0]).all()
 
 
-DECAY = (
-    "{states: {x: 1}, drift: {x: -x}, diffusion: {W: {x: 0.3}}, observables: {q: x^2}, t_end: 1}"
-)
+DECAY = "{states: {x: 0}, drift: {x: -x}, diffusion: {W: {x: 1}}, observables: {q: x^2}, t_end: 1}"
 
 
 def test_an_observable_gets_an_order_a_table_and_a_plot():
     model_file(DECAY)
-    done = command(
-        "-m model=model.yaml scheme=ml,gceml dt=1/4,1/8,1/16 ensemble=65536 sampling=sobol out=sweep"
-    )
+    done = command("-m model=model.yaml scheme=ml,gceml dt=1/4,1/8,1/16 ensemble=4e5 out=sweep")
     orders = {o["scheme"]: o["weak"] for o in summary_in("sweep")["orders"] if o["state"] == "q"}
     assert orders == pytest.approx({"ml": 1, "gceml": 2}, abs=0.3)
     assert "difference" in done.stdout

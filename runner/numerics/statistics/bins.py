@@ -8,7 +8,8 @@ from ...compiler.language import offset
 from ...compiler.records import LANES, Array, Integers, Reals
 from ...kernel.assembly import address
 
-BINS = 512
+_LEVELS = 9
+BINS = 1 << _LEVELS
 """Bin i holds edges[i] ≤ x < edges[i + 1]. The first edge is −∞, and the last bin has no end."""
 _KNOTS, _PARTS = 45, 8  # order statistics of the sample, and bins between two of them
 _OUTER = (BINS - 2 - (_KNOTS - 1) * _PARTS) // 2  # bins beyond each end of the sample
@@ -99,13 +100,12 @@ def _count(
             for first in range(0, LANES, 4):
                 # Four searches side by side, with no branches, keep the processor busy.
                 a = b = c = d = 0
-                half = BINS // 2
-                while half:
-                    a += half * (edge[a + half] <= x[first])
-                    b += half * (edge[b + half] <= x[first + 1])
-                    c += half * (edge[c + half] <= x[first + 2])
-                    d += half * (edge[d + half] <= x[first + 3])
-                    half >>= 1
+                for level in range(_LEVELS - 1, -1, -1):
+                    half = 1 << level
+                    a |= int(edge[a | half] <= x[first]) << level
+                    b |= int(edge[b | half] <= x[first + 1]) << level
+                    c |= int(edge[c | half] <= x[first + 2]) << level
+                    d |= int(edge[d | half] <= x[first + 3]) << level
                 at[first], at[first + 1], at[first + 2], at[first + 3] = a, b, c, d
             for lane in range(min(LANES, paths - p * LANES)):
                 w = weights[(slot * packs + p) * LANES + lane]
