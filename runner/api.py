@@ -14,7 +14,8 @@ import numpy as np
 from ..models.errors import InputError
 from .config.composition import Composer
 from .config.overrides import RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
-from .jobs.request import read_request
+from .jobs.in_memory import fits_in_memory, run_in_memory
+from .jobs.request import Request, read_request
 from .jobs.study import Study, opened
 from .results.collection import Sweep
 from .results.result import Result, load
@@ -42,9 +43,11 @@ def run(
     not: see `result.summary`.
     """
     values = _values(parameters, repeat, settings)
-    with _study(
-        {key: [value] for key, value in values.items()}, repeat, config_dir, False
-    ) as study:
+    grid = {key: [value] for key, value in values.items()}
+    request = _request(grid, repeat, config_dir, False)
+    if request.is_plain and fits_in_memory(job := request.jobs[0]):
+        return run_in_memory(job)
+    with _study(request, grid) as study:
         study.run(Progress())
         return load(study.folder)
 
@@ -65,7 +68,7 @@ def sweep(
         value = given.tolist() if isinstance(given, np.ndarray) else given
         is_list = isinstance(value, list | tuple | range) and key != "targets"
         grid[key] = list(value) if is_list else [value]
-    with _study(grid, repeat, config_dir, True) as study:
+    with _study(_request(grid, repeat, config_dir, True), grid) as study:
         summary = study.run(Progress())
         results = [load(job.folder) if job.is_finished else None for job in study.jobs]
     return Sweep(results, summary)
@@ -87,9 +90,7 @@ def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str,
     return values
 
 
-@contextmanager
-def _study(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Iterator[Study]:
-    words = [f"{key}={','.join(map(str, values))}" for key, values in grid.items()]
+def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Request:
     for_hydra = hydra_words({key: v[0] if len(v) == 1 else v for key, v in grid.items()})
     grid = {
         key: [os.fspath(value) if isinstance(value, os.PathLike) else value for value in values]
@@ -103,10 +104,16 @@ def _study(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Iterator
     request = read_request(
         grid, composer, is_sweep, Path(repeat) if repeat else None, is_call=not is_sweep
     )
-    if not (out := request.jobs[0].out):
+    if not request.jobs[0].out:
         request = replace(request, jobs=[replace(job, plots=False) for job in request.jobs])
+    return replace(request, is_sweep=is_sweep)
+
+
+@contextmanager
+def _study(request: Request, grid: Grid) -> Iterator[Study]:
+    words = [f"{key}={','.join(map(str, values))}" for key, values in grid.items()]
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        opened(replace(request, is_sweep=is_sweep), words, out or Path(scratch)) as study,
+        opened(request, words, request.jobs[0].out or Path(scratch)) as study,
     ):
         yield study

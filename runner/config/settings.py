@@ -83,6 +83,10 @@ class Settings:
         )
 
     @property
+    def searches(self) -> bool:
+        return bool(self.goal and not self.goal.verdict)
+
+    @property
     def solves_moments(self) -> bool:
         return self.reference == "exact" and not self.model.exact
 

@@ -13,26 +13,22 @@ import numpy as np
 from ...models.digest import digest
 from ..compiler.compiled import CompiledModel
 from ..config.settings import Settings
-from ..numerics.ensemble import Ensemble
+from ..kernel.grid import TimeGrid
 from ..numerics.files import locked, whole_file
-from ..numerics.findings import Findings
 from ..numerics.moment_equations import exact_moments
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
-from ..numerics.tolerance.search import Search
-from ..numerics.tolerance.trials import Trials
-from ..numerics.tolerance.verdict import verdict_of
 from ..numerics.totals import Totals
-from ..results.notes import notes_on
 from ..results.result import RESULT_NAME, load
 from ..results.spool import Spool
 from ..results.store import write_result
-from ..results.summary import Summary, summary_of
+from ..results.summary import Summary
 from ..results.text_files import json_text, write_text
 from ..views.plots.catalogue import plot_run
 from ..views.progress import Watch
 from . import capacity, machine
 from .checkpoints import simulate
+from .course import Course
 from .folder import PARTIAL, log, write_config
 
 _WORTH_KEEPING_SECONDS = 0.2  # a shorter run of a search is made again after a stop
@@ -54,13 +50,9 @@ class Job:
         return (self.folder / RESULT_NAME).exists()
 
     @property
-    def searches(self) -> bool:
-        return bool(self.settings.goal and not self.settings.goal.verdict)
-
-    @property
     def spools(self) -> list[Spool]:
         plan, place = self.settings.plan, self.part or self.folder / PARTIAL
-        shards = 1 if self.searches and not self.part else self.settings.shards
+        shards = 1 if self.settings.searches and not self.part else self.settings.shards
         return [Spool(place, plan, blocks) for blocks in plan.shards(shards)]
 
     def work(
@@ -77,20 +69,18 @@ class Job:
         with locked(spools[shard].lock_file, lambda: watch(0)):
             if self.is_finished:
                 return
-            began = time.perf_counter()
-            threads = threads or machine.cores()
-            if self.searches and not self.part:
-                return self._search(threads, watch, spread)
-            ensemble = Ensemble(plan, threads, spools[shard].keep, self.shared)
-            compiling = time.perf_counter() - began
+            course = Course(self.settings, threads or machine.cores(), self.model_seconds)
+            if self.settings.searches and not self.part:
+                return self._search(course, watch, spread)
+            ensemble = course.ensemble(plan, spools[shard].keep, self.shared)
             run = functools.partial(simulate, ensemble, spools[shard], watch, self.folder)
             if len(spools) > 1 or self.part:
                 spools[shard].save(run())
             else:
-                self._write(ensemble.compiled, {"compile": compiling}, run, watch)
+                self._write(course, run, watch)
 
     def merge(self, watch: Watch) -> None:
-        self._write(self.settings.plan.compiled(), {"compile": 0.0}, self._merged, watch)
+        self._write(Course(self.settings, 1, self.model_seconds), self._merged, watch)
 
     def _merged(self) -> Totals:
         parts = [(spool.done(), spool.blocks) for spool in self.spools]
@@ -98,15 +88,13 @@ class Job:
             raise RuntimeError("a shard did not finish")
         return functools.reduce(Totals.merged, (totals for totals, _ in parts))
 
-    def _search(self, threads: int, watch: Watch, spread: Spread | None) -> None:
-        settings, began, compiling = self.settings, time.perf_counter(), 0.0
-        compiled = settings.plan.compiled()
+    def _search(self, course: Course, watch: Watch, spread: Spread | None) -> None:
+        settings = self.settings
 
         def place(plan: Plan) -> Path:
             return self.folder / PARTIAL / f"checkpoint_{digest(plan.series)}"
 
         def run(plan: Plan, begun: Totals) -> Totals:
-            nonlocal compiling
             kind = "Measuring the error of" if plan.is_trial else "Running with"
             watch(0, f"{kind} dt={plan.grid.dt:g}, {plan.paths:,} paths")
             place(plan).mkdir(exist_ok=True)
@@ -120,21 +108,14 @@ class Job:
                         spread(final)
                     return final._merged()
             spool, start = Spool(place(plan), plan, plan.blocks), time.perf_counter()
-            ensemble = Ensemble(plan, threads, spool.keep, compiled=compiled)
-            compiling += time.perf_counter() - start
-            totals = simulate(ensemble, spool, watch, self.folder, begun)
+            totals = simulate(course.ensemble(plan, spool.keep), spool, watch, self.folder, begun)
             if time.perf_counter() - start > _WORTH_KEEPING_SECONDS:
                 spool.save(totals)
             return totals
 
-        assert settings.goal
-        trials = Trials(settings.plan, settings.goal, compiled, run)
-        verdict = verdict_of(trials, Search(trials).run())
-        assert trials.final
-        plan, totals, _ = trials.final
-        searching = max(time.perf_counter() - began - compiling - totals.seconds.sum(), 0)
-        final = replace(self, settings=settings.chosen(plan, verdict), part=place(plan))
-        final._write(compiled, {"compile": compiling, "search": searching}, lambda: totals, watch)
+        plan, totals = course.search(run)
+        final = replace(self, settings=course.settings, part=place(plan))
+        final._write(course, lambda: totals, watch)
 
     def publish(self) -> Summary:
         """Write whatever else belongs beside result.h5, and is not there yet."""
@@ -149,33 +130,15 @@ class Job:
     def tidy(self) -> None:
         shutil.rmtree(self.folder / PARTIAL, ignore_errors=True)
 
-    def _write(
-        self,
-        compiled: CompiledModel,
-        spent: dict[str, float],
-        run: Callable[[], Totals],
-        watch: Watch,
-    ) -> None:
-        settings, began = self.settings, time.perf_counter()
-        table = self._moments(compiled, watch) if settings.solves_moments else None
-        solving = time.perf_counter() - began if table else 0
-        totals = run()
-        seconds = spent | {
-            "compile": self.model_seconds + spent["compile"],
-            "simulate": totals.seconds[0],
-            "reference": totals.seconds[1] + solving,
-        }
-        findings = Findings(settings.plan, totals, table or settings.reference_table)
-        summary = summary_of(settings, findings, seconds, notes_on(settings, findings, compiled))
+    def _write(self, course: Course, run: Callable[[], Totals], watch: Watch) -> None:
+        summary, findings = course.conclude(run, functools.partial(self._moments, watch))
         pieces = itertools.chain.from_iterable(spool.pieces() for spool in self.spools)
-        write_result(self.folder / RESULT_NAME, settings, summary, findings, pieces)
+        write_result(self.folder / RESULT_NAME, self.settings, summary, findings, pieces)
         for line in *summary["notes"], f"Finished, with status {summary['status']}":
             log(self.folder, line)
 
-    def _moments(self, compiled: CompiledModel, watch: Watch) -> Estimate:
-        solve = functools.partial(
-            exact_moments, compiled, self.settings.plan.grid, lambda: watch(0)
-        )
+    def _moments(self, watch: Watch, compiled: CompiledModel, grid: TimeGrid) -> Estimate:
+        solve = functools.partial(exact_moments, compiled, grid, lambda: watch(0))
         if not self.shared:
             return solve()
         path = self.shared / "moments"

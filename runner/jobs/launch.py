@@ -64,7 +64,9 @@ class Launcher:
 
     def _stays_here(self, job: Job) -> bool:
         """A search with shards launches only its final run."""
-        return self._config.kind is Kind.BASIC or (job.searches and job.settings.shards > 1)
+        return self._config.kind is Kind.BASIC or (
+            job.settings.searches and job.settings.shards > 1
+        )
 
     def _launch(self, jobs: Sequence[Job], folder: Path, progress: Progress) -> dict[Path, str]:
         """Hand every shard to the launcher. Returns the failures, by the job's folder."""

@@ -13,6 +13,7 @@ from ...models.model import Model
 from ..config.composition import Composer
 from ..config.folder_names import job_folders
 from ..config.keys import DEFAULTS, GROUPS, usual_name
+from ..config.launchers import Kind, LauncherConfig
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
@@ -33,6 +34,14 @@ class Request:
     choices: dict[str, Any]  # the first job's, of Hydra's groups, and final values for the launcher
     subdirs: list[str] | None  # the jobs' folders, if the user named them
     environment: dict[str, str]  # variables to set while the jobs run
+
+    @property
+    def is_plain(self) -> bool:
+        """It needs no folder, and nothing of Hydra's but the config."""
+        job = self.jobs[0]
+        if job.out or job.shards > 1 or self.environment:
+            return False
+        return LauncherConfig(self.composer, self.choices).kind is Kind.BASIC
 
 
 def read_request(

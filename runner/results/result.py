@@ -4,6 +4,7 @@ import html
 import json
 import os
 import textwrap
+from collections.abc import Mapping
 from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -148,19 +149,24 @@ def _check_format(file: Any) -> None:
 
 
 def _read(file: Any) -> Result:
-    held = _ALWAYS.union(file)
-    arrays: Any = {name: _array(file[name]) if name in held else None for name in AXES}
+    names = _ALWAYS.union(file) & {*AXES, "input"}
+    return result_of({name: _array(file[name]) for name in names}, file.attrs)
+
+
+def result_of(held: Mapping[str, Any], texts: Mapping[str, str]) -> Result:
+    """From the datasets and attributes of result.h5."""
+    arrays: Any = {name: held.get(name) for name in AXES}
     times, values = arrays.pop("input_time"), arrays.pop("input_value")
     inputs = {
         name: Signal(t[~np.isnan(t)], value[~np.isnan(t)])
         for name, t, value in (
-            zip(_array(file["input"]), times, values, strict=True) if "input" in held else ()
+            zip(held["input"], times, values, strict=True) if "input" in held else ()
         )
     }
     return Result(
-        config=yaml.load(file.attrs["config"], getattr(yaml, "CSafeLoader", yaml.SafeLoader)),
-        summary=json.loads(file.attrs["summary"]),
-        versions=json.loads(file.attrs["versions"]),
+        config=yaml.load(texts["config"], getattr(yaml, "CSafeLoader", yaml.SafeLoader)),
+        summary=json.loads(texts["summary"]),
+        versions=json.loads(texts["versions"]),
         inputs=inputs,
         datasets=arrays,
     )
