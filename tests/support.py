@@ -14,9 +14,10 @@ import numpy as np
 from gcm.models.files import load_model
 from gcm.runner.compiler.compiled import CompiledModel
 from gcm.runner.compiler.records import LANES, rows
-from gcm.runner.kernel.assembly import Assembly, address
+from gcm.runner.kernel.assembly import Assembly
 from gcm.runner.kernel.features import install_all
 from gcm.runner.kernel.grid import TimeGrid
+from gcm.runner.kernel.linking import address
 from gcm.runner.kernel.method import PLAIN_SCHEME, Method
 
 ROOT = Path(__file__).parent.parent
@@ -91,6 +92,7 @@ def one_step(model, scheme, x, dW, h, t=0.0, coin=0, H=None):
     method = Method(plain, None if plain == scheme else "additive" if H is None else "parabolic")
     assembly = Assembly(CompiledModel(model, H is not None), method, TimeGrid(h, h))
     install_all(assembly)
+    assembly.link()
     w, pointer = assembly.stepper, ctypes.c_void_p
     for terms, time in (w.start, t), (w.end, t + h):
         terms.clock[0] = time

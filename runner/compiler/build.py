@@ -1,44 +1,90 @@
 """Turn an annotated Python function into self-contained object code, by Numba and LLVM."""
 
 import dis
-import gc
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from types import CellType, FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
-from numba.core.compiler_lock import global_compiler_lock
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from . import lanes, pointers
-from .language import Primitive
-from .pointers import numba_type
+from .frontend import lowered, numba_to_ourselves
+from .lanes import WORD, Lanes
+from .language import Marking, Primitive
+from .pointers import Vector, numba_type
+from .records import LANES
 from .target import target_machine
-
-# No exceptions and no allocation, so the code needs nothing of Numba once it is built.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 @cache
-def _meaning(word: Any) -> Any:
+def _meaning(word: Any, width: int) -> Any:
     """What Numba is to see in place of a primitive or a marked function."""
     if isinstance(word, Primitive):
-        operation = getattr(lanes if hasattr(lanes, word.name) else pointers, word.name)
-        return operation(*word.arguments) if word.arguments else operation
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return numba.njit(forceinline=word.is_inlined, **options)(_translated(word))
+        return getattr(lanes if hasattr(lanes, word.name) else pointers, word.name)(
+            width, *word.arguments
+        )
+    return intrinsic((_in_slices if word.marking.slice_width else _whole)(word, width))
 
 
-def _translated(function: Any) -> FunctionType:
+@cache
+def _callee(function: Any, width: int, kinds: tuple[Any, ...]) -> Any:
+    return lowered(_translated(function, width), kinds, function.marking.is_inlined)
+
+
+def _invoke(context: Any, builder: Any, callee: Any, values: list[Any]) -> Any:
+    context.add_linking_libs([callee.library])
+    return context.call_internal(builder, callee.fndesc, callee.signature, values)
+
+
+def _whole(function: Any, width: int) -> Callable[..., Any]:
+    def resolve(typing: Any, *given: Any) -> Any:
+        kinds = tuple(map(types.unliteral, given))
+        callee = _callee(function, width, kinds)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _invoke(context, builder, callee, cgutils.unpack_tuple(builder, values[0]))
+
+        return callee.signature.return_type(types.StarArgTuple.from_types(kinds)), lower
+
+    return resolve
+
+
+def _in_slices(function: Any, width: int) -> Callable[..., Any]:
+    part, rows = min(function.marking.slice_width, width), Vector(Lanes(width))
+
+    def resolve(typing: Any, first: Any, *given: Any) -> Any:
+        kinds = tuple(map(types.unliteral, given))
+        narrowed = (Vector(Lanes(part)) if kind == rows else kind for kind in kinds)
+        callee = _callee(function, part, (types.int64, *narrowed))
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            with cgutils.for_range_slice(builder, WORD(0), WORD(width), WORD(part)) as (lane, _):
+                skipped = builder.mul(lane, WORD(8))
+                passed = [
+                    builder.gep(value, [skipped]) if kind == rows else value
+                    for kind, value in zip(
+                        kinds, cgutils.unpack_tuple(builder, values[1]), strict=True
+                    )
+                ]
+                _invoke(context, builder, callee, [builder.add(values[0], lane), *passed])
+            return context.get_dummy_value()
+
+        return types.none(types.int64, types.StarArgTuple.from_types(kinds)), lower
+
+    return resolve
+
+
+def _translated(function: Any, width: int) -> FunctionType:
     """A copy of the function, among the meanings of the words that it uses."""
 
     def meant(word: Any) -> Any:
-        return (
-            _meaning(word) if isinstance(word, Primitive) or hasattr(word, "is_inlined") else word
-        )
+        is_ours = isinstance(word, Primitive) or isinstance(getattr(word, "marking", 0), Marking)
+        return _meaning(word, width) if is_ours else word
 
     used = {op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"}
     used |= {"__name__", "__builtins__"}
@@ -47,32 +93,16 @@ def _translated(function: Any) -> FunctionType:
     return FunctionType(function.__code__, names, function.__name__, None, cells)
 
 
-@contextmanager
-def _unoptimised() -> Iterator[None]:
-    """Numba would optimise each function again in every caller, and unroll loops over states."""
-    with global_compiler_lock:
-        level, disabled, was_collecting = numba.config.OPT, numba.config.DISABLE_JIT, gc.isenabled()
-        numba.config.OPT = type(level)(0)
-        numba.config.DISABLE_JIT = (
-            False  # it is for debugging a user's own code; ours is not Python
-        )
-        gc.disable()  # it would search Numba's many small objects again and again
-        try:
-            yield
-        finally:
-            numba.config.OPT, numba.config.DISABLE_JIT = level, disabled
-            if was_collecting:
-                gc.enable()
-
-
-def optimised_module(function: Callable[..., None], symbol: str) -> Any:
+def optimised_module(function: Callable[..., None], symbol: str, width: int = LANES) -> Any:
     """The function and all it calls, as an LLVM module that exports only `symbol`."""
     hints = [p.annotation for p in inspect.signature(function).parameters.values()]
-    with _unoptimised():
-        entry = numba.cfunc(numba.void(*map(numba_type, hints)), **_OPTIONS)(_translated(function))
-    module = llvm.parse_assembly(entry.inspect_llvm())
+    with numba_to_ourselves():
+        kinds = [numba_type(hint, width) for hint in hints]
+        entry = lowered(_translated(function, width), kinds, is_entry=True)
+        entry.library.finalize()
+    module = llvm.parse_assembly(entry.library.get_llvm_str())
     for value in (*module.functions, *module.global_variables):
-        if value.name == entry.native_name:
+        if value.name == entry.fndesc.llvm_cfunc_wrapper_name:
             value.name = symbol
         elif not value.is_declaration:
             value.linkage = "internal"
@@ -86,5 +116,5 @@ def optimised_module(function: Callable[..., None], symbol: str) -> Any:
     return module
 
 
-def object_code(function: Callable[..., None], symbol: str) -> bytes:
-    return bytes(target_machine().emit_object(optimised_module(function, symbol)))
+def object_code(function: Callable[..., None], symbol: str, width: int) -> bytes:
+    return bytes(target_machine().emit_object(optimised_module(function, symbol, width)))

@@ -4,7 +4,7 @@ import hashlib
 import os
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
@@ -43,17 +43,39 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
     """The entry under `key`, built first if it is missing or fails its checksum."""
     if (entry := _read(key)) is not None:
         return entry
-    from filelock import FileLock
-
     _on_build.get()()
     with ExitStack() as stack:
         # The lock only saves work. Without it, writers still replace whole files.
         with suppress(OSError, RuntimeError):
-            cache_folder().mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(cache_folder() / f"{key}.lock", _LOCK_PATIENCE_SECONDS))
-        if (entry := _read(key)) is None:
-            entry = build()
-            _write(key, entry)
+            stack.enter_context(_lock(key, _LOCK_PATIENCE_SECONDS))
+        return _read_or_build(key, build)
+
+
+def is_cached(key: str) -> bool:
+    return _read(key) is not None
+
+
+def build_unless_taken(key: str, build: Callable[[], bytes]) -> None:
+    """Fill an entry, unless another process is doing so or the cache cannot be written."""
+    _on_build.get()()
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_lock(key, 0))
+        except (OSError, RuntimeError):
+            return
+        _read_or_build(key, build)
+
+
+def _lock(key: str, patience: float) -> AbstractContextManager[object]:
+    from filelock import FileLock
+
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    return FileLock(cache_folder() / f"{key}.lock", patience)
+
+
+def _read_or_build(key: str, build: Callable[[], bytes]) -> bytes:
+    if (entry := _read(key)) is None:
+        _write(key, entry := build())
     return entry
 
 

@@ -231,15 +231,18 @@ class Routine:
         self._rows[call.name] = first
         return lines
 
-    def assembly(self, symbol: str, functions: Mapping[str, str]) -> str:
-        """Defines symbol(clock, x, values). `functions` has the symbol of each that it calls."""
+    def assembly(self, symbol: str, functions: Mapping[str, str], paths: int) -> str:
+        """Defines symbol(clock, x, values), for the first so many paths of a pack.
+
+        `functions` has the symbol of each that it calls.
+        """
         parts = [f"declare void @{name}(ptr)" for name in functions.values()]
         parts += [f"declare double @{name}(double)" for name in sorted(_C_LIBRARY - {"pow"})]
         parts.append("declare double @pow(double, double)")
-        width, paths = (1, 1) if self._is_tick else (_WIDTH, LANES)
-        for kind, name in ("double", "f64"), (f"<{_WIDTH} x double>", f"v{_WIDTH}f64"):
+        width = min(_WIDTH, paths)
+        for kind, name in ("double", "f64"), (f"<{width} x double>", f"v{width}f64"):
             parts += [f"declare {kind} @llvm.{f}.{name}({kind})" for f in ("fabs", "sqrt", "floor")]
-        calls = []
+        calls, (width, paths) = [], (1, 1) if self._is_tick else (width, paths)
         for k, piece in enumerate(self._pieces):
             if self._is_apart(piece[0]):
                 row = -LANES * (self._rows[piece[0].name] + 1)

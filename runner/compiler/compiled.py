@@ -17,6 +17,7 @@ from .cache import cached, source_digest
 from .codegen import Routine, functions_in
 from .elementary import on_rows
 from .loader import assembly_address, compiler_digest, routine_address, symbol_of
+from .powers import Sparse
 from .records import LANES, Array, Integers, rows
 from .terms import Coefficients, Term
 
@@ -32,20 +33,24 @@ class _Code:
     terms: Coefficients  # with no room of their own
     clock_size: int
     spare_rows: int
+    jacobian: Sparse
 
 
-_loaded: dict[str, _Code] = {}
+_loaded: dict[tuple[str, int], _Code] = {}
 
 
 class CompiledModel:
-    def __init__(self, model: Model, with_curvature: bool = False) -> None:
-        """The terms `curvature` and `LLf` are left empty unless they are asked for."""
+    def __init__(self, model: Model, with_curvature: bool = False, width: int = LANES) -> None:
+        """The code works on the first `width` paths of a pack.
+
+        The terms `curvature` and `LLf` are left empty unless they are asked for.
+        """
         sources = compiler_digest(), source_digest(_MODELS)
         key = "model_" + digest(structure(model), with_curvature, sources)
-        if key not in _loaded:
+        if (key, width) not in _loaded:
             code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
-            _loaded[key] = _linked(code, len(model.states))
-        self.model, self._code = model, _loaded[key]
+            _loaded[key, width] = _linked(code, len(model.states), width)
+        self.model, self.width, self._code = model, width, _loaded[key, width]
         self.rows = pack_rows(model)
         self.row_count = max(rows.stop for rows in self.rows.values())
         self._clock = np.zeros(self._code.clock_size)
@@ -69,13 +74,17 @@ class CompiledModel:
         }
         return Coefficients.like(pattern, clock=clock, **terms)
 
+    def powers_of_J(self) -> tuple[int, int]:
+        """The addresses of the routines in `powers`, or zeros if J has too many entries."""
+        return self._code.jacobian.addresses(self.width)
 
-def _linked(code: dict[str, Any], states: int) -> _Code:
+
+def _linked(code: dict[str, Any], states: int, width: int) -> _Code:
     terms = {}
     for name, term in code["terms"].items():
         state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
         terms[name] = Term(
-            code=_address(term) if len(state) else 0,
+            code=_address(term, width) if len(state) else 0,
             count=len(state),
             first=np.searchsorted(state, np.arange(states + 1)).astype(np.int64),
             noise=noise,
@@ -87,8 +96,11 @@ def _linked(code: dict[str, Any], states: int) -> _Code:
             **{trait: term[trait] for trait in ("uses_state", "uses_time", "is_singular")},
         )
     spare_rows = max(part["spare_rows"] for part in (code["tick"], *code["terms"].values()))
-    pattern = Coefficients(clock=np.zeros(0), tick=_address(code["tick"]), **terms)
-    return _Code(pattern, code["clock_size"], spare_rows)
+    pattern = Coefficients(clock=np.zeros(0), tick=_address(code["tick"], width), **terms)
+    J = code["terms"]["J"]
+    return _Code(
+        pattern, code["clock_size"], spare_rows, Sparse.of(states, J["indices"], J["listing"])
+    )
 
 
 class Probe:
@@ -154,12 +166,12 @@ def _generated(model: Model, with_curvature: bool) -> bytes:
     return json.dumps(code).encode()
 
 
-def _address(part: dict[str, Any]) -> int:
+def _address(part: dict[str, Any], width: int) -> int:
     for name in part["functions"]:
-        routine_address(name, on_rows(name))
+        routine_address(name, on_rows(name), width)
 
     def assembly(symbol: str) -> str:
-        functions = {name: symbol_of(name) for name in part["functions"]}
-        return Routine(part["listing"], part["is_tick"]).assembly(symbol, functions)
+        functions = {name: symbol_of(name, width) for name in part["functions"]}
+        return Routine(part["listing"], part["is_tick"]).assembly(symbol, functions, width)
 
-    return assembly_address(f"{part['is_tick']} {part['listing']}", assembly)
+    return assembly_address(f"{part['is_tick']} {width} {part['listing']}", assembly)

@@ -14,30 +14,39 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.polynomial import chebyshev
 
-from .records import LANES
-
 DOUBLE, WORD, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 Emit = Callable[..., Any]
 
 
 class Pack(types.Type):  # type: ignore[misc]
-    """The Numba type of LANES values of one scalar type."""
+    """The Numba type of a value for each of `width` paths."""
 
-    def __init__(self, name: str, scalar: Any, element: Any) -> None:
-        self.scalar = scalar
-        self.vector = ir.VectorType(element, LANES)
-        super().__init__(name)
+    scalar: Any
+    element: Any
+
+    def __init__(self, width: int) -> None:
+        self.width, self.vector = width, ir.VectorType(self.element, width)
+        super().__init__(f"{type(self).__name__}{width}")
 
 
-@register_model(Pack)
+class Lanes(Pack):
+    scalar, element = types.float64, DOUBLE
+
+
+class Words(Pack):
+    scalar, element = types.uint64, WORD
+
+
+class Mask(Pack):
+    scalar, element = types.boolean, BIT
+
+
+@register_model(Lanes)
+@register_model(Words)
+@register_model(Mask)
 class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, pack: Pack) -> None:
         super().__init__(manager, pack, pack.vector)
-
-
-lanes_type = Pack("Lanes", types.float64, DOUBLE)
-words_type = Pack("Words", types.uint64, WORD)
-mask_type = Pack("Mask", types.boolean, BIT)
 
 
 def convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
@@ -46,7 +55,7 @@ def convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> 
         return context.cast(builder, value, given, wanted)
     scalar = context.cast(builder, value, given, wanted.scalar)
     first = builder.insert_element(wanted.vector(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), wanted.width)(None))
 
 
 def _lowering(wanted: Sequence[Any], emit: Emit) -> Emit:
@@ -66,7 +75,7 @@ def _llvm(name: str) -> Emit:
     """An LLVM intrinsic that maps doubles to doubles, on scalars or on packs."""
 
     def emit(builder: Any, *values: Any) -> Any:
-        suffix = "f64" if values[0].type == DOUBLE else f"v{LANES}f64"
+        suffix = "f64" if values[0].type == DOUBLE else f"v{values[0].type.count}f64"
         return _call(builder, f"llvm.{name}.{suffix}", values[0].type, *values)
 
     return emit
@@ -75,13 +84,17 @@ def _llvm(name: str) -> Emit:
 # Operators
 
 
-def _binary(functions: Sequence[Any], pack: Pack, result: Pack, emit: Emit) -> None:
-    scalar = types.Number if pack is lanes_type else types.Integer
-    lower = _lowering((pack, pack), emit)
+def _binary(functions: Sequence[Any], pack: type[Pack], result: type[Pack], emit: Emit) -> None:
+    scalar = types.Number if pack is Lanes else types.Integer
 
     def typer(a: Any, b: Any) -> Any:
-        fits = pack in (a, b) and all(kind == pack or isinstance(kind, scalar) for kind in (a, b))
-        return result if fits else None
+        kind = a if isinstance(a, pack) else b
+        fits = isinstance(kind, pack) and all(k == kind or isinstance(k, scalar) for k in (a, b))
+        return result(kind.width) if fits else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = pack(signature.return_type.width)
+        return _lowering((kind, kind), emit)(context, builder, signature, values)
 
     for function in functions:
         type_callable(function)(lambda context: typer)
@@ -89,9 +102,9 @@ def _binary(functions: Sequence[Any], pack: Pack, result: Pack, emit: Emit) -> N
             lower_builtin(function, *pair)(lower)
 
 
-def _unary(function: Any, pack: Pack, emit: Emit) -> None:
-    type_callable(function)(lambda context: lambda a: pack if a == pack else None)
-    lower_builtin(function, pack)(_lowering((pack,), emit))
+def _unary(function: Any, pack: type[Pack], emit: Emit) -> None:
+    type_callable(function)(lambda context: lambda a: a if isinstance(a, pack) else None)
+    lower_builtin(function, pack)(lambda context, builder, _, values: emit(builder, *values))
 
 
 def _instruction(name: str, *leading: str, **options: Any) -> Emit:
@@ -106,20 +119,20 @@ def _register_operators() -> None:
     # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
     for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         emit = _instruction(code, flags=("contract",))
-        _binary(_with_in_place(name), lanes_type, lanes_type, emit)
+        _binary(_with_in_place(name), Lanes, Lanes, emit)
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         emit = _instruction("fcmp_ordered", symbol)
-        _binary([getattr(operator, name)], lanes_type, mask_type, emit)
-    _binary([operator.ne], lanes_type, mask_type, _instruction("fcmp_unordered", "!="))
+        _binary([getattr(operator, name)], Lanes, Mask, emit)
+    _binary([operator.ne], Lanes, Mask, _instruction("fcmp_unordered", "!="))
     logic = {"and": "and_", "or": "or_", "xor": "xor"}
     for name, code in logic.items():
-        _binary(_with_in_place(name), mask_type, mask_type, _instruction(code))
+        _binary(_with_in_place(name), Mask, Mask, _instruction(code))
     integer = {"add": "add", "mul": "mul", "lshift": "shl", "rshift": "lshr"}
     for name, code in (logic | integer).items():
-        _binary(_with_in_place(name), words_type, words_type, _instruction(code))
-    _unary(operator.neg, lanes_type, _instruction("fneg"))
-    _unary(abs, lanes_type, _llvm("fabs"))
-    _unary(operator.invert, mask_type, _instruction("not_"))
+        _binary(_with_in_place(name), Words, Words, _instruction(code))
+    _unary(operator.neg, Lanes, _instruction("fneg"))
+    _unary(abs, Lanes, _llvm("fabs"))
+    _unary(operator.invert, Mask, _instruction("not_"))
 
 
 _register_operators()
@@ -128,16 +141,24 @@ _register_operators()
 # Functions
 
 
-def _function(wanted: Sequence[Any], result: Any, emit: Emit) -> Any:
-    """A compiled function. Where `wanted` holds None it takes Lanes, or floats if given no pack."""
+def _function(wanted: Sequence[Any], result: Any, emit: Emit) -> Callable[[int], Any]:
+    """A compiled function, for any width.
 
+    Where `wanted` holds None it takes Lanes, or floats if given no pack.
+    """
+    return lambda width: _intrinsic(width, wanted, result, emit)
+
+
+def _intrinsic(width: int, wanted: Sequence[Any], result: Any, emit: Emit) -> Any:
     def resolve(*given: Any) -> Any:
         packed = any(isinstance(kind, Pack) for kind in given)
-        real = lanes_type if packed else types.float64
-        kinds = [kind or real for kind in wanted]
-        if not packed:
-            kinds = [types.boolean if kind is mask_type else kind for kind in kinds]
-        return (result or real)(*given), _lowering(kinds, emit)
+
+        def sized(kind: Any) -> Any:
+            if kind in (None, Mask) and not packed:
+                return (kind or Lanes).scalar
+            return kind if isinstance(kind, types.Type) else (kind or Lanes)(width)
+
+        return sized(result)(*given), _lowering([*map(sized, wanted)], emit)
 
     by_arity = {
         0: lambda context: resolve(),
@@ -148,14 +169,14 @@ def _function(wanted: Sequence[Any], result: Any, emit: Emit) -> Any:
     return intrinsic(by_arity[len(wanted)])
 
 
-def libm(name: str, arity: int) -> Any:
+def libm(width: int, name: str, arity: int) -> Any:
     """A function of the C library, called lane by lane in a loop to keep the code short."""
 
     def emit(builder: Any, *values: Any) -> Any:
         if values[0].type == DOUBLE:
             return _call(builder, name, DOUBLE, *values)
         stores = [cgutils.alloca_once_value(builder, value) for value in values]
-        with cgutils.for_range(builder, WORD(LANES)) as loop:
+        with cgutils.for_range(builder, WORD(width)) as loop:
             cells = [
                 builder.gep(builder.bitcast(store, DOUBLE.as_pointer()), [loop.index])
                 for store in stores
@@ -163,14 +184,14 @@ def libm(name: str, arity: int) -> Any:
             builder.store(_call(builder, name, DOUBLE, *map(builder.load, cells)), cells[0])
         return builder.load(stores[0])
 
-    return _function([None] * arity, None, emit)
+    return _intrinsic(width, [None] * arity, None, emit)
 
 
 def _fold(combine: Emit) -> Emit:
     """Reduce a pack by halves: a fixed order, so the same bits on every run."""
 
     def emit(builder: Any, value: Any) -> Any:
-        width = LANES
+        width = value.type.count
         while width := width // 2:
             index = ir.VectorType(ir.IntType(32), width)
             halves = [
@@ -192,46 +213,52 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _any(builder: Any, mask: Any) -> Any:
-    bits = ir.IntType(LANES)
+    bits = ir.IntType(mask.type.count)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
-where = _function([mask_type, None, None], None, _instruction("select"))
+def _reinterpreted(element: Any) -> Emit:
+    return lambda builder, a: builder.bitcast(a, ir.VectorType(element, a.type.count))
+
+
+where = _function([Mask, None, None], None, _instruction("select"))
 larger = _function([None, None], None, _larger)
 smaller = _function([None, None], None, _smaller)
 sqrt = _function([None], None, _llvm("sqrt"))
-spread = _function([lanes_type], lanes_type, lambda builder, a: a)
-spread_word = _function([words_type], words_type, lambda builder, a: a)
-anywhere = _function([mask_type], types.boolean, _any)
+spread = _function([Lanes], Lanes, lambda builder, a: a)
+spread_word = _function([Words], Words, lambda builder, a: a)
+anywhere = _function([Mask], types.boolean, _any)
 total = _function([None], types.float64, _fold(_instruction("fadd")))
 largest = _function([None], types.float64, _fold(_larger))
-bits_of = _function(
-    [lanes_type], words_type, lambda builder, a: builder.bitcast(a, words_type.vector)
-)
-from_bits = _function(
-    [words_type], lanes_type, lambda builder, a: builder.bitcast(a, lanes_type.vector)
-)
+bits_of = _function([Lanes], Words, _reinterpreted(WORD))
+from_bits = _function([Words], Lanes, _reinterpreted(DOUBLE))
 reversed_bits = _function(
-    [words_type],
-    words_type,
-    lambda builder, a: _call(builder, f"llvm.bitreverse.v{LANES}i64", a.type, a),
-)
-lane_words = _function([], words_type, lambda builder: words_type.vector(list(range(LANES))))
-lane_numbers = _function(
-    [], lanes_type, lambda builder: lanes_type.vector([float(lane) for lane in range(LANES)])
+    [Words],
+    Words,
+    lambda builder, a: _call(builder, f"llvm.bitreverse.v{a.type.count}i64", a.type, a),
 )
 
 
-def polynomial(*coefficients: float) -> Any:
+def lane_words(width: int) -> Any:
+    return _intrinsic(width, [], Words, lambda builder: Words(width).vector([*range(width)]))
+
+
+def lane_numbers(width: int) -> Any:
+    numbers = Lanes(width).vector([*map(float, range(width))])
+    return _intrinsic(width, [], Lanes, lambda builder: numbers)
+
+
+def polynomial(width: int, *coefficients: float) -> Any:
     def emit(builder: Any, x: Any) -> Any:
-        *lower, value = (lanes_type.vector([c] * LANES) for c in coefficients)
+        *lower, value = (x.type([c] * width) for c in coefficients)
         for coefficient in reversed(lower):
             product = builder.fmul(value, x, flags=("contract",))
             value = builder.fadd(product, coefficient, flags=("contract",))
         return value
 
-    return _function([lanes_type], lanes_type, emit)
+    return _intrinsic(width, [Lanes], Lanes, emit)
 
 
-def fitted(function: Callable[[Any], Any], degree: int) -> Any:
-    return polynomial(*map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))))
+def fitted(width: int, function: Callable[[Any], Any], degree: int) -> Any:
+    coefficients = chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))
+    return polynomial(width, *map(float, coefficients))

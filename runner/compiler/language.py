@@ -1,6 +1,7 @@
 """The words of compiled code. They only stand for what `build` supplies, and so load no Numba."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .records import Lanes, Words
@@ -8,16 +9,28 @@ from .records import Lanes, Words
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(function: F) -> F:
-    """Mark a function that is called from compiled code only."""
-    vars(function)["is_inlined"] = False
-    return function
+@dataclass(frozen=True)
+class Marking:
+    is_inlined: bool
+    slice_width: int = 0
+
+    def __call__(self, function: F) -> F:
+        vars(function)["marking"] = self
+        return function
 
 
-def inlined(function: F) -> F:
-    """Like `compiled`, for a short function whose values should stay in registers."""
-    vars(function)["is_inlined"] = True
-    return function
+compiled = Marking(is_inlined=False)
+"""Marks a function that is called from compiled code only."""
+inlined = Marking(is_inlined=True)
+"""Likewise, a short one whose values should stay in registers."""
+
+
+def sliced(width: int) -> Marking:
+    """Marks a function to be run on `width` paths at a time, since a pack overflows the registers.
+
+    It takes the number of its first path, then Rows and plain numbers, and returns nothing.
+    """
+    return Marking(True, width)
 
 
 class Primitive:

@@ -2,14 +2,15 @@
 
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
 from ...models.digest import digest
-from .cache import cached, source_digest
+from .cache import build_unless_taken, cached, is_cached, source_digest
+from .records import LANES
 from .target import processor, target_machine
 
 _addresses: dict[str, int] = {}
@@ -25,8 +26,9 @@ def _engine() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def symbol_of(identity: str) -> str:
-    return "gcm_" + digest(identity, compiler_digest(), processor())
+@cache
+def symbol_of(identity: str, width: int = LANES) -> str:
+    return "gcm_" + digest(identity, width, compiler_digest(), processor())
 
 
 def _address(symbol: str, build: Callable[[], bytes]) -> int:
@@ -38,16 +40,29 @@ def _address(symbol: str, build: Callable[[], bytes]) -> int:
         return _addresses[symbol]
 
 
-def routine_address(identity: str, routine: Callable[..., None]) -> int:
-    """The address of a Python function compiled. `identity` must change whenever it does."""
-    symbol = symbol_of(identity)
+def routine_address(identity: str, routine: Callable[..., None], width: int = LANES) -> int:
+    """The address of a Python function, compiled for the first `width` paths of each pack.
 
-    def build() -> bytes:
-        from .build import object_code
+    `identity` must change whenever the function does.
+    """
+    symbol = symbol_of(identity, width)
+    return _address(symbol, partial(_built, routine, symbol, width))
 
-        return object_code(routine, symbol)
 
-    return _address(symbol, build)
+def is_compiled(identity: str, width: int) -> bool:
+    return (symbol := symbol_of(identity, width)) in _addresses or is_cached(symbol)
+
+
+def compile_unless_taken(identity: str, routine: Callable[..., None], width: int) -> None:
+    symbol = symbol_of(identity, width)
+    with _llvm_lock:
+        build_unless_taken(symbol, partial(_built, routine, symbol, width))
+
+
+def _built(routine: Callable[..., None], symbol: str, width: int) -> bytes:
+    from .build import object_code
+
+    return object_code(routine, symbol, width)
 
 
 def assembly_address(identity: str, assembly: Callable[[str], str]) -> int:

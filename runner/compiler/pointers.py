@@ -16,8 +16,8 @@ from numba.extending import (
     type_callable,
 )
 
-from .lanes import WORD, convert, lanes_type
-from .records import Record
+from .lanes import DOUBLE, WORD, Lanes, Pack, convert
+from .records import LANES, Record
 
 _BYTES = ir.IntType(8).as_pointer()
 
@@ -29,9 +29,9 @@ class Vector(types.Type):  # type: ignore[misc]
 
 
 class Fields(types.Type):  # type: ignore[misc]
-    def __init__(self, record: type[Record]) -> None:
-        self.kinds = {name: numba_type(hint) for name, hint in record.hints.items()}
-        super().__init__(record.__name__)
+    def __init__(self, record: type[Record], width: int) -> None:
+        self.kinds = {name: numba_type(hint, width) for name, hint in record.hints.items()}
+        super().__init__(f"{record.__name__}{width}")
 
 
 @register_model(Vector)
@@ -42,13 +42,13 @@ class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 @cache
-def numba_type(hint: Any) -> Any:
+def numba_type(hint: Any, width: int) -> Any:
     """The Numba type that a field's or an argument's annotation stands for."""
     if hint in (int, float, bool):
         return {int: types.int64, float: types.float64, bool: types.boolean}[hint]
     if isinstance(hint, type) and issubclass(hint, Record):
-        return Fields(hint)
-    items = {"rows": lanes_type, "reals": types.float64, "integers": types.int64}
+        return Fields(hint, width)
+    items = {"rows": Lanes(width), "reals": types.float64, "integers": types.int64}
     return Vector(items[get_args(hint)[1]])
 
 
@@ -70,8 +70,12 @@ def _read_field(context: Any, builder: Any, record: Fields, pointer: Any, name: 
 
 
 def _cell(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    items = builder.bitcast(values[0], context.get_value_type(kinds[0].item).as_pointer())
-    return builder.gep(items, [context.cast(builder, values[1], kinds[1], types.int64)])
+    """Rows lie LANES numbers apart, however few of those the code works on."""
+    item = context.get_value_type(kinds[0].item)
+    stride = ir.ArrayType(DOUBLE, LANES) if isinstance(kinds[0].item, Pack) else item
+    index = context.cast(builder, values[1], kinds[1], types.int64)
+    cell = builder.gep(builder.bitcast(values[0], stride.as_pointer()), [index])
+    return builder.bitcast(cell, item.as_pointer())
 
 
 def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -120,4 +124,4 @@ def _poll(typing: Any, flag: Any) -> Any:
     return types.int64(flag), lower
 
 
-offset, call, poll = intrinsic(_offset), intrinsic(_call), intrinsic(_poll)
+offset, call, poll = (lambda width, f=f: intrinsic(f) for f in (_offset, _call, _poll))

@@ -2,31 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..compiler.cache import source_digest
 from ..compiler.compiled import CompiledModel
-from ..compiler.loader import routine_address
-from ..compiler.records import Record, rows
+from ..compiler.records import LANES, Record, rows
 from ..compiler.terms import Coefficients
 from .grid import TimeGrid
 from .layout import PACK, Packs, Program, Stepper
+from .linking import Routine, address
 from .method import Method
 
 W = TypeVar("W", bound=Stepper)
-Routine = Callable[..., None]
-
-
-@cache
-def address(routine: Routine) -> int:
-    """Of a function of the runner in machine code. It is compiled once for all models."""
-    folders = Path(__file__).parent, Path(routine.__code__.co_filename).parent
-    identity = routine.__module__, routine.__name__, *map(source_digest, folders)
-    return routine_address(repr(identity), routine)
 
 
 @dataclass(frozen=True)
@@ -36,11 +24,21 @@ class Stage:
     is_whole: bool = False
 
 
-def program(stages: Sequence[Stage]) -> Program:
-    columns = [(address(s.routine), s.workspace.address, s.is_whole) for s in stages]
+def _unlinked(stages: Sequence[Stage]) -> Program:
+    columns = [(0, stage.workspace.address, stage.is_whole) for stage in stages]
     made = Program(len(stages), *np.array(columns, np.int64).reshape(-1, 3).T.copy())
     vars(made)["stages"] = stages  # which keeps their workspaces alive
     return made
+
+
+def _link(made: Program, width: int) -> Program:
+    made.routines[:] = [address(stage.routine, width) for stage in vars(made)["stages"]]
+    return made
+
+
+def program(stages: Sequence[Stage]) -> Program:
+    """Ready to run, on whole packs."""
+    return _link(_unlinked(stages), LANES)
 
 
 class Assembly:
@@ -65,6 +63,7 @@ class Assembly:
         )
         self._at = np.zeros(5, np.int64)
         self._packs = packs
+        self._programs: list[Program] = []
         self.stepper = Stepper(
             states=m,
             noises=n,
@@ -99,6 +98,15 @@ class Assembly:
     @property
     def stages(self) -> list[Stage]:
         return [*self.prepare, *self.draw, *self.step, *self.interrupt, *self.settle]
+
+    def program(self, stages: Sequence[Stage]) -> Program:
+        """It can run once the assembly is linked."""
+        self._programs.append(_unlinked(stages))
+        return self._programs[-1]
+
+    def link(self) -> None:
+        for made in self._programs:
+            _link(made, self.compiled.width)
 
     def coefficients(self) -> Coefficients:
         return self.compiled.coefficients(self._at[PACK:])

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array
+from ..kernel.linking import compile_together
 from .plan import Plan
 from .shared_reference import ComputedReference, RecordedReference, shared_reference
 from .simulator import Simulator
@@ -43,10 +44,17 @@ class Ensemble:
         self.compiled = compiled or plan.compiled()
         self._plan, self._keep, self._shared = plan, keep, shared
         self._stop = np.zeros(1, np.int64)
+        fitted = self.compiled if plan.width == LANES else plan.compiled(plan.width)
         self._crews = [
-            {role: Simulator(self.compiled, plan, role, self._stop) for role in plan.methods}
+            {role: Simulator(fitted, plan, role, self._stop) for role in plan.methods}
             for _ in range(min(threads, len(plan.blocks)))
         ]
+        compile_together(
+            [each for run in self._crews[0].values() for each in run.routines], threads
+        )
+        for crew in self._crews:
+            for run in crew.values():
+                run.link()
         self._statistics = () if plan.is_trial else STATISTICS
         self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}
         self._surveys: dict[Statistic, Any] = {}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiler.records import Array
-from ..kernel.assembly import address
+from ..kernel.linking import address
 from ..kernel.tally import tally_frames
 from .moments import Moments, MomentTally
 from .plan import Plan

@@ -13,6 +13,7 @@ from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
+_WORTH_NARROWING_STEPS = 250_000
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,15 @@ class Plan:
     def correction(self) -> Correction | None:
         return CORRECTIONS.get(self.method.correction or "")
 
-    def compiled(self) -> CompiledModel:
-        return CompiledModel(self.model, bool(self.correction and self.correction.needs_curvature))
+    @property
+    def width(self) -> int:
+        """The paths of a pack that are stepped. A narrow pack needs code of its own."""
+        fitting = max(4, 1 << (self.paths - 1).bit_length())
+        return min(fitting, LANES) if self.grid.steps >= _WORTH_NARROWING_STEPS else LANES
+
+    def compiled(self, width: int = LANES) -> CompiledModel:
+        needs_curvature = bool(self.correction and self.correction.needs_curvature)
+        return CompiledModel(self.model, needs_curvature, width)
 
     @property
     def couples_paths(self) -> bool:

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array, Integers, rows
-from ..kernel.assembly import Assembly, address, program
+from ..kernel.assembly import Assembly, program
 from ..kernel.features import install_all
 from ..kernel.layout import OVERFLOWED, UNSOLVED
+from ..kernel.linking import Routine, address
 from ..kernel.loop import Loop, Schedule, advance
 from .plan import Plan
 from .statistics import STATISTICS
+from .statistics.statistic import Tallier
 from .totals import Count, Sums
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
@@ -27,7 +29,7 @@ class Simulator:
 
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
-        assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
+        assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         install_all(assembly)
@@ -35,12 +37,11 @@ class Simulator:
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
         packs.first_address = packs.values.ctypes.data
-        self._advance = _ADVANCE(address(advance))
         self._loop = assembly.workspace(
             Loop,
             schedule=_schedule(plan),
-            begin=program(assembly.begin),
-            step=program(assembly.stages),
+            begin=assembly.program(assembly.begin),
+            step=assembly.program(assembly.stages),
             tallies=program([]),
             columns=len(plan.model.columns),
             frames=rows(0),
@@ -49,7 +50,25 @@ class Simulator:
             stop=stop,
             progress=np.zeros(1, np.int64),
         )
-        self.begin(range(1))  # so that all is compiled before any thread starts
+
+    @property
+    def routines(self) -> list[tuple[Routine, int]]:
+        """What `link` will need, each with its width. The steps, which are largest, come first."""
+        assembly = self._assembly
+        stages = *assembly.step, *assembly.interrupt, *assembly.stages, *assembly.begin
+        tallies = [tallier.stage.routine for tallier in self._new_talliers(1).values()]
+        narrow = [(stage.routine, assembly.compiled.width) for stage in stages]
+        return [*narrow, *((routine, LANES) for routine in (advance, *tallies))]
+
+    def link(self) -> None:
+        """Compile all, before any thread starts."""
+        self._assembly.link()
+        self._advance = _ADVANCE(address(advance))
+        self.begin(range(1))
+
+    def _new_talliers(self, paths: int) -> dict[str, Tallier]:
+        found = (statistic.talliers(self._plan, self._role, paths) for statistic in STATISTICS)
+        return {name: tallier for talliers in found for name, tallier in talliers.items()}
 
     @property
     def progress(self) -> int:
@@ -58,11 +77,7 @@ class Simulator:
 
     def begin(self, paths: range) -> None:
         loop, plan, packs = self._loop, self._plan, self._loop.packs
-        self._talliers = {
-            name: tallier
-            for statistic in STATISTICS
-            for name, tallier in statistic.talliers(plan, self._role, len(paths)).items()
-        }
+        self._talliers = self._new_talliers(len(paths))
         loop.tallies = program([tallier.stage for tallier in self._talliers.values()])
         keeps_wiener = self._role == "main" and paths.start < plan.stored
         loop.frame_rows = plan.frame_rows if keeps_wiener else loop.columns + 1

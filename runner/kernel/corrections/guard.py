@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ...compiler.language import anywhere, call, compiled, inlined, larger, spread, where
 from ...compiler.records import Lanes, Mask, Rows, rows
 from ...compiler.terms import Coefficients
-from ..assembly import Assembly, Stage, program
+from ..assembly import Assembly, Stage
 from ..layout import Program, evaluate, run_stages
 from .phi import Mover, entry_of, move, row_times
 
@@ -117,7 +117,9 @@ def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -
     if not (mover.start.J.uses_state or is_singular):
         return
     around = rows(mover.states)
-    again = assembly.workspace(Mover, mover, moves=False, evaluates=False, delta=around)
+    # The code that is written out for J would not see that a constant entry has been cleared.
+    plainly = {"evaluates": False, "growth_code": 0, "series_code": 0}
+    again = assembly.workspace(Mover, mover, moves=False, delta=around, **plainly)
     workspace = assembly.workspace(
         Guard,
         mover,
@@ -126,6 +128,6 @@ def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -
         inputs=len(assembly.model.inputs),
         around=around,
         changed=rows(1),
-        again=program([Stage(move, again)]),
+        again=assembly.program([Stage(move, again)]),
     )
     assembly.step.append(Stage(guard, workspace))

@@ -9,18 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...compiler.compiled import entry_states
 from ...compiler.language import (
     anywhere,
+    call,
     compiled,
     inlined,
     larger,
     largest,
     offset,
+    sliced,
     spread,
-    total,
     where,
 )
-from ...compiler.records import LANES, Lanes, Reals, Record, Rows, rows
+from ...compiler.records import Lanes, Reals, Record, Rows, rows
 from ...compiler.terms import Term
 from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate
@@ -40,6 +42,10 @@ class Phi(Record):
 
     reach: Reals  # reach[K]: the largest spectral radius that K terms of the series serve
     vectors: Rows  # five
+    p: Rows  # J = [[p, q], [r, s]], where there are two states
+    q: Rows
+    r: Rows
+    s: Rows
     first: Rows
     second: Rows
     growth: Rows  # e^(hJ) − I
@@ -54,6 +60,8 @@ class Mover(Stepper):
 
     moves: bool  # or else only δ is wanted
     evaluates: bool  # J, or else takes it as it stands
+    growth_code: int  # these two are in compiler/powers.py; 0 for loops over J's entries
+    series_code: int
     defect: Rows
     change: Rows
     delta: Rows
@@ -98,6 +106,11 @@ def _radius(w: Mover, h: float) -> float:
     """A bound on the spectral radius of hJ over the pack, from (hJ)² so that units matter less."""
     m, J = w.states, w.start.J
     u, half, image = w.phi.vectors, offset(w.phi.vectors, m), offset(w.phi.vectors, 2 * m)
+    if w.growth_code:
+        call(w.growth_code, J.clock, J.values, u)
+        radius = h * _finite_root(u[0])
+        if radius <= _SERIES_RADIUS:
+            return radius
     for i in range(m):
         u[i] = 1.0
     _magnitudes_times(m, J, u, half)
@@ -160,23 +173,33 @@ def entry_of(J: Term, i: int, j: int) -> Lanes:
     return spread(0.0)
 
 
-@inlined
-def _by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
-    """The series for two states, if it serves. Since J² = tr·J − det, it is 2φ₂ = α + βJ."""
-    J = w.start.J
-    p, q, r, s = entry_of(J, 0, 0), entry_of(J, 0, 1), entry_of(J, 1, 0), entry_of(J, 1, 1)
-    trace, determinant = p + s, p * s - q * r
-    radius = w.radius[0] = h * _finite_root(2.0 * abs(determinant) + trace * trace)
-    if radius > _SERIES_RADIUS:
-        return False
-    alpha, beta = spread(1.0), spread(0.0)
-    for k in range(_terms(w, radius), 0, -1):
+@sliced(16)
+def _series_of_two(
+    lane: int, h: float, terms: int, P: Rows, Q: Rows, R: Rows, S: Rows, a: Rows, b: Rows, out: Rows
+) -> None:
+    """Since J² = tr·J − det, the series is 2φ₂ = α + βJ."""
+    trace, determinant = P[0] + S[0], P[0] * S[0] - Q[0] * R[0]
+    alpha, beta = spread(1.0), spread(h / (terms + 2))
+    for k in range(terms - 1, 0, -1):
         factor = h / (k + 2)
         alpha, beta = 1.0 - factor * determinant * beta, factor * (alpha + trace * beta)
+    p, q, r, s = P[0], Q[0], R[0], S[0]
     u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
-    out[0] = a[0] + 0.5 * (alpha * u + beta * (p * u + q * v))
-    out[1] = a[1] + 0.5 * (alpha * v + beta * (r * u + s * v))
-    return True
+    out[0], out[1] = (
+        a[0] + 0.5 * (alpha * u + beta * (p * u + q * v)),
+        a[1] + 0.5 * (alpha * v + beta * (r * u + s * v)),
+    )
+
+
+@inlined
+def _by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
+    """False if the series does not serve."""
+    p, q, r, s = w.phi.p, w.phi.q, w.phi.r, w.phi.s
+    trace, determinant = p[0] + s[0], p[0] * s[0] - q[0] * r[0]
+    radius = w.radius[0] = h * _finite_root(2.0 * abs(determinant) + trace * trace)
+    if radius <= _SERIES_RADIUS:
+        _series_of_two(0, h, _terms(w, radius), p, q, r, s, a, b, out)
+    return radius <= _SERIES_RADIUS
 
 
 @compiled
@@ -246,8 +269,8 @@ def share(w: Mover, x: Rows, h: float) -> None:
     if chosen:
         _form_matrices(w, h, radius)
         for e in range(m * m):
-            phi.shared[e] = total(phi.first[e]) / LANES
-            phi.shared[m * m + e] = total(phi.second[e]) / LANES
+            phi.shared[e] = largest(phi.first[e])
+            phi.shared[m * m + e] = largest(phi.second[e])
 
 
 @inlined
@@ -266,7 +289,9 @@ def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None
     if m == 2 and _by_series_of_two(w, h, a, b, out):
         return
     radius = w.radius[0] = _radius(w, h)
-    if radius <= _SERIES_RADIUS:
+    if radius <= _SERIES_RADIUS and w.series_code:
+        call(w.series_code, w.start.J.clock, w.start.J.values, a, b, out, h, _terms(w, radius))
+    elif radius <= _SERIES_RADIUS:
         _by_series(w, h, _terms(w, radius), a, b, 1.0, out)
     elif _stretches_are_cheaper(w, radius):
         _in_stretches(w, h, radius, a, b, out)
@@ -292,13 +317,18 @@ def move(w: Mover, x: Rows, h: float) -> None:
 def new_mover(assembly: Assembly) -> Mover:
     m = assembly.stepper.states
     first, second, growth, spare = rows(4, m * m)
-    phi = Phi(
-        _SERIES_REACH, rows(5 * m), first, second, growth, spare, np.zeros(2 * m * m), np.zeros(2)
-    )
+    J = assembly.stepper.start.J
+    places = {(i, j): e for e, (i, j) in enumerate(zip(entry_states(J), J.by, strict=True))}
+    p, q, r, s = (J.values[places[at] :] if at in places else rows(1) for at in np.ndindex(2, 2))
+    shared = np.zeros(2 * m * m), np.zeros(2)
+    phi = Phi(_SERIES_REACH, rows(5 * m), p, q, r, s, first, second, growth, spare, *shared)
+    growth_code, series_code = (0, 0) if m == 2 else assembly.compiled.powers_of_J()
     mover = assembly.workspace(
         Mover,
         moves=True,
         evaluates=True,
+        growth_code=growth_code,
+        series_code=series_code,
         defect=rows(m),
         change=rows(m),
         delta=rows(m),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...compiler.language import inlined, offset, spread, sqrt, where
 from ...compiler.records import Lanes, Reals, Rows, rows
-from ..assembly import Assembly, Stage, program
+from ..assembly import Assembly, Stage
 from ..layout import PATH, Program, Stepper, run_stages
 
 
@@ -98,7 +98,7 @@ def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool
             is_shifted=is_shifted,
             diagnosed_paths=assembly.diagnosed_paths,
             cap=assembly.method.cap,
-            trial=program(list(assembly.step)),
+            trial=assembly.program(list(assembly.step)),
             area=area,
             delta=delta,
             theta=rows(n),

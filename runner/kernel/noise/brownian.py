@@ -20,9 +20,7 @@ class Drawing(Stepper):
 def step_normal(w: Stepper, stream: int, spare: Rows) -> Lanes:
     """A normal for each step. They are made in pairs."""
     step = w.at[STEP]
-    z: Lanes = (
-        spare[0] if step & 1 else draw_normal(w.seed, w.at[PATH], step >> 1, 0, stream, spare)
-    )
+    z: Lanes = spare[0] if step & 1 else draw_normal(w, step >> 1, 0, stream, spare)
     return z
 
 
@@ -35,12 +33,12 @@ def increments(w: Drawing, x: Rows, h: float) -> None:
 
 def split(w: Drawing, x: Rows, h: float) -> None:
     """Set dW for the parts that are due, by a Brownian bridge over what is left of the step."""
-    path, step, part = w.at[PATH], w.at[STEP], w.at[PART]
+    step, part = w.at[STEP], w.at[PART]
     for j in range(w.noises):
         spare = offset(x, w.row + 2 * j)
         left = before = spare[1] if part else w.dW[j]
         for p in range(part, min(part + w.stride, w.parts)):
-            z = spare[0] if p & 1 else draw_normal(w.seed, path, step, p >> 1, BRIDGE + j, spare)
+            z = spare[0] if p & 1 else draw_normal(w, step, p >> 1, BRIDGE + j, spare)
             rest = 1 - 1 / (w.parts - p)
             left = rest * left - math.sqrt(rest * w.whole[0] / w.parts) * z
         spare[1], w.dW[j] = left, before - left
@@ -53,7 +51,7 @@ def draw_start(w: Starts, x: Rows, h: float) -> None:
         if is_uniform:
             z = uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
         else:
-            z = draw_normal(w.seed, w.at[PATH], 0, 0, START + i, value)
+            z = draw_normal(w, 0, 0, START + i, value)
         value[0] = location + scale * z
 
 

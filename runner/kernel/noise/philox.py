@@ -4,8 +4,18 @@ import math
 from typing import Any
 
 from ...compiler.elementary import cosine_series, normal_log, sign_from, sine_series
-from ...compiler.language import compiled, from_bits, inlined, lane_words, spread_word, sqrt, where
+from ...compiler.language import (
+    compiled,
+    from_bits,
+    inlined,
+    lane_words,
+    sliced,
+    spread_word,
+    sqrt,
+    where,
+)
 from ...compiler.records import Lanes, Rows, Words
+from ..layout import PATH, Stepper
 
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
@@ -61,8 +71,16 @@ def normal_pair(seed: int, path: int, step: Any, part: int, stream: int) -> tupl
     return where(turned, across, along), where(turned, along, across)
 
 
+@sliced(8)
+def _draw_pair(
+    path: int, seed: int, step: int, part: int, stream: int, one: Rows, other: Rows
+) -> None:
+    one[0], other[0] = normal_pair(seed, path, step, part, stream)
+
+
 @compiled
-def draw_normal(seed: int, path: int, step: int, part: int, stream: int, spare: Rows) -> Lanes:
+def draw_normal(w: Stepper, step: int, part: int, stream: int, spare: Rows) -> Lanes:
     """One normal now. Its twin waits in spare[0] for the next step or part."""
-    now, spare[0] = normal_pair(seed, path, step, part, stream)
+    _draw_pair(w.at[PATH], w.seed, step, part, stream, w.probe, spare)
+    now: Lanes = w.probe[0]
     return now

@@ -126,7 +126,7 @@ def increments(w: Sobol, x: Rows, h: float) -> None:
             if count & 1:
                 dW += w.bridge[1] * spare[0]
             else:
-                dW += w.bridge[1] * draw_normal(w.seed, w.at[PATH], count >> 1, 0, STEPS + j, spare)
+                dW += w.bridge[1] * draw_normal(w, count >> 1, 0, STEPS + j, spare)
         w.dW[j] = dW
         x[w.wiener_row + j] += dW
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compiler.language import offset
 from ...compiler.records import LANES, Array, Integers, Reals
-from ...kernel.assembly import address
+from ...kernel.linking import address
 
 _LEVELS = 9
 BINS = 1 << _LEVELS
