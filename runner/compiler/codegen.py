@@ -147,11 +147,11 @@ class _Body:
         if line.name in self.rows or line.name[0] == "c":
             self.store(f"%{line.name}", line.name)
 
-    def function(self, name: str, paths: int) -> str:
+    def function(self, name: str, paths: int, linkage: str = "internal") -> str:
         pointers = [f"%{p}i = getelementptr double, ptr %{q}, i64 %i" for p, q in _BASES]
         return "\n".join(
             [
-                f"define internal void @{name}({_ARGUMENTS}) noinline {{",
+                f"define {linkage} void @{name}({_ARGUMENTS}) noinline {{",
                 "entry: br label %loop",
                 "loop: %i = phi i64 [0, %entry], [%next, %loop]",
                 *pointers,
@@ -252,6 +252,8 @@ class Routine:
             body = _Body(width, self._rows)
             for line in piece:
                 body.compute(line)
+            if len(self._pieces) == 1:
+                return "\n".join([*parts, body.function(symbol, paths, "external")])
             parts.append(body.function(f"piece{k}", paths))
             calls.append(f"call void @piece{k}(ptr %clock, ptr %x, ptr %y)")
         entry = f"define void @{symbol}(ptr %clock, ptr %x, ptr %y) {{"

@@ -74,9 +74,9 @@ class CompiledModel:
         }
         return Coefficients.like(pattern, clock=clock, **terms)
 
-    def powers_of_J(self) -> tuple[int, int]:
+    def powers_of_J(self, has_a: bool) -> tuple[int, int]:
         """The addresses of the routines in `powers`, or zeros if J has too many entries."""
-        return self._code.jacobian.addresses(self.width)
+        return self._code.jacobian.addresses(self.width, has_a)
 
 
 def _linked(code: dict[str, Any], states: int, width: int) -> _Code:

@@ -187,21 +187,22 @@ def libm(width: int, name: str, arity: int) -> Any:
     return _intrinsic(width, [None] * arity, None, emit)
 
 
-def _fold(combine: Emit) -> Emit:
+def _halved(builder: Any, value: Any, combine: Emit, least: int) -> Any:
     """Reduce a pack by halves: a fixed order, so the same bits on every run."""
+    while (width := value.type.count // 2) >= least:
+        index = ir.VectorType(ir.IntType(32), width)
+        halves = [
+            builder.shuffle_vector(value, value, index(list(range(start, start + width))))
+            for start in (0, width)
+        ]
+        value = combine(builder, *halves)
+    return value
 
-    def emit(builder: Any, value: Any) -> Any:
-        width = value.type.count
-        while width := width // 2:
-            index = ir.VectorType(ir.IntType(32), width)
-            halves = [
-                builder.shuffle_vector(value, value, index(list(range(start, start + width))))
-                for start in (0, width)
-            ]
-            value = combine(builder, *halves)
-        return builder.extract_element(value, ir.IntType(32)(0))
 
-    return emit
+def _fold(combine: Emit) -> Emit:
+    return lambda builder, value: builder.extract_element(
+        _halved(builder, value, combine, 1), ir.IntType(32)(0)
+    )
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -217,6 +218,14 @@ def _any(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def _any_above(builder: Any, a: Any, b: Any) -> Any:
+    """Without AVX-512, to gather the tests of a whole pack costs more than to add up its lanes."""
+    one, zero = (a.type([value] * a.type.count) for value in (1.0, 0.0))
+    counts = builder.select(builder.fcmp_ordered("<=", a, b), zero, one)
+    counts = _halved(builder, counts, _instruction("fadd"), 4)
+    return _any(builder, builder.fcmp_ordered(">", counts, counts.type(None)))
+
+
 def _reinterpreted(element: Any) -> Emit:
     return lambda builder, a: builder.bitcast(a, ir.VectorType(element, a.type.count))
 
@@ -228,6 +237,7 @@ sqrt = _function([None], None, _llvm("sqrt"))
 spread = _function([Lanes], Lanes, lambda builder, a: a)
 spread_word = _function([Words], Words, lambda builder, a: a)
 anywhere = _function([Mask], types.boolean, _any)
+any_above = _function([Lanes, Lanes], types.boolean, _any_above)
 total = _function([None], types.float64, _fold(_instruction("fadd")))
 largest = _function([None], types.float64, _fold(_larger))
 bits_of = _function([Lanes], Words, _reinterpreted(WORD))

@@ -52,6 +52,8 @@ sqrt: Callable[..., Lanes] = Primitive("sqrt")
 spread: Callable[[float], Lanes] = Primitive("spread")
 spread_word: Callable[[int], Words] = Primitive("spread_word")
 anywhere: Callable[..., bool] = Primitive("anywhere")
+any_above: Callable[..., bool] = Primitive("any_above")
+"""`any_above(a, b)` is `anywhere(~(a <= b))`, and faster. So NaN counts as above."""
 total: Callable[[Lanes], float] = Primitive("total")
 largest: Callable[[Lanes], float] = Primitive("largest")
 """The largest lane of a pack that holds no NaN."""

@@ -10,7 +10,7 @@ paths through all the products at once, and reads no entry that is constant or e
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, Self
 
 from llvmlite import ir
@@ -34,10 +34,12 @@ class Sparse:
         pairs = zip(indices, operands, strict=True)
         return cls(size, tuple((index[0], index[3], operand) for index, operand in pairs))
 
-    def addresses(self, paths: int) -> tuple[int, int]:
+    def addresses(self, paths: int, has_a: bool) -> tuple[int, int]:
+        """Of `growth` and `series`. Without `has_a`, a counts as 0."""
         if len(self.entries) > _MOST_ENTRIES:
             return 0, 0
-        return _address(self, paths, _Writer.growth), _address(self, paths, _Writer.series)
+        series = _Writer.series if has_a else _Writer.series_without_a
+        return _address(self, paths, _Writer.growth), _address(self, paths, series)
 
 
 @cache
@@ -65,23 +67,36 @@ class _Writer:
                 f"llvm.fabs.v{self._width}f64",
             )
             J = {name: code.call(fabs, [v]) for name, v in self._entries(clock, values).items()}
-            image = self._times(J, [*self._times(J, [self._number(1)] * self._J.size)])
+            half = [*self._times(J, lambda j: self._number(1))]
             top = self._number(0)
-            for value in image:
+            for value in self._times(J, half.__getitem__):
                 top = code.select(code.fcmp_ordered(">", value, top), value, top)
             code.store(top, self._row(out, 0), 8)
 
-    def series(self) -> None:
-        with self._slices(5, _DOUBLE, _WORD) as (clock, values, *vectors, out, h, terms):
-            code, J = self._code, self._entries(clock, values)
-            a, b = ([self._load(rows, i) for i in range(self._J.size)] for rows in vectors)
-            v = self._plus(b, self._spread(h), self._times(J, a))  # since φ₁(z) = 1 + zφ₂(z)
-            with self._loop([terms, *v]) as ((k, *last), repeat):
-                factor = code.fdiv(h, code.sitofp(code.add(k, _WORD(2)), _DOUBLE))
-                twice = self._plus(v, self._spread(factor), self._times(J, last))
-                repeat(code.icmp_signed(">", k, _WORD(1)), [code.sub(k, _WORD(1)), *twice])
-            for i, value in enumerate(self._plus(a, self._number(0.5), twice)):
+    def series(self, has_a: bool = True) -> None:
+        with self._slices(5, _DOUBLE, _WORD) as (clock, values, a, b, out, h, terms):
+            code, states = self._code, range(self._J.size)
+            with code.goto_entry_block():
+                v, one, other = (code.alloca(self._kind, len(states)) for _ in range(3))
+            J, first = self._entries(clock, values), (self._load(b, i) for i in states)
+            if has_a:  # φ₁(z) = 1 + zφ₂(z)
+                product = self._times(J, cache(lambda j: self._load(a, j)))
+                first = self._plus(first, self._spread(h), product)
+            self._keep(first, v)
+            with self._loop([terms, v, one, other]) as ((k, last, this, spare), repeat):
+                factor = self._spread(code.fdiv(h, code.sitofp(code.add(k, _WORD(2)), _DOUBLE)))
+                product = self._times(J, partial(self._kept, last))
+                self._keep(self._plus((self._kept(v, i) for i in states), factor, product), this)
+                repeat(
+                    code.icmp_signed(">", k, _WORD(1)), [code.sub(k, _WORD(1)), this, spare, this]
+                )
+            for i in states:
+                value = code.fmul(self._number(0.5), self._kept(this, i), flags=_FUSED)
+                value = code.fadd(self._load(a, i), value, flags=_FUSED) if has_a else value
                 code.store(value, self._row(out, i), 8)
+
+    def series_without_a(self) -> None:
+        self.series(has_a=False)
 
     @contextmanager
     def _slices(self, pointers: int, *numbers: Any) -> Iterator[Sequence[Any]]:
@@ -128,20 +143,26 @@ class _Writer:
                 )
         return found
 
-    def _times(self, J: dict[str, Any], v: Sequence[Any]) -> Iterator[Any]:
+    def _times(self, J: dict[str, Any], v: Callable[[int], Any]) -> Iterator[Any]:
         """Row by row as they are asked for, so that few values are alive at once."""
         code = self._code
         for row in range(self._J.size):
             products = (
-                code.fmul(J[name], v[j], flags=_FUSED) for i, j, name in self._J.entries if i == row
+                code.fmul(J[name], v(j), flags=_FUSED) for i, j, name in self._J.entries if i == row
             )
             first = next(products, self._number(0))
             yield reduce(lambda a, b: code.fadd(a, b, flags=_FUSED), products, first)
 
-    def _plus(self, a: Sequence[Any], factor: Any, b: Iterable[Any]) -> list[Any]:
-        code = self._code
-        pairs = zip(a, b, strict=True)
-        return [code.fadd(u, code.fmul(factor, v, flags=_FUSED), flags=_FUSED) for u, v in pairs]
+    def _plus(self, a: Iterable[Any], factor: Any, b: Iterable[Any]) -> Iterator[Any]:
+        for u, v in zip(a, b, strict=True):
+            yield self._code.fadd(u, self._code.fmul(factor, v, flags=_FUSED), flags=_FUSED)
+
+    def _keep(self, values: Iterable[Any], vector: Any) -> None:
+        for i, value in enumerate(values):
+            self._code.store(value, self._code.gep(vector, [_WORD(i)]))
+
+    def _kept(self, vector: Any, i: int) -> Any:
+        return self._code.load(self._code.gep(vector, [_WORD(i)]))
 
     def _number(self, value: float) -> Any:
         return self._kind([float(value)] * self._width)

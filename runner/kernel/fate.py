@@ -2,24 +2,32 @@
 
 import math
 
-from ..compiler.language import anywhere, inlined, where
+from ..compiler.language import any_above, compiled, inlined, where
 from ..compiler.records import Rows
 from .layout import LARGEST_STATE, OVERFLOWED, UNSOLVED, Stepper
 
 
-@inlined
-def _take(w: Stepper, x: Rows, y: Rows) -> None:
+@compiled
+def _lose_failed(w: Stepper, x: Rows) -> None:
     log_z = x[w.log_z_row]
     live = abs(log_z) < math.inf
     for i in range(w.states):
-        live &= abs(y[i]) <= LARGEST_STATE
-        x[i] = y[i]
-    if anywhere(~live):
-        cause, fate = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED), x[w.fate_row]
-        x[w.fate_row] = where(~live & (fate == 0.0), cause, fate)
-        x[w.log_z_row] = where(live, log_z, math.nan)
-        for i in range(w.states):
-            x[i] = where(live, x[i], math.nan)
+        live &= abs(x[i]) <= LARGEST_STATE
+    cause, fate = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED), x[w.fate_row]
+    x[w.fate_row] = where(~live & (fate == 0.0), cause, fate)
+    x[w.log_z_row] = where(live, log_z, math.nan)
+    for i in range(w.states):
+        x[i] = where(live, x[i], math.nan)
+
+
+@inlined
+def _take(w: Stepper, x: Rows, y: Rows) -> None:
+    size = abs(x[w.log_z_row])
+    for i in range(w.states):
+        x[i] = value = y[i]
+        size += abs(value)
+    if any_above(size, LARGEST_STATE):
+        _lose_failed(w, x)
 
 
 def accept(w: Stepper, x: Rows, h: float) -> None:

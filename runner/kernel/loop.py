@@ -76,6 +76,9 @@ def _take_up(w: Loop, p: int) -> Rows:
 def _run(w: Loop, program: Program, h: float) -> None:
     """A pack goes through all the stages up to the next whole one, while it is in the cache."""
     packs, first = w.packs, 0
+    if packs.count == 1:
+        run_stages(program, 0, program.count, _take_up(w, 0), h)
+        return
     while first < program.count:
         end, is_whole = first + 1, program.is_whole[first]
         while end < program.count and program.is_whole[end] == is_whole:
@@ -113,15 +116,17 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
             t, is_last = step * grid.dt, step == grid.steps - 1
             end = grid.t_end if is_last else (step + 1) * grid.dt
             whole = w.whole[0] = end - t if is_last else grid.dt
-            for substep in range((parts + stride - 1) // stride):
-                part = substep * stride
+            part = 0
+            while part < parts:
                 if poll(w.stop):
                     return
-                h, closes = whole * min(stride, parts - part) / parts, part + stride >= parts
-                begins = t + whole * part / parts
+                begins, h, closes = t, whole, part + stride >= parts
+                if parts > 1:
+                    begins, h = t + whole * part / parts, whole * min(stride, parts - part) / parts
                 _set_clocks(w, begins, end if closes else begins + h)
                 w.at[STEP], w.at[PART] = step, part
                 _run(w, w.step, h)
                 w.at[COUNT] += 1
+                part += stride
                 w.progress[0] += w.packs.paths
         _tally(w, offset(w.frames, (slot - first_slot) * w.frame_stride), slot)

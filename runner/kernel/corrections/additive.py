@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import anywhere, call, compiled, inlined, larger, where
+from ...compiler.language import any_above, call, compiled, inlined, larger, spread, where
 from ...compiler.records import Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
@@ -41,9 +41,9 @@ def _cap_growth(w: Additive, x: Rows, h: float) -> None:
 
 @inlined
 def _noise(w: Additive, i: int, h: float) -> Lanes:
-    """N for state i."""
+    """N − S for state i."""
     f, L0f = w.start.f, w.start.L0f
-    N: Lanes = w.S[i]
+    N = spread(0.0)
     for e in range(L0f.first[i], L0f.first[i + 1]):
         growth = 0.5 * h * L0f.values[e]
         if w.bounded:  # f is 0 beyond a bound, whatever its slope before
@@ -54,22 +54,28 @@ def _noise(w: Additive, i: int, h: float) -> Lanes:
 
 def find_defect(w: Additive, x: Rows, h: float) -> None:
     """Follows a Milstein step from x to y, which has left S, g and f at x."""
-    f, L0f = w.start.f, w.start.L0f
+    f, L0f, bracket = w.start.f, w.start.L0f, w.start.bracket
     evaluate(L0f, x)
-    evaluate(w.start.bracket, x)
+    evaluate(bracket, x)
     evaluate(w.end.g, w.y)
     for e in range(0 if w.bounded or w.is_affine else L0f.count):
-        if anywhere(0.5 * h * abs(L0f.values[e]) > abs(f.values[e])):
+        if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
             _cap_growth(w, x, h)
             break
     for i in range(w.states):
         g = w.start.g.values[i]
-        w.defect[i] = h * g + _noise(w, i, h) - (w.y[i] - x[i])
         w.change[i] = h * (w.end.g.values[i] - g)
+        if w.implicit_drift:
+            w.defect[i] = h * g + (w.S[i] + _noise(w, i, h)) - (w.y[i] - x[i])
+        elif L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
+            w.defect[i] = _noise(w, i, h)  # all else cancels
 
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
-    mover, area = new_mover(assembly), np.array([0.5])
+    w, area = assembly.stepper, np.array([0.5])
+    mover = new_mover(
+        assembly, bool(w.implicit_drift or w.start.L0f.count or w.start.bracket.count)
+    )
     slopes = mover.start.df
     is_affine = not (slopes.uses_state or mover.start.f.uses_time)
     coins = new_coins(assembly)

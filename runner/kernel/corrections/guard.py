@@ -116,6 +116,7 @@ def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -
     is_singular |= mover.start.g.is_singular
     if not (mover.start.J.uses_state or is_singular):
         return
+    mover.guarded_from[0] = -1 if is_singular else _GROWTH
     around = rows(mover.states)
     # The code that is written out for J would not see that a constant entry has been cleared.
     plainly = {"evaluates": False, "growth_code": 0, "series_code": 0}

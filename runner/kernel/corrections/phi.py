@@ -34,6 +34,7 @@ _SMALL_MODEL = 8  # states, up to which forming the matrices at every step is ch
 _SERIES_REACH = np.array(
     [0.0] + [(1e-8 * math.factorial(k + 3) / 6) ** (1 / k) for k in range(1, 20)]
 )
+_COEFFICIENTS = np.array([1 / math.factorial(k + 2) for k in range(len(_SERIES_REACH))])
 
 
 @dataclass(eq=False)
@@ -41,6 +42,7 @@ class Phi(Record):
     """Room to apply φ₁(hJ) and φ₂(hJ). Matrices lie column by column."""
 
     reach: Reals  # reach[K]: the largest spectral radius that K terms of the series serve
+    coefficients: Reals  # of φ₂'s series
     vectors: Rows  # five
     p: Rows  # J = [[p, q], [r, s]], where there are two states
     q: Rows
@@ -65,7 +67,8 @@ class Mover(Stepper):
     defect: Rows
     change: Rows
     delta: Rows
-    plain: Rows  # y before it moved
+    plain: Rows  # y before it moved, if a guard may want it
+    guarded_from: Reals  # [the radius beyond which one may]
     phi: Phi
     radius: Reals  # [a bound on the spectral radius of hJ over the pack]
 
@@ -175,30 +178,53 @@ def entry_of(J: Term, i: int, j: int) -> Lanes:
 
 @sliced(16)
 def _series_of_two(
-    lane: int, h: float, terms: int, P: Rows, Q: Rows, R: Rows, S: Rows, a: Rows, b: Rows, out: Rows
+    lane: int, h: float, terms: int, c: Reals, trace: Rows, determinant: Rows
 ) -> None:
-    """Since J² = tr·J − det, the series is 2φ₂ = α + βJ."""
-    trace, determinant = P[0] + S[0], P[0] * S[0] - Q[0] * R[0]
-    alpha, beta = spread(1.0), spread(h / (terms + 2))
-    for k in range(terms - 1, 0, -1):
-        factor = h / (k + 2)
-        alpha, beta = 1.0 - factor * determinant * beta, factor * (alpha + trace * beta)
-    p, q, r, s = P[0], Q[0], R[0], S[0]
+    """Since J² = tr·J − det, φ₂(hJ) is α + βJ. Those two replace the trace and determinant."""
+    T, D = h * trace[0], h * h * determinant[0]
+    last, before = spread(c[terms]), spread(0.0)
+    for k in range(terms - 1, 0, -1):  # Clenshaw's rule
+        last, before = (c[k] - D * before) + T * last, last
+    trace[0], determinant[0] = c[0] - D * before, h * last
+
+
+@sliced(8)
+def _apply_two(
+    lane: int,
+    h: float,
+    P: Rows,
+    Q: Rows,
+    R: Rows,
+    S: Rows,
+    series: Rows,
+    a: Rows,
+    b: Rows,
+    out: Rows,
+) -> None:
+    p, q, r, s, alpha, beta = P[0], Q[0], R[0], S[0], series[0], series[1]
     u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
     out[0], out[1] = (
-        a[0] + 0.5 * (alpha * u + beta * (p * u + q * v)),
-        a[1] + 0.5 * (alpha * v + beta * (r * u + s * v)),
+        a[0] + alpha * u + beta * (p * u + q * v),
+        a[1] + alpha * v + beta * (r * u + s * v),
     )
+
+
+@sliced(8)
+def _invariants(lane: int, P: Rows, Q: Rows, R: Rows, S: Rows, out: Rows) -> None:
+    """The trace, the determinant, and a bound on the square of the spectral radius."""
+    trace, determinant = P[0] + S[0], P[0] * S[0] - Q[0] * R[0]
+    out[0], out[1], out[2] = trace, determinant, 2.0 * abs(determinant) + trace * trace
 
 
 @inlined
 def _by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
     """False if the series does not serve."""
-    p, q, r, s = w.phi.p, w.phi.q, w.phi.r, w.phi.s
-    trace, determinant = p[0] + s[0], p[0] * s[0] - q[0] * r[0]
-    radius = w.radius[0] = h * _finite_root(2.0 * abs(determinant) + trace * trace)
+    p, q, r, s, room = w.phi.p, w.phi.q, w.phi.r, w.phi.s, w.phi.vectors
+    _invariants(0, p, q, r, s, room)
+    radius = w.radius[0] = h * _finite_root(room[2])
     if radius <= _SERIES_RADIUS:
-        _series_of_two(0, h, _terms(w, radius), p, q, r, s, a, b, out)
+        _series_of_two(0, h, _terms(w, radius), w.phi.coefficients, room, offset(room, 1))
+        _apply_two(0, h, p, q, r, s, room, a, b, out)
     return radius <= _SERIES_RADIUS
 
 
@@ -310,19 +336,22 @@ def move(w: Mover, x: Rows, h: float) -> None:
             w.change[i] = where(is_free, w.change[i], 0.0)
     _apply_phi(w, x, h, w.defect, w.change, w.delta)
     for i in range(w.states if w.moves else 0):
-        w.plain[i] = w.y[i]
+        if w.radius[0] > w.guarded_from[0]:
+            w.plain[i] = w.y[i]
         w.y[i] += w.delta[i]
 
 
-def new_mover(assembly: Assembly) -> Mover:
+def new_mover(assembly: Assembly, has_defect: bool = True) -> Mover:
     m = assembly.stepper.states
     first, second, growth, spare = rows(4, m * m)
     J = assembly.stepper.start.J
     places = {(i, j): e for e, (i, j) in enumerate(zip(entry_states(J), J.by, strict=True))}
     p, q, r, s = (J.values[places[at] :] if at in places else rows(1) for at in np.ndindex(2, 2))
     shared = np.zeros(2 * m * m), np.zeros(2)
-    phi = Phi(_SERIES_REACH, rows(5 * m), p, q, r, s, first, second, growth, spare, *shared)
-    growth_code, series_code = (0, 0) if m == 2 else assembly.compiled.powers_of_J()
+    phi = Phi(
+        _SERIES_REACH, _COEFFICIENTS, rows(5 * m), p, q, r, s, first, second, growth, spare, *shared
+    )
+    growth_code, series_code = (0, 0) if m == 2 else assembly.compiled.powers_of_J(has_defect)
     mover = assembly.workspace(
         Mover,
         moves=True,
@@ -333,6 +362,7 @@ def new_mover(assembly: Assembly) -> Mover:
         change=rows(m),
         delta=rows(m),
         plain=rows(m),
+        guarded_from=np.array([math.inf]),
         phi=phi,
         radius=np.zeros(1),
     )

@@ -27,8 +27,8 @@ def step_normal(w: Stepper, stream: int, spare: Rows) -> Lanes:
 def increments(w: Drawing, x: Rows, h: float) -> None:
     """At a step's first part, set dW for the whole step."""
     for j in range(w.noises if w.at[PART] == 0 else 0):
-        w.dW[j] = math.sqrt(w.whole[0]) * step_normal(w, STEPS + j, offset(x, w.row + j))
-        x[w.wiener_row + j] += w.dW[j]
+        dW = w.dW[j] = math.sqrt(w.whole[0]) * step_normal(w, STEPS + j, offset(x, w.row + j))
+        x[w.wiener_row + j] += dW
 
 
 def split(w: Drawing, x: Rows, h: float) -> None:

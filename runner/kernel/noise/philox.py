@@ -5,6 +5,7 @@ from typing import Any
 
 from ...compiler.elementary import cosine_series, normal_log, sign_from, sine_series
 from ...compiler.language import (
+    bits_of,
     compiled,
     from_bits,
     inlined,
@@ -35,15 +36,20 @@ def _round(counter: Counter, seed: int, number: int) -> Counter:
 
 
 @inlined
+def _five_rounds(counter: Counter, seed: int, first: int) -> Counter:
+    """Written out, so that the keys are worked out once for a pack."""
+    counter = _round(_round(counter, seed, first), seed, first + 1)
+    return _round(_round(_round(counter, seed, first + 2), seed, first + 3), seed, first + 4)
+
+
+@inlined
 def random_words(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Words, Words]:
     """128 random bits for each of the paths from `path` on. Every counter is below 2³².
 
     `step` may be Words, which differ by path.
     """
     counter = lane_words() + path, spread_word(step), spread_word(part), spread_word(stream)
-    for pair in range(5):  # two rounds at a time leave the words in their registers
-        counter = _round(_round(counter, seed, 2 * pair), seed, 2 * pair + 1)
-    a, b, c, d = counter
+    a, b, c, d = _five_rounds(_five_rounds(counter, seed, 0), seed, 5)
     return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
 
 
@@ -60,27 +66,47 @@ def short_uniform(word: Words) -> Lanes:
 
 
 @inlined
-def normal_pair(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Lanes, Lanes]:
-    first, second = random_words(seed, path, step, part, stream)
+def _radius(word: Words) -> Lanes:
+    return sqrt(-2.0 * normal_log(uniform(word)))
+
+
+@inlined
+def _turned(radius: Lanes, word: Words) -> tuple[Lanes, Lanes]:
     # The angle covers a quarter of the circle, and two spare bits pick the quarter.
-    radius = sqrt(-2.0 * normal_log(uniform(first))) * sign_from(second, 0)
-    angle = (uniform(second) - 0.5) * (math.pi / 2)
+    radius, angle = radius * sign_from(word, 0), (uniform(word) - 0.5) * (math.pi / 2)
     along = radius * cosine_series(angle * angle)
     across = radius * angle * sine_series(angle * angle)
-    turned = sign_from(second, 1) < 0.0
+    turned = sign_from(word, 1) < 0.0
     return where(turned, across, along), where(turned, along, across)
 
 
+@inlined
+def normal_pair(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Lanes, Lanes]:
+    first, second = random_words(seed, path, step, part, stream)
+    return _turned(_radius(first), second)
+
+
 @sliced(8)
-def _draw_pair(
-    path: int, seed: int, step: int, part: int, stream: int, one: Rows, other: Rows
-) -> None:
-    one[0], other[0] = normal_pair(seed, path, step, part, stream)
+def _draw_words(path: int, seed: int, step: int, part: int, stream: int, a: Rows, b: Rows) -> None:
+    first, second = random_words(seed, path, step, part, stream)
+    a[0], b[0] = from_bits(first), from_bits(second)
+
+
+@sliced(16)
+def _make_radius(lane: int, a: Rows) -> None:
+    a[0] = _radius(bits_of(a[0]))
+
+
+@sliced(16)
+def _turn(lane: int, a: Rows, b: Rows) -> None:
+    a[0], b[0] = _turned(a[0], bits_of(b[0]))
 
 
 @compiled
 def draw_normal(w: Stepper, step: int, part: int, stream: int, spare: Rows) -> Lanes:
     """One normal now. Its twin waits in spare[0] for the next step or part."""
-    _draw_pair(w.at[PATH], w.seed, step, part, stream, w.probe, spare)
+    _draw_words(w.at[PATH], w.seed, step, part, stream, w.probe, spare)
+    _make_radius(0, w.probe)
+    _turn(0, w.probe, spare)
     now: Lanes = w.probe[0]
     return now

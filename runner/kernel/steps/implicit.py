@@ -6,7 +6,16 @@ They stay stable on stiff models, but damp oscillations that should last.
 
 import math
 
-from ...compiler.language import anywhere, compiled, inlined, larger, spread, where
+from ...compiler.language import (
+    any_above,
+    anywhere,
+    compiled,
+    inlined,
+    larger,
+    smaller,
+    spread,
+    where,
+)
 from ...compiler.records import Lanes, Mask, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
@@ -113,7 +122,7 @@ def _damp(w: Implicit, dW: Rows, h: float, failed: Mask, size: Lanes) -> Lanes:
     return where(jumps, _dot(w, gap, gap), math.inf)
 
 
-@inlined
+@compiled
 def _newton_step(w: Implicit, dW: Rows, h: float, is_slow: bool) -> None:
     """Factor the matrix at y, and set `step`, `trial` and each state's `weight`."""
     n, y, sizes = w.newton, w.y, w.newton.weight
@@ -138,6 +147,35 @@ def _scale_by_next_step(w: Implicit) -> None:
         move = abs(n.next_step[i])
         is_unscaled = (move * n.weight[i] > _UNSCALED) & (move < math.inf)
         n.weight[i] = where(is_unscaled & (n.trial[i] == 0.0), 1.0 / move, n.weight[i])
+
+
+@inlined
+def _converges_plainly(w: Implicit, dW: Rows, h: float) -> bool:
+    """The usual case of `_newton`, which needs no masks: every step of every path succeeds."""
+    n, y, matrices, needs_matrix = w.newton, w.y, 0, True
+    going, size = n.near_step, n.far_step  # free, since nothing is damped
+    going[0] = 1.0
+    for _ in range(_ITERATIONS):
+        if needs_matrix:
+            _newton_step(w, dW, h, matrices >= 2)
+            size[0], matrices = _dot(w, n.step, n.step), matrices + 1
+        else:
+            for i in range(w.states):
+                n.step[i], n.trial[i] = n.next_step[i], y[i] + n.next_step[i]
+        implicit_residual(w, n.trial, dW, h, n.residual)
+        solve(n.matrix, n.residual, n.next_step)
+        rest = _dot(w, n.next_step, n.next_step)
+        excess = larger(rest - 0.25 * size[0], rest * rest - _TOLERANCE * size[0])
+        still = where(smaller(excess, rest - _TOLERANCE) <= 0.0, 0.0, going[0])
+        for i in range(w.states):
+            y[i] = (y[i] + going[0] * n.step[i]) + (going[0] - still) * n.next_step[i]
+        if not any_above(still + 0.0 * rest, 0.0):
+            return True
+        needs_matrix = any_above(still * rest, _FAST * size[0])
+        if needs_matrix and any_above(still * rest, 0.5 * size[0]):
+            return False
+        going[0], size[0] = still, rest
+    return False
 
 
 @inlined
@@ -202,15 +240,10 @@ def _mark_jumps(w: Implicit, dW: Rows, h: float) -> None:
         w.on_jump[1 + i] = where(abs(n.residual[i]) > 1e-6 * size, w.on_jump[0], 0.0)
 
 
-def implicit(w: Implicit, x: Rows, h: float) -> None:
-    dW = w.dW
-    evaluate_step_terms(w, x, h)
-    for i in range(w.states):
-        w.S[i] = noise_term(w.start, i, dW, h, 1.0)
-        w.newton.base[i] = x[i] if w.implicit_noise else x[i] + w.S[i]
-        w.y[i] = x[i]
-    implicit_residual(w, w.y, dW, h, w.newton.residual)
-    finite, w.on_jump[0] = spread(0.0) == 0.0, 0.0
+@compiled
+def _solve_with_care(w: Implicit, x: Rows, dW: Rows, h: float) -> None:
+    finite = spread(0.0) == 0.0
+    _start_again(w, x, dW, h, finite)
     for i in range(w.states):
         finite &= abs(w.newton.residual[i]) < math.inf
     # In turn: a few damped steps, bisection, full steps alone, and many damped steps.
@@ -238,8 +271,30 @@ def implicit(w: Implicit, x: Rows, h: float) -> None:
             w.y[i] = where(finite, w.y[i], x[i] + h * w.start.g.values[i] + w.S[i])
 
 
+def implicit(w: Implicit, x: Rows, h: float) -> None:
+    dW = w.dW
+    evaluate_step_terms(w, x, h)
+    is_timed = w.implicit_noise and not w.noise_moves and w.end.f.uses_time
+    if is_timed:
+        evaluate(w.end.f, x)
+    for i in range(w.states):
+        S = w.S[i] = noise_term(w.start, i, dW, h, 1.0)
+        w.y[i] = x[i]
+        w.newton.base[i] = x[i] if w.implicit_noise else x[i] + S
+        if is_timed:
+            S = noise_term(w.end, i, dW, h, -1.0)
+        w.newton.known[i] = x[i] if w.noise_moves else x[i] + S
+    implicit_residual(w, w.y, dW, h, w.newton.residual)
+    w.on_jump[0] = w.unsolved[0] = 0.0
+    if not _converges_plainly(w, dW, h):
+        _solve_with_care(w, x, dW, h)
+
+
 def install(assembly: Assembly) -> None:
     w = assembly.stepper
     derivatives = [w.end.J, w.end.df, w.end.dLf] if w.implicit_noise else [w.end.J]
-    workspace = assembly.workspace(Implicit, newton=new_newton(w.states, derivatives))
+    noise_moves = w.implicit_noise and w.end.f.uses_state
+    workspace = assembly.workspace(
+        Implicit, newton=new_newton(w.states, derivatives), noise_moves=noise_moves
+    )
     assembly.step.append(Stage(implicit, workspace))

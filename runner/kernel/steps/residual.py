@@ -18,7 +18,8 @@ class Newton(Record):
     """Vectors over the states. A `step` is −M⁻¹ times a residual."""
 
     matrix: Band
-    base: Rows  # the part of the new state that is known
+    base: Rows  # x, and any explicit noise
+    known: Rows  # all of the new state that does not depend on it
     weight: Rows  # 1 / the size of each state
     residual: Rows
     step: Rows
@@ -34,6 +35,7 @@ class Newton(Record):
 @dataclass(eq=False)
 class Implicit(Stepper):
     newton: Newton
+    noise_moves: bool  # it is implicit, and depends on the state
 
 
 def new_newton(m: int, derivatives: list[Term]) -> Newton:
@@ -57,9 +59,9 @@ def new_newton(m: int, derivatives: list[Term]) -> Newton:
 def implicit_residual(w: Implicit, y: Rows, dW: Rows, h: float, residual: Rows) -> None:
     """An implicit scheme's right-hand side at y, less y."""
     evaluate(w.end.g, y)
-    if w.implicit_noise:
+    if w.noise_moves:
         evaluate(w.end.f, y)
         evaluate(w.end.Lf, y)
     for i in range(w.states):
-        value = w.newton.base[i] - y[i] + h * w.end.g.values[i]
-        residual[i] = value + noise_term(w.end, i, dW, h, -1.0) if w.implicit_noise else value
+        value = w.newton.known[i] - y[i] + h * w.end.g.values[i]
+        residual[i] = value + noise_term(w.end, i, dW, h, -1.0) if w.noise_moves else value
