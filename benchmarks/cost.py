@@ -17,7 +17,7 @@ def main(quick: bool) -> None:
 def _per_step(quick: bool) -> None:
     tasks = [Task(DUFFING_HOLMES, 32_768, STEPS, 10), Task(chain(20), 2048, STEPS, 10)]
     tasks += [] if quick else [Task(GYROSCOPE, 32_768, STEPS, GYROSCOPE.t_end)]
-    costs: dict[str, list[float | str]] = {}
+    costs: dict[str, dict[str, float]] = {}
     for task in tasks:
         progress(f"A step of {task.problem.name}")
         solvers = OURS | peers(task.problem)
@@ -30,9 +30,12 @@ def _per_step(quick: bool) -> None:
             n: solvers[n](Task(task.problem, size, STEPS, task.t_end)) for n, size in paths.items()
         }
         for name, outcome in best(solves, rounds=2 if quick else 5).items():
-            costs.setdefault(name, []).append(1e9 * outcome.call_seconds / paths[name] / STEPS)
+            costs.setdefault(name, {})[task.problem.name] = (
+                1e9 * outcome.call_seconds / paths[name] / STEPS
+            )
     header = ["", *(task.problem.name for task in tasks)]
-    table("Nanoseconds per path and step", header, ([name, *cost] for name, cost in costs.items()))
+    rows = ([name, *(cost.get(model, "") for model in header[1:])] for name, cost in costs.items())
+    table("Nanoseconds per path and step", header, rows)
 
 
 def _shapes(quick: bool) -> None:
@@ -57,6 +60,8 @@ def _shapes(quick: bool) -> None:
         name: (gcm("gceml", ours), numba_loop(True, theirs))
         for name, (ours, theirs) in shapes.items()
     }
+    unstored = gcm("gceml", single, store={"paths": 0})
+    pairs["one path of 3e6 steps, with `store.paths=0`"] = unstored, numba_loop(True, single)
     pairs["`gciml` on Duffing–Holmes, against `gceml`"] = gcm("gciml", holmes), gcm("gceml", holmes)
     rows = []
     for name, pair in pairs.items():

@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from gcm.runner.compiler.cache import cache_folder
+
 from .measure import progress, table
 from .problems import chain
 
@@ -30,9 +32,14 @@ def _run(words: list[str], cache: str) -> tuple[float, str]:
         return time.perf_counter() - began, done.stdout
 
 
+def output_and_megabytes(words: list[str], cache: str | None = None) -> tuple[str, float]:
+    output = _run([sys.executable, "-c", _MEASURE, *words], cache or str(cache_folder().resolve()))
+    *lines, peak = output[1].splitlines()
+    return "\n".join(lines), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def _megabytes(words: list[str], cache: str) -> float:
-    peak = int(_run([sys.executable, "-c", _MEASURE, *words], cache)[1].split()[-1])
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return output_and_megabytes(words, cache)[1]
 
 
 def main(quick: bool) -> None:

@@ -1,40 +1,57 @@
-"""Growth of the time with paths, steps, threads and states."""
+"""How time and memory grow with ten times the paths, steps, states and jobs of a sweep."""
 
-import numpy as np
+import json
+import sys
+from typing import Any
 
-from .measure import best, progress, table
-from .problems import DUFFING_HOLMES, chain
-from .solvers import Task, gcm
+from .measure import progress, table
+from .problems import chain
+from .process import output_and_megabytes
+
+# Each size gets a process of its own, for its peak memory. Its first call is not timed.
+_SCRIPT = """
+import json, statistics, sys, time
+from gcm.runner import run, sweep
+settings, rounds, seconds = json.loads(sys.argv[1]), int(sys.argv[2]), []
+is_sweep = "seed" in settings
+for round in range(rounds + 1):
+    began = time.perf_counter()
+    if is_sweep:
+        sweep(**settings | ({"out": str(round)} if round else {"seed": [0]}))
+    else:
+        run(**settings | ({} if round else {"ensemble": 64}))
+    seconds.append(time.perf_counter() - began)
+print(statistics.median(seconds[1:] or seconds))
+"""
+_BASE = {"model": "duffing_holmes", "ensemble": 65_536, "dt": 0.01, "t_end": 10}
+_BASE |= {"reference": "none", "plots": False}
+_CHAIN = {"ensemble": 4096, "store": {"paths": 0}}
+_JOB = {"ensemble": 256, "store": {"points": 11}}
+_CHANGES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "paths, from 65,536": ({}, {"ensemble": 655_360}),
+    "steps, from 1,000": ({}, {"t_end": 100}),
+    "states, from a chain of 10": (
+        _CHAIN | {"model": chain(5).model},
+        _CHAIN | {"model": chain(50).model},
+    ),
+    "jobs of a sweep, from 30": (_JOB | {"seed": [*range(30)]}, _JOB | {"seed": [*range(300)]}),
+}
+
+
+def _seconds_and_megabytes(settings: dict[str, Any], rounds: int) -> tuple[float, float]:
+    words = [sys.executable, "-c", _SCRIPT, json.dumps(_BASE | settings), str(rounds)]
+    output_and_megabytes([*words[:-1], "0"])  # compiling would count towards the peak
+    output, megabytes = output_and_megabytes(words)
+    return float(output), megabytes
 
 
 def main(quick: bool) -> None:
-    base, rows = Task(DUFFING_HOLMES, 32_768, 1000, 10), []
-    for scheme in ("gceml",) if quick else ("ml", "gceml", "gciml"):
-        progress(f"Growth under {scheme}")
-        solves = {
-            "base": gcm(scheme, base),
-            "paths": gcm(scheme, Task(DUFFING_HOLMES, 327_680, 1000, 10)),
-            "steps": gcm(scheme, Task(DUFFING_HOLMES, 32_768, 10_000, 100)),
-            "one": gcm(scheme, base, threads=1),
-            "two": gcm(scheme, base, threads=2),
-        }
-        # Medians, because the best of a short run is luckier than the best of a long one.
-        rounds = [
-            {key: solve().seconds for key, solve in solves.items()}
-            for _ in range(1 if quick else 5)
-        ]
-        pairs = ("paths", "base"), ("steps", "base"), ("one", "two")
-        rows.append([scheme, *(np.median([r[a] / r[b] for r in rounds]) for a, b in pairs)])
-    header = ["", "10 times the paths", "10 times the steps", "one thread / two"]
-    table("Ratios of time on Duffing–Holmes", header, rows)
-
-    lengths, rows = (5, 10, 20, 50), []
-    for scheme in ("gceml",) if quick else ("gceml", "gciml"):
-        times = best(
-            {n: gcm(scheme, Task(chain(n), 2048, 1000, 10)) for n in lengths},
-            rounds=1 if quick else 3,
+    rows = []
+    for name, pair in _CHANGES.items():
+        progress(name)
+        (time, memory), (later_time, later_memory) = (
+            _seconds_and_megabytes(settings, 1 if quick else 5) for settings in pair
         )
-        costs = [1e9 * outcome.seconds / 2048 / 1000 for outcome in times.values()]
-        rows.append([scheme, *costs, np.polyfit(np.log(lengths), np.log(costs), 1)[0]])
-    header = ["masses", *map(str, lengths), "fitted power"]
-    table("The chain: nanoseconds per path and step", header, rows)
+        rows.append([name, time, later_time / time, memory, later_memory / memory])
+    header = ["ten times the", "seconds before", "time grows", "MB before", "memory grows"]
+    table("Warm calls of `gceml`", header, rows)

@@ -37,7 +37,7 @@ class Task:
 class Outcome:
     mean: Any  # of the first state, at the saved times after 0
     seconds: float
-    call_seconds: float  # for gcm-run: also composing the config, and writing and loading HDF5
+    call_seconds: float  # for gcm-run: the whole call, and not only the simulating
 
 
 Solve = Callable[[], Outcome]
@@ -61,7 +61,7 @@ def gcm(scheme: str, task: Task, **settings: Any) -> Solve:
     settings |= {"dt": task.dt, "seed": task.seed}
     if task.saves > 1:
         settings["store"] = {"points": task.saves + 1}
-    run(ensemble=1, t_end=task.dt, **settings)
+    run(ensemble=1, t_end=task.dt, **settings)  # narrow packs compile in the first round
 
     def solve() -> Outcome:
         began = time.perf_counter()

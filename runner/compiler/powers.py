@@ -78,7 +78,8 @@ class _Writer:
             code, states = self._code, range(self._J.size)
             with code.goto_entry_block():
                 v, one, other = (code.alloca(self._kind, len(states)) for _ in range(3))
-            J, first = self._entries(clock, values), (self._load(b, i) for i in states)
+            J = self._entries(clock, values)
+            first: Iterator[Any] = (self._load(b, i) for i in states)
             if has_a:  # φ₁(z) = 1 + zφ₂(z)
                 product = self._times(J, cache(lambda j: self._load(a, j)))
                 first = self._plus(first, self._spread(h), product)

@@ -1,6 +1,7 @@
 """Run a study's jobs: here, one after another, or through one of Hydra's launchers."""
 
 import shutil
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,9 @@ class Launcher:
                 raise Unfinished(failed[final.folder])
 
         outcomes: list[Outcome] = []
+        sharing = defaultdict(list)
+        for job in jobs:
+            sharing[job.shared].append(job)
         for position, (job, name) in enumerate(zip(jobs, names, strict=True)):
             title = f"[{position + 1}/{len(jobs)}] {name}" if len(jobs) > 1 else None
             try:
@@ -56,9 +60,8 @@ class Launcher:
             except Exception as error:
                 outcomes.append(error)
                 log(job.folder, f"Failed: {failure_text(error)}")
-            if job.shared and all(
-                other.is_finished for other in jobs if other.shared == job.shared
-            ):
+            users = sharing[job.shared]
+            if job.shared and job is users[-1] and all(user.is_finished for user in users):
                 shutil.rmtree(job.shared, ignore_errors=True)
         return outcomes
 

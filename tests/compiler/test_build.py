@@ -1,11 +1,16 @@
 """The machine code that the compiler makes."""
 
 import re
+import shutil
+import subprocess
+import sys
 
 from support import command, model_file, summary_in
 
 from gcm.runner.compiler.build import optimised_module
+from gcm.runner.compiler.loader import is_compiled
 from gcm.runner.compiler.records import LANES
+from gcm.runner.kernel import linking
 from gcm.runner.kernel.steps.explicit import explicit
 
 
@@ -23,3 +28,17 @@ def test_it_compiles_although_numba_is_switched_off(monkeypatch):
     model_file("{states: {x: 1}, drift: {x: -x}, dt: 0.5, t_end: 1}")
     command("model=model.yaml scheme=ml reference=none plots=false out=run")
     assert summary_in("run")["final"]["x"]["mean"] == 0.25
+
+
+def test_a_helper_fills_the_cache_and_a_failing_one_does_no_harm(monkeypatch):
+    routines = [(explicit, width) for width in (4, 8)]
+    monkeypatch.setattr(linking, "_ROUTINES_EACH", 1)
+    monkeypatch.setenv("GCM_CACHE_DIR", "by_helper")
+    words = [f"{explicit.__module__}:explicit:{width}" for _, width in routines]
+    subprocess.run([sys.executable, "-m", linking.__name__, *words], check=True)
+    assert all(is_compiled(linking._identity(explicit), width) for _, width in routines)
+
+    monkeypatch.setenv("GCM_CACHE_DIR", "alone")
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    linking.compile_together(routines, cores=2)
+    assert all(is_compiled(linking._identity(explicit), width) for _, width in routines)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...compiler.language import compiled, inlined, larger, where
 from ...compiler.records import Integers, Lanes, Mask, Rows
 from ...compiler.terms import Term
-from ..corrections.phi import entry_of
+from ..corrections.mover import entry_of
 from ..layout import Stepper, evaluate
 
 

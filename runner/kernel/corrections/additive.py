@@ -15,7 +15,8 @@ from ..layout import evaluate
 from .areas import area_term, new_coins
 from .correction import Correction
 from .guard import install_guard
-from .phi import Mover, move, new_mover
+from .mover import Mover
+from .phi import move, new_mover
 from .theta import install_theta
 
 
@@ -40,10 +41,9 @@ def _cap_growth(w: Additive, x: Rows, h: float) -> None:
 
 
 @inlined
-def _noise(w: Additive, i: int, h: float) -> Lanes:
-    """N − S for state i."""
+def _with_noise(w: Additive, i: int, h: float, N: Lanes) -> Lanes:
+    """Adds N − S for state i."""
     f, L0f = w.start.f, w.start.L0f
-    N = spread(0.0)
     for e in range(L0f.first[i], L0f.first[i + 1]):
         growth = 0.5 * h * L0f.values[e]
         if w.bounded:  # f is 0 beyond a bound, whatever its slope before
@@ -62,20 +62,22 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
         if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
             _cap_growth(w, x, h)
             break
+    for i in range(w.states * w.bounded):  # rounded apart from the sum; see Mover
+        w.defect[i] = h * w.start.g.values[i]
     for i in range(w.states):
         g = w.start.g.values[i]
         w.change[i] = h * (w.end.g.values[i] - g)
-        if w.implicit_drift:
-            w.defect[i] = h * g + (w.S[i] + _noise(w, i, h)) - (w.y[i] - x[i])
+        if w.implicit_drift or w.bounded:
+            drift = w.defect[i] if w.bounded else h * g
+            w.defect[i] = drift + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
         elif L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
-            w.defect[i] = _noise(w, i, h)  # all else cancels
+            w.defect[i] = _with_noise(w, i, h, spread(0.0))  # all else cancels
 
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
     w, area = assembly.stepper, np.array([0.5])
-    mover = new_mover(
-        assembly, bool(w.implicit_drift or w.start.L0f.count or w.start.bracket.count)
-    )
+    has_defect = w.implicit_drift or w.bounded or w.start.L0f.count or w.start.bracket.count
+    mover = new_mover(assembly, bool(has_defect))
     slopes = mover.start.df
     is_affine = not (slopes.uses_state or mover.start.f.uses_time)
     coins = new_coins(assembly)

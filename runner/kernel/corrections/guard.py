@@ -12,7 +12,8 @@ from ...compiler.records import Lanes, Mask, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import Program, evaluate, run_stages
-from .phi import Mover, entry_of, move, row_times
+from .mover import Mover, entry_of, row_times
+from .phi import move
 
 _GROWTH = 1.5  # of hJ, below which e^(hJ) can do no harm
 _OVERFLOWING = 300.0

@@ -18,7 +18,8 @@ from . import space_time
 from .areas import area_term, new_coins
 from .correction import Correction
 from .guard import install_guard
-from .phi import Mover, move, new_mover, row_times
+from .mover import Mover, row_times
+from .phi import move, new_mover
 
 _SPIKE = 8.0  # F over f, beyond which f has a pole at the step's end
 

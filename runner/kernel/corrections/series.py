@@ -1,0 +1,118 @@
+"""φ₁(hJ) a + φ₂(hJ) b by a series on vectors, which serves a small hJ."""
+
+import math
+
+import numpy as np
+
+from ...compiler.language import (
+    call,
+    compiled,
+    inlined,
+    larger,
+    largest,
+    offset,
+    spread,
+    where,
+)
+from ...compiler.records import Lanes, Rows
+from ...compiler.terms import Term
+from .mover import Mover, row_times
+
+SERIES_RADIUS = 2.0
+# K terms of φ₂'s series leave 6ρᴷ/(K+3)! of a state that only the second term reaches.
+SERIES_REACH = np.array(
+    [0.0] + [(1e-8 * math.factorial(k + 3) / 6) ** (1 / k) for k in range(1, 20)]
+)
+COEFFICIENTS = np.array([1 / math.factorial(k + 2) for k in range(len(SERIES_REACH))])
+
+
+@inlined
+def _magnitudes_times(m: int, J: Term, v: Rows, product: Rows) -> None:
+    for i in range(m):
+        row = spread(0.0)
+        for e in range(J.first[i], J.first[i + 1]):
+            row += abs(J.values[e]) * v[J.by[e]]
+        product[i] = row
+
+
+@inlined
+def finite_root(square: Lanes) -> float:
+    return math.sqrt(largest(where(square < math.inf, square, 0.0)))
+
+
+@compiled
+def radius_bound(w: Mover, h: float) -> float:
+    """A bound on the spectral radius of hJ over the pack, from (hJ)² so that units matter less."""
+    m, J = w.states, w.start.J
+    u, half, image = w.phi.vectors, offset(w.phi.vectors, m), offset(w.phi.vectors, 2 * m)
+    if w.growth_code:
+        call(w.growth_code, J.clock, J.values, u)
+        radius = h * finite_root(u[0])
+        if radius <= SERIES_RADIUS:
+            return radius
+    for i in range(m):
+        u[i] = 1.0
+    _magnitudes_times(m, J, u, half)
+    _magnitudes_times(m, J, half, u)
+    square = spread(0.0)
+    for i in range(m):
+        square = larger(u[i], square)
+    radius = h * finite_root(square)
+    if radius <= SERIES_RADIUS:
+        return radius
+    # One step of the power method removes what is left of the units (Collatz–Wielandt).
+    for i in range(m):
+        u[i] += 1 / (h * h)
+    _magnitudes_times(m, J, u, half)
+    _magnitudes_times(m, J, half, image)
+    square = spread(0.0)
+    for i in range(m):
+        square = larger(image[i] / u[i], square)
+    return min(radius, max(h * finite_root(square), SERIES_RADIUS / 2))
+
+
+@inlined
+def terms_for(w: Mover, radius: float) -> int:
+    count = 2
+    while w.phi.reach[count] < radius:
+        count += 1
+    return count
+
+
+@compiled
+def twice_phi2(w: Mover, h: float, terms: int, v: Rows) -> Rows:
+    """2 φ₂(hJ) v, by Horner's rule. It lies in one of the first two work vectors."""
+    m = w.states
+    last, this, other = v, w.phi.vectors, offset(w.phi.vectors, m)
+    for k in range(terms, 0, -1):
+        factor = h / (k + 2)
+        for i in range(m):
+            this[i] = v[i] + factor * row_times(w.start.J, i, last)
+        last, this, other = this, other, this
+    return last
+
+
+@inlined
+def by_series(w: Mover, h: float, terms: int, a: Rows, b: Rows, share: float, out: Rows) -> None:
+    """out = φ₁a + share·φ₂b, using φ₁(z) = 1 + zφ₂(z)."""
+    v = offset(w.phi.vectors, 2 * w.states)
+    for i in range(w.states):
+        v[i] = share * b[i] + h * row_times(w.start.J, i, a)
+    twice = twice_phi2(w, h, terms, v)
+    for i in range(w.states):
+        out[i] = a[i] + 0.5 * twice[i]
+
+
+@compiled
+def in_stretches(w: Mover, h: float, radius: float, a: Rows, b: Rows, u: Rows) -> None:
+    """The result is u(1), where u' = hJu + a + sb and u(0) = 0."""
+    m, count = w.states, math.ceil(radius / SERIES_RADIUS)
+    slope, gain = offset(w.phi.vectors, 3 * m), offset(w.phi.vectors, 4 * m)
+    for i in range(m):
+        u[i] = 0.0
+    for stretch in range(count):
+        for i in range(m):
+            slope[i] = h * row_times(w.start.J, i, u) + a[i] + stretch / count * b[i]
+        by_series(w, h / count, terms_for(w, radius / count), slope, b, 1 / count, gain)
+        for i in range(m):
+            u[i] += gain[i] / count

@@ -1,0 +1,82 @@
+"""The series for a model of two states, whose J has no powers beyond the first."""
+
+
+
+from ...compiler.language import (
+    compiled,
+    inlined,
+    offset,
+    sliced,
+    spread,
+)
+from ...compiler.records import Reals, Rows
+from .mover import Mover
+from .series import SERIES_RADIUS, finite_root, terms_for
+
+
+@sliced(16)
+def _series_of_two(
+    lane: int, h: float, terms: int, c: Reals, trace: Rows, determinant: Rows
+) -> None:
+    """Since J² = tr·J − det, φ₂(hJ) is α + βJ. Those two replace the trace and determinant."""
+    T, D = h * trace[0], h * h * determinant[0]
+    last, before = spread(c[terms]), spread(0.0)
+    for k in range(terms - 1, 0, -1):  # Clenshaw's rule
+        last, before = (c[k] - D * before) + T * last, last
+    trace[0], determinant[0] = c[0] - D * before, h * last
+
+
+@compiled
+def _horner_of_two(w: Mover, h: float, terms: int, a: Rows, b: Rows, out: Rows) -> None:
+    """For a model with bounds; see Mover."""
+    p, q, r, s = w.phi.p[0], w.phi.q[0], w.phi.r[0], w.phi.s[0]
+    trace, determinant = w.phi.vectors[0], w.phi.vectors[1]
+    alpha, beta = spread(1.0), spread(0.0)
+    for k in range(terms, 0, -1):
+        factor = h / (k + 2)
+        alpha, beta = 1.0 - factor * determinant * beta, factor * (alpha + trace * beta)
+    u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
+    out[0] = a[0] + 0.5 * (alpha * u + beta * (p * u + q * v))
+    out[1] = a[1] + 0.5 * (alpha * v + beta * (r * u + s * v))
+
+
+@sliced(8)
+def _apply_two(
+    lane: int,
+    h: float,
+    P: Rows,
+    Q: Rows,
+    R: Rows,
+    S: Rows,
+    series: Rows,
+    a: Rows,
+    b: Rows,
+    out: Rows,
+) -> None:
+    p, q, r, s, alpha, beta = P[0], Q[0], R[0], S[0], series[0], series[1]
+    u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
+    out[0], out[1] = (
+        a[0] + alpha * u + beta * (p * u + q * v),
+        a[1] + alpha * v + beta * (r * u + s * v),
+    )
+
+
+@sliced(8)
+def _invariants(lane: int, P: Rows, Q: Rows, R: Rows, S: Rows, out: Rows) -> None:
+    """The trace, the determinant, and a bound on the square of the spectral radius."""
+    trace, determinant = P[0] + S[0], P[0] * S[0] - Q[0] * R[0]
+    out[0], out[1], out[2] = trace, determinant, 2.0 * abs(determinant) + trace * trace
+
+
+@inlined
+def by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
+    """False if the series does not serve."""
+    p, q, r, s, room = w.phi.p, w.phi.q, w.phi.r, w.phi.s, w.phi.vectors
+    _invariants(0, p, q, r, s, room)
+    radius = w.radius[0] = h * finite_root(room[2])
+    if radius <= SERIES_RADIUS and w.bounded:
+        _horner_of_two(w, h, terms_for(w, radius), a, b, out)
+    elif radius <= SERIES_RADIUS:
+        _series_of_two(0, h, terms_for(w, radius), w.phi.coefficients, room, offset(room, 1))
+        _apply_two(0, h, p, q, r, s, room, a, b, out)
+    return radius <= SERIES_RADIUS
