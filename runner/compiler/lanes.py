@@ -230,6 +230,15 @@ def _reinterpreted(element: Any) -> Emit:
     return lambda builder, a: builder.bitcast(a, ir.VectorType(element, a.type.count))
 
 
+def _half_twice(which: int) -> Emit:
+    def emit(builder: Any, a: Any) -> Any:
+        half = a.type.count // 2
+        lanes = [which * half + lane % half for lane in range(2 * half)]
+        return builder.shuffle_vector(a, a, ir.VectorType(ir.IntType(32), 2 * half)(lanes))
+
+    return emit
+
+
 where = _function([Mask, None, None], None, _instruction("select"))
 larger = _function([None, None], None, _larger)
 smaller = _function([None, None], None, _smaller)
@@ -240,6 +249,8 @@ anywhere = _function([Mask], types.boolean, _any)
 any_above = _function([Lanes, Lanes], types.boolean, _any_above)
 total = _function([None], types.float64, _fold(_instruction("fadd")))
 largest = _function([None], types.float64, _fold(_larger))
+lower_twice = _function([Lanes], Lanes, _half_twice(0))
+upper_twice = _function([Lanes], Lanes, _half_twice(1))
 bits_of = _function([Lanes], Words, _reinterpreted(WORD))
 from_bits = _function([Words], Lanes, _reinterpreted(DOUBLE))
 reversed_bits = _function(

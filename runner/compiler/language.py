@@ -57,6 +57,9 @@ any_above: Callable[..., bool] = Primitive("any_above")
 total: Callable[[Lanes], float] = Primitive("total")
 largest: Callable[[Lanes], float] = Primitive("largest")
 """The largest lane of a pack that holds no NaN."""
+lower_twice: Callable[[Lanes], Lanes] = Primitive("lower_twice")
+"""The lower half of the lanes, in both halves."""
+upper_twice: Callable[[Lanes], Lanes] = Primitive("upper_twice")
 bits_of: Callable[[Lanes], Words] = Primitive("bits_of")
 from_bits: Callable[..., Lanes] = Primitive("from_bits")
 reversed_bits: Callable[[Words], Words] = Primitive("reversed_bits")

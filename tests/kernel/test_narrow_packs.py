@@ -15,14 +15,18 @@ WALLED = {
     "events": {"kick": {"rate": 2, "set": {"x": "x/2"}}},
     "dt": 0.05,
 }
+TWO_NOISES = {"states": {"x": 1, "y": 0}, "drift": {"x": "y - x^3", "y": "cos(t) - x"}, "dt": 0.05}
+TWO_NOISES["diffusion"] = {"U": {"x": 0.3, "y": 0.1}, "W": {"y": 0.4}}
 CASES = {
     "the defaults": (3, {}),
+    "twins": (2, {}),
+    "twins with two noises": (1, {"model": TWO_NOISES}),
     "eight": (7, {"scheme": "ml"}),
     "sixteen": (9, {"scheme": "ml"}),
     "implicit": (1, {"scheme": "gciml", "model": "duffing_holmes"}),
     "watches": (4, {"model": "shear_building", "correction": "parabolic"}),
     "impacts": (2, {"model": "vibro_impact", "t_end": 10}),
-    "walls and jumps": (3, {"model": WALLED}),
+    "walls and jumps": (2, {"model": WALLED}),
 }
 
 
@@ -33,7 +37,7 @@ def test_the_noise_is_the_same_and_the_paths_agree_to_rounding(paths, settings, 
     monkeypatch.setattr(plan, "_WORTH_NARROWING_STEPS", 1)
     narrow = run(**settings)
     np.testing.assert_array_equal(narrow.wiener, whole.wiener)
-    for name in "trajectories", "observable_trajectories", "mean", "alive":
+    for name in "trajectories", "log_z", "observable_trajectories", "mean", "alive":
         if name in whole:
             size = np.abs(whole[name]).max(initial=0)
             np.testing.assert_allclose(narrow[name], whole[name], 1e-6, 1e-6 * size, err_msg=name)

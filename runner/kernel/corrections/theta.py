@@ -3,16 +3,27 @@
 import math
 from dataclasses import dataclass
 
-from ...compiler.language import inlined, offset, spread, sqrt, where
-from ...compiler.records import Lanes, Reals, Rows, rows
+from ...compiler.language import (
+    inlined,
+    lane_numbers,
+    lower_twice,
+    offset,
+    spread,
+    sqrt,
+    upper_twice,
+    where,
+)
+from ...compiler.records import LANES, Lanes, Reals, Rows, rows
 from ..assembly import Assembly, Stage
 from ..layout import PATH, Program, Stepper, run_stages
+from ..steps.milstein import clipped
 
 
 @dataclass(eq=False)
 class Theta(Stepper):
     is_shifted: bool
     diagnosed_paths: int
+    half: int  # of a narrow pack's lanes
     cap: float
     trial: Program  # the corrected step
     area: Reals
@@ -72,6 +83,11 @@ def _find_theta(w: Theta, x: Rows, h: float) -> None:
         w.dW[j] = 0.0
     run_stages(w.trial, 0, w.trial.count, x, h)
     w.area[0], x[w.simpler_row] = area, simpler
+    _fit_theta(w, h)
+
+
+@inlined
+def _fit_theta(w: Theta, h: float) -> None:
     _least_squares(w, w.delta, w.theta)
     length = sqrt(_square(w.noises, w.theta) / h)  # |θ|√h
     factor = where(length > w.cap, w.cap / length, 1.0) / h
@@ -89,6 +105,31 @@ def shift_by_theta(w: Theta, x: Rows, h: float) -> None:
         w.dW[j] = w.drawn[j] - h * w.theta[j] if w.is_shifted else w.drawn[j]
 
 
+def make_twins(w: Theta, x: Rows, h: float) -> None:
+    """Where half a pack is idle, it takes the trial step beside the paths' own."""
+    for row in range(w.fate_row + 1):
+        x[row] = lower_twice(x[row])
+    for j in range(w.noises):
+        w.dW[j] = where(lane_numbers() < w.half, w.dW[j], 0.0)
+
+
+def diagnose_by_twins(w: Theta, x: Rows, h: float) -> None:
+    if w.noises == 1:
+        f, along, square = w.start.f, spread(0.0), spread(0.0)
+        for i in range(w.states):
+            for e in range(f.first[i], f.first[i + 1]):
+                along += f.values[e] * w.delta[i]
+                square += f.values[e] * f.values[e]
+        shift = along / square
+        shift = where(abs(shift) < math.inf, clipped(shift, spread(w.cap * math.sqrt(h))), 0.0)
+        w.theta[0] = shift * (1 / h)
+    else:
+        _fit_theta(w, h)
+    for j in range(w.noises):
+        theta = upper_twice(w.theta[j])
+        x[w.log_z_row] += theta * (w.dW[j] - 0.5 * h * theta)
+
+
 def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool) -> None:
     """Follows the stages that leave δ in `delta`."""
     m, n = assembly.stepper.states, assembly.stepper.noises
@@ -97,6 +138,7 @@ def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool
             Theta,
             is_shifted=is_shifted,
             diagnosed_paths=assembly.diagnosed_paths,
+            half=(half := assembly.compiled.width // 2),
             cap=assembly.method.cap,
             trial=assembly.program(list(assembly.step)),
             area=area,
@@ -105,4 +147,9 @@ def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool
             drawn=rows(n),
             fit=rows(2 * m + 2 * n),
         )
-        assembly.draw.append(Stage(shift_by_theta, workspace))
+        has_room = assembly.paths <= half < LANES // 2
+        if has_room and not (is_shifted or workspace.start.bracket.count):
+            assembly.draw.append(Stage(make_twins, workspace))
+            assembly.step.append(Stage(diagnose_by_twins, workspace))
+        else:
+            assembly.draw.append(Stage(shift_by_theta, workspace))

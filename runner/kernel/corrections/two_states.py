@@ -1,7 +1,5 @@
 """The series for a model of two states, whose J has no powers beyond the first."""
 
-
-
 from ...compiler.language import (
     compiled,
     inlined,

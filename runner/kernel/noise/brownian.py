@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 from ...compiler.language import inlined, offset
-from ...compiler.records import Lanes, Rows
+from ...compiler.records import LANES, Lanes, Rows
 from ..assembly import Assembly, Stage
 from ..layout import PART, PATH, STEP, Stepper
-from .philox import BRIDGE, START, STEPS, draw_normal, random_words, uniform
+from .philox import BRIDGE, START, STEPS, draw_normal, draw_normals, random_words, uniform
 from .starts import Starts, new_starts
+
+_AHEAD = 16  # steps
 
 
 @dataclass(eq=False)
@@ -28,6 +30,17 @@ def increments(w: Drawing, x: Rows, h: float) -> None:
     """At a step's first part, set dW for the whole step."""
     for j in range(w.noises if w.at[PART] == 0 else 0):
         dW = w.dW[j] = math.sqrt(w.whole[0]) * step_normal(w, STEPS + j, offset(x, w.row + j))
+        x[w.wiener_row + j] += dW
+
+
+def increments_ahead(w: Drawing, x: Rows, h: float) -> None:
+    """The same for a narrow pack, which is too little work to keep the processor busy."""
+    step, due = w.at[STEP], w.at[STEP] & (_AHEAD - 1)
+    for j in range(w.noises if w.at[PART] == 0 else 0):
+        normals = offset(x, w.row + j * _AHEAD)
+        if due == 0:
+            draw_normals(w, step >> 1, _AHEAD // 2, STEPS + j, normals)
+        dW = w.dW[j] = math.sqrt(w.whole[0]) * normals[due]
         x[w.wiener_row + j] += dW
 
 
@@ -57,8 +70,10 @@ def draw_start(w: Starts, x: Rows, h: float) -> None:
 
 def install(assembly: Assembly) -> None:
     assembly.begin.append(Stage(draw_start, new_starts(assembly)))
-    row = assembly.claim(assembly.stepper.noises)
-    assembly.draw.append(Stage(increments, assembly.workspace(Drawing, row=row)))
+    is_narrow = assembly.compiled.width < LANES // 2
+    routine, each = (increments_ahead, _AHEAD) if is_narrow else (increments, 1)
+    row = assembly.claim(each * assembly.stepper.noises)
+    assembly.draw.append(Stage(routine, assembly.workspace(Drawing, row=row)))
 
 
 def install_split(assembly: Assembly) -> None:

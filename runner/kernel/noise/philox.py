@@ -10,6 +10,7 @@ from ...compiler.language import (
     from_bits,
     inlined,
     lane_words,
+    offset,
     sliced,
     spread_word,
     sqrt,
@@ -110,3 +111,15 @@ def draw_normal(w: Stepper, step: int, part: int, stream: int, spare: Rows) -> L
     _turn(0, w.probe, spare)
     now: Lanes = w.probe[0]
     return now
+
+
+@inlined
+def draw_normals(w: Stepper, first: int, pairs: int, stream: int, out: Rows) -> None:
+    """Those of several steps from 2·first on. The processor overlaps the pairs' long chains."""
+    for k in range(pairs):
+        pair = offset(out, 2 * k)
+        _draw_words(w.at[PATH], w.seed, first + k, 0, stream, pair, offset(pair, 1))
+    for k in range(pairs):
+        _make_radius(0, offset(out, 2 * k))
+    for k in range(pairs):
+        _turn(0, offset(out, 2 * k), offset(out, 2 * k + 1))
