@@ -37,12 +37,12 @@ def _seconds(settings: dict[str, Any]) -> float:
 
 
 def main(quick: bool) -> None:
-    common = {"dt": 0.01, "t_end": 10, "ensemble": 2**16 if quick else 2**17, "reference": "none"}
+    common = {"dt": 0.01, "t_end": 10, "ensemble": 2**15 if quick else 2**17, "reference": "none"}
     common["store"], rows = {"points": 101}, []
     for name, (base, change) in _CASES.items():
         progress(name)
         pair = common | base, common | base | change
-        rounds = [[_seconds(settings) for settings in pair] for _ in range(3 if quick else 6)]
+        rounds = [[_seconds(settings) for settings in pair] for _ in range(2 if quick else 6)]
         rows.append([name, min(r[1] for r in rounds) / min(r[0] for r in rounds)])
     table(
         "The time of a whole call of 1,000 steps, with an option over without it",

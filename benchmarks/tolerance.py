@@ -1,5 +1,6 @@
 """How often a tolerance is met, how often that claim is true, and what the search costs."""
 
+import re
 import statistics
 import time
 
@@ -9,22 +10,21 @@ from .equations import EQUATIONS
 from .measure import progress, table
 
 TOLERANCE = 0.01
-_BUDGET = 2e9
 
 
 def main(quick: bool) -> None:
-    rows, errors, searches = [], [], []
+    rows, errors, searches, budget = [], [], [], 3e8 if quick else 2e9
     for name, (model, truth) in EQUATIONS.items():
         progress(name)
         began, claims, reason = time.perf_counter(), [], ""
         for seed in (seeds := range(1 if quick else 10)):
-            found = run(model=model, tolerance=TOLERANCE, seed=seed, budget=_BUDGET).summary[
+            found = run(model=model, tolerance=TOLERANCE, seed=seed, budget=budget).summary[
                 "tolerance"
             ]
             if found["met"]:
                 claims.append(abs(found["targets"]["q"]["value"] / truth - 1) / TOLERANCE)
                 searches.append(found["work"] / found["final_work"] - 1)
-            reason = (found["reason"] or reason).split(",")[0].split(":")[0]
+            reason = re.split("[,:.] ", found["reason"] or reason)[0]
         errors += claims
         seconds = (time.perf_counter() - began) / len(seeds)
         rows.append(
