@@ -18,7 +18,7 @@ from llvmlite import ir
 from .loader import assembly_address
 from .records import LANES
 
-_MOST_ENTRIES = 1000  # LLVM takes seconds beyond this
+_MOST_ENTRIES = 320  # beyond this LLVM takes seconds, and the loops are almost as fast
 _DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _FUSED = ("contract",)
 
