@@ -64,7 +64,7 @@ def _target(summary: Summary, name: str, target: Summary) -> str:
     within = (
         ""
         if target["bound"] is None
-        else f"; as RMS over time, both are within {target['bound']:.2g}"
+        else f"; as RMS over time, both are within {target['bound']:.2g} of the truth"
     )
     return (
         f"{name} ends with mean {number_text(final['mean'], 5)} and std"

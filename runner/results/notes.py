@@ -9,6 +9,7 @@ from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
 from ..numerics.findings import Findings
+from ..numerics.overshoot import overshooting_rate
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
@@ -24,6 +25,7 @@ _UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any corr
 def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
     return [
         *_divergence(settings, findings),
+        *_overshoot(settings, findings, compiled),
         *_bounds(findings),
         *_events(findings),
         *_observables(findings),
@@ -58,6 +60,19 @@ def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
         )
     elif findings.blew_up:
         yield Doubt(f"The run diverged, although no path overflowed. {remedy.split(';')[0]}.")
+
+
+def _overshoot(settings: Settings, findings: Findings, compiled: CompiledModel) -> Iterator[str]:
+    plan = settings.plan
+    is_at_risk = plan.method.milstein == "ml" and plan.method.correction and not settings.goal
+    if not is_at_risk or findings.lost_paths or findings.blew_up:
+        return
+    if rate := overshooting_rate(compiled, plan.grid, findings.estimate):
+        yield Doubt(
+            f"The drift is nonlinear in a motion with the rate {rate:.3g}, which an explicit step"
+            " overshoots, so even the means may be far off. Use scheme=gcsiml, or"
+            f" dt={1 / rate:.1g} or less."
+        )
 
 
 def _bounds(findings: Findings) -> Iterator[str]:

@@ -99,3 +99,20 @@ def test_a_cusp_does_not_silence_the_noise():
     plain, corrected = (scalar(0, ["1 + sqrt(abs(x))"], 0, dt, 1, scheme=s)
                         for s, dt in (("ml", 0.002), ("gceml", 0.1)))  # fmt: skip
     assert corrected.std[-1] == pytest.approx(plain.std[-1], rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("drift", "scheme", "is_doubted"),
+    [
+        ("-50*x - x^3", "gceml", True),
+        ("-50*x - x^3", "gcsiml", False),
+        ("-50*x - y^3", "gceml", False),
+        ("-5*x - x^3", "gceml", False),
+    ],
+)
+def test_the_report_doubts_an_overshoot_just_when_it_spoils_the_answer(drift, scheme, is_doubted):
+    model = {"states": {"x": 1, "y": 0.1}, "drift": {"x": drift, "y": "x - y"}}
+    settings = {"model": model, "t_end": 1, "reference": "none", "ensemble": 1}
+    result, fine = run(scheme=scheme, dt=0.1, **settings), run(dt=1e-3, **settings)
+    assert (abs(result.mean[-1, 1] / fine.mean[-1, 1] - 1) > 0.05) == is_doubted
+    assert ("scheme=gcsiml" in (result.summary["doubt"] or "")) == is_doubted

@@ -32,7 +32,8 @@ def _reference_times(result: Result) -> np.ndarray:
 def mean(result: Result, path: Path | None, title: str) -> Any:
     states, some = shown_states(len(result.state), _MOST_PANELS), thinned(len(result.time))
     t, columns = result.time[some], 1 if len(states) < 4 else 2
-    with panels(path, f"Mean: {title}", len(states), columns) as axes:
+    caveat = " (unreliable under a strong tilt)" * bool(result.config["model"].get("tilt"))
+    with panels(path, f"Mean{caveat}: {title}", len(states), columns) as axes:
         for panel, i in zip(axes, states, strict=True):
             mean, std, trusted = result.mean[some, i], np.nan_to_num(result.std[some, i]), None
             if "reference_mean" in result:
