@@ -31,7 +31,7 @@ def _per_step(quick: bool) -> None:
         }
         for name, outcome in best(solves, rounds=2 if quick else 5).items():
             costs.setdefault(name, {})[task.problem.name] = (
-                1e9 * outcome.call_seconds / paths[name] / STEPS
+                1e9 * outcome.seconds / paths[name] / STEPS
             )
     header = ["", *(task.problem.name for task in tasks)]
     rows = ([name, *(cost.get(model, "") for model in header[1:])] for name, cost in costs.items())
@@ -66,9 +66,7 @@ def _shapes(quick: bool) -> None:
     rows = []
     for name, pair in pairs.items():
         progress(name)
-        ours, theirs = (
-            o.call_seconds for o in best(dict(enumerate(pair)), 2 if quick else 5).values()
-        )
+        ours, theirs = (o.seconds for o in best(dict(enumerate(pair)), 2 if quick else 5).values())
         rows.append([name, ours, ours / theirs])
     table(
         "Whole warm calls of `gceml`, against the Numba Heun loop", ["", "seconds", "ratio"], rows

@@ -36,8 +36,7 @@ class Task:
 @dataclass(frozen=True)
 class Outcome:
     mean: Any  # of the first state, at the saved times after 0
-    seconds: float
-    call_seconds: float  # for gcm-run: the whole call, and not only the simulating
+    seconds: float  # of the whole call
 
 
 Solve = Callable[[], Outcome]
@@ -50,7 +49,7 @@ def _timed(solve: Callable[[], Any]) -> Solve:
         began = time.perf_counter()
         with np.errstate(all="ignore"):
             mean = np.asarray(solve())
-        return Outcome(mean, seconds := time.perf_counter() - began, seconds)
+        return Outcome(mean, time.perf_counter() - began)
 
     return timed
 
@@ -66,8 +65,7 @@ def gcm(scheme: str, task: Task, **settings: Any) -> Solve:
     def solve() -> Outcome:
         began = time.perf_counter()
         result = run(ensemble=task.paths, t_end=task.t_end, **settings)
-        seconds = result.summary["seconds"]["simulate"]
-        return Outcome(result.mean[-task.saves :, 0], seconds, time.perf_counter() - began)
+        return Outcome(result.mean[-task.saves :, 0], time.perf_counter() - began)
 
     return solve
 

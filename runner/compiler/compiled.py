@@ -130,6 +130,13 @@ class Probe:
             _TERM(term.code)(term.clock.ctypes.data, self._x.ctypes.data, term.values.ctypes.data)
         return term.values.copy()
 
+    def jacobians(self, lanes: int) -> Array:
+        """J[lane, state, by state], at the first so many points."""
+        J, m = self.terms.J, len(self._model.states)
+        matrices = np.zeros((lanes, m, m))
+        matrices[:, entry_states(J), J.by] = self.values(J)[:, :lanes].T
+        return matrices
+
 
 def entry_states(term: Term) -> Any:
     """The state that each entry of a term belongs to."""

@@ -56,7 +56,7 @@ class Assembly:
         self.step: list[Stage] = []  # these set y
         self.interrupt: list[Stage] = []  # these see both x and y, and may change y
         self.settle: list[Stage] = []  # these make y the state, and follow it
-        self.paths = LANES  # of the run, where that is fewer
+        self.paths = LANES  # of the whole run
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.counters: dict[str, int] = {}
         packs = Packs(

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..compiler.language import call, inlined
-from ..compiler.records import Integers, Reals, Record, Rows
+from ..compiler.language import call, inlined, spread
+from ..compiler.records import Integers, Lanes, Reals, Record, Rows
 from ..compiler.terms import Coefficients, Term
 
 OVERFLOWED, UNSOLVED = 1.0, 2.0  # the fate of a lost path; that of a live one is 0
@@ -77,3 +77,13 @@ def run_stages(program: Program, first: int, end: int, x: Rows, h: float) -> Non
 def evaluate(term: Term, x: Rows) -> None:
     if term.count:
         call(term.code, term.clock, x, term.values)
+
+
+@inlined
+def entry_of(term: Term, columns: Integers, i: int, j: int) -> Lanes:
+    """The value for state i and column j, or 0. `columns` is the term's `by` or its `noise`."""
+    for e in range(term.first[i], term.first[i + 1]):
+        if columns[e] == j:
+            value: Lanes = term.values[e]
+            return value
+    return spread(0.0)

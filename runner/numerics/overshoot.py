@@ -6,7 +6,7 @@ beyond where the path goes, which is harmless only where the drift is linear.
 
 import numpy as np
 
-from ..compiler.compiled import CompiledModel, Probe, entry_states
+from ..compiler.compiled import CompiledModel, Probe
 from ..compiler.records import Array
 from ..kernel.grid import TimeGrid
 from .moments import Estimate
@@ -20,14 +20,13 @@ _MATTERS = 0.02  # of a state's size
 def overshooting_rate(compiled: CompiledModel, grid: TimeGrid, estimate: Estimate) -> float:
     """The rate of a motion whose overshoot matters, at the start or at typical states; or 0."""
     probe, m = Probe(compiled), len(compiled.model.states)
-    if not (J := probe.terms.J).uses_state:
+    if not probe.terms.J.uses_state:
         return 0.0
     mean, std = estimate.mean[:, :m], np.nan_to_num(estimate.std[:, :m])
     for slot in np.unique(np.linspace(0, grid.slots - 2, _TIMES).astype(int)):
         t, x = float(grid.times[slot]), mean[slot] + std[slot]
         probe.move(t, x[:, None])
-        hJ = np.zeros((m, m))
-        hJ[entry_states(J), J.by] = grid.dt * probe.values(J)[:, 0]
+        hJ = grid.dt * probe.jacobians(1)[0]
         # The first test spares the eigenvalues, which it bounds.
         if not _UNSTABLE**2 < np.abs(hJ @ hJ).sum(axis=1).max() < np.inf:
             continue

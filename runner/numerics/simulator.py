@@ -30,7 +30,7 @@ class Simulator:
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
         assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
-        assembly.paths = min(plan.paths, LANES)
+        assembly.paths = plan.paths
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         install_all(assembly)

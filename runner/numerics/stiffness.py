@@ -27,10 +27,8 @@ def noisy_rate(
     for slot in np.linspace(0, len(times) - 1, _TIMES + 1).astype(int)[1:]:
         mean, std = estimate.mean[slot, :m, None], np.nan_to_num(estimate.std[slot, :m, None])
         probe.move(times[slot - 1], mean + std * scatter)
-        slopes, noises = probe.values(J), probe.values(f)
-        for lane in range(lanes):
-            matrix = np.zeros((m, m))
-            matrix[entry_states(J), J.by] = slopes[:, lane]
+        noises = probe.values(f)
+        for lane, matrix in enumerate(probe.jacobians(lanes)):
             if np.isfinite(matrix).all():
                 noisy = np.unique(entry_states(f)[noises[:, lane] != 0])
                 rates.append(_rate(matrix, noisy, 10 / times[-1] if lasting else -np.inf))

@@ -31,7 +31,7 @@ def test_it_compiles_although_numba_is_switched_off(monkeypatch):
 
 
 def test_a_helper_fills_the_cache_and_a_failing_one_does_no_harm(monkeypatch):
-    routines = [(explicit, width) for width in (4, 8)]
+    routines = [(explicit, width) for width in (1, 2)]  # no other test loads these
     monkeypatch.setattr(linking, "_ROUTINES_EACH", 1)
     monkeypatch.setenv("GCM_CACHE_DIR", "by_helper")
     words = [f"{explicit.__module__}:explicit:{width}" for _, width in routines]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from ...compiler.language import compiled, inlined, larger, where
 from ...compiler.records import Integers, Lanes, Mask, Rows
 from ...compiler.terms import Term
-from ..corrections.mover import entry_of
-from ..layout import Stepper, evaluate
+from ..layout import Stepper, entry_of, evaluate
 
 
 @dataclass(eq=False)
@@ -64,7 +63,7 @@ def shape(w: Stretch, h: float) -> None:
         w.share[0] = w.now[0] + end * (1.0 - w.now[0])
         evaluate_between(w, w.start.g, g, w.y if end else w.begin)
         for i in range(w.states):
-            w.damping[i] = larger(-entry_of(w.end.J, i, i), 0.0)
+            w.damping[i] = larger(-entry_of(w.end.J, w.end.J.by, i, i), 0.0)
             lean = length * g.values[i] - (w.y[i] - w.begin[i])
             is_smooth = (length * w.damping[i] < 1.0) & (abs(lean) < 1e300)
             w.lean[2 * i + end] = where(is_smooth, lean * int(f.first[i] == f.first[i + 1]), 0.0)

@@ -11,8 +11,8 @@ from ...compiler.language import anywhere, call, compiled, inlined, larger, spre
 from ...compiler.records import Lanes, Mask, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import Program, evaluate, run_stages
-from .mover import Mover, entry_of, row_times
+from ..layout import Program, entry_of, evaluate, run_stages
+from .mover import Mover, row_times
 from .phi import move
 
 _GROWTH = 1.5  # of hJ, below which e^(hJ) can do no harm
@@ -75,7 +75,7 @@ def _drop_false_growth(w: Guard, x: Rows, h: float) -> None:
         claimed: Lanes = h * row_times(J, i, w.delta)
         is_real = h * abs(w.around[i] - w.end.g.values[i]) > 0.25 * abs(claimed)
         is_false = _is_large(w, x, i, h) & (claimed / w.delta[i] > _GROWTH) & ~is_real
-        is_false |= ~(abs(w.delta[i]) < math.inf) & (h * entry_of(J, i, i) > _OVERFLOWING)
+        is_false |= ~(abs(w.delta[i]) < math.inf) & (h * entry_of(J, J.by, i, i) > _OVERFLOWING)
         w.changed[0] = where(is_false, 1.0, w.changed[0])
         for e in range(J.first[i], J.first[i + 1]):
             J.values[e] = where(is_false, 0.0, J.values[e])

@@ -1,11 +1,8 @@
-"""The workspace in which a correction moves y, and the entries of its J."""
+"""The workspace in which a correction moves y, and products with its J."""
 
 from dataclasses import dataclass
 
-from ...compiler.language import (
-    inlined,
-    spread,
-)
+from ...compiler.language import inlined, spread
 from ...compiler.records import Lanes, Reals, Record, Rows
 from ...compiler.terms import Term
 from ..layout import Stepper
@@ -57,12 +54,3 @@ def row_times(J: Term, i: int, v: Rows) -> Lanes:
     for e in range(J.first[i], J.first[i + 1]):
         product += J.values[e] * v[J.by[e]]
     return product
-
-
-@inlined
-def entry_of(J: Term, i: int, j: int) -> Lanes:
-    for e in range(J.first[i], J.first[i + 1]):
-        if J.by[e] == j:
-            value: Lanes = J.values[e]
-            return value
-    return spread(0.0)

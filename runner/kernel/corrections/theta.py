@@ -114,7 +114,7 @@ def make_twins(w: Theta, x: Rows, h: float) -> None:
 
 
 def diagnose_by_twins(w: Theta, x: Rows, h: float) -> None:
-    if w.noises == 1:
+    if w.noises == 1:  # in closed form, which saves a quarter of a single path's time
         f, along, square = w.start.f, spread(0.0), spread(0.0)
         for i in range(w.states):
             for e in range(f.first[i], f.first[i + 1]):

@@ -1,12 +1,6 @@
 """The series for a model of two states, whose J has no powers beyond the first."""
 
-from ...compiler.language import (
-    compiled,
-    inlined,
-    offset,
-    sliced,
-    spread,
-)
+from ...compiler.language import compiled, inlined, offset, sliced, spread
 from ...compiler.records import Reals, Rows
 from .mover import Mover
 from .series import SERIES_RADIUS, finite_root, terms_for

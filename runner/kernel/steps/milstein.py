@@ -5,7 +5,7 @@ import math
 from ...compiler.language import anywhere, call, compiled, inlined, larger, offset, spread, where
 from ...compiler.records import Lanes, Rows
 from ...compiler.terms import Coefficients, Term
-from ..layout import Stepper, evaluate
+from ..layout import Stepper, entry_of, evaluate
 
 _STEEP = 8.0  # times the size of f
 
@@ -43,11 +43,11 @@ def limit_steep_noise(w: Stepper, at: Coefficients, x: Rows, h: float) -> None:
         for i in range(w.states):
             for e in range(Lf.first[i], Lf.first[i + 1]):
                 if Lf.along[e] == j:
-                    size = abs(noise_entry(f, i, Lf.noise[e]))
+                    size = abs(entry_of(f, f.noise, i, Lf.noise[e]))
                     is_steep |= anywhere(root * abs(Lf.values[e]) > _STEEP * size)
         for side in range(2 * is_steep):
             for i in range(w.states):
-                w.probe[i] = x[i] + (2 * side - 1) * root * noise_entry(f, i, j)
+                w.probe[i] = x[i] + (2 * side - 1) * root * entry_of(f, f.noise, i, j)
             call(f.code, f.clock, w.probe, offset(w.nearby, side * f.count))
         for i in range(w.states * is_steep):
             for e in range(Lf.first[i], Lf.first[i + 1]):
@@ -56,15 +56,6 @@ def limit_steep_noise(w: Stepper, at: Coefficients, x: Rows, h: float) -> None:
                         size = larger(abs(w.nearby[k]), abs(f.values[k]))
                         size = larger(abs(w.nearby[f.count + k]), size)
                         Lf.values[e] = clipped(Lf.values[e], _STEEP / root * size)
-
-
-@inlined
-def noise_entry(f: Term, i: int, j: int) -> Lanes:
-    for e in range(f.first[i], f.first[i + 1]):
-        if f.noise[e] == j:
-            value: Lanes = f.values[e]
-            return value
-    return spread(0.0)
 
 
 @inlined
