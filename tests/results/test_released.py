@@ -1,6 +1,6 @@
-"""The two promises, against results that the release at commit 29f1a5d stored.
+"""The two promises, against results that the releases at commits 29f1a5d and 12f4050 stored.
 
-Never regenerate tests/data. `commands.json` holds the command that made each folder.
+Never regenerate tests/data. Each `commands.json` holds the command that made each folder beside it.
 """
 
 import json
@@ -14,15 +14,23 @@ from support import ROOT, command, files_under, refusal, summary_in
 
 from gcm.runner import load, run
 
-DATA = ROOT / "tests" / "data" / "released"
-COMMANDS = json.loads((DATA / "commands.json").read_text())
-RESULTS = sorted(str(path.parent.relative_to(DATA)) for path in DATA.rglob("result.h5"))
+RELEASES = [ROOT / "tests" / "data" / name for name in ("released", "released_12f4050")]
+COMMANDS = {
+    name: line
+    for data in RELEASES
+    for name, line in json.loads((data / "commands.json").read_text()).items()
+}
+RESULTS = sorted(
+    str(path.parent.relative_to(data)) for data in RELEASES for path in data.rglob("result.h5")
+)
+SEARCHES = [name for name, line in COMMANDS.items() if "tolerance=" in line]
 INPUTS = {"input", "sample", "input_time", "input_value"}
 
 
 @pytest.fixture(autouse=True)
 def beside_the_models(in_empty_folder):
-    shutil.copytree(DATA, ".", dirs_exist_ok=True)
+    for data in RELEASES:
+        shutil.copytree(data, ".", dirs_exist_ok=True)
 
 
 def stored_names(folder):
@@ -62,7 +70,7 @@ def test_it_opens_whole(folder):
             np.testing.assert_array_equal(result[name], stored[()])
         assert bool(result.inputs) == ("input" in file)
     assert result.summary == summary_in(folder)
-    assert result.config["ensemble"] == 150
+    assert result.config["ensemble"] == result.summary["ensemble"]
 
 
 @pytest.mark.parametrize("folder", RESULTS)
@@ -70,7 +78,18 @@ def test_a_repeat_gives_its_numbers(folder):
     assert_same_numbers(run(repeat=folder), folder)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", SEARCHES)
+def test_its_search_finds_its_answers_within_their_bounds(name):
+    command(f"{COMMANDS[name]} out=new")
+    new, old = (summary_in(folder)["tolerance"] for folder in ("new", name))
+    assert new["met"]
+    assert new.keys() >= old.keys()
+    for target, was in old["targets"].items():
+        now = new["targets"][target]
+        assert abs(now["value"] - was["value"]) <= now["bound"] + was["bound"]
+
+
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in SEARCHES])
 def test_its_command_gives_its_numbers(name):
     """But for `peak` and `ever`, which read low at the steps, and so have a new default."""
     is_watched = "model=shaken" in COMMANDS[name] or name == "tilt"

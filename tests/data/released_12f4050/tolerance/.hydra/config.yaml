@@ -1,0 +1,28 @@
+model:
+  name: passage
+  states: {x: 0}
+  drift: {x: -x}
+  diffusion:
+    W: {x: 1}
+  observables: {passed: ever(x > 1), highest: peak(x)}
+  dt: 0.1
+  t_end: 2
+scheme: {name: gceml}
+correction: {name: parabolic, cap: 0.1, rho: null}
+reference: {name: none, refine: 16, path: null}
+dt: 0.025
+t_end: 2.0
+ensemble: 4096
+seed: 0
+watch: continuous
+sampling: sobol
+store: {paths: 3, points: 6}
+shards: 1
+tolerance: 0.05
+absolute_tolerance: 0.0
+targets: [passed, highest]
+budget: 20000000000.0
+chosen: [dt, ensemble, sampling, correction, scheme]
+checksums: {}
+plots: false
+threads: null
