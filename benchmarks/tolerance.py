@@ -1,39 +1,54 @@
 """How often a tolerance is met, how often that claim is true, and what the search costs."""
 
-import re
+import json
 import statistics
 import time
+from pathlib import Path
+from typing import Any
 
 from gcm.runner import run
 
 from .equations import EQUATIONS
 from .measure import progress, table
 
-TOLERANCE = 0.01
+# A language model wrote these to fool the search, without sight of it. Do not tune it on them.
+UNSEEN = Path(__file__).with_name("unseen.json")
 
 
-def main(quick: bool) -> None:
-    rows, errors, searches, budget = [], [], [], 3e8 if quick else 2e9
-    for name, (model, truth) in EQUATIONS.items():
+def _claims(
+    title: str, cases: dict[str, tuple[Any, float]], tolerance: float, seeds: range, budget: float
+) -> None:
+    rows, errors, searches = [], [], []
+    for name, (model, truth) in cases.items():
         progress(name)
-        began, claims, reason = time.perf_counter(), [], ""
-        for seed in (seeds := range(1 if quick else 10)):
-            found = run(model=model, tolerance=TOLERANCE, seed=seed, budget=budget).summary[
-                "tolerance"
-            ]
+        began, claims, cause = time.perf_counter(), [], ""
+        for seed in seeds:
+            summary = run(model=model, tolerance=tolerance, seed=seed, budget=budget).summary
+            found = summary["tolerance"]
             if found["met"]:
-                claims.append(abs(found["targets"]["q"]["value"] / truth - 1) / TOLERANCE)
+                claims.append(abs(found["targets"]["q"]["value"] / truth - 1) / tolerance)
                 searches.append(found["work"] / found["final_work"] - 1)
-            reason = re.split("[,:.] ", found["reason"] or reason)[0]
+            cause = found["cause"] or cause
         errors += claims
         seconds = (time.perf_counter() - began) / len(seeds)
         rows.append(
-            [name, f"{len(claims)} of {len(seeds)}", max(claims, default=""), seconds, reason]
+            [name, f"{len(claims)} of {len(seeds)}", max(claims, default=""), seconds, cause]
         )
     header = ["", "met", "worst error over the tolerance", "seconds", "why not"]
-    table(f"Equations with known answers, at tolerance={TOLERANCE:.0%}", header, rows)
+    table(f"{title}, at tolerance={tolerance:.0%}", header, rows)
     print(
         f"\n{sum(error <= 1 for error in errors)} of {len(errors)} claims were true, and the worst"
         f" was off by {max(errors):.2f} of the tolerance. In the median, the search cost"
         f" {statistics.median(searches):.2f} times the final run."
+    )
+
+
+def main(quick: bool) -> None:
+    seeds, budget = (range(1), 3e8) if quick else (range(10), 2e9)
+    _claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget)
+    unseen = {
+        case["name"]: (case["model"], case["truth"]) for case in json.loads(UNSEEN.read_text())
+    }
+    _claims(
+        "Models that the search was not tuned on", unseen, 0.02, range(1), 3e8 if quick else 2e10
     )

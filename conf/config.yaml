@@ -12,6 +12,7 @@ t_end: null     # the model's
 ensemble: 200
 seed: 0
 sampling: null  # random, or with a tolerance sobol
+adapt: null     # false, unless a tolerance chooses it
 tolerance: null
 absolute_tolerance: 0
 targets: null   # every observable, or else every state

@@ -74,6 +74,7 @@ class Model:
     dt: float | None
     t_end: float | None
     paper_steps: dict[str, float]  # the step of `reference=paper`, by the scheme that takes it
+    stricter_tests: tuple[tuple[str, str], ...] = ()  # an observable with x > b, an event at x >= b
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from . import limits
+from .boundaries import with_limits_observed
 from .checks import check_size, check_start
 from .correlation import Mixing
 from .errors import InputError, inside, unknown
@@ -138,6 +139,7 @@ class _Reader:
             drawn=tuple(self.scope.drawn),
             draws=tuple(self.scope.draws),
         )
+        model = with_limits_observed(model)
         check_size(model)
         check_start(model)
         return model

@@ -163,6 +163,36 @@ def _scaled(factor: Expression, span: Span) -> Span:
     return apply("min", *ends), apply("max", *ends)
 
 
+def is_joint(value: Expression, is_highest: bool = True) -> bool:
+    """Whether the highest (or lowest) value over a step needs several cores at theirs at once.
+
+    A span takes that for granted, and so goes too far unless the step is short.
+    """
+    op, args = value.op, value.args
+    varying = [arg for arg in args if "state" in arg.uses]
+    are_events = all(is_event(arg) or arg.is_number for arg in args)
+    if op in ("<", "<=", ">", ">="):
+        big, small = args if ">" in op else args[::-1]
+        is_quorum = big.op == "+" and all(map(is_event, big.args)) and _has_several_cores(big)
+        return is_quorum or is_joint(big, is_highest) or is_joint(small, not is_highest)
+    if op == "*" and args[0].is_number:
+        return is_joint(apply("*", *args[1:]), is_highest == (args[0].value > 0))
+    if op in ("*", "+") and not are_events and len(varying) > 1:
+        return False  # it is a core itself
+    needs_all = op in (("min", "*") if is_highest else ("max", "+"))
+    if needs_all and len(varying) > 1 and _has_several_cores(value):
+        return True
+    return op in ("min", "max", "*", "+", *_RISING) and any(
+        is_joint(a, is_highest) for a in varying
+    )
+
+
+def _has_several_cores(value: Expression) -> bool:
+    spans = Spans({})
+    spans.highest(value)
+    return len(spans.cores) > 1
+
+
 def margin(test: Expression) -> Expression | None:
     """A value that is above 0 where the test holds and below elsewhere, if there is one."""
     op, args = test.op, test.args

@@ -39,6 +39,7 @@ Settings, each with its default first
   correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
   reference=     fine (reference.refine), paper, exact, file (reference.path), none
   dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
+  adapt=         false; true, or a limit such as 0.01: halve a step where it is too long
   ensemble=      200 paths
   seed=          0
   sampling=      random, or sobol

@@ -40,6 +40,8 @@ SLOPES = (
     "margin_motion",
     "push",
     "normal",
+    "lead",
+    "core_noise",
 )
 """The terms that are derivatives."""
 
@@ -142,16 +144,26 @@ class _Calculus:
         change = sympy.Add(*(noises.get(j, 0) * d for j, d in self.along(rate, fields).items()))
         return [sympy.Add(*self.flow(value, g)), rate, change / rate if change != 0 else _ZERO]
 
+    def core_noise(self, cores: list[Expr], fields: Fields) -> Tensor:
+        for k, core in enumerate(cores):
+            if found := _sparse({(0, j, k, 0): f for j, f in self.along(core, fields).items()}):
+                return found
+        return {}
+
     def of_events(self, g: list[Expr], fields: Fields) -> dict[str, Tensor]:
         events, translate = self.model.events, self.translate
         margins, push = [translate(value) for value in self.model.margins[0]], {}
         normal: Tensor = {}
+        lead: Tensor = {}
         motions = [self.motion(margin, g, fields)[:2] for margin in margins]
         for e, margin in enumerate(margins):
             noises, slopes = self.along(margin, fields), self.gradient(margin)
             square = sympy.Add(*(slope**2 for slope in slopes.values()))
             normal |= {(i, e, 0, 0): slope / square for i, slope in slopes.items()}
-            for i, row in list(fields.items()) if motions[e][1] != 0 else ():
+            if motions[e][1] == 0:
+                continue
+            lead |= {(0, j, e, 0): part / motions[e][1] for j, part in noises.items()}
+            for i, row in list(fields.items()):
                 together = sympy.Add(*(f * noises.get(j, 0) for j, f in row.items()))
                 push[i, e, 0, 0] = together / motions[e][1]
         return {
@@ -159,6 +171,7 @@ class _Calculus:
             "margin_motion": _dense([part for motion in motions for part in motion]),
             "push": _sparse(push),
             "normal": normal,
+            "lead": _sparse(lead),
             "rates": _dense([translate(e.rate) if e.rate else _ZERO for e in events]),
             "sets": {
                 (i, e, 0, 0): translate(value)
@@ -223,6 +236,7 @@ class _Calculus:
             "watched": _dense(watched),
             "cores": _dense(cores),
             "motion": _dense([part for core in cores for part in self.motion(core, g, fields)]),
+            "core_noise": self.core_noise(cores, fields),
             "reached": _dense(reached[: len(self.running)]),
             "triggers": _dense(reached[len(self.running) :]),
             "first_margins": _dense([translate(value) for value in model.margins[1]]),

@@ -49,6 +49,7 @@ class Coefficients(Record):
     watched: Term  # what each peak, ever, first or integral takes in
     cores: Term  # smooth expressions, whose range over a step is wanted
     motion: Term  # for each core, its slope in time, the rate s² of its variance, and ds²/de
+    core_noise: Term  # how each noise moves the first core that any does; `along` is that core
     reached: Term  # as `watched`, over a step
     first_margins: Term  # likewise; for a `first`, above 0 where its test holds
     triggers: Term  # by event: 1 if its test held within the step
@@ -56,6 +57,7 @@ class Coefficients(Record):
     margin_motion: Term  # for each of those, its slope in time and the rate of its variance
     push: Term  # how far noise moves each state as it raises a margin by 1; `noise` is the event
     normal: Term  # likewise, by the shortest way
+    lead: Term  # the change of W behind that push; `noise` is the noise, and `along` the event
     rates: Term
     sets: Term  # the states' values after each event; `noise` is the event
     drawn: Term  # the random parameters

@@ -17,11 +17,12 @@ from ..kernel.between.watches import WATCHES
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
-from ..kernel.method import PLAIN_SCHEME, Method
+from ..kernel.method import MOST_PARTS, PLAIN_SCHEME, Method
 from ..numerics.moments import Estimate
 from ..numerics.plan import MOST_PATHS, Measure, Plan
 from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
+from .adapt import read_adapt
 from .tolerance import first_guesses, read_goal
 from .values import Values
 
@@ -39,6 +40,7 @@ class Settings:
     rho: float | None
     watch: str
     sampling: str
+    adapt: float  # the limit on a step's error, or 0
     dt: float
     t_end: float
     ensemble: int
@@ -67,6 +69,7 @@ class Settings:
             self.rho,
             self.watch,
             self.sampling,
+            adapt=self.adapt,
         )
         reference = self._reference_method(plain)
         stored = self.ensemble if self.stored_paths is None else self.stored_paths
@@ -94,7 +97,7 @@ class Settings:
         model = self.model
         if self.reference == "fine":
             correction = CORRECTIONS["additive" if plain == self.scheme else self.correction]
-            return Method(plain, correction.reference, parts=self.refine)
+            return Method(plain, correction.reference, parts=self.refine, adapt=self.adapt)
         if self.reference == "paper":
             scheme = "iml" if plain != "ml" and "iml" in model.paper_steps else "ml"
             if not (step := model.paper_steps.get(scheme)):
@@ -144,6 +147,7 @@ class Settings:
             "seed": self.seed,
             "watch": self.watch,
             "sampling": self.sampling,
+            "adapt": self.adapt or False,
             "store": {
                 "paths": "all" if self.stored_paths is None else self.stored_paths,
                 "points": self.stored_points or "all",
@@ -172,7 +176,12 @@ class Settings:
         assert self.goal
         goal = replace(self.goal, verdict=verdict)
         return replace(
-            self, dt=plan.grid.dt, ensemble=plan.paths, scheme=plan.method.name, goal=goal
+            self,
+            dt=plan.grid.dt,
+            ensemble=plan.paths,
+            scheme=plan.method.name,
+            adapt=plan.method.adapt,
+            goal=goal,
         )
 
 
@@ -219,6 +228,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         rho=values.positive("correction.rho"),
         watch=values.word("watch", WATCHES),
         sampling=values.word("sampling", tuple(SAMPLINGS)),
+        adapt=read_adapt(values),
         measure=_measure(values, t_end),
         goal=goal,
         dt=dt,
@@ -226,7 +236,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         ensemble=values.whole("ensemble", 1, MOST_PATHS),
         seed=values.whole("seed", 0, 2**63 - 1),
         reference=values.choice("reference", REFERENCES),
-        refine=values.whole("reference.refine", 2, 1_000_000),
+        refine=values.whole("reference.refine", 2, MOST_PARTS),
         reference_path=values.path("reference.path"),
         stored_paths=values.count_or_all("store.paths", 0),
         stored_points=values.count_or_all("store.points", 2),
@@ -236,6 +246,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         out=values.path("out"),
     )
     _refuse_combinations(settings)
+    _refuse_what_cannot_adapt(settings)
     if settings.measure.spectrum and not (goal or Segments.of(settings.plan)):
         raise InputError(
             f"measure.spectrum: needs {FEWEST_TIMES} saved times or more; raise store.points, or"
@@ -258,6 +269,24 @@ def _measure(values: Values, t_end: float) -> Measure:
     return Measure(distribution, covariance, spectrum, start)
 
 
+def _refuse_what_cannot_adapt(settings: Settings) -> None:
+    if not settings.adapt:
+        return
+    if not settings.plan.method.correction:
+        corrected = Method(settings.scheme, "additive").name
+        raise InputError(
+            f"adapt: judges a step by its correction, and scheme={settings.scheme} has none; use"
+            f" scheme={corrected}"
+        )
+    if settings.reference == "fine" and settings.refine.bit_count() != 1:
+        raise InputError(
+            f"reference.refine: must be a power of 2 under adapt, whose steps split by halves, not"
+            f" {settings.refine}; try {1 << settings.refine.bit_length()}"
+        )
+    if settings.watch == "steps" and settings.model.is_watched:
+        raise InputError("adapt: moves the steps, and so what watch=steps means; leave one out")
+
+
 def _refuse_combinations(settings: Settings) -> None:
     """Each feature names those that it cannot join, by the words that choose them here."""
     used: dict[str, Feature | bool | None] = {
@@ -265,6 +294,7 @@ def _refuse_combinations(settings: Settings) -> None:
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,
         "watch=steps": settings.watch == "steps" and settings.model.is_watched,
+        "adapt": bool(settings.adapt),
         "walls": bool(settings.model.walls),
         "events": bool(settings.model.events),
         f"reference={settings.reference}": True,

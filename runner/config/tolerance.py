@@ -8,9 +8,11 @@ from typing import Any
 from ...models.errors import InputError, inside, quoted, unknown
 from ...models.language.parser import number, plain
 from ...models.model import Model
+from ..kernel.method import MOST_PARTS, PLAIN_SCHEME
 from ..numerics.plan import MOST_PATHS
 from ..numerics.tolerance.goal import CHOOSABLE, Goal
-from ..numerics.tolerance.smoothness import is_rough
+from ..numerics.tolerance.smoothness import has_noisy_core, is_rough
+from .adapt import is_limit_open
 from .values import Values
 
 KEYS = ("tolerance", "absolute_tolerance", "targets", "budget")
@@ -37,16 +39,27 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
             "ensemble: a tolerance needs 64 paths or more; leave it out to have it chosen"
         )
     stored = values.count_or_all("store.paths", 0)
-    free = tuple(key for key in CHOOSABLE if key not in given)
+    free = _left_open(values, given)
     targets = _targets(values.text("targets"), model)
     return Goal(relative, absolute, targets, budget, free, MOST_PATHS if stored is None else stored)
+
+
+def _left_open(values: Values, given: Collection[str]) -> tuple[str, ...]:
+    """Steps adapt unasked only where they are not set, and where the settings allow them to."""
+    scheme, refine = values.text("scheme.name"), values.whole("reference.refine", 2, MOST_PARTS)
+    is_plain = "scheme" in given and scheme in PLAIN_SCHEME.values()
+    has_uneven_parts = "reference" in given and refine.bit_count() != 1
+    closed = {*given, "adapt"} if "dt" in given or is_plain or has_uneven_parts else given
+    free = tuple(key for key in CHOOSABLE if key not in closed)
+    return (*free, "limit") if is_limit_open(values) else free
 
 
 def first_guesses(
     goal: Goal, model: Model, t_end: float, given: Collection[str]
 ) -> Mapping[str, Any]:
-    # The parabola gains nothing where a coefficient jumps or meets a bound.
-    is_plain = is_rough(model) or model.walls or not model.diffusion
+    # The parabola gains nothing where a coefficient jumps or meets a bound. Where noise sets a
+    # peak, it would keep paired runs from sharing that.
+    is_plain = is_rough(model) or model.walls or has_noisy_core(model) or not model.diffusion
     guesses = {
         "dt": min(model.dt or t_end / _FIRST_STEPS, t_end),
         "ensemble": 4096 if model.is_random else 1,

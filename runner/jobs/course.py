@@ -12,7 +12,6 @@ from ..numerics.findings import Findings
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
 from ..numerics.tolerance.search import Search
-from ..numerics.tolerance.trials import Trials
 from ..numerics.tolerance.verdict import verdict_of
 from ..numerics.totals import Totals
 from ..results.notes import notes_on
@@ -38,10 +37,9 @@ class Course:
         """Returns the final run, whose settings are the job's from then on."""
         settings, began = self.settings, time.perf_counter() - self._seconds["compile"]
         assert settings.goal
-        trials = Trials(settings.plan, settings.goal, self._compiled, run)
-        verdict = verdict_of(trials, Search(trials).run())
-        assert trials.final
-        plan, totals, _ = trials.final
+        search = Search(settings.plan, settings.goal, self._compiled, run)
+        verdict = verdict_of(search, *search.run())
+        plan, totals = search.final
         searching = time.perf_counter() - began - self._seconds["compile"] - totals.seconds.sum()
         self.settings, self._seconds["search"] = settings.chosen(plan, verdict), max(searching, 0)
         return plan, totals

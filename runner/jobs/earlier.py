@@ -42,6 +42,8 @@ def grid_of(earlier: Result, given: Grid) -> Grid:
         is_new = given.keys() & TOLERANCE_KEYS[:2]
         dropped += earlier.config.get("chosen", [*CHOOSABLE, "reference"] if is_new else [])
     flat = {key: value for key, value in flat.items() if key.removesuffix(".name") not in dropped}
+    if "limit" in dropped:  # it was chosen, for adapt=true
+        flat["adapt"] = True
     if "targets" in flat:
         flat["targets"] = None if "model" in given else ",".join(flat["targets"])
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}

@@ -168,6 +168,8 @@ def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | No
             for c in (saved, wanted)
         ]
         return f"it was {kinds[0]}, and this is {kinds[1]}"
+    if any("adapt" not in job for job in old):  # a release without it began this
+        old, new = ([_as_before_adapt(job) for job in jobs] for jobs in (old, new))
     old, new = list(map(_identity, old)), list(map(_identity, new))
     if old != new and all(job in new for job in old) and all(job in old for job in new):
         return "the same jobs in another order, so put the settings as they were to resume"
@@ -184,8 +186,18 @@ def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | No
     return None
 
 
+def _as_before_adapt(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Where adapt is not asked for, it makes no difference whether a search was free to use it."""
+    chosen = [key for key in config.get("chosen", ()) if key != "adapt"]
+    is_asked_for = config.get("adapt") and "adapt" not in config.get("chosen", ())
+    adapt = config["adapt"] if is_asked_for else False
+    return {**config, "adapt": adapt, **({"chosen": chosen} if "chosen" in config else {})}
+
+
 def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
     flat = OLD_MEANINGS | flattened(config)
+    if "limit" in config.get("chosen", ()):
+        flat["adapt"] = True
     flat = {
         key: value
         for key, value in flat.items()

@@ -96,7 +96,8 @@ class Job:
 
         def run(plan: Plan, begun: Totals) -> Totals:
             kind = "Measuring the error of" if plan.is_trial else "Running with"
-            watch(0, f"{kind} dt={plan.grid.dt:g}, {plan.paths:,} paths")
+            adapt = f", adapt={plan.method.adapt:g}" if plan.method.adapt else ""
+            watch(0, f"{kind} dt={plan.grid.dt:g}{adapt}, {plan.paths:,} paths")
             place(plan).mkdir(exist_ok=True)
             if not plan.is_trial:
                 final = replace(self, settings=settings.chosen(plan, None), part=place(plan))

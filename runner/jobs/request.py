@@ -22,7 +22,7 @@ from .earlier import begun_config, grid_of, keeps_verdict
 from .reference_file import with_table
 
 _USUAL = {"scheme.name": "gceml", "correction.name": "additive", "reference.name": "fine"}
-_USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling")}
+_USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling", "adapt")}
 
 
 @dataclass(frozen=True)

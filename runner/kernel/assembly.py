@@ -1,5 +1,6 @@
 """Put a method's time loop together from the stages that its features install."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -9,12 +10,15 @@ import numpy as np
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Record, rows
 from ..compiler.terms import Coefficients
+from .clocks import schedule_of
 from .grid import TimeGrid
-from .layout import PACK, Packs, Program, Stepper
+from .layout import HISTORY_ROWS, NODE, PACK, Control, Packs, Program, Stepper, Stretch
 from .linking import Routine, address
 from .method import Method
 
 W = TypeVar("W", bound=Stepper)
+
+_EVENT_HALVINGS = 2
 
 
 @dataclass(frozen=True)
@@ -48,29 +52,34 @@ class Assembly:
         self, compiled: CompiledModel, method: Method, grid: TimeGrid, seed: int = 0
     ) -> None:
         self.compiled, self.model, self.method = compiled, compiled.model, method
-        self.grid = grid
+        self.grid, self.schedule = grid, schedule_of(self.model, grid)
+        self.stop = np.zeros(1, np.int64)  # another thread sets it to end the run
         m, n = len(self.model.states), len(self.model.noises)
         self.begin: list[Stage] = []
         self.prepare: list[Stage] = []  # once for all paths
-        self.draw: list[Stage] = []  # these set dW, and whatever else is random
+        self.draw: list[Stage] = []  # these set dW; the later lists also run on its halves
+        self.enter: list[Stage] = []  # these see x alone
         self.step: list[Stage] = []  # these set y
         self.interrupt: list[Stage] = []  # these see both x and y, and may change y
         self.settle: list[Stage] = []  # these make y the state, and follow it
         self.paths = LANES  # of the whole run
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
+        self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
         self.counters: dict[str, int] = {}
         packs = Packs(
             first_path=0, paths=0, count=0, rows=compiled.row_count, values=rows(0), first_address=0
         )
-        self._at = np.zeros(5, np.int64)
+        self.changing_rows = list(range(packs.rows))  # those that a step may change
+        self._at = np.zeros(NODE + 1, np.int64)
         self._packs = packs
         self._programs: list[Program] = []
         self.stepper = Stepper(
             states=m,
             noises=n,
             seed=seed,
-            parts=method.parts,
-            stride=method.stride,
+            # Steps that adapt make their parts by halving.
+            parts=1 if method.adapt else method.parts,
+            stride=1 if method.adapt else method.stride,
             start=self.coefficients(),
             end=self.coefficients(),
             implicit_drift=method.milstein in ("siml", "iml"),
@@ -80,7 +89,8 @@ class Assembly:
             log_z_row=self.claim(1),
             fate_row=self.claim(1),
             simpler_row=self.counter("simpler"),
-            wiener_row=self.claim(n),
+            stopped_row=self.claim(1),
+            wiener_row=self.claim_for_draws(n),
             at=self._at,
             whole=np.zeros(1),
             dW=rows(n),
@@ -89,16 +99,49 @@ class Assembly:
             S=rows(m),
             probe=rows(m),
             nearby=rows(2 * len(self.model.diffusion)),
-            cut=rows(2) + 1,
-            crossing=rows(m),
-            met=rows(len(self.model.running)),
+            stretch=Stretch(
+                since=rows(1),
+                until=rows(1) + 1,
+                begin=rows(m),
+                finish=rows(m),
+                has_event=rows(1),
+                bridge=rows(1),
+                share=rows(1),
+            ),
+            control=self._new_control(),
             unsolved=rows(1),
             on_jump=rows(1 + m),
         )
 
+    def _new_control(self) -> Control:
+        method, m = self.method, len(self.model.states)
+        # A step's error goes as its square, so with this limit every local step is split alike.
+        limit = method.adapt / method.substeps**2
+        halvings = method.substeps.bit_length() - 1
+        return Control(
+            adapts=bool(limit),
+            limit=limit,
+            event_depth=halvings + _EVENT_HALVINGS,
+            # A joint test's error goes as the root of the step, and so needs this many for order 1.
+            joint_depth=halvings + _EVENT_HALVINGS + math.ceil(-math.log2(limit or 1)),
+            checked_paths=0,
+            checks_all=bool(limit),
+            history_row=self.claim(HISTORY_ROWS * m),
+            delta=rows(m),
+            is_rehearsal=np.zeros(1, np.int64),
+            is_taken=rows(1) + 1,
+            may_halve=rows(1),
+            asked_depth=rows(1),
+        )
+
     @property
     def stages(self) -> list[Stage]:
-        return [*self.prepare, *self.draw, *self.step, *self.interrupt, *self.settle]
+        return [*self.prepare, *self.draw, *self.enter, *self.step, *self.interrupt, *self.settle]
+
+    @property
+    def routines(self) -> list[Routine]:
+        """Of all its programs, as they were made."""
+        return [stage.routine for made in self._programs for stage in vars(made)["stages"]]
 
     def program(self, stages: Sequence[Stage]) -> Program:
         """It can run once the assembly is linked."""
@@ -114,6 +157,12 @@ class Assembly:
 
     def claim(self, count: int) -> int:
         """The first of `count` new rows in every pack. They start at 0, and last over the steps."""
+        first = self.claim_for_draws(count)
+        self.changing_rows += range(first, first + count)
+        return first
+
+    def claim_for_draws(self, count: int) -> int:
+        """Likewise, for rows that need not be put back when a step is rejected."""
         self._packs.rows += count
         return self._packs.rows - count
 

@@ -2,15 +2,23 @@
 
 from . import fate
 from .assembly import Assembly, Feature, Stage
-from .between import events, ranges, walls, watches
+from .between import bridges, events, joint, ranges, walls, watches
+from .control import errors, halving
 from .corrections import CORRECTIONS
+from .method import Method
 from .noise import brownian, sobol, starts, tilt
-from .steps import STEPS
+from .steps import STEPS, WEAK_ORDER
 
 SAMPLINGS = {"random": Feature(brownian.install), "sobol": sobol.SAMPLING}
 
 
-def install_all(assembly: Assembly) -> None:
+def weak_order(method: Method) -> float:
+    """That of its means, on a smooth equation."""
+    return CORRECTIONS[method.correction].weak_order if method.correction else WEAK_ORDER
+
+
+def install_all(assembly: Assembly) -> joint.Joint | None:
+    """Returns the workspace that watches joint tests, if there is one."""
     correction = CORRECTIONS.get(assembly.method.correction or "")
     SAMPLINGS[assembly.method.sampling].install(assembly)
     starts.install(assembly)
@@ -21,8 +29,14 @@ def install_all(assembly: Assembly) -> None:
     STEPS[assembly.method.milstein](assembly)
     if correction:
         correction.install(assembly)
-    walls.install_start(assembly)
-    cores = ranges.install(assembly)
-    events.install(assembly, cores)
-    walls.install(assembly)
-    watches.install(assembly)
+    assembly.begin += walls.stages(assembly, walls.mirror_start)
+    errors.install(assembly)
+    bridges.install(assembly)
+    stretch_ranges = ranges.install(assembly)
+    joint_tests = joint.install(assembly)
+    stretch_watches, jump_watches = watches.install(assembly)
+    stretch_walls = walls.stages(assembly, walls.reflect_stretch)
+    events.install(assembly, stretch_ranges, stretch_walls + stretch_watches, jump_watches)
+    assembly.interrupt += walls.stages(assembly, walls.reflect)
+    halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))
+    return joint_tests

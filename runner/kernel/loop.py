@@ -3,22 +3,9 @@
 from dataclasses import dataclass
 
 from ..compiler.language import call, compiled, inlined, offset, poll
-from ..compiler.records import LANES, Integers, Reals, Record, Rows
+from ..compiler.records import LANES, Integers, Rows
+from .clocks import Schedule, set_clocks
 from .layout import COUNT, PACK, PART, PATH, STEP, Program, Stepper, run_stages
-
-
-@dataclass(eq=False)
-class Schedule(Record):
-    """The time grid, and the inputs' samples end to end."""
-
-    dt: float
-    t_end: float
-    steps: int
-    saved: Integers  # the steps done at each slot
-    inputs: int
-    input_first: Integers
-    input_times: Reals
-    input_values: Reals
 
 
 @dataclass(eq=False)
@@ -26,6 +13,7 @@ class Loop(Stepper):
     """A frame is the block at a saved time: by pack, `columns` values, log Z, and perhaps W."""
 
     schedule: Schedule
+    saved: Integers  # the steps done at each slot
     begin: Program
     step: Program
     tallies: Program  # each is a routine(workspace, frame, the rows of a pack in it, slot)
@@ -35,34 +23,7 @@ class Loop(Stepper):
     frame_stride: int  # 0 where frames are not kept
     stop: Integers
     progress: Integers  # path-steps done
-
-
-@compiled
-def _input(schedule: Schedule, k: int, t: float) -> float:
-    times, values = schedule.input_times, schedule.input_values
-    low, high = schedule.input_first[k], schedule.input_first[k + 1] - 1
-    slack = 1e-14 * t  # i·dt may miss the first or last sample by rounding
-    if not times[low] - slack <= t <= times[high] + slack:
-        return 0.0
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if times[middle] <= t else (low, middle)
-    share = (t - times[low]) / (times[high] - times[low])
-    return float(values[low] + share * (values[high] - values[low]))
-
-
-@compiled
-def _set_clocks(w: Loop, t: float, later: float) -> None:
-    start, end, inputs = w.start, w.end, w.schedule.inputs
-    start.clock[0], end.clock[0] = t, later
-    for k in range(inputs):
-        now = start.clock[1 + k] = _input(w.schedule, k, t)
-        then = end.clock[1 + k] = _input(w.schedule, k, later)
-        slope = (then - now) / (later - t) if later > t else 0.0
-        start.clock[1 + inputs + k] = end.clock[1 + inputs + k] = slope
-    start.clock[1 + 2 * inputs] = end.clock[1 + 2 * inputs] = 0.5 * (t + later)
-    call(start.tick, start.clock)
-    call(end.tick, end.clock)
+    steps_per_move: int  # over 1 where a move is halved throughout
 
 
 @inlined
@@ -109,10 +70,10 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     grid, parts, stride = w.schedule, w.parts, w.stride
     for slot in range(first_slot, end_slot):
         if slot == 0:
-            _set_clocks(w, 0.0, 0.0)
+            set_clocks(w, grid, 0.0, 0.0)
             w.at[COUNT] = 0
             _run(w, w.begin, 0.0)
-        for step in range(grid.saved[max(slot - 1, 0)], grid.saved[slot]):
+        for step in range(w.saved[max(slot - 1, 0)], w.saved[slot]):
             t, is_last = step * grid.dt, step == grid.steps - 1
             end = grid.t_end if is_last else (step + 1) * grid.dt
             whole = w.whole[0] = end - t if is_last else grid.dt
@@ -123,10 +84,10 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
                 begins, h, closes = t, whole, part + stride >= parts
                 if parts > 1:
                     begins, h = t + whole * part / parts, whole * min(stride, parts - part) / parts
-                _set_clocks(w, begins, end if closes else begins + h)
+                set_clocks(w, grid, begins, end if closes else begins + h)
                 w.at[STEP], w.at[PART] = step, part
                 _run(w, w.step, h)
                 w.at[COUNT] += 1
                 part += stride
-                w.progress[0] += w.packs.paths
+                w.progress[0] += w.packs.paths * w.steps_per_move
         _tally(w, offset(w.frames, (slot - first_slot) * w.frame_stride), slot)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+MOST_PARTS = 1_000_000
 PLAIN_SCHEME = {
     "ml": "ml",
     "siml": "siml",
@@ -25,6 +26,8 @@ class Method:
     sampling: str = "random"
     parts: int = 1  # that each step is split into, on the same Brownian path
     stride: int = 1  # parts taken at a time
+    adapt: float = 0.0  # the limit on a step's error, past which it is halved; 0 for fixed steps
+    shares_maxima: bool = False  # between the steps, with a run of two parts on the same paths
 
     @property
     def name(self) -> str:

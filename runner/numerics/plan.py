@@ -14,6 +14,7 @@ from ..kernel.method import Method
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000
+_CHECKED_PATHS = 256
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,15 @@ class Plan:
             if self.reference.parts > 1 and not self.is_trial:
                 methods["check"] = replace(self.reference, stride=2)
         return methods
+
+    def checked_paths(self, role: str) -> int:
+        """The first so many have their steps' errors estimated, which slows them a little."""
+        method = self.methods[role]
+        is_bounded = self.is_grouped and role == ("reference" if self.is_trial else "main")
+        if method.adapt or is_bounded:
+            return self.paths
+        is_checked = role == "main" and not self.is_trial and self.correction is not None
+        return min(self.paths, _CHECKED_PATHS) if is_checked else 0
 
     @property
     def is_sobol(self) -> bool:

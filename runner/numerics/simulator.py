@@ -8,13 +8,16 @@ import numpy as np
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array, Integers, rows
 from ..kernel.assembly import Assembly, program
+from ..kernel.between.joint import in_doubt
+from ..kernel.control.errors import too_long
 from ..kernel.features import install_all
 from ..kernel.layout import OVERFLOWED, UNSOLVED
 from ..kernel.linking import Routine, address
-from ..kernel.loop import Loop, Schedule, advance
+from ..kernel.loop import Loop, advance
 from .plan import Plan
 from .statistics import STATISTICS
 from .statistics.statistic import Tallier
+from .step_lengths import StepLengths
 from .totals import Count, Sums
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
@@ -30,17 +33,20 @@ class Simulator:
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
         assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
-        assembly.paths = plan.paths
+        assembly.paths, assembly.stop = plan.paths, stop
+        assembly.stepper.control.checked_paths = plan.checked_paths(role)
+        assembly.stepper.control.checks_all |= plan.is_grouped
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
-        install_all(assembly)
+        self._joint_tests = install_all(assembly)
         self._counters = assembly.counters if role == "main" else {}
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
         packs.first_address = packs.values.ctypes.data
         self._loop = assembly.workspace(
             Loop,
-            schedule=_schedule(plan),
+            schedule=assembly.schedule,
+            saved=plan.grid.saved_steps,
             begin=assembly.program(assembly.begin),
             step=assembly.program(assembly.stages),
             tallies=program([]),
@@ -50,15 +56,16 @@ class Simulator:
             frame_stride=0,
             stop=stop,
             progress=np.zeros(1, np.int64),
+            steps_per_move=assembly.method.substeps if assembly.method.adapt else 1,
         )
 
     @property
     def routines(self) -> list[tuple[Routine, int]]:
         """What `link` will need, each with its width. The steps, which are largest, come first."""
         assembly = self._assembly
-        stages = *assembly.step, *assembly.interrupt, *assembly.stages, *assembly.begin
+        largest = [stage.routine for stage in (*assembly.interrupt, *assembly.step)]
         tallies = [tallier.stage.routine for tallier in self._new_talliers(1).values()]
-        narrow = [(stage.routine, assembly.compiled.width) for stage in stages]
+        narrow = [(routine, assembly.compiled.width) for routine in largest + assembly.routines]
         return [*narrow, *((routine, LANES) for routine in (advance, *tallies))]
 
     def link(self) -> None:
@@ -115,7 +122,23 @@ class Simulator:
             sums[f"on the bounds of {i}"] = _count(
                 (values <= lower.value) | (values >= upper.value)
             )
+        sums[f"steps of {self._role}"] = self._step_lengths()
         return sums
+
+    def _step_lengths(self) -> StepLengths:
+        w, packs, assembly = self._loop, self._loop.packs, self._assembly
+        tried = self._plan.grid.steps * assembly.method.substeps * packs.paths
+        if assembly.tried_row is not None:
+            tried = int(self._by_path(assembly.tried_row).sum())
+        checked = min(packs.paths, max(w.control.checked_paths - packs.first_path, 0))
+        counts = [0, 0, 0]
+        if checked:
+            paths = np.concatenate(packs.values[: -(-checked // LANES)], axis=1)[:, :checked]
+            kinds = np.array(too_long(w, paths))
+            if self._joint_tests and not assembly.method.adapt:
+                kinds[:2] |= in_doubt(self._joint_tests, paths)  # it is not blind
+            counts = (kinds & (paths[w.fate_row] == 0)).sum(axis=1)  # lost paths are counted apart
+        return StepLengths(*(np.array(count, float) for count in (tried, checked, *counts)))
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
@@ -129,17 +152,3 @@ class Simulator:
 
 def _count(by_path: Any) -> Count:
     return Count(np.array(np.count_nonzero(by_path)))
-
-
-def _schedule(plan: Plan) -> Schedule:
-    signals, grid = plan.model.inputs.values(), plan.grid
-    return Schedule(
-        dt=grid.dt,
-        t_end=grid.t_end,
-        steps=grid.steps,
-        saved=grid.saved_steps,
-        inputs=len(signals),
-        input_first=np.cumsum([0, *(len(signal.times) for signal in signals)], dtype=np.int64),
-        input_times=np.concatenate([np.zeros(0), *(signal.times for signal in signals)]),
-        input_values=np.concatenate([np.zeros(0), *(signal.values for signal in signals)]),
-    )

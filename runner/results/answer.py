@@ -95,9 +95,10 @@ def trust_line(summary: Summary) -> str:
         if not tolerance["met"]:
             return f"Tolerance not met. {tolerance['reason']}"
         seconds = sum(value for key, value in summary["seconds"].items() if key != "compile")
+        adapt = f", adapt={summary['adapt']:g}" if summary.get("adapt") else ""
         return (
-            f"Tolerance met, with dt={summary['dt']:g} and {counted(summary['ensemble'], 'path')},"
-            f" in {seconds:.{1 + (seconds < 0.1)}f} s."
+            f"Tolerance met, with dt={summary['dt']:g}{adapt} and"
+            f" {counted(summary['ensemble'], 'path')}, in {seconds:.{1 + (seconds < 0.1)}f} s."
         )
     if summary["status"] != "ok" or summary.get("doubt"):
         doubt = summary.get("doubt") or "The run diverged."

@@ -9,7 +9,6 @@ from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
 from ..numerics.findings import Findings
-from ..numerics.overshoot import overshooting_rate
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
@@ -25,9 +24,10 @@ _UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any corr
 def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
     return [
         *_divergence(settings, findings),
-        *_overshoot(settings, findings, compiled),
+        *_step_lengths(settings, findings),
         *_bounds(findings),
         *_events(findings),
+        *_stricter_tests(settings),
         *_observables(findings),
         *_weights(settings, findings),
         *_reference(settings, findings),
@@ -62,16 +62,21 @@ def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
         yield Doubt(f"The run diverged, although no path overflowed. {remedy.split(';')[0]}.")
 
 
-def _overshoot(settings: Settings, findings: Findings, compiled: CompiledModel) -> Iterator[str]:
-    plan = settings.plan
-    is_at_risk = plan.method.milstein == "ml" and plan.method.correction and not settings.goal
-    if not is_at_risk or findings.lost_paths or findings.blew_up:
+def _step_lengths(settings: Settings, findings: Findings) -> Iterator[str]:
+    steps = findings.totals.sums.get("steps of main")
+    if not (steps and steps.far_too_long) or findings.lost_paths or findings.blew_up:
         return
-    if rate := overshooting_rate(compiled, plan.grid, findings.estimate):
-        yield Doubt(
-            f"The drift is nonlinear in a motion with the rate {rate:.3g}, which an explicit step"
-            " overshoots, so even the means may be far off. Use scheme=gcsiml, or"
-            f" dt={1 / rate:.1g} or less."
+    if settings.adapt:
+        yield (str if settings.goal else Doubt)(
+            f"On {steps.far_too_long:,.0f} of {steps.checked:,.0f} paths, a step could not be"
+            " halved often enough to meet adapt's limit. Lower dt, or widen the limit."
+        )
+    elif not settings.goal and (steps.far_too_long > _MANY * steps.checked or steps.blind):
+        share = steps.far_too_long / steps.checked
+        remedy = "a smaller dt" if settings.plan.couples_paths else "adapt=true, or a smaller dt"
+        yield (Doubt if share > _MANY else str)(
+            f"On {100 * share:.3g}% of the paths, a step was too long for what happened in it. The"
+            f" results may be far off, in a finer reference too. Use {remedy}."
         )
 
 
@@ -112,6 +117,15 @@ def _events(findings: Findings) -> Iterator[str]:
         yield (
             f"{some} bounces came faster than the step. The path then slid along the boundary"
             " until it could leave, and those bounces are not all counted."
+        )
+
+
+def _stricter_tests(settings: Settings) -> Iterator[str]:
+    for name, event in settings.model.stricter_tests if settings.watch == "continuous" else ():
+        yield (
+            f"{name} has a test that is stricter than that of the event {event}. A path that"
+            " reaches the limit without a jump meets the event exactly on it, and is not past it."
+            f" For all that meet the event, use count({event})."
         )
 
 
@@ -168,9 +182,7 @@ def _forcing(settings: Settings) -> Iterator[str]:
         )
     if settings.goal or settings.model.inputs or settings.plan.grid.steps > _FORCING_SAMPLES:
         return
-    if not Forcing(settings.model, settings.t_end, 1, _FORCING_SAMPLES).is_resolved(
-        settings.dt, 0.9
-    ):
+    if Forcing(settings.model, settings.t_end, _FORCING_SAMPLES).is_missed(settings.dt):
         yield Doubt(
             "A function of t in the model changes too fast for dt, so the steps miss it, and a"
             " finer reference may too. Lower dt, or give a tolerance."
@@ -214,7 +226,7 @@ def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> I
         )
     rate = noisy_rate(compiled, times, findings.estimate)
     if rate * settings.dt > _UNRESOLVED and not (
-        findings.lost_paths or findings.blew_up or settings.goal
+        findings.lost_paths or findings.blew_up or settings.goal or settings.adapt
     ):
         yield Doubt(
             f"Noise drives a motion with the rate {rate:.3g}, far faster than the step. Its spread,"

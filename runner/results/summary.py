@@ -8,6 +8,7 @@ from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
+from ..numerics.tolerance.verdict import verdict_on_repeat
 
 Summary = dict[str, Any]
 
@@ -25,23 +26,27 @@ def settings_summary(settings: Settings) -> Summary:
         "sampling",
     )
     given = {name: getattr(settings, name) for name in names}
+    given["adapt"] = settings.adapt or False
     return {"model": settings.model.name, **given, "steps": settings.plan.grid.steps}
 
 
 def summary_of(
     settings: Settings, findings: Findings, seconds: dict[str, float], notes: list[str]
 ) -> Summary:
-    summary = settings_summary(settings) | {
+    summary: Summary = settings_summary(settings) | {
         "lost_paths": findings.lost_paths,
         "status": "diverged" if findings.lost_paths or findings.blew_up else "ok",
         "reference_method": _reference_text(settings),
         "seconds": seconds,
         "inputs": {name: _input(signal) for name, signal in settings.model.inputs.items()},
     }
+    if steps := findings.totals.sums.get("steps of main"):
+        summary["steps_tried"] = float(steps.tried) / settings.ensemble
     for statistic in STATISTICS:
         _merge(summary, statistic.summary(findings))
-    if settings.goal:
-        summary["tolerance"] = settings.goal.verdict
+    if settings.goal and settings.goal.verdict:
+        means = {name: entry["mean"] for name, entry in summary["observables"].items()}
+        summary["tolerance"] = verdict_on_repeat(settings.goal.verdict, means)
     return summary | {
         "doubt": next((n for n in notes if isinstance(n, Doubt)), None),
         "notes": notes,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
+from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..results.answer import answer_lines, bounded, counted, number_text, trust_line
 from ..results.summary import Summary
 from ..results.sweep import orders_by_job
@@ -74,16 +75,42 @@ def _quantiles(page: Page, summary: Summary) -> None:
         page.line("Gap is the most that the distribution function is off the reference's.", "dim")
 
 
-def _ladder(page: Page, tolerance: Summary) -> None:
-    """Of the target that is nearest to its tolerance."""
+def _ladder(page: Page, summary: Summary) -> None:
+    """Of the target that is nearest to its tolerance. The ladder of the final run comes last."""
+    tolerance, is_adaptive = summary["tolerance"], bool(summary.get("adapt"))
     targets = tolerance["targets"]
     name = max(targets, key=lambda n: (targets[n]["bound"] or 1e300) / (targets[n]["allowed"] or 1))
+
+    def is_of_final_run(rung: Summary) -> tuple[bool, bool]:
+        return rung["scheme"] == summary["scheme"], bool(rung.get("adapt")) == is_adaptive
+
     rows = []
-    for rung in tolerance["ladder"][-_MOST_RUNGS:]:
-        change = " +- ".join(number_text(rung["targets"][name][key]) for key in ("change", "noise"))
-        lost = f"{rung['lost_paths']:,} lost" * bool(rung["lost_paths"])
-        rows.append([rung["scheme"], f"{rung['dt']:.4g}", f"{rung['ensemble']:,}", lost or change])
-    page.table(1, ["tried", "dt", "paths", f"change of {name} on halving dt"], rows)
+    for rung in sorted(tolerance["ladder"], key=is_of_final_run)[-_MOST_RUNGS:]:
+        tried = rung["scheme"] + (f", adapt={rung['adapt']:g}" if rung.get("adapt") else "")
+        change = _change_text(rung, name, name in summary["observables"])
+        rows.append([tried, f"{rung['dt']:.4g}", f"{rung['ensemble']:,}", change])
+    if rows:
+        page.table(1, ["tried", "dt", "paths", f"change of {name} on halving dt"], rows)
+
+
+def _change_text(rung: Summary, name: str, is_signed: bool) -> str:
+    if rung.get("crowded"):
+        return "too many events in a step"
+    if rung["lost_paths"]:
+        return f"{rung['lost_paths']:,} lost"
+    change, noise = (rung["targets"][name][key] for key in ("change", "noise"))
+    if change and is_signed:
+        change = -change  # the summary has the coarser run less the finer
+    is_blind = rung.get("too_long", 0) > MOST_HARMLESS
+    return f"{number_text(change)} +- {number_text(noise)}{' (steps too long)' if is_blind else ''}"
+
+
+def _adapt_text(summary: Summary) -> str:
+    if not summary.get("adapt"):
+        return ""
+    return (
+        f", halved where needed (adapt={summary['adapt']:g}: {summary['steps_tried']:,.0f} tried)"
+    )
 
 
 def report_run(summary: Summary, folder: Path) -> None:
@@ -97,6 +124,7 @@ def report_run(summary: Summary, folder: Path) -> None:
     page.line(
         f"{summary['model']}: {scheme}{correction}, {counted(summary['ensemble'], sobol + 'path')},"
         f" {counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}"
+        + _adapt_text(summary)
         + ", watched at the steps only"
         * bool(summary.get("watch") == "steps" and summary["observables"])
     )
@@ -125,7 +153,7 @@ def report_run(summary: Summary, folder: Path) -> None:
     if "distribution" in summary:
         _quantiles(page, summary)
     if summary.get("tolerance"):
-        _ladder(page, summary["tolerance"])
+        _ladder(page, summary)
     page.line()
     if errors:
         page.line("Errors are relative to the reference, as RMS over time (0.01 is 1%).", "dim")

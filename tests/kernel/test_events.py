@@ -236,3 +236,68 @@ def test_watches_see_the_state_just_after_a_jump():
 def test_a_window_of_time_that_the_steps_miss_is_named():
     model = WIENER | {"events": {"dose": {"when": "mod(t, 8) < 0.01"}}, "dt": 0.3, "t_end": 30}
     assert "missed" in run(model=model).summary["doubt"]
+
+
+@pytest.mark.parametrize("scheme", ["ml", "gceml", "gciml"])
+def test_the_rest_of_a_step_starts_from_the_state_after_the_event(scheme):
+    model = {"states": {"gut": 0, "c": 0}, "drift": {"gut": "-100*gut", "c": "100*gut - c"}}
+    model["events"] = {"dose": {"when": "t > 0.3", "set": {"gut": "gut + 1"}}}
+    result = run(model=model, scheme=scheme, dt=1, t_end=1, ensemble=1, reference="none")
+    assert result.mean[-1] == pytest.approx([0, math.exp(-0.7) / 0.99], abs=1e-6)
+
+
+def test_a_reset_from_a_steep_upstroke_lands_where_it_is_sent():
+    model = {"states": {"V": -65}, "drift": {"V": "(-45 - V + 2*exp((min(V, 0) + 50)/2))/10"}}
+    model["events"] = {"spike": {"when": "V > 0", "set": {"V": -65}}}
+    model["observables"] = {"spikes": "count(spike)"}
+    period = integrate.quad(lambda V: 10 / (-45 - V + 2 * math.exp((V + 50) / 2)), -65, 0)[0]
+    result = run(model=model, dt=0.1, t_end=10.5 * period, ensemble=1, reference="none")
+    assert result.mean.min() >= -65
+    assert result.observable_mean[-1, 0] == 10
+
+
+def test_a_relay_on_a_noisy_state_keeps_its_pace_at_a_long_step():
+    model = {"states": {"x": 0, "on": 0}, "drift": {"x": "10*on - 4", "on": 0}, "t_end": 30}
+    model |= {"diffusion": {"W": {"x": 0.5}}, "observables": {"n": "count(start)"}}
+    model["events"] = {
+        "start": {"when": "x < -0.5 - 100*on", "set": {"on": 1}},
+        "halt": {"when": "x > 0.5", "set": {"on": 0}},
+    }
+    # By renewal theory, from the means and variances of inverse Gaussian passage times.
+    period, variance = 1 / 4 + 1 / 6, 0.25 * (1 / 4**3 + 1 / 6**3)
+    truth = (30 - 0.5 / 4) / period + (1 + variance / period**2) / 2
+    assert_near(final(model, dt=0.1, ensemble=10_000), {"n": truth}, 0.001)
+
+
+def test_resets_that_come_many_to_a_step_leave_the_right_spread_and_peaks():
+    model = WIENER | {"events": {"reset": {"rate": 20, "set": {"x": 0}}}, "dt": 1}
+    assert_near(final(model | {"observables": {"x2": "x^2"}}), {"x2": 1 / 20}, 0)
+    model |= {"events": {"tick": {"rate": 20}}, "observables": {"top": "peak(x)"}}
+    assert_near(final(model), {"top": math.sqrt(2 / math.pi)}, 0)
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("side", ["x", "3*x - 0.1", "x^2"])
+def test_a_path_that_reaches_a_limit_meets_no_stricter_test(side, noise):
+    model = WIENER | {"states": {"x": "uniform(0.2, 0.3)"}, "drift": {"x": 3}, "t_end": 5}
+    model |= {"diffusion": {"W": {"x": noise}}, "dt": 0.1}
+    model["events"] = {"done": {"when": f"{side} >= 2.25", "stop": True}}
+    model["observables"] = {"own": f"{side} >= 2.25", "stricter": f"ever({side} > 2.25)"}
+    summary = run(model=model, reference="none").summary
+    assert [entry["mean"] for entry in summary["observables"].values()] == [1, 0]
+    assert any("stricter has a test that is stricter" in note for note in summary["notes"])
+
+
+@pytest.mark.parametrize(
+    ("test", "count"),
+    [
+        ("floor(t) >= 2", 1),
+        ("sign(sin(3*t)) > 0", 2),
+        ("x > where(t < 1.23, 2, 0.5)", 1),
+        ("floor(s) >= 2", 1),
+    ],
+)
+def test_a_test_that_jumps_is_no_boundary_to_bounce_on(test, count):
+    model = {"states": {"x": 1, "s": 0, "doses": 0}, "drift": {"x": 0, "s": 1, "doses": 0}}
+    model["events"] = {"dose": {"when": test, "set": {"doses": "doses + 1"}}}
+    assert run(model=model, dt=0.1, t_end=3.9, ensemble=1).mean[-1, 2] == count

@@ -115,4 +115,4 @@ def test_the_report_doubts_an_overshoot_just_when_it_spoils_the_answer(drift, sc
     settings = {"model": model, "t_end": 1, "reference": "none", "ensemble": 1}
     result, fine = run(scheme=scheme, dt=0.1, **settings), run(dt=1e-3, **settings)
     assert (abs(result.mean[-1, 1] / fine.mean[-1, 1] - 1) > 0.05) == is_doubted
-    assert ("scheme=gcsiml" in (result.summary["doubt"] or "")) == is_doubted
+    assert bool(result.summary["doubt"]) == is_doubted

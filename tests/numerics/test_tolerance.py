@@ -8,13 +8,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from stopping import stop_at
-from support import assert_same_bits, command, model_file, refusal, summary_in
+from support import ROOT, assert_same_bits, command, model_file, refusal, summary_in
 
 from benchmarks.equations import EQUATIONS
 from gcm.runner import load, run
 
-UNMEETABLE = {"rare, with none": "tilt", "heavy tail": "A few paths", "mean of zero": "absolute"}
+UNMEETABLE = {
+    "rare, with none": ("unseen", "tilt"),
+    "heavy tail": ("heavy_tail", "A few paths"),
+    "mean of zero": ("zero_mean", "absolute"),
+}
 DECAY, TRUTH = EQUATIONS["relaxation"]
+DECEPTIVE = json.loads((ROOT / "tests" / "data" / "transients_and_events.json").read_text())
 
 
 @pytest.mark.parametrize("name", [name for name in EQUATIONS if name not in UNMEETABLE])
@@ -28,11 +33,21 @@ def test_it_is_met_and_true(name):
     assert abs(target["value"] - truth) < target["step"] + 2 * target["sampling"] + 1e-5
 
 
+@pytest.mark.parametrize("case", DECEPTIVE, ids=lambda case: case["name"])
+def test_transients_and_events_that_coarse_steps_all_miss_alike(case):
+    found = run(model=case["model"], tolerance="5%").summary["tolerance"]
+    target, slack = found["targets"]["q"], 3 * case["truth_error"] * case["truth"]
+    assert found["met"], found["reason"]
+    assert abs(target["value"] - case["truth"]) < target["step"] + 2 * target["sampling"] + slack
+
+
 @pytest.mark.parametrize("name", UNMEETABLE)
 def test_it_says_why_not_and_stops_early(name):
     found = run(model=EQUATIONS[name][0], tolerance="1%", budget=1e9).summary["tolerance"]
     assert not found["met"]
-    assert UNMEETABLE[name] in found["reason"]
+    cause, advice = UNMEETABLE[name]
+    assert found["cause"] == cause
+    assert advice in found["reason"]
     assert found["work"] < 3e8
 
 
@@ -194,3 +209,83 @@ def test_a_probability_that_runs_out_of_budget():
 def test_a_plain_run_is_told_of_a_wave_that_its_steps_miss():
     model = DECAY | {"diffusion": {"W": {"x": "cos(160*pi*t)"}}}
     assert "too fast for dt" in run(model=model).summary["doubt"]
+
+
+def test_adapt_is_chosen_where_every_fixed_step_misses_a_transient():
+    model = {"states": {"gut": 1, "c": 0}, "drift": {"gut": "-1e4*gut", "c": "1e4*gut - 5e3*c"}}
+    model |= {"observables": {"q": "peak(c)"}, "t_end": 100}
+    model_file(json.dumps(model))
+    line = "model=model.yaml tolerance=0.1%"
+    assert re.search(r"Tolerance met, with dt=.*, adapt=", command(f"{line} out=run").stdout)
+    found = summary_in("run")["tolerance"]
+    assert found["targets"]["q"]["value"] == pytest.approx(0.5, rel=0.001)
+    assert found["cause"] is None
+    assert found["final_work"] == summary_in("run")["steps_tried"] > summary_in("run")["steps"]
+    assert "already finished" in command(f"{line} out=run").stderr
+    assert "adapt" in refusal(f"{line} adapt=false out=run")
+    command("--repeat run/result.h5 plots=false out=again")
+    assert_same_bits("run", "again")
+    for settings in {"adapt": False}, {"dt": 1}, {"scheme": "siml"}:
+        summary = run(model=model, tolerance="1%", budget=1e6, **settings).summary
+        assert (summary["adapt"], summary["tolerance"]["met"]) == (False, False)
+
+
+def test_adapt_that_is_asked_for_is_kept():
+    chosen = run(model=DECAY, tolerance="1%", adapt=True, out="run", plots=False).summary
+    assert chosen["tolerance"]["met"]
+    assert chosen["adapt"]
+    assert run(repeat="run", tolerance="3%").summary["adapt"]
+    kept = run(model=DECAY, tolerance="1%", adapt=0.03).summary
+    assert (kept["tolerance"]["met"], kept["adapt"]) == (True, 0.03)
+
+
+def test_a_count_that_the_clock_fixes():
+    model = DECAY | {"events": {"dose": {"when": "mod(t, 24) < 12", "set": {"x": "x + 1"}}}}
+    model |= {"observables": {"q": "count(dose)"}, "t_end": 60}
+    found = run(model=model, tolerance="2%").summary["tolerance"]
+    assert (found["met"], found["targets"]["q"]["value"]) == (True, 3)
+
+
+def test_steps_that_scatter_a_phase_are_not_believed():
+    """They throw every path over the barrier, and make a range that hides their errors."""
+    model = {"states": {"x": 0}, "drift": {"x": "-100*sin(x)"}, "diffusion": {"W": {"x": 3}}}
+    model |= {"observables": {"q": "ever(abs(x) > pi)"}, "t_end": 20}
+    found = run(model=model, absolute_tolerance=0.05).summary["tolerance"]
+    assert (found["met"], found["targets"]["q"]["value"]) == (True, 0)
+
+
+@pytest.mark.parametrize("adapt", [False, True])
+def test_paired_runs_share_their_maxima(adapt):
+    """For Brownian motion they then agree path by path, where separate draws differ by 0.005."""
+    model = EQUATIONS["largest excursion"][0] | {"observables": {"q": "peak(-x)"}}
+    found = run(model=model, tolerance="1%", adapt=adapt).summary["tolerance"]
+    assert found["targets"]["q"]["value"] == pytest.approx((2 / np.pi) ** 0.5, rel=0.02)
+    assert max(rung["targets"]["q"]["noise"] for rung in found["ladder"]) < 1e-6
+
+
+def test_sharing_does_not_hide_the_error_of_a_coarse_step():
+    """One draw serves both sides of a strip, which matters once a step can reach both."""
+    model = EQUATIONS["largest excursion"][0] | {"dt": 0.25}
+    first = run(model=model, tolerance="0.1%").summary["tolerance"]["ladder"][0]
+    rung, plain = first["targets"]["q"], {"ensemble": 2**18, "reference": "none"}
+    alone = run(model=model, dt=first["dt"], **plain).summary["observables"]["q"]
+    noise = np.hypot(rung["stderr"], alone["stderr"]) + rung["noise"]
+    assert abs(rung["value"] + rung["change"] - alone["mean"]) < 4 * noise
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_few_paths_whose_steps_are_blind_may_carry_the_mean(seed):
+    model = {"states": {"x": 0, "y": 0}, "drift": {"x": "-500*x", "y": "500*x - 250*y"}}
+    model |= {"events": {"surge": {"rate": 5e-4, "set": {"x": "x + 100"}}}, "dt": 0.1, "t_end": 10}
+    model["observables"] = {"q": "peak(1 + y)"}
+    found = run(model=model, tolerance="5%", seed=seed).summary["tolerance"]
+    assert found["met"]
+    assert found["targets"]["q"]["value"] == pytest.approx(1 - 50 * np.expm1(-0.005), rel=0.08)
+
+
+def test_events_that_no_step_can_follow_end_the_search():
+    model = DECAY | {"events": {"kick": {"rate": 1e9, "set": {"x": "x + 1"}}}}
+    model_file(json.dumps(model))
+    report = command("model=model.yaml tolerance=2% plots=false out=run", status=4).stdout
+    assert summary_in("run")["tolerance"]["cause"] == "crowded"
+    assert "too many events in a step" in report

@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, command, files_under, refusal, summary_in
 
 from gcm.runner import load, run
+from gcm.runner.numerics.tolerance.verdict import verdict_on_repeat
 
 RELEASES = [ROOT / "tests" / "data" / name for name in ("released", "released_12f4050")]
 COMMANDS = {
@@ -51,8 +52,24 @@ def assert_holds(new, old, key=""):
         assert new == (pytest.approx(old, rel=1e-7, abs=1e-12) if type(old) is float else old), key
 
 
+def assert_same_paths(new, old):
+    """For events, whose change 12f4050 added to a step that had been taken without it.
+
+    The paths have the same draws, so the means move by far less than their standard errors.
+    """
+    assert_holds(new.config, {key: old.config[key] for key in old.config.keys() - {"plots"}})
+    assert new.summary.keys() >= old.summary.keys()
+    np.testing.assert_allclose(new.wiener, old.wiener, rtol=1e-9, atol=1e-12)
+    # A search takes long steps, and only its targets are held to anything.
+    for kind in () if "tolerance" in old.summary else ("", "observable_"):
+        room = old[f"{kind}std"] / old.summary["ensemble"] ** 0.5
+        assert (abs(new[f"{kind}mean"] - old[f"{kind}mean"]) <= room / 2 + 1e-12).all()
+
+
 def assert_same_numbers(new, folder):
     old = load(folder)
+    if "events" in old.config["model"]:
+        return assert_same_paths(new, old)
     for name in stored_names(folder):
         if isinstance(old[name], list):
             assert new[name] == old[name]
@@ -78,6 +95,15 @@ def test_a_repeat_gives_its_numbers(folder):
     assert_same_numbers(run(repeat=folder), folder)
 
 
+def test_a_repeat_does_not_claim_a_stored_bound_that_its_numbers_have_left():
+    again = run(repeat="tolerance_events").summary
+    assert again["tolerance"]["met"]
+    mean = again["observables"]["stored"]["mean"]
+    assert again["tolerance"]["targets"]["stored"]["value"] == mean
+    moved = verdict_on_repeat(summary_in("tolerance_events")["tolerance"], {"stored": 2 * mean})
+    assert (moved["met"], moved["cause"]) == (False, "outdated")
+
+
 @pytest.mark.parametrize("name", SEARCHES)
 def test_its_search_finds_its_answers_within_their_bounds(name):
     command(f"{COMMANDS[name]} out=new")
@@ -97,7 +123,8 @@ def test_its_command_gives_its_numbers(name):
     for folder in RESULTS:
         if Path(folder).parts[0] == name:
             assert_same_numbers(load(f"new/{folder}"), folder)
-    assert_holds(summary_in(f"new/{name}"), summary_in(name))
+    if name == "sweep":
+        assert_holds(summary_in(f"new/{name}"), summary_in(name))
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -1,25 +1,37 @@
-"""Where in a stretch an event's test turns true. Each way sets `found`, `inside` and `outside`."""
+"""Where in a stretch an event's test turns true."""
 
 import math
+from dataclasses import dataclass
 
-from ...compiler.language import anywhere, compiled, inlined, larger, offset, smaller, spread, where
+from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
 from ...compiler.records import Lanes, Mask, Rows
-from .stretch import Stretch, copy_where, evaluate_between, holds, margin_at, move_to
+from ..layout import evaluate_between
+from .interpolation import Interpolation, copy_where, holds, margin_at, move_to
 
 _BISECTIONS = 24
 _SAMPLES, _ZOOMS = 8, 6
 _PUSHES = 12
+_NEWTON_STEPS = 4
+_NEAR = 1e-5  # of a state's size: the most that a crossing is moved to put it on the boundary
+
+
+@dataclass(eq=False)
+class Crossing(Interpolation):
+    found: Rows  # the share of the stretch at which the test turns true, or infinity
+    inside: Rows  # the state there, where the test just holds
+    outside: Rows  # and where it just does not
+    pushed: Rows  # by how much noise raised the margin to get there from the chord
+    is_driven: Rows  # 1 if noise did
 
 
 @inlined
-def _margin_along(w: Stretch, event: int, part: Lanes) -> Lanes:
-    w.found[1] = part
-    move_to(w, offset(w.found, 1), w.probe)
+def _margin_along(w: Crossing, event: int, part: Lanes) -> Lanes:
+    move_to(w, part, w.probe)
     return margin_at(w, event, w.probe)
 
 
 @inlined
-def _graze(w: Stretch, event: int, looking: Mask) -> Lanes:
+def _graze(w: Crossing, event: int, looking: Mask) -> Lanes:
     """A share at which the test holds, by closing in on the largest margin. Infinity if none."""
     low, high, witness = spread(0.0), spread(1.0), spread(math.inf)
     for _ in range(_ZOOMS):
@@ -38,9 +50,9 @@ def _graze(w: Stretch, event: int, looking: Mask) -> Lanes:
 
 
 @compiled
-def _by_bisection(w: Stretch, event: int, wanted: Rows) -> None:
-    """For a smooth margin. wanted[1] is its value at the end."""
-    is_wanted, is_through = wanted[0] != 0.0, holds(w, event, wanted[1])
+def _by_bisection(w: Crossing, event: int, is_wanted: Mask, last: Lanes) -> None:
+    """For a smooth margin, which is `last` at the end."""
+    is_through = holds(w, event, last)
     early, late = spread(0.0), where(is_through, 1.0, spread(math.inf))
     if anywhere(is_wanted & ~is_through):
         late = smaller(_graze(w, event, is_wanted & ~is_through), late)
@@ -51,52 +63,89 @@ def _by_bisection(w: Stretch, event: int, wanted: Rows) -> None:
         is_inside = holds(w, event, _margin_along(w, event, middle))
         early, late = where(is_inside, early, middle), where(is_inside, middle, late)
     for side in range(2):
-        _margin_along(w, event, late if side else early)
-        copy_where(w, is_wanted, w.probe, w.inside if side else w.outside)
+        move_to(w, late if side else early, w.probe)
+        copy_where(w.states, is_wanted, w.probe, w.inside if side else w.outside)
     w.found[0] = where(is_wanted, late, w.found[0])
 
 
+@inlined
+def _mean_hitting_share(first: Lanes, last: Lanes, variance: Lanes) -> Lanes:
+    """When a Brownian bridge first meets a level, on average, given its ends' distances from it.
+
+    That is first/σ times Mills' ratio at (first + last)/σ, for which this has Boyd's bound.
+    """
+    both = first + last
+    root = sqrt(both * both + 2 * math.pi * variance)
+    return where(first > 0.0, math.pi * first / ((math.pi - 1) * both + root), 0.0)
+
+
 @compiled
-def _by_pushing(w: Stretch, event: int, wanted: Rows) -> None:
+def _by_pushing(w: Crossing, event: int, is_wanted: Mask, end: Lanes, variance: Lanes) -> None:
     """For a noisy margin: from a point on the chord, along the noise to the boundary."""
-    push, is_wanted, last = w.end.push, wanted[0] != 0.0, abs(wanted[1])
-    first = abs(_margin_along(w, event, spread(0.0)))
-    part = where(first > 0.0, first / (first + last), 0.0)
+    push, first, last = w.end.push, abs(_margin_along(w, event, spread(0.0))), abs(end)
+    part, pushed = _mean_hitting_share(first, last, variance), spread(0.0)
     margin, beyond = _margin_along(w, event, part), 1e-14 * (first + last) + 1e-300
     for _ in range(_PUSHES):
         is_short = is_wanted & ~holds(w, event, margin)
         is_off = is_short | (is_wanted & (margin > 1e6 * beyond))
         if not anywhere(is_off):
             break
-        evaluate_between(w, w.start.push, push, w.probe)
+        evaluate_between(w.stretch, w.start.push, push, w.probe)
+        pushed += where(is_off, beyond - margin, 0.0)
         for i in range(w.states):
             for e in range(push.first[i], push.first[i + 1]):
                 if push.noise[e] == event:
                     w.probe[i] += where(is_off, (beyond - margin) * push.values[e], 0.0)
         margin, beyond = margin_at(w, event, w.probe), 4.0 * beyond
     is_reached = is_wanted & holds(w, event, margin)
-    copy_where(w, is_reached, w.probe, w.inside)
-    copy_where(w, is_reached, w.probe, w.outside)
+    copy_where(w.states, is_reached, w.probe, w.inside)
+    copy_where(w.states, is_reached, w.probe, w.outside)
     w.found[0] = where(is_reached, part, w.found[0])
+    w.pushed[0], w.is_driven[0] = where(is_reached, pushed, 0.0), where(is_reached, 1.0, 0.0)
 
 
 @compiled
-def find_crossing(w: Stretch, event: int, wanted: Rows) -> None:
-    """wanted[0] is 1 for the paths to look at, and wanted[1] the margin at the end."""
-    is_wanted = wanted[0] != 0.0
+def find_crossing(w: Crossing, event: int, is_wanted: Mask, last: Lanes, h: float) -> None:
+    """For the wanted paths, whose margin at the stretch's end is `last`."""
+    stretch, motion = w.stretch, w.end.margin_motion
     w.found[0] = math.inf
-    if w.is_continuous and not w.end.margin_motion.is_zero[2 * event + 1]:
-        w.share[0] = w.now[0]
-        evaluate_between(w, w.start.margin_motion, w.end.margin_motion, w.begin)
-        is_noisy = is_wanted & (w.end.margin_motion.values[2 * event + 1] > 0.0)
-        wanted[0] = where(is_noisy, 1.0, 0.0)
-        _by_pushing(w, event, wanted)
-        # Where the noise is nil, or does not lead to the boundary, the chord may still.
-        is_wanted &= (w.found[0] == math.inf) & (~is_noisy | holds(w, event, wanted[1]))
-        wanted[0] = where(is_wanted, 1.0, 0.0)
+    w.pushed[0] = w.is_driven[0] = 0.0
     if not w.is_continuous:
-        copy_where(w, is_wanted, w.y, w.inside)
-        copy_where(w, is_wanted, w.y, w.outside)
+        copy_where(w.states, is_wanted, stretch.finish, w.inside)
+        copy_where(w.states, is_wanted, stretch.finish, w.outside)
         w.found[0] = where(is_wanted, 1.0, w.found[0])
-    elif anywhere(is_wanted):
-        _by_bisection(w, event, wanted)
+        return
+    if not motion.is_zero[2 * event + 1]:
+        stretch.share[0] = stretch.since[0]
+        evaluate_between(stretch, w.start.margin_motion, motion, stretch.begin)
+        variance = h * (stretch.until[0] - stretch.since[0]) * motion.values[2 * event + 1]
+        is_noisy = is_wanted & (variance > 0.0)
+        _by_pushing(w, event, is_noisy, last, variance)
+        # Where the noise is nil, or does not lead to the boundary, the chord may still.
+        is_wanted &= (w.found[0] == math.inf) & (~is_noisy | holds(w, event, last))
+    if anywhere(is_wanted):
+        _by_bisection(w, event, is_wanted, last)
+
+
+@compiled
+def put_on_boundary(w: Crossing, event: int, chosen: Mask, state: Rows) -> None:
+    """Move a crossing, which lies a little inside, to where its margin is exactly 0.
+
+    A path that meets `x >= b` without a jump then does not meet `x > b`.
+    """
+    normal, stretch = w.end.normal, w.stretch
+    copy_where(w.states, chosen, state, w.probe)
+    for _ in range(_NEWTON_STEPS + 1):
+        margin = margin_at(w, event, w.probe)
+        for i in range(w.states):
+            size = abs(state[i]) + abs(stretch.begin[i]) + abs(w.y[i])
+            chosen &= abs(w.probe[i] - state[i]) <= _NEAR * size  # a margin may jump
+        copy_where(w.states, chosen & (margin >= 0.0), w.probe, state)
+        chosen &= margin != 0.0
+        if not anywhere(chosen):
+            break
+        evaluate_between(stretch, w.start.normal, normal, w.probe)
+        for i in range(w.states):
+            for e in range(normal.first[i], normal.first[i + 1]):
+                if normal.noise[e] == event:
+                    w.probe[i] -= margin * normal.values[e]

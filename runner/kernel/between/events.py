@@ -1,166 +1,239 @@
-"""Events within a step, earliest first. Each `when` or `rate` is right to order 1 in dt."""
+"""Events within a step, earliest first. After each, the rest of the step starts anew.
 
-import math
+They cut a path's step into stretches. Each has its own Brownian bridge, and is seen by the walls
+and the watches as a step is.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from ....models.boundaries import lands_exactly
 from ....models.language.expressions import walk
-from ...compiler.language import anywhere, compiled, inlined, larger, spread, where
-from ...compiler.records import Mask, Rows, rows
+from ....models.spans import is_joint
+from ...compiler.language import anywhere, compiled, inlined, spread, where
+from ...compiler.records import Integers, Mask, Rows, rows
 from ..assembly import Assembly, Stage
-from ..layout import evaluate
-from .crossing import find_crossing
-from .firing import Events, fire, new_wait
-from .ranges import Ranges, cut_ranges
-from .stretch import copy_where, evaluate_between, holds, move_to, shape
+from ..control.errors import forget_errors, is_checked, note_boundary
+from ..corrections.phi import move, plain_mover
+from ..layout import DEEPEST, DEPTH, NODE, Program, ask_for_halves, evaluate, run_all
+from .bridges import bridge_of_stretch
+from .choice import Choice, choose
+from .crossing import put_on_boundary
+from .firing import NONE, fire, new_wait, slide
+from .interpolation import copy_where, holds
+from .restart import step_over_stretch
 
 MOST_IN_A_STEP = 100
-_NEARLY_ALL = 1 - 1e-12  # of a step: a `cut` of 1 means that there was no event
+_BLOW_UP_DEPTH = DEEPEST - 4
+_CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too many
 
 
-@inlined
-def _find_hazards(w: Events, x: Rows, h: float, active: Mask) -> None:
-    rates = w.end.rates
-    for end in range(2):
-        w.share[0] = w.now[0] + end * (1.0 - w.now[0])
-        evaluate_between(w, w.start.rates, rates, w.y if end else w.begin)
-        for e in range(w.events):
-            part = 0.5 * h * (1.0 - w.now[0]) * larger(rates.values[e], 0.0)
-            w.hazard[e] = w.hazard[e] + part if end else part
-            x[w.negative_row] += where(active & (rates.values[e] < 0.0), 1 - end, 0.0)
+@dataclass(eq=False)
+class Events(Choice):
+    has_stops: bool
+    has_bridges: bool
+    reads_state: Integers  # by event
+    is_joint: Integers
+    lands_exactly: Integers
+    is_watched: bool  # by observables
+    take_in_stretch: Program  # its ranges, the walls and the watches
+    take_in_jump: Program
+    crowded_row: int
 
 
 @compiled
-def _choose(w: Events, x: Rows, h: float, is_first: bool) -> bool:
-    """Find the next event of each path that has chosen[0] ≥ 0. It is −1 where there is none."""
-    active, is_shaped = (w.chosen[0] >= 0.0) & (x[w.stopped_row] == 0.0), False
-    w.chosen[0], w.chosen[1] = -1.0, math.inf
-    if w.has_rates:
-        _find_hazards(w, x, h, active)
-    evaluate(w.end.margins, w.y)
-    for e in range(w.events):
-        w.ends[e] = w.end.margins.values[e]
-    for e in range(w.events):
-        if w.by_rate[e]:
-            may_come = active & (w.hazard[e] > x[w.wait_row + e])
-        else:
-            may_come = holds(w, e, w.ends[e])
-            if is_first and w.is_continuous and h:
-                may_come |= w.end.triggers.values[e] != 0.0
-            may_come = active & ((may_come & (w.armed[e] != 0.0)) | (w.due[e] != 0.0))
-        if not anywhere(may_come):
-            continue
-        if not is_shaped:
-            shape(w, h)
-            is_shaped = True
-        is_due = may_come & (w.due[e] != 0.0)
-        if w.by_rate[e]:
-            w.found[0] = where(may_come, x[w.wait_row + e] / w.hazard[e], math.inf)
-            move_to(w, w.found, w.inside)
-        else:
-            w.wanted[0], w.wanted[1] = where(may_come & ~is_due, 1.0, 0.0), w.ends[e]
-            find_crossing(w, e, w.wanted)
-            w.found[0] = where(is_due, 0.0, w.found[0])
-            copy_where(w, is_due, w.begin, w.inside)
-        is_next = w.found[0] < w.chosen[1]
-        w.chosen[0], w.chosen[1] = (
-            where(is_next, e, w.chosen[0]),
-            where(is_next, w.found[0], w.chosen[1]),
-        )
-        copy_where(w, is_next, w.inside, w.before)
-        copy_where(w, is_next, w.outside, w.aside)
-    for e in range(w.events if w.has_rates else 0):
-        spent = where(w.chosen[0] >= 0.0, w.chosen[1], 1.0) * w.hazard[e]
-        x[w.wait_row + e] -= where(active, spent, 0.0)
-    return anywhere(w.chosen[0] >= 0.0)
-
-
-def interrupt(w: Events, x: Rows, h: float) -> None:
-    """h is 0 at the start, where a test that holds fires."""
-    is_stopped = x[w.stopped_row] != 0.0
+def _open_step(w: Events, x: Rows, h: float) -> None:
+    stretch, is_stopped = w.stretch, x[w.stopped_row] != 0.0
     if w.has_stops:
-        x[w.log_z_row] = where(is_stopped, x[w.stopped_row + 1], x[w.log_z_row])
+        x[w.log_z_row] = where(is_stopped, x[w.log_z_at_stop_row], x[w.log_z_row])
+    stretch.since[0] = w.bounces[0] = 0.0
     for i in range(w.states):
-        w.begin[i] = w.crossing[i] = x[i]
+        stretch.begin[i] = x[i]
         w.y[i] = where(is_stopped, x[i], w.y[i]) if h else x[i]
-    w.now[0] = w.bounces[0] = w.chosen[0] = 0.0
-    w.cut[0] = where(is_stopped, 0.0, 1.0)
-    for k in range(w.end.watched.count):
-        w.met[k] = -math.inf
+    for j in range(w.noises):
+        w.dW_left[j] = w.dW[j] if h else spread(0.0)
     evaluate(w.start.margins, x)
-    if w.is_continuous and h:
-        evaluate(w.end.triggers, w.y)
     for e in range(w.events):
         is_true = holds(w, e, w.start.margins.values[e])
         w.due[e] = where(is_true, 0.0 if h else 1.0, 0.0)
-        if not w.by_rate[e]:
-            w.armed[e] = where(is_true, x[w.wait_row + e], 1.0)
-            w.was_resting[e], x[w.wait_row + e] = x[w.wait_row + e], 0.0
-        elif not h:
+        w.was_holding[e], x[w.holding_row + e] = x[w.holding_row + e], 0.0
+        w.armed[e] = where(is_true, w.was_holding[e], 1.0)
+        if w.by_rate[e] and not h:
             x[w.wait_row + e] = new_wait(w, x, e)
-    for count in range(MOST_IN_A_STEP + 1):
-        if not _choose(w, x, h, count == 0):
+
+
+@compiled
+def _note_boundaries(w: Events, x: Rows, h: float, is_driven: Mask) -> None:
+    """For each state in the test of an event that noise has brought about."""
+    stretch, f, normal = w.stretch, w.start.f, w.end.normal
+    evaluate(f, stretch.begin)
+    for i in range(w.states):
+        rate = spread(0.0)
+        for e in range(f.first[i], f.first[i + 1]):
+            rate += f.values[e] * f.values[e]
+        for e in range(normal.first[i], normal.first[i + 1]):
+            meets = is_driven & (w.chosen[0] == normal.noise[e])
+            note_boundary(w, x, i, meets, stretch.begin[i], w.before[i], h * rate)
+
+
+@compiled
+def _reach_event(w: Events, x: Rows, h: float, fires: Mask) -> None:
+    """Let the walls and the watches see the stretch that leads to it."""
+    stretch = w.stretch
+    stretch.has_event[0] = where(fires, 1.0, 0.0)
+    stretch.until[0] = stretch.share[0] = where(fires, stretch.until[0], stretch.since[0])
+    # A path that noise has only now brought to a boundary has not been past it.
+    is_driven = w.chosen_is_driven[0] != 0.0
+    stretch.bridge[0] = where(is_driven, 0.0, stretch.bridge[0])
+    if is_checked(w) and anywhere(is_driven):
+        _note_boundaries(w, x, h, is_driven)
+    for i in range(w.states):
+        stretch.finish[i] = w.before[i] = where(fires, w.before[i], stretch.begin[i])
+    for e in range(w.events):
+        is_chosen = w.chosen[0] == e
+        if w.lands_exactly[e] and w.is_continuous and anywhere(is_chosen):
+            put_on_boundary(w, e, is_chosen & (w.due[e] == 0.0), stretch.finish)
+            if w.stops[e]:  # any other goes on from inside, so that `x: -x` takes it out again
+                copy_where(w.states, is_chosen, stretch.finish, w.before)
+    for i in range(w.states):
+        w.after[i] = stretch.finish[i]
+    run_all(w.take_in_stretch, x, h)
+    for i in range(w.states):
+        w.before[i] += stretch.finish[i] - w.after[i]  # what a wall has done
+
+
+@compiled
+def _go_on(w: Events, x: Rows, h: float, fires: Mask, events_so_far: int) -> None:
+    """From the state after the event, to the end of the step."""
+    stretch, goes_on = w.stretch, fires & (x[w.stopped_row] == 0.0)
+    stretch.since[0] = stretch.until[0]
+    for i in range(w.states):
+        stretch.finish[i] = stretch.begin[i]
+    run_all(w.take_in_jump, x, h)
+    copy_where(w.states, fires, stretch.begin, w.y)
+    if not (h and anywhere(goes_on)):
+        return
+    stretch.until[0] = 1.0
+    for j in range(w.noises):
+        w.dW_left[j] -= where(fires, w.dW_used[j], 0.0)
+    step_over_stretch(w, x, h, goes_on & (stretch.since[0] < 1.0), w.dW_left, w.y)
+    for e in range(w.events):
+        if anywhere(w.rests_on[0] == e):
+            slide(w, e)
+    if w.has_bridges:
+        fresh = bridge_of_stretch(w, w.at[NODE], events_so_far)
+        stretch.bridge[0] = where(fires, fresh, stretch.bridge[0])
+
+
+@inlined
+def _give_up(w: Events, x: Rows, fires: Mask) -> None:
+    x[w.crowded_row] += where(fires, 1.0, 0.0)
+    ask_for_halves(w.control, fires, w.control.event_depth + _CROWDED_HALVINGS)
+    for e in range(w.events):
+        if not w.by_rate[e]:  # so that no path slips past a test
+            copy_where(w.states, w.chosen[0] == e, w.stretch.begin, w.y)
+
+
+@inlined
+def _finish_start(w: Events, x: Rows) -> None:
+    for i in range(w.states):
+        x[i] = w.y[i]
+    evaluate(w.start.margins, x)
+    for e in range(w.events):
+        if w.reads_state[e]:  # a path that starts on the boundary is still held by it
+            x[w.holding_row + e] = where(w.start.margins.values[e] == 0.0, 1.0, 0.0)
+
+
+def interrupt(w: Events, x: Rows, h: float) -> None:
+    """Leaves the step's last stretch. h is 0 at the start, where a test that holds fires."""
+    stretch, control = w.stretch, w.control
+    _open_step(w, x, h)
+    fires, count = (control.is_taken[0] if h else spread(1.0)) != 0.0, 0
+    while choose(w, x, h, fires & (x[w.stopped_row] == 0.0), count):
+        fires, count = w.chosen[0] != NONE, count + 1
+        if count > MOST_IN_A_STEP:
+            _give_up(w, x, fires)
             break
-        fires = w.chosen[0] >= 0.0
-        if count == MOST_IN_A_STEP:
-            x[w.crowded_row] += where(fires, 1.0, 0.0)
-            for e in range(w.events):  # so that no path slips past a test
-                copy_where(w, (w.chosen[0] == e) & (spread(w.by_rate[e]) == 0.0), w.begin, w.y)
-            break
-        share = where(fires, w.now[0] + w.chosen[1] * (1.0 - w.now[0]), 1.0)
-        w.share[0] = share
-        if count == 0:
-            w.cut[0] = where(fires, _NEARLY_ALL * share, w.cut[0])
-            copy_where(w, fires, w.before, w.crossing)
+        _reach_event(w, x, h, fires)
+        w.rests_on[0] = NONE
         for e in range(w.events):
             if anywhere(w.chosen[0] == e):
-                fire(w, x, e, h)
-    w.cut[1] = 1.0 - x[w.stopped_row]
+                depth = control.joint_depth if w.is_joint[e] else control.event_depth
+                ask_for_halves(control, w.chosen[0] == e, depth)
+                fire(w, x, e)
+        # No step can follow a blow-up such as a neuron's spike, nor need it if an event ends that.
+        if w.at[DEPTH] >= _BLOW_UP_DEPTH:
+            forget_errors(w, x, fires)
+        _go_on(w, x, h, fires, count)
+    is_stopped = x[w.stopped_row] != 0.0
+    stretch.until[0] = where(is_stopped, stretch.since[0], 1.0)
     if not h:
+        _finish_start(w, x)
+    elif w.is_watched and (count or anywhere(is_stopped)):
         for i in range(w.states):
-            x[i] = w.y[i]
-        evaluate(w.start.margins, x)
-        for e in range(w.events):
-            if w.reads_state[e]:  # a path that starts on the boundary is still held by it
-                x[w.wait_row + e] = where(w.start.margins.values[e] == 0.0, 1.0, 0.0)
+            stretch.finish[i] = w.y[i]
+        run_all(w.find_ranges, x, h)
 
 
-def install(assembly: Assembly, cores: Ranges | None) -> None:
-    model, pack = assembly.model, assembly.compiled.rows
+def install(
+    assembly: Assembly,
+    find_ranges: list[Stage],
+    take_in_stretch: list[Stage],
+    take_in_jump: list[Stage],
+) -> None:
+    model, pack, terms = assembly.model, assembly.compiled.rows, assembly.stepper.end
     if not (events := model.events):
         return
-    m, count = len(model.states), len(events)
-    reads = [{p.index for p in walk([e.when] if e.when else []) if p.op == "state"} for e in events]
-    integers = {
+    m, n, count = len(model.states), len(model.noises), len(events)
+    tests = [[event.when] if event.when else [] for event in events]
+    by_event = {
         "inclusive": [event.is_inclusive for event in events],
+        "lands_exactly": [lands_exactly(event) for event in events],
         "by_rate": [event.rate is not None for event in events],
         "stops": [event.stops for event in events],
-        "reads_state": list(map(bool, reads)),
+        "reads_state": [any(part.op == "state" for part in walk(test)) for test in tests],
+        "is_joint": [any(map(is_joint, test)) for test in tests],
         "mark_first": [0, *(event.marks.stop for event in events)],
         "mark_is_uniform": model.marks,
     }
-    sizes = dict.fromkeys(["begin", "damping", "inside", "outside", "before", "aside", "after"], m)
-    sizes |= dict.fromkeys(["armed", "due", "hazard", "ends", "was_resting"], count) | {
-        "lean": 2 * m,
-        "drift": m,
-    }
-    sizes |= dict.fromkeys(["now", "share", "found", "chosen", "bounces", "wanted"], 2)
+    names_by_size = [
+        (1, ["found", "pushed", "is_driven", "chosen", "bounces", "rests_on", "earliest"]),
+        (1, ["chosen_push", "chosen_is_driven"]),
+        (m, ["inside", "outside", "pace", "plain", "move", "before", "aside", "after"]),
+        (2 * m, ["lean"]),
+        (n, ["dW_left", "dW_used"]),
+        (count, ["armed", "due", "was_holding", "hazard", "last_margins"]),
+    ]
+    mover = plain_mover(assembly, assembly.coefficients())
     workspace = assembly.workspace(
         Events,
         assembly.stepper,
         events=count,
         is_continuous=assembly.method.watch == "continuous",
+        is_curved=terms.J.uses_state or terms.g.uses_time or terms.g.is_singular,
         has_rates=any(event.rate for event in events),
+        has_tests=any(tests),
         has_stops=any(event.stops for event in events),
+        has_bridges=bool(terms.core_noise.count or model.walls),
+        mover=mover,
+        apply_phi=assembly.program([Stage(move, mover)]),
+        find_ranges=assembly.program(find_ranges),
+        is_watched=bool(model.running),
+        take_in_stretch=assembly.program(
+            [*(find_ranges if model.running else []), *take_in_stretch]
+        ),
+        take_in_jump=assembly.program(take_in_jump),
         mark_row=pack["mark"].start,
         count_row=pack["count"].start,
         wait_row=assembly.claim(count),
-        stopped_row=assembly.claim(2),
+        holding_row=assembly.claim(count),
+        log_z_at_stop_row=assembly.claim(1),
         resting_row=assembly.counter("resting"),
         negative_row=assembly.counter("negative rate"),
         crowded_row=assembly.counter("crowded"),
-        **{name: np.array(values, np.int64) for name, values in integers.items()},
-        **{name: rows(size) for name, size in sizes.items()},
+        **{name: np.array(values, np.int64) for name, values in by_event.items()},
+        **{name: rows(size) for size, names in names_by_size for name in names},
     )
-    assembly.begin.append(stage := Stage(interrupt, workspace))
-    assembly.interrupt += [stage, *([Stage(cut_ranges, cores)] if cores else [])]
+    assembly.begin.append(Stage(interrupt, workspace))
+    assembly.interrupt.append(Stage(interrupt, workspace))

@@ -6,12 +6,11 @@ cubic that has its values and slopes at both ends.
 
 from dataclasses import dataclass
 
-from ...compiler.elementary import rough_log, sign_from
+from ...compiler.elementary import sign_from
 from ...compiler.language import (
     anywhere,
     bits_of,
     compiled,
-    from_bits,
     inlined,
     larger,
     offset,
@@ -22,32 +21,21 @@ from ...compiler.language import (
 from ...compiler.records import Lanes, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import COUNT, PATH, Stepper, evaluate
-from ..noise.philox import MAXIMA, random_words, short_uniform
+from ..layout import COUNT, Stepper, evaluate, evaluate_between
 
 _VALUE, _SLOPE, _RATE, _WARP = range(4)  # what is noted of a core: e, de/dt, s² and ds²/de
 _NEARLY_TWO = 2 - 1e-6  # so that rounding cannot carry a core past its own extreme
+
+Length = float | Lanes  # of a step, or of each path's own stretch
 
 
 @dataclass(eq=False)
 class Ranges(Stepper):
     range_row: int  # of each core's low and high
     memory_row: int  # of two sets of notes on each, which take turns as those of the step's start
-    words_row: int  # of random bits for four steps
-    is_noisy: bool
     is_early: bool  # they are found before y is the state, for events and walls
     reach: Rows  # −2h ln U
-
-
-@inlined
-def bridge_reach(w: Stepper, words: Rows, stream: int) -> Lanes:
-    """−2 ln U, with U uniform and new at every step. `words` are two rows that last."""
-    count = w.at[COUNT]
-    if count & 3 == 0:
-        first, second = random_words(w.seed, w.at[PATH], count >> 2, count >> 34, stream)
-        words[0], words[1] = from_bits(first), from_bits(second)
-    word = bits_of(words[count >> 1 & 1]) << 32 * (count & 1)
-    return -2.0 * rough_log(short_uniform(word))
+    notes: Rows  # on each core, at both ends of a stretch
 
 
 @inlined
@@ -63,7 +51,7 @@ def _cubic_turn(start: Lanes, end: Lanes, first: Lanes, last: Lanes) -> Lanes:
 
 
 @compiled
-def _follow_cubic(before: Rows, after: Rows, h: float, is_noisy: bool, ends: Rows) -> None:
+def _follow_cubic(before: Rows, after: Rows, h: Length, is_noisy: bool, ends: Rows) -> None:
     turn = _cubic_turn(before[_VALUE], after[_VALUE], h * before[_SLOPE], h * after[_SLOPE])
     if is_noisy:
         turn = where(before[_RATE] + after[_RATE] > 0.0, before[_VALUE], turn)
@@ -71,7 +59,7 @@ def _follow_cubic(before: Rows, after: Rows, h: float, is_noisy: bool, ends: Row
 
 
 @compiled
-def _bend(before: Rows, after: Rows, h: float, ends: Rows) -> None:
+def _bend(before: Rows, after: Rows, h: Length, ends: Rows) -> None:
     """The drift bends the bridge into a parabola, which counts where the noise is weak."""
     bend, rise = 0.5 * h * (before[_SLOPE] - after[_SLOPE]), abs(after[_VALUE] - before[_VALUE])
     excess = where(before[_SLOPE] * after[_SLOPE] < 0.0, larger(abs(bend) - rise, 0.0), 0.0)
@@ -116,65 +104,75 @@ def remember(w: Ranges, x: Rows, h: float) -> None:
         _note(w.start, k, offset(x, w.memory_row + 8 * k + 4 * (w.at[COUNT] & 1)))
 
 
+@inlined
+def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Length, ends: Rows) -> None:
+    is_zero, start, end = w.end.motion.is_zero, before[_VALUE], after[_VALUE]
+    ends[0], ends[1] = smaller(start, end), larger(start, end)
+    is_noisy = not is_zero[3 * k + 1]
+    if not is_zero[3 * k + 2]:
+        _follow_warped_bridge(before, after, w.reach, ends)
+    elif is_noisy:
+        _follow_bridge(before, after, w.reach[0], ends)
+    if not is_noisy:
+        _follow_cubic(before, after, h, False, ends)
+    elif not is_zero[3 * k]:
+        # Either needs a path whose drift turns, and by more than half of its rise.
+        turning = smaller(
+            h * abs(before[_SLOPE] - after[_SLOPE]) - abs(end - start),
+            -before[_SLOPE] * after[_SLOPE],
+        )
+        if anywhere(turning > 0.0):
+            _bend(before, after, h, ends)
+            if anywhere(before[_RATE] + after[_RATE] == 0.0):
+                _follow_cubic(before, after, h, True, ends)
+
+
 def find_ranges(w: Ranges, x: Rows, h: float) -> None:
+    """Over the whole step."""
     at, turn = w.end, w.at[COUNT] & 1
     evaluate(at.cores, w.y if w.is_early else x)
     evaluate(at.motion, w.y if w.is_early else x)
-    if w.is_noisy:
-        w.reach[0] = h * bridge_reach(w, offset(x, w.words_row), MAXIMA)
+    w.reach[0] = h * w.stretch.bridge[0]
     for k in range(at.cores.count):
-        memory, ends = offset(x, w.memory_row + 8 * k), offset(x, w.range_row + 2 * k)
+        memory = offset(x, w.memory_row + 8 * k)
         before, after = offset(memory, 4 * turn), offset(memory, 4 - 4 * turn)
         _note(at, k, after)
-        start, end = before[_VALUE], after[_VALUE]
-        ends[0], ends[1] = smaller(start, end), larger(start, end)
-        is_noisy = not at.motion.is_zero[3 * k + 1]
-        if not at.motion.is_zero[3 * k + 2]:
-            _follow_warped_bridge(before, after, w.reach, ends)
-        elif is_noisy:
-            _follow_bridge(before, after, w.reach[0], ends)
-        if not is_noisy:
-            _follow_cubic(before, after, h, False, ends)
-        elif not at.motion.is_zero[3 * k]:
-            # Either needs a path whose drift turns, and by more than half of its rise.
-            turning = smaller(
-                h * abs(before[_SLOPE] - after[_SLOPE]) - abs(end - start),
-                -before[_SLOPE] * after[_SLOPE],
-            )
-            if anywhere(turning > 0.0):
-                _bend(before, after, h, ends)
-                if anywhere(before[_RATE] + after[_RATE] == 0.0):
-                    _follow_cubic(before, after, h, True, ends)
+        _find_range(w, k, before, after, h, offset(x, w.range_row + 2 * k))
 
 
-def cut_ranges(w: Ranges, x: Rows, h: float) -> None:
-    """For paths whose step was cut short at `crossing`."""
-    if not anywhere(w.cut[0] < 1.0):
-        return
-    evaluate(w.end.cores, w.crossing)
-    for k in range(w.end.cores.count):
-        start = x[w.memory_row + 8 * k + 4 * (w.at[COUNT] & 1) + _VALUE]
-        ends, end = offset(x, w.range_row + 2 * k), w.end.cores.values[k]
-        ends[0] = where(w.cut[0] < 1.0, smaller(start, end), ends[0])
-        ends[1] = where(w.cut[0] < 1.0, larger(start, end), ends[1])
+def find_ranges_of_stretch(w: Ranges, x: Rows, h: float) -> None:
+    stretch, at = w.stretch, w.end
+    for end in range(2):
+        stretch.share[0] = stretch.until[0] if end else stretch.since[0]
+        state = stretch.finish if end else stretch.begin
+        evaluate_between(stretch, w.start.cores, at.cores, state)
+        evaluate_between(stretch, w.start.motion, at.motion, state)
+        for k in range(at.cores.count):
+            _note(at, k, offset(w.notes, 8 * k + 4 * end))
+    length = h * (stretch.until[0] - stretch.since[0])
+    w.reach[0] = length * stretch.bridge[0]
+    for k in range(at.cores.count):
+        before, after = offset(w.notes, 8 * k), offset(w.notes, 8 * k + 4)
+        _find_range(w, k, before, after, length, offset(x, w.range_row + 2 * k))
 
 
-def install(assembly: Assembly) -> Ranges | None:
+def install(assembly: Assembly) -> list[Stage]:
+    """Returns the stages that do the same for a stretch."""
     model, cores = assembly.model, assembly.model.between_steps[0]
     if not cores or assembly.method.watch == "steps":
-        return None
+        return []
     is_early = bool(model.events or model.walls)
     workspace = assembly.workspace(
         Ranges,
         range_row=assembly.compiled.rows["range"].start,
         is_early=is_early,
-        memory_row=assembly.claim(8 * len(cores)),
-        words_row=assembly.claim(2),
-        is_noisy=not assembly.stepper.end.motion.is_zero[1::3].all(),
+        memory_row=assembly.claim_for_draws(8 * len(cores)),
         reach=rows(1),
+        notes=rows(8 * len(cores)),
     )
     # With an input, a switch or an event, the end of one step is not like the start of the next.
     has_kinks = is_early or any(core.uses & {"input", "middle"} for core in cores)
-    (assembly.draw if has_kinks else assembly.begin).append(Stage(remember, workspace))
+    is_afresh = has_kinks or assembly.method.adapt
+    (assembly.enter if is_afresh else assembly.begin).append(Stage(remember, workspace))
     (assembly.interrupt if is_early else assembly.settle).append(Stage(find_ranges, workspace))
-    return workspace
+    return [Stage(find_ranges_of_stretch, workspace)]

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import inlined, larger, offset, smaller, spread, sqrt, where
+from ...compiler.language import inlined, larger, smaller, spread, sqrt, where
 from ...compiler.records import Integers, Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
-from ..layout import Stepper, evaluate
-from ..noise.philox import MAXIMA
-from .ranges import bridge_reach
+from ..control.errors import is_checked, note_boundary
+from ..layout import Stepper, ask_for_halves, evaluate
+from ..linking import Routine
 
 
 @dataclass(eq=False)
@@ -17,7 +17,7 @@ class Walls(Stepper):
     count: int
     walled: Integers  # the states
     limits: Reals  # the lower and upper wall of each
-    words_row: int
+    has_events: bool
 
 
 @inlined
@@ -34,38 +34,47 @@ def mirror_start(w: Walls, x: Rows, h: float) -> None:
         x[w.walled[k]] = _mirrored(x[w.walled[k]], w.limits[2 * k], w.limits[2 * k + 1])
 
 
-def reflect(w: Walls, x: Rows, h: float) -> None:
-    # The watches have the same U, so they see the touch. A step with an event has no bridge.
-    reach = where(w.cut[0] < 1.0, 0.0, h * bridge_reach(w, offset(x, w.words_row), MAXIMA))
+@inlined
+def _reflect(w: Walls, x: Rows, first: Rows, last: Rows, h: float) -> None:
+    # The watches have the same U, so they see the touch.
+    length = h * (w.stretch.until[0] - w.stretch.since[0])
+    reach = length * w.stretch.bridge[0]
     f = w.start.f
-    evaluate(f, x)
+    evaluate(f, first)
     for k in range(w.count):
         i, lower, upper, rate = w.walled[k], w.limits[2 * k], w.limits[2 * k + 1], spread(0.0)
         for e in range(f.first[i], f.first[i + 1]):
             rate += f.values[e] * f.values[e]
-        middle, rise = 0.5 * (x[i] + w.y[i]), w.y[i] - x[i]
+        middle, rise = 0.5 * (first[i] + last[i]), last[i] - first[i]
         half = 0.5 * sqrt(rise * rise + rate * reach)
         up, down = larger(lower - (middle - half), 0.0), smaller(upper - (middle + half), 0.0)
-        pushed = w.y[i] + where(middle - lower < upper - middle, up, down)
-        w.y[i] = _mirrored(pushed, lower, upper)
+        push = where(middle - lower < upper - middle, up, down)
+        last[i] = _mirrored(last[i] + push, lower, upper)
+        if is_checked(w):
+            ask_for_halves(w.control, push != 0.0, w.control.event_depth)
+            wall = where(push > 0.0, lower, upper)
+            note_boundary(w, x, i, push != 0.0, first[i], wall, rate * length)
 
 
-def _workspace(assembly: Assembly, words: int) -> Walls:
+def reflect(w: Walls, x: Rows, h: float) -> None:
+    """Over the step, or what is left of it after its events."""
+    _reflect(w, x, w.stretch.begin if w.has_events else x, w.y, h)
+
+
+def reflect_stretch(w: Walls, x: Rows, h: float) -> None:
+    _reflect(w, x, w.stretch.begin, w.stretch.finish, h)
+
+
+def stages(assembly: Assembly, routine: Routine) -> list[Stage]:
+    """The routine as a stage, if the model has walls."""
     model = assembly.model
-    return assembly.workspace(
+    if not model.walls:
+        return []
+    workspace = assembly.workspace(
         Walls,
         count=len(model.walls),
         walled=np.array(model.walls, np.int64),
         limits=np.array([[wall.value for wall in model.bounds[i]] for i in model.walls]),
-        words_row=assembly.claim(words),
+        has_events=bool(model.events),
     )
-
-
-def install_start(assembly: Assembly) -> None:
-    if assembly.model.walls:
-        assembly.begin.append(Stage(mirror_start, _workspace(assembly, 0)))
-
-
-def install(assembly: Assembly) -> None:
-    if assembly.model.walls:
-        assembly.interrupt.append(Stage(reflect, _workspace(assembly, 2)))
+    return [Stage(routine, workspace)]

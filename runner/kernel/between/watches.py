@@ -5,80 +5,104 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import anywhere, larger, offset, spread, where
-from ...compiler.records import Integers, Rows, rows
+from ...compiler.language import compiled, inlined, larger, offset, spread, where
+from ...compiler.records import Integers, Mask, Rows
 from ...compiler.terms import Term
 from ..assembly import Assembly, Stage
-from ..layout import Stepper, evaluate
+from ..layout import Stepper, evaluate, evaluate_between
 
 WATCHES = ("continuous", "steps")
-_LARGEST, _FIRST, _INTEGRAL = range(3)
+_KINDS = ("peak", "ever", "first", "integral")
+_PEAK, _EVER, _FIRST, _INTEGRAL = range(len(_KINDS))
 
 
 @dataclass(eq=False)
 class Watch(Stepper):
-    seen: Term
+    seen: Term  # what each takes in, at the step's end
+    seen_at_start: Term
     kinds: Integers
-    last_row: int  # of each integrand or margin at the step's start
+    last_row: int  # of each integrand or margin, where it was last seen
     is_continuous: bool
-    has_events: bool
-    is_cut: bool  # events may cut a step short
-    at_cut: Rows  # each integrand or margin there
+    is_start: bool  # of the run
+    is_inside: bool  # it takes in a stretch that an event ends, and not the last of the step
+
+
+@compiled
+def _look_inside(w: Watch) -> None:
+    stretch = w.stretch
+    stretch.share[0] = stretch.until[0]
+    evaluate_between(stretch, w.seen_at_start, w.seen, stretch.finish)
+    evaluate_between(stretch, w.start.first_margins, w.end.first_margins, stretch.finish)
+    for e in range(w.seen.count):
+        if w.kinds[e] == _EVER or w.kinds[e] == _FIRST:  # a test goes by the step's nearer end
+            w.seen.values[e] = where(w.seen.values[e] >= 0.5, 1.0, 0.0)
+
+
+@inlined
+def _is_watching(w: Watch) -> Mask:
+    is_watching: Mask = (w.stretch.has_event[0] if w.is_inside else spread(1.0)) != 0.0
+    return is_watching
 
 
 def keep_time(w: Watch, x: Rows, h: float) -> None:
     """An integral goes by the trapezoidal rule, and a first time by the margin's chord."""
     kept, last, margins = offset(x, w.states), offset(x, w.last_row), w.end.first_margins
-    cut, goes_on = w.cut[0], w.cut[1]
-    is_cut = w.is_cut and anywhere(cut < 1.0)
-    if is_cut:
-        evaluate(w.end.watched, w.crossing)
-        evaluate(margins, w.crossing)
-        for e in range(w.seen.count):
-            w.at_cut[e] = margins.values[e] if w.kinds[e] == _FIRST else w.end.watched.values[e]
-    evaluate(w.seen, x)
-    evaluate(margins, x)
+    since, span = w.stretch.since[0], w.stretch.until[0] - w.stretch.since[0]
+    is_watching = _is_watching(w)
+    if w.is_inside:
+        _look_inside(w)
+    else:
+        evaluate(w.seen, x)
+        evaluate(margins, x)
     for e in range(w.seen.count):
         now = margins.values[e] if w.kinds[e] == _FIRST else w.seen.values[e]
-        end = where(cut < 1.0, w.at_cut[e], now) if is_cut else now
         if w.kinds[e] == _INTEGRAL and h:
-            kept[e] += h * (0.5 * cut * (last[e] + end) + (1.0 - cut) * goes_on * now)
+            kept[e] += where(is_watching & (span > 0.0), h * (0.5 * span * (last[e] + now)), 0.0)
         elif w.kinds[e] == _FIRST:
-            share = where(last[e] < 0.0, cut * last[e] / (last[e] - abs(end)), 0.0)
-            share = where((cut < 1.0) & (end < 0.0), cut, share) if w.is_continuous else spread(1.0)
-            earlier = kept[e] if h else spread(math.inf)
-            is_new = ((w.seen.values[e] != 0.0) | (w.met[e] > 0.0)) & (earlier == math.inf)
+            part = where(last[e] < 0.0, last[e] / (last[e] - abs(now)), 0.0)
+            share = since + span * part if w.is_continuous else spread(1.0)
+            earlier = spread(math.inf) if w.is_start else kept[e]
+            is_new = is_watching & (w.seen.values[e] != 0.0) & (earlier == math.inf)
             kept[e] = where(is_new, w.start.clock[0] + h * share, earlier)
-        last[e] = now
+        last[e] = where(is_watching, now, last[e])
 
 
-def watch(w: Watch, x: Rows, h: float) -> None:
-    """h is 0 at the start."""
+def keep_largest(w: Watch, x: Rows, h: float) -> None:
     maxima = offset(x, w.states)
-    evaluate(w.seen, x)
+    if w.is_inside:
+        _look_inside(w)
+    else:
+        evaluate(w.seen, x)
     for e in range(w.seen.count):
-        if w.kinds[e] == _LARGEST:
-            value = larger(w.met[e], w.seen.values[e]) if w.has_events else w.seen.values[e]
-            maxima[e] = where(value == value, larger(value, maxima[e]), math.nan) if h else value
+        if w.kinds[e] == _PEAK or w.kinds[e] == _EVER:
+            value = w.seen.values[e]
+            if not w.is_start:
+                value = where(value == value, larger(value, maxima[e]), math.nan)
+            maxima[e] = where(_is_watching(w), value, maxima[e]) if w.is_inside else value
 
 
-def install(assembly: Assembly) -> None:
-    parts, terms = assembly.model.running, assembly.stepper.end
-    kinds = [{"first": _FIRST, "integral": _INTEGRAL}.get(part.op, _LARGEST) for part in parts]
+def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
+    """Returns the stages that take in a stretch up to an event, and the state after the event."""
+    start, end = assembly.stepper.start, assembly.stepper.end
+    kinds = [_KINDS.index(part.op) for part in assembly.model.running]
+    needed = {keep_largest: {_PEAK, _EVER}, keep_time: {_FIRST, _INTEGRAL}}
+    routines = [routine for routine, served in needed.items() if served & set(kinds)]
     is_continuous = assembly.method.watch == "continuous"
-    at_start = assembly.workspace(
-        Watch,
-        seen=terms.watched,
-        kinds=np.array(kinds, np.int64),
-        last_row=assembly.claim(len(parts) * any(kinds)),
-        is_continuous=is_continuous,
-        has_events=bool(assembly.model.events),
-        is_cut=False,
-        at_cut=rows(len(parts)),
-    )
-    seen = terms.reached if is_continuous else terms.watched
-    later = assembly.workspace(Watch, at_start, seen=seen, is_cut=bool(assembly.model.events))
-    for routine, is_needed in (watch, _LARGEST in kinds), (keep_time, any(kinds)):
-        if is_needed:
-            assembly.begin.append(Stage(routine, at_start))
-            assembly.settle.append(Stage(routine, later))
+    last_row = assembly.claim(len(kinds) * (keep_time in routines))
+
+    def stages(has_ranges: bool, is_start: bool = False, is_inside: bool = False) -> list[Stage]:
+        workspace = assembly.workspace(
+            Watch,
+            seen=end.reached if has_ranges else end.watched,
+            seen_at_start=start.reached if has_ranges else start.watched,
+            kinds=np.array(kinds, np.int64),
+            last_row=last_row,
+            is_continuous=is_continuous,
+            is_start=is_start,
+            is_inside=is_inside,
+        )
+        return [Stage(routine, workspace) for routine in routines]
+
+    assembly.begin += stages(False, is_start=True)
+    assembly.settle += stages(is_continuous)
+    return stages(is_continuous, is_inside=True), stages(False, is_inside=True)

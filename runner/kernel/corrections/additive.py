@@ -87,4 +87,4 @@ def install(assembly: Assembly, is_shifted: bool = False) -> None:
     install_theta(assembly, mover.delta, area, is_shifted)
 
 
-CORRECTION = Correction(install, keeps_log_z=True)
+CORRECTION = Correction(install, weak_order=2, keeps_log_z=True)

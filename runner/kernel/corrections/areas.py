@@ -7,7 +7,7 @@ from ...compiler.language import bits_of, from_bits, inlined, spread
 from ...compiler.records import Lanes, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import PART, PATH, STEP, Stepper
+from ..layout import NODE, PART, PATH, STEP, Stepper
 from ..noise.philox import COINS, random_words
 from ..steps.milstein import clipped
 
@@ -18,8 +18,9 @@ class Coins(Stepper):
 
 
 def toss(w: Coins, x: Rows, h: float) -> None:
+    part = w.at[PART] + w.at[NODE]  # one of them is 0
     for i in range(w.noises * (w.noises - 1) // 256 + 1):
-        first, second = random_words(w.seed, w.at[PATH], w.at[STEP], w.at[PART], COINS + i)
+        first, second = random_words(w.seed, w.at[PATH], w.at[STEP], part, COINS + i)
         w.coins[2 * i], w.coins[2 * i + 1] = from_bits(first), from_bits(second)
 
 
@@ -41,5 +42,5 @@ def new_coins(assembly: Assembly) -> Rows:
     coins = rows(assembly.stepper.noises**2 // 128 + 2)
     if assembly.stepper.start.bracket.count:
         workspace = assembly.workspace(Coins, coins=coins)
-        assembly.draw.append(Stage(toss, workspace))
+        assembly.enter.append(Stage(toss, workspace))
     return coins

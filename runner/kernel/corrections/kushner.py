@@ -94,11 +94,14 @@ def install(assembly: Assembly) -> None:
 
 CORRECTION = Correction(
     install,
+    weak_order=1,
+    has_delta=False,
     couples_paths=True,
     refuses={
         "shards": "couples all paths and cannot be split; use shards=1",
         "sampling=sobol": "couples the independent scramblings; use correction=additive",
         "tolerance": "couples the paths, so no bound holds; use correction=additive",
+        "adapt": "couples the paths, so none can halve its own step; use correction=additive",
         "walls": "would move paths through the walls; use correction=additive",
         "events": "would move paths past their events; use correction=additive",
         "tilt": "ignores a tilt's weights; use correction=additive",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...compiler.language import inlined, spread
-from ...compiler.records import Lanes, Reals, Record, Rows
+from ...compiler.records import Integers, Lanes, Reals, Record, Rows
 from ...compiler.terms import Term
 from ..layout import Stepper
 
@@ -23,8 +23,10 @@ class Phi(Record):
     second: Rows
     growth: Rows  # e^(hJ) − I
     spare: Rows
+    # These three are by the depth to which the step is halved.
     shared: Reals  # φ₁ and φ₂ where they are the same for all paths
-    shared_step: Reals  # [the h that sharing was last decided for, 1 if it was chosen]
+    shared_step: Reals  # the h that sharing was last decided for
+    is_shared: Integers
 
 
 @dataclass(eq=False)

@@ -124,5 +124,10 @@ def install(assembly: Assembly) -> None:
 
 
 CORRECTION = Correction(
-    install, needs_curvature=True, split=space_time.install, reference="parabolic"
+    install,
+    weak_order=2,
+    has_areas=True,
+    needs_curvature=True,
+    split=space_time.install,
+    reference="parabolic",
 )

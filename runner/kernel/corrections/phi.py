@@ -20,8 +20,9 @@ from ...compiler.language import (
     where,
 )
 from ...compiler.records import Lanes, Rows, rows
+from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import evaluate
+from ..layout import DEEPEST, DEPTH, evaluate
 from .mover import Mover, Phi, row_times
 from .series import (
     COEFFICIENTS,
@@ -87,8 +88,8 @@ def _stretches_are_cheaper(w: Mover, radius: float) -> bool:
 
 def share(w: Mover, x: Rows, h: float) -> None:
     """Where J holds no state, form φ₁ and φ₂ once for all paths, if that is the cheaper way."""
-    m, J, phi = w.states, w.start.J, w.phi
-    if h == phi.shared_step[0] and not J.uses_time:
+    m, J, phi, depth = w.states, w.start.J, w.phi, w.at[DEPTH]
+    if h == phi.shared_step[depth] and not J.uses_time:
         return
     evaluate(J, w.y)
     radius = radius_bound(w, h)
@@ -96,23 +97,25 @@ def share(w: Mover, x: Rows, h: float) -> None:
         chosen = radius > SERIES_RADIUS and not _stretches_are_cheaper(w, radius)
     else:
         chosen = 2 * m * m < 7 * max(radius, 1.0) * (J.count + m)
-    phi.shared_step[0], phi.shared_step[1] = h, chosen
+    phi.shared_step[depth], phi.is_shared[depth] = h, chosen
     if chosen:
         _form_matrices(w, h, radius)
+        shared = offset(phi.shared, 2 * m * m * depth)
         for e in range(m * m):
-            phi.shared[e] = largest(phi.first[e])
-            phi.shared[m * m + e] = largest(phi.second[e])
+            shared[e] = largest(phi.first[e])
+            shared[m * m + e] = largest(phi.second[e])
 
 
 @inlined
 def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
     """out = φ₁(hJ) a + φ₂(hJ) b, with J taken at x."""
     m, phi = w.states, w.phi
-    if phi.shared_step[1]:
+    if phi.is_shared[w.at[DEPTH]]:
+        shared = offset(phi.shared, 2 * m * m * w.at[DEPTH])
         for i in range(m):
             row = spread(0.0)
             for j in range(m):
-                row += phi.shared[j * m + i] * a[j] + phi.shared[(m + j) * m + i] * b[j]
+                row += shared[j * m + i] * a[j] + shared[(m + j) * m + i] * b[j]
             out[i] = row
         return
     if w.evaluates:
@@ -146,25 +149,24 @@ def move(w: Mover, x: Rows, h: float) -> None:
         w.y[i] += w.delta[i]
 
 
-def new_mover(assembly: Assembly, has_defect: bool = True) -> Mover:
-    m = assembly.stepper.states
+def plain_mover(assembly: Assembly, terms: Coefficients) -> Mover:
+    """One that only finds δ, for whatever values its caller has put in the J of `terms`."""
+    m, J = assembly.stepper.states, terms.J
     first, second, growth, spare = rows(4, m * m)
-    J = assembly.stepper.start.J
     places = {(i, j): e for e, (i, j) in enumerate(zip(entry_states(J), J.by, strict=True))}
     p, q, r, s = (J.values[places[at] :] if at in places else rows(1) for at in np.ndindex(2, 2))
-    shared = np.zeros(2 * m * m), np.zeros(2)
+    depths = DEEPEST + 1 if assembly.method.adapt else 1
+    shared = np.zeros(2 * m * m * depths), np.zeros(depths), np.zeros(depths, np.int64)
     phi = Phi(
         SERIES_REACH, COEFFICIENTS, rows(5 * m), p, q, r, s, first, second, growth, spare, *shared
     )
-    growth_code, series_code = (
-        (0, 0) if m == 2 or assembly.stepper.bounded else assembly.compiled.powers_of_J(has_defect)
-    )
-    mover = assembly.workspace(
+    return assembly.workspace(
         Mover,
-        moves=True,
-        evaluates=True,
-        growth_code=growth_code,
-        series_code=series_code,
+        start=terms,
+        moves=False,
+        evaluates=False,
+        growth_code=0,
+        series_code=0,
         defect=rows(m),
         change=rows(m),
         delta=rows(m),
@@ -173,6 +175,15 @@ def new_mover(assembly: Assembly, has_defect: bool = True) -> Mover:
         phi=phi,
         radius=np.zeros(1),
     )
+
+
+def new_mover(assembly: Assembly, has_defect: bool = True) -> Mover:
+    """One that moves y, with J taken at the step's start."""
+    mover = plain_mover(assembly, assembly.stepper.start)
+    mover.moves = mover.evaluates = True
+    mover.delta = assembly.stepper.control.delta
+    if mover.states != 2 and not mover.bounded:
+        mover.growth_code, mover.series_code = assembly.compiled.powers_of_J(has_defect)
     if not mover.start.J.uses_state:
         assembly.prepare.append(Stage(share, mover, is_whole=True))
     return mover

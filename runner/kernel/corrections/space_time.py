@@ -47,6 +47,6 @@ def split_areas(w: Drawing, x: Rows, h: float) -> None:
 def install(assembly: Assembly) -> None:
     n = assembly.stepper.noises
     assembly.draw.append(Stage(draw_areas, assembly.workspace(Drawing, row=assembly.claim(n))))
-    if assembly.method.parts > 1:
+    if assembly.stepper.parts > 1:
         workspace = assembly.workspace(Drawing, row=assembly.claim(2 * n))
         assembly.draw.append(Stage(split_areas, workspace))

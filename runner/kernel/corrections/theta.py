@@ -15,7 +15,7 @@ from ...compiler.language import (
 )
 from ...compiler.records import LANES, Lanes, Reals, Rows, rows
 from ..assembly import Assembly, Stage
-from ..layout import PATH, Program, Stepper, run_stages
+from ..layout import PATH, Program, Stepper, run_all
 from ..steps.milstein import clipped
 
 
@@ -81,7 +81,7 @@ def _find_theta(w: Theta, x: Rows, h: float) -> None:
     for j in range(w.noises):
         w.drawn[j] = w.dW[j]
         w.dW[j] = 0.0
-    run_stages(w.trial, 0, w.trial.count, x, h)
+    run_all(w.trial, x, h)
     w.area[0], x[w.simpler_row] = area, simpler
     _fit_theta(w, h)
 
@@ -147,7 +147,7 @@ def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool
             drawn=rows(n),
             fit=rows(2 * m + 2 * n),
         )
-        has_room = assembly.paths <= half < LANES // 2
+        has_room = assembly.paths <= half < LANES // 2 and not assembly.method.adapt
         if has_room and not (is_shifted or workspace.start.bracket.count):
             assembly.draw.append(Stage(make_twins, workspace))
             assembly.step.append(Stage(diagnose_by_twins, workspace))

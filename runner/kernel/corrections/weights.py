@@ -9,5 +9,5 @@ from . import additive
 from .correction import Correction
 
 CORRECTION = Correction(
-    partial(additive.install, is_shifted=True), is_weighted=True, keeps_log_z=True
+    partial(additive.install, is_shifted=True), weak_order=2, is_weighted=True, keeps_log_z=True
 )

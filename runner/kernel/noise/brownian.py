@@ -72,11 +72,11 @@ def install(assembly: Assembly) -> None:
     assembly.begin.append(Stage(draw_start, new_starts(assembly)))
     is_narrow = assembly.compiled.width < LANES // 2
     routine, each = (increments_ahead, _AHEAD) if is_narrow else (increments, 1)
-    row = assembly.claim(each * assembly.stepper.noises)
+    row = assembly.claim_for_draws(each * assembly.stepper.noises)
     assembly.draw.append(Stage(routine, assembly.workspace(Drawing, row=row)))
 
 
 def install_split(assembly: Assembly) -> None:
-    if assembly.method.parts > 1:
+    if assembly.stepper.parts > 1:
         row = assembly.claim(2 * assembly.stepper.noises)
         assembly.draw.append(Stage(split, assembly.workspace(Drawing, row=row)))

@@ -24,6 +24,8 @@ _ONE = 0x3FF0000000000000
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
 STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
+AT_EVENTS, SUB_MAXIMA = 9 << 16, 10 << 16
+NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 

@@ -182,13 +182,13 @@ def install(assembly: Assembly) -> None:
         directions=directions(),
         keys=keys,
         **knots,
-        knot_row=assembly.claim(n * (knots["knots"] + 1)),
-        spare_row=assembly.claim(n),
+        knot_row=assembly.claim_for_draws(n * (knots["knots"] + 1)),
+        spare_row=assembly.claim_for_draws(n),
         ahead=np.zeros(1, np.int64),
         bridge=np.zeros(2),
     )
     assembly.begin.append(Stage(set_knots, workspace))
-    assembly.prepare.append(Stage(aim, workspace, is_whole=True))
+    assembly.draw.append(Stage(aim, workspace, is_whole=True))
     assembly.draw.append(Stage(increments, workspace))
 
 

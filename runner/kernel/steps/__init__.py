@@ -2,6 +2,7 @@
 
 from . import explicit, implicit
 
+WEAK_ORDER = 1.0
 STEPS = {
     "ml": explicit.install,
     "siml": implicit.install,

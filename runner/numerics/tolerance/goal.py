@@ -9,7 +9,7 @@ import numpy as np
 from ...compiler.records import Array
 from ...kernel.assembly import Feature
 
-CHOOSABLE = ("dt", "ensemble", "sampling", "correction", "scheme")
+CHOOSABLE = ("dt", "ensemble", "sampling", "correction", "scheme", "adapt")
 _OF_ONE_STEP = "chooses its own steps, and this reference suits one only; leave reference out"
 TOLERANCE = Feature(
     lambda assembly: None,  # it needs nothing of the time loop
@@ -27,7 +27,7 @@ class Goal:
     absolute: float
     targets: tuple[str, ...]
     budget: float  # in path-steps
-    free: tuple[str, ...]  # those of CHOOSABLE that the user left open
+    free: tuple[str, ...]  # those of CHOOSABLE that the user left open, and `limit` for adapt=true
     stored: int  # the most paths to keep whole
     verdict: Mapping[str, Any] | None = None  # once they are chosen
 

@@ -1,6 +1,7 @@
 """Bound the step's error from a ladder of halved steps.
 
-Level j has the step dt₀/2ʲ. Rung k runs the levels k and k + 1 on the same paths.
+Rung k runs the ladder's steps k and k + 1 on the same paths, and so measures the change between
+them. Once the changes shrink steadily, their sum from a step on is its error (Richardson).
 """
 
 from collections.abc import Sequence
@@ -10,11 +11,19 @@ import numpy as np
 
 from ...compiler.records import Array
 from .readings import Reading
+from .smoothness import Orders
 
-REACH = 3  # levels beyond a rung that its trend is trusted for
+TREND_RUNGS = 3
+_REACH = 3  # steps beyond a rung that its trend is trusted for
 _LOWEST_ORDER = 0.5
 _SHRINKING = 1.2  # a change must not be clearly above the one before over this
+_FASTEST_SHRINKING = 8.0  # of the changes, that a bound counts on: one may be small by chance
 _ROUNDING = 1e-7  # of a value: the accuracy of a corrected step
+_SIGMAS = 2.0  # standard errors, for 95%
+# A forecast takes this many standard errors of today's change for noise, and allows for this many
+# of the larger run's.
+_NOISE_TODAY, _NOISE_FORECAST = 1.5, 2.8
+AS_THEY_ARE = np.zeros(1)  # in place of the paths of a forecast
 
 
 @dataclass(frozen=True)
@@ -26,66 +35,70 @@ class Trend:
 
 
 class Ladder:
-    def __init__(self, rungs: Sequence[Reading], orders: tuple[float, float], first: int) -> None:
-        """`orders` are those of `order_range`. A trend must reach the level `first`."""
+    def __init__(
+        self, rungs: Sequence[Reading], is_trusted: Sequence[bool], orders: Orders
+    ) -> None:
+        """A trend must end on a rung that is trusted to have seen all that happens."""
         self._rungs, self._orders = rungs, orders
         self._change = np.array([rung.change for rung in rungs])
         self._noise = np.array([rung.noise for rung in rungs])
         size = np.abs(self._change)
         is_rounding = size <= _ROUNDING * np.abs([rung.value for rung in rungs])
-        self._least = np.where(is_rounding, 0, size - 2 * self._noise)
-        self._most = size + 2 * self._noise
+        self._least = np.where(is_rounding, 0, size - _SIGMAS * self._noise)
+        self._most = size + _SIGMAS * self._noise
         unsound = [k for k, rung in enumerate(rungs) if not rung.is_sound]
         self.first_sound = max(unsound, default=-1) + 1
-        found = map(self._trend, range(max(self.first_sound + 2, first - 1), len(rungs)))
-        self.trends = [trend for trend in found if trend]
+        ends = range(self.first_sound + TREND_RUNGS - 1, len(rungs))
+        self.trends = [trend for k in ends if is_trusted[k] and (trend := self._trend(k))]
 
     @np.errstate(all="ignore")
     def _order_seen(self, k: int) -> Array:
         change, noise = np.abs(self._change), self._noise
         ratio = (change[k - 1] - noise[k - 1]) / (change[k] + noise[k])
-        return np.asarray(np.log2(np.nan_to_num(ratio, nan=1.0, posinf=4.0).clip(min=1)))
+        return np.asarray(np.log2(np.nan_to_num(ratio, nan=1.0).clip(min=1)))
 
     def _trend(self, k: int) -> Trend | None:
         if (self._least[k] * _SHRINKING > self._most[k - 1]).any():
             return None
-        assumed, highest = self._orders
         # An order above 1 must show twice, since one change may be small by chance.
         order = np.minimum(self._order_seen(k), np.maximum(self._order_seen(k - 1), 1))
-        is_measured = (self._least[k - 1 : k + 1] > 2 * self._noise[k - 1 : k + 1]).all(axis=0)
-        trend = Trend(k, order.clip(np.where(is_measured, _LOWEST_ORDER, assumed), highest))
+        last_two = slice(k - 1, k + 1)
+        is_measured = (self._least[last_two] > _SIGMAS * self._noise[last_two]).all(axis=0)
+        lowest = np.where(is_measured, _LOWEST_ORDER, self._orders.assumed)
+        trend = Trend(k, order.clip(lowest, self._orders.highest))
         later = range(k + 1, len(self._rungs))
-        is_belied = any(
-            (self._least[j] > self.errors(trend, j, np.array([0]))).any() for j in later
-        )
-        return None if is_belied else trend
+        if any((self._least[j] > self.errors(trend, j, AS_THEY_ARE)).any() for j in later):
+            return None
+        return trend
 
-    def errors(self, trend: Trend, level: int, paths: Array) -> Array:
-        """By entry of `paths` and measure: the bound at a level, if the rungs had that many paths.
+    def errors(self, trend: Trend, step: int, paths: Array) -> Array:
+        """By entry of `paths` and measure: the bound at a step, if the rungs had that many paths.
 
         For more than they have, it is a forecast.
         """
         k, factor = trend.rung, 2.0**trend.order
-        most = [self._forecast(j, paths) for j in range(min(level, k - 1), k + 1)]
-        error: Array = np.maximum(most[-1], most[-2] / factor) / (factor - 1)
-        if level > k:
-            return np.asarray(error / np.minimum(factor, 2) ** (level - k - 1))
-        return np.asarray(error + sum(most[level - k - 1 :]))
+        change = np.maximum(self._forecast(k, paths), self._forecast(k - 1, paths) / factor)
+        change = np.maximum(change, self._least[k - 2] / _FASTEST_SHRINKING**2)
+        error: Array = change / (factor - 1)  # of the step k + 1
+        if step > k:  # beyond what was measured, count on order 1 at most
+            return np.asarray(error / np.minimum(factor, 2) ** (step - k - 1))
+        return np.asarray(error + sum(self._forecast(j, paths) for j in range(step, k + 1)))
 
     def _forecast(self, k: int, paths: Array) -> Array:
         shrink = np.sqrt(self._rungs[k].paths / np.maximum(paths, 1))[:, None]
-        signal = np.maximum(np.abs(self._change[k]) - 1.5 * self._noise[k], 0)
-        forecast = signal + 2.8 * shrink * self._noise[k]
+        signal = np.maximum(np.abs(self._change[k]) - _NOISE_TODAY * self._noise[k], 0)
+        forecast = signal + _NOISE_FORECAST * shrink * self._noise[k]
         return np.asarray(np.where(shrink < 1, forecast, self._most[k]))
 
-    def levels(self, trend: Trend) -> range:
-        return range(self.first_sound, trend.rung + 2 + REACH)
+    def steps(self, trend: Trend) -> range:
+        """Those that the trend bounds."""
+        return range(self.first_sound, trend.rung + 2 + _REACH)
 
-    def bound(self, level: int) -> tuple[Array, Array]:
-        """The best bound on each measure at a level, and the order behind it. Infinite if none."""
-        error, order = np.full((2, self._change.shape[1]), [[np.inf], [np.nan]])
+    def bound(self, step: int) -> tuple[Array, Array]:
+        """The best bound on each measure at a step, and the order behind it. Infinite if none."""
+        error, order = np.array([np.inf]), np.array([np.nan])
         for trend in self.trends:
-            if level in self.levels(trend):
-                found = self.errors(trend, level, np.array([0]))[0]
+            if step in self.steps(trend):
+                found = self.errors(trend, step, AS_THEY_ARE)[0]
                 error, order = np.minimum(found, error), np.where(found < error, trend.order, order)
         return error, order

@@ -1,4 +1,4 @@
-"""The cheapest way to finish a search, as far as its runs so far can tell."""
+"""The cheapest way to finish along a ladder, as far as the runs so far can tell."""
 
 import math
 from dataclasses import dataclass
@@ -7,67 +7,82 @@ import numpy as np
 
 from ...compiler.records import Array
 from ..plan import MOST_PATHS
-from .trials import Trials
+from .evidence import Approach, Evidence
+from .ladder import Trend
 
-STEP_SHARE = 0.8  # of the tolerance, at most
-_GROWTHS = np.append(0, 2.0 ** np.arange(1, 24))
+_STEP_SHARE = 0.8  # of the tolerance, at most
+_GROWTHS = np.append(0, 2.0 ** np.arange(1, 24))  # of the rungs' paths; 0 leaves them as they are
+_MOST_HALVINGS = 60
 
 
 @dataclass(frozen=True)
 class Option:
     """Enlarge some rungs to `paths`, and then make the final run at `level`."""
 
-    climb_cost: float
-    final_cost: float
+    approach: Approach
     level: int
     rungs: range
     paths: int
+    trial_cost: float
+    final_cost: float
+    step_share: float  # of the tolerance
 
     @property
     def cost(self) -> float:
-        return self.climb_cost + self.final_cost
+        return self.trial_cost + self.final_cost
 
 
-def _room_for_step(trials: Trials, allowed: Array) -> Array:
-    if "ensemble" in trials.goal.free:
-        return STEP_SHARE * allowed
+def best_option(evidence: Evidence, approach: Approach) -> Option | None:
+    if not evidence.sampled or approach.finest.level < 0:  # the model's own dt is always tried
+        return None
+    options = [
+        _option(evidence, approach, trend, k)
+        for trend in approach.ladder.trends
+        for k in approach.ladder.steps(trend)
+        if approach.only_level in (None, approach.first.level + k)
+        and not evidence.has_failed_at(approach.first.finer(k))
+        and not any(rung.blind for rung in approach.rungs[max(k - 1, 0) :])
+    ]
+    return min(filter(None, options), key=lambda option: option.cost, default=None)
+
+
+def _option(evidence: Evidence, approach: Approach, trend: Trend, k: int) -> Option | None:
+    """The cheapest that bounds the ladder's step k by this trend."""
+    problem, step = evidence.problem, approach.first.finer(k)
+    rungs = range(min(k, trend.rung - 1), trend.rung + 1)
+    have = np.array([approach.rungs[j].paths for j in rungs])
+    paths = have.min() * (_GROWTHS if problem.is_random else _GROWTHS[:1])
+    errors = approach.ladder.errors(trend, k, paths)
+    fits = (errors <= _room_for_step(evidence)).all(axis=1) & (paths <= MOST_PATHS)
+    each = [approach.trial_cost(problem, approach.first.level + j) for j in rungs]
+    trial_cost = (paths[:, None] - have).clip(min=0) @ np.array(each)
+    begun = evidence.final_at(step)
+    final_paths = evidence.paths_for(evidence.allowed - errors) - (begun.paths if begun else 0)
+    final_cost = final_paths.clip(min=0) * approach.final_cost(problem, step.level)
+    if not fits[i := int(np.argmin(np.where(fits, trial_cost + final_cost, np.inf)))]:
+        return None
+    share = float((errors[i] / evidence.allowed).max())
+    return Option(approach, step.level, rungs, int(paths[i]), trial_cost[i], final_cost[i], share)
+
+
+def _room_for_step(evidence: Evidence) -> Array:
+    problem, sampled, allowed = evidence.problem, evidence.sampled, evidence.allowed
+    if problem.is_free("ensemble"):
+        return _STEP_SHARE * allowed
     # The step gets what sampling leaves. If that is nothing, a far finer step is no help.
-    assert trials.sampled
-    sampling = trials.sampled.sampling * math.sqrt(trials.sampled.paths / trials.asked.paths)
-    return np.where(sampling < 0.8 * allowed, STEP_SHARE * (allowed - sampling), sampling)
+    assert sampled
+    sampling = sampled.sampling * math.sqrt(sampled.paths / problem.paths)
+    return np.where(sampling < _STEP_SHARE * allowed, _STEP_SHARE * (allowed - sampling), sampling)
 
 
-def best_option(trials: Trials, coarsest: int) -> Option | None:
-    ladder, free, options = trials.ladder(), trials.goal.free, []
-    if not (ladder.trends and trials.sampled):
+def level_needed(evidence: Evidence, approach: Approach) -> int | None:
+    """The level at which the last trend, if there is one, leaves half the tolerance to sampling."""
+    if not (approach.ladder.trends and evidence.sampled):
         return None
-    allowed = trials.allowed()
-    room, growths = _room_for_step(trials, allowed), _GROWTHS[: None if trials.fewest > 1 else 1]
-    for trend in ladder.trends:
-        for j in ladder.levels(trend):
-            level = trials.base + j
-            if level < coarsest or ("dt" not in free and level != trials.given):
-                continue
-            rungs = range(min(j, trend.rung - 1), trend.rung + 1)
-            have = np.array([trials.rungs[k].paths for k in rungs])
-            errors = ladder.errors(trend, j, paths := have.min() * growths)
-            each = [3 * trials.steps(trials.base + k) for k in rungs]
-            climb = (paths[:, None] > have) @ np.array(each) * paths
-            final = trials.paths_for(allowed - errors) if "ensemble" in free else trials.asked.paths
-            final = np.broadcast_to(final * float(trials.final_cost(level)), climb.shape)
-            fits = (errors <= room).all(axis=1) & (paths <= MOST_PATHS)
-            if fits[i := int(np.argmin(np.where(fits, climb + final, np.inf)))]:
-                options.append(Option(climb[i], final[i], level, rungs, int(paths[i])))
-    return min(options, key=lambda option: option.cost, default=None)
-
-
-def level_needed(trials: Trials) -> int | None:
-    """Where no option fits yet: the level at which the last trend would, if there is one."""
-    ladder = trials.ladder()
-    if not (ladder.trends and trials.sampled):
-        return None
-    trend = ladder.trends[-1]
-    error = ladder.errors(trend, trend.rung + 1, np.array([MOST_PATHS * (trials.fewest > 1)]))[0]
+    trend = approach.ladder.trends[-1]
+    most = np.array([MOST_PATHS if evidence.problem.is_random else 0])
+    error = approach.ladder.errors(trend, trend.rung + 1, most)[0]
     with np.errstate(all="ignore"):
-        halvings = np.log2(error / (0.5 * trials.allowed())) / trend.order
-    return trials.base + trend.rung + 1 + math.ceil(float(np.clip(halvings.max(), -trend.rung, 60)))
+        halvings = (np.log2(error / (evidence.allowed / 2)) / trend.order).max()
+    beyond = math.ceil(float(np.clip(halvings, -trend.rung, _MOST_HALVINGS)))
+    return approach.first.level + trend.rung + 1 + beyond

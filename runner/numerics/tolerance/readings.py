@@ -4,7 +4,7 @@ An observable is one *measure*: its mean at t_end. A state is two: its mean and 
 RMS over the saved times. Arrays here run over the measures.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,10 @@ _STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
 _FEW_EFFECTIVE = 0.05  # of the paths
 _NO_HITS = 3.0  # over the count of paths: the 95% bound on what none of them met
 _USUAL_SHARE_OF_GROUP, _USUAL_SHARE_OF_PATHS = 0.25, 0.05  # of a variance
+_HEAVY_WIDENING = 2.0
+_JUMP_OVER_SIZE = 3.0  # what a quantity that jumps is taken to jump by
+_CLEARLY = 6.0  # standard errors
+_SETTLED = 0.1  # of a state's size
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,23 @@ class Reading:
     """Of a run, or of the finer run of a pair."""
 
     paths: int
-    lost: int
     value: Array  # an observable's mean, or a state's RMS
     stderr: Array
     sampling: Array  # the 95% bound on the sampling error
-    is_heavy: Mask  # a few paths carry the variance
-    is_unseen: Mask  # every path gave one value, where others were possible
     change: Array  # the coarser run less the finer; for a state, its RMS
     noise: Array  # the standard error of that
-    estimate: Estimate
+    is_probability: Mask
+    is_heavy: Mask  # a few paths carry the variance
+    is_constant: Mask  # every path gave one value, where others were possible
+    tries: float  # the steps that a path cost
+    coarse_tries: float  # and in the coarser run
+    lost: int = 0  # paths, with those on which events were left out
+    is_crowded: bool = False  # some were
+    too_long: float = 0.0  # the share of the paths on which a step was
+    blind: int = 0  # the paths on which one may have missed a whole motion
+    spread: Array | float = 0.0  # an observable's std
+    have_states_settled: bool = True  # between the two runs
+    lasting_rate: float = 0.0  # of the fastest motion that a plain scheme must follow
 
     @property
     def is_sound(self) -> bool:
@@ -45,6 +57,12 @@ class Reading:
 
 def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
     return bool(plan.model.tilt) and totals.sums["main"].ess[-1] < _FEW_EFFECTIVE * plan.paths
+
+
+def _have_settled(states: int, coarse: Estimate, fine: Estimate) -> bool:
+    gap = np.abs(coarse.mean - fine.mean) - _CLEARLY * np.nan_to_num(fine.stderr)
+    size = np.hypot(fine.mean, np.nan_to_num(fine.std)).max(axis=0)
+    return bool((gap <= _SETTLED * size)[:, :states].all())
 
 
 class Measures:
@@ -74,43 +92,68 @@ class Measures:
         coarse, fine = (estimate_of(plan, totals, role) for role in roles)
         mean, std = fine.mean.T[self._columns], np.nan_to_num(fine.std.T[self._columns])
         value = self._reduced(np.where(self.is_state[:, None], np.hypot(mean, std), mean))
-        change = self._reduced(self._picked(coarse.mean - fine.mean, coarse.std - fine.std))
         lost = max(plan.paths - int(totals.sums[role].count[-1, 0]) for role in roles)
-        lost += int(totals.sums["crowded"].paths) if plan.model.events else 0
+        crowded = int(totals.sums["crowded"].paths) if plan.model.events else 0
+        coarse_steps, steps = (totals.sums[f"steps of {role}"] for role in roles)
+        # A final run's fixed step may be long, since the rungs below it measure its error.
+        is_judged = plan.is_trial or plan.method.adapt
         zero = np.zeros(len(value))
-        if not plan.model.is_random:
-            return Reading(
-                plan.paths, lost, value, zero, zero, zero > 0, zero > 0, change, zero, fine
-            )
-        before, after = (self._picked(*influences_of(plan, totals, role)) for role in roles)
-        stderr, noise = (self._reduced(stderr_of(parts)) for parts in (after, before - after))
-        widening = self._widening(plan, totals, roles[1], after)
-        sampling = _STUDENT * stderr * widening
-        # A standard error of 0 is no evidence: what one path in n would add is still unknown.
-        varies = (fine.std[:, : len(plan.model.states)] > 0).any() or bool(plan.model.events)
-        is_unseen = (
-            (self._kinks | bool(plan.model.events)) & ~self.is_state & (std[:, -1] == 0) & varies
+        reading = Reading(
+            paths=plan.paths,
+            value=value,
+            stderr=zero,
+            sampling=zero,
+            change=self._reduced(self._picked(coarse.mean - fine.mean, coarse.std - fine.std)),
+            noise=zero,
+            is_probability=self._is_event,
+            is_heavy=zero > 0,
+            is_constant=self._jumps,
+            tries=float(steps.tried) / plan.paths,
+            coarse_tries=float(coarse_steps.tried) / plan.paths,
+            lost=lost + crowded,
+            is_crowded=bool(crowded),
+            too_long=float(steps.too_long) / plan.paths if is_judged else 0.0,
+            blind=int(steps.blind),
+            spread=np.where(self.is_state, 0, std[:, -1]),
+            have_states_settled=_have_settled(len(plan.model.states), coarse, fine),
         )
-        is_counted = self._is_event & (not plan.model.tilt)
-        jump = np.where(is_counted, 1.0, 3 * np.hypot(value, std[:, -1] * (not plan.model.tilt)))
-        least = np.where(self._jumps & varies, jump / plan.paths, 0)
-        sampling = np.where(is_unseen & ~is_counted, np.inf, np.fmax(sampling, _NO_HITS * least))
-        noise = np.hypot(noise, least)
+        return self._with_noise(reading, plan, totals, fine) if plan.model.is_random else reading
+
+    def _with_noise(self, reading: Reading, plan: Plan, totals: Totals, fine: Estimate) -> Reading:
+        model, role = plan.model, "reference" if plan.is_trial else "main"
+        before, after = (self._picked(*influences_of(plan, totals, r)) for r in ("main", role))
+        stderr, noise = (self._reduced(stderr_of(parts)) for parts in (after, before - after))
+        widening = self._widening(plan, totals, role, after)
+        std = np.nan_to_num(fine.std[-1, self._columns])
+        varies = (fine.std[:, : len(model.states)] > 0).any() or bool(model.events)
+        is_constant = (self._kinks | bool(model.events)) & ~self.is_state & (std == 0) & varies
+        # A standard error of 0 is no evidence: what one path in n would add is still unknown.
+        is_counted = self._is_event & (not model.tilt)
+        size = np.abs(reading.value) if model.tilt else np.hypot(reading.value, std)
+        jump = np.where(is_counted, 1.0, _JUMP_OVER_SIZE * size)
+        least = np.where((self._jumps & varies) | is_constant, jump / plan.paths, 0)
+        sampling = np.fmax(_STUDENT * stderr * widening, _NO_HITS * least)
+        is_blind = is_constant & (jump == 0)
         if is_strongly_tilted(plan, totals):
-            sampling = np.where(self.is_half_seen, np.inf, sampling)
-        return Reading(
-            plan.paths, lost, value, stderr, sampling, widening > 2, is_unseen, change, noise, fine
+            is_blind |= self.is_half_seen
+        return replace(
+            reading,
+            stderr=stderr,
+            sampling=np.where(is_blind, np.inf, sampling),
+            noise=np.hypot(noise, least),
+            is_heavy=widening > _HEAVY_WIDENING,
+            is_constant=is_constant,
         )
 
-    def disagree(self, ours: Reading, other: Reading, slack: Array) -> bool:
+    def disagree(self, ours: tuple[Plan, Totals], other: tuple[Plan, Totals], slack: Array) -> bool:
         """Whether two runs end further apart than their noise and `slack` allow."""
-        a, b, columns = ours.estimate, other.estimate, self._columns
+        a, b = (estimate_of(*run, "main") for run in (ours, other))
+        paths, columns = other[0].paths, self._columns
         gaps = np.abs([a.mean[-1] - b.mean[-1], a.std[-1] - b.std[-1]])[self._kinds, columns]
-        spread = a.stderr[-1] * (ours.paths / other.paths) ** 0.5
-        noise = np.fmax(
-            np.fmax(a.std[-1], b.std[-1]) / other.paths**0.5, np.fmax(spread, b.stderr[-1])
-        )
-        return bool((gaps > 6 * np.nan_to_num(noise[columns]) + slack).any())
+        of_spread = np.fmax(a.std[-1], b.std[-1]) / paths**0.5
+        of_stderr = np.fmax(a.stderr[-1] * (ours[0].paths / paths) ** 0.5, b.stderr[-1])
+        noise = np.nan_to_num(np.fmax(of_spread, of_stderr)[columns])
+        return bool((gaps > _CLEARLY * noise + slack).any())
 
     def _widening(self, plan: Plan, totals: Totals, role: str, influences: Array) -> Array:
         """Where a few paths carry the variance, rarer ones that were not drawn carry more."""

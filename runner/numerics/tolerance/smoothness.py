@@ -1,18 +1,28 @@
 """What a model's equations say beforehand about convergence, and the steps that can show it."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ....models.language.expressions import SMOOTH, Expression, evaluate_many, is_event, walk
 from ....models.model import Model
-from ....models.spans import JUMPING
+from ....models.spans import JUMPING, is_joint
+from ...kernel.features import weak_order
 from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
 
 _KINKED = ("abs", "min", "max", "where", "input", *JUMPING)
-_SAMPLES = 1 << 15
+_SAMPLES = 1 << 18
+_MOST_STEPS = 1 << 21  # at which functions of time are still looked at
+_WHOLLY = 0.9
+_SHARE_AT_JUMPS, _SHARE_HIDDEN = 1 / 8, 1 / 2  # of the tolerance
 _ROUGHLY = 0.1  # of a smooth forcing's variation, that the steps may miss
+
+
+class Orders(NamedTuple):
+    assumed: float  # where the changes are lost in noise
+    highest: float  # that is believed, whatever the changes say
 
 
 def _coefficients(model: Model) -> list[Expression]:
@@ -33,24 +43,37 @@ def is_rough(model: Model) -> bool:
     return len(model.bounds) > len(model.walls) or any(part.op in JUMPING for part in parts)
 
 
-def order_range(model: Model, method: Method) -> tuple[float, float]:
-    """The order to assume where the changes are lost in noise, and the highest to believe."""
+def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
+    """Those that the method declares, less what the equation takes from them."""
     coefficients = _coefficients(model)
     has_root = any(
         part.op == "sqrt" or (part.op == "^" and part.args[1].value % 1 != 0)
         for part in walk(coefficients)
+        if "state" in part.uses
     )
     pairs = zip(model.running, model.between_steps[1], strict=False)
     is_seen_at_steps = any(p.op != "integral" and not s.uses & {"low", "high"} for p, s in pairs)
+    watched = [part.args[0] for part in model.running if part.op != "integral"]
+    has_joint_tests = any(map(is_joint, watched + [e.when for e in model.events if e.when]))
+    is_slow = has_root or is_rough(model) or is_seen_at_steps or (has_joint_tests and not adapts)
     coefficients += [part.args[0] for part in model.running if part.op == "integral"]
-    if model.walls or model.events or any(part.op == "first" for part in model.running):
-        return 0.5 if has_root or is_rough(model) or is_seen_at_steps else 1, 1
-    if is_rough(model) or is_seen_at_steps:
-        return 0.5, 1
+    is_first_order = (
+        bool(model.walls or model.events or (adapts and model.diffusion))
+        or any(part.op == "first" for part in model.running)
+        or is_rough(model)
+        or is_seen_at_steps
+        or has_joint_tests
+        or has_noisy_core(model)
+        or any(map(has_kink, coefficients))
+    )
+    declared = weak_order(method)
+    return Orders(0.5 if is_slow else 1, min(declared, 1) if is_first_order else declared)
+
+
+def has_noisy_core(model: Model) -> bool:
+    """Whether the extremes of something that noise drives are drawn between the steps."""
     noisy = {state for state, _ in model.diffusion}
-    is_bridged = any(p.op == "state" and p.index in noisy for p in walk(model.between_steps[0]))
-    is_smooth = method.correction and not (is_bridged or any(map(has_kink, coefficients)))
-    return 0.5 if has_root else 1, 2 if is_smooth else 1
+    return any(p.op == "state" and p.index in noisy for p in walk(model.between_steps[0]))
 
 
 def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
@@ -71,10 +94,10 @@ def _is_forcing(value: Expression) -> bool:
 def missed_events(model: Model, grid: TimeGrid) -> list[str]:
     """Those whose test is of time alone, and turns true more often than the steps see."""
     timed = {e.name: e.when for e in model.events if e.when and e.when.uses == {"time"}}
-    if not timed or grid.steps > 64 * _SAMPLES:
+    if not timed or grid.steps > _MOST_STEPS:
         return []
     steps = TimeGrid(grid.dt, grid.t_end).times
-    fine = np.union1d(steps, np.linspace(0, grid.t_end, 8 * _SAMPLES + 2))
+    fine = np.union1d(steps, np.linspace(0, grid.t_end, _SAMPLES + 2))
 
     def turns(test: Expression, times: np.ndarray) -> int:
         return int((np.diff(evaluate_many(test, {"time": [times]}) != 0)).sum())
@@ -83,17 +106,18 @@ def missed_events(model: Model, grid: TimeGrid) -> list[str]:
 
 
 class Forcing:
-    """Steps that pass over a pulse, or fall in step with a wave, all agree on a wrong answer."""
+    """Steps that pass over a pulse, or fall in step with a wave, all agree on a wrong answer.
 
-    def __init__(
-        self, model: Model, t_end: float, tolerance: float, samples: int = _SAMPLES
-    ) -> None:
-        roots = [*_coefficients(model), *(part.args[0] for part in model.running)]
-        roots += [event.rate for event in model.events if event.rate]
-        self._model, self._t_end, self._tolerance = model, t_end, min(tolerance, _ROUGHLY)
-        self._parts = list(
-            {part.key: part for part in _forcings(roots) if part.op != "time"}.values()
-        )
+    No estimate of a step's error can tell, since it has only the step's ends to go by.
+    """
+
+    def __init__(self, model: Model, t_end: float, samples: int = _SAMPLES) -> None:
+        judged = [*model.drift, *(event.rate for event in model.events if event.rate)]
+        others = [*model.diffusion.values(), *(part.args[0] for part in model.running)]
+        self._model, self._t_end = model, t_end
+        self._unjudged = {part.key for part in _forcings(others)}  # by the steps' errors
+        parts = {part.key: part for part in _forcings(judged + others) if part.op != "time"}
+        self._parts = list(parts.values())
         if self._parts:
             offsets = np.random.default_rng(0).random(samples)
             self._times = (np.arange(samples) + offsets) * (t_end / samples)
@@ -105,23 +129,36 @@ class Forcing:
         at = self._model.at_start() | {"time": [times], "input": inputs}
         return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
 
-    @np.errstate(all="ignore")
-    def is_resolved(self, dt: float, share: float | None = None) -> bool:
-        """Whether straight lines between the steps follow every function of time."""
-        if self._t_end / dt > 64 * _SAMPLES:
-            return True
-        if share is None and missed_events(self._model, TimeGrid(dt, self._t_end)):
-            return False
-        if not self._parts:
-            return True
+    def _misses(self, dt: float) -> Iterator[tuple[Expression, float, float]]:
+        """For each function of time, what straight lines between the steps miss of its variation.
+
+        The second share counts only what exceeds a step's own rise, and so leaves no trace.
+        """
+        if not self._parts or self._t_end / dt > _MOST_STEPS:
+            return
         steps = TimeGrid(dt, self._t_end).times
+        step = np.minimum((self._times / dt).astype(int), len(steps) - 2)
         for part, values, stepped in zip(self._parts, self._values, self._at(steps), strict=True):
-            missed = np.abs(np.interp(self._times, steps, stepped) - values).mean()
+            missed = np.abs(np.interp(self._times, steps, stepped) - values)
+            hidden = (missed - np.abs(np.diff(stepped))[step]).clip(min=0)
+            variation = np.abs(values - values.mean()).mean() + 1e-9 * np.abs(values).max() + 1e-300
+            yield part, missed.mean() / variation, hidden.mean() / variation
+
+    @np.errstate(all="ignore")
+    def is_missed(self, dt: float) -> bool:
+        return any(missed > _WHOLLY for _, missed, _ in self._misses(dt))
+
+    @np.errstate(all="ignore")
+    def is_followed(self, dt: float, tolerance: float, adapts: bool) -> bool:
+        """Steps that adapt need only come upon a change, and will then follow it."""
+        tolerance = min(tolerance, _ROUGHLY)
+        for part, missed, hidden in self._misses(dt):
             # The error at a jump changes erratically with dt, so the ladder may miss it.
-            most = share or (self._tolerance / 8 if has_jump(part) else _ROUGHLY)
-            if missed > most * np.abs(values - values.mean()).mean() + 1e-12 * np.abs(values).max():
+            most = tolerance * _SHARE_AT_JUMPS if has_jump(part) else _ROUGHLY
+            is_left_to_adapt = adapts and part.key not in self._unjudged
+            if hidden > tolerance * _SHARE_HIDDEN or (missed > most and not is_left_to_adapt):
                 return False
-        return True
+        return not missed_events(self._model, TimeGrid(dt, self._t_end))
 
 
 def is_aimed_at_one_side(model: Model, name: str) -> bool:

@@ -1,63 +1,90 @@
 """Whether a tolerance was met, and if not, why and what would help."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..comparison import ROUNDING
+from ..step_lengths import steps_tried
+from .actions import Cause, Stop
+from .evidence import Evidence
+from .problem import power_below
 from .readings import Reading, is_strongly_tilted
-from .trials import Trials, power_below
+from .search import Search
 
-_TELLING = 4000  # paths
+_TELLING_PATHS = 4000  # fewer show no tail, and no mean of zero
 _HOPELESS = 1e15  # path-steps
+_RARE = 0.01
+_ZERO_WITHIN = 3  # standard errors
 
 
-@dataclass(frozen=True)
-class Shortfall:
-    """Why a search gave up, and the work, step or ensemble that it would have taken."""
-
-    cause: str
-    work: float = math.nan
-    dt: float = math.nan
-    paths: float = math.nan
-
-
-def verdict_of(trials: Trials, shortfall: Shortfall | None) -> dict[str, Any]:
+def verdict_of(search: Search, evidence: Evidence, stop: Stop) -> dict[str, Any]:
     """The `tolerance` entry of summary.json."""
-    assert trials.final
-    goal, names, (plan, _, reading) = trials.goal, trials.measures.names, trials.final
-    level = trials.given + round(math.log2(trials.asked.grid.dt / plan.grid.dt))
-    step, order = trials.ladder().bound(level - trials.base)
+    goal, names, final = search.problem.goal, search.measures.names, evidence.finals[-1]
+    reading = final.reading
+    step, order = (np.broadcast_to(part, len(names)) for part in evidence.bound(final.run.step))
     bound, allowed = step + reading.sampling, goal.allowed(reading.value)
-    is_met = reading.is_sound and bool((bound <= allowed).all())
     # A state is as good as the worse of its mean and its std.
     worst = {name: max(_places(names, name), key=lambda i: bound[i]) for name in goal.targets}
     with np.errstate(all="ignore"):
         furthest = int(np.argmax(np.where(bound <= allowed, -1, np.nan_to_num(bound / allowed))))
+    if stop.cause:
+        stop = replace(stop, cause=_root_cause(search, reading, furthest, stop.cause))
     parts = {"value": reading.value, "bound": bound, "step": step, "sampling": reading.sampling}
     parts |= {"allowed": allowed, "order": order}
     return {
-        "met": is_met,
-        "reason": None if is_met else _reason(trials, reading, furthest, shortfall),
+        "met": not stop.cause,
+        "cause": stop.cause and stop.cause.value,
+        "reason": stop.cause and _reason(search, reading, furthest, stop),
         "relative": goal.relative,
         "absolute": goal.absolute,
-        "work": trials.work,
-        "final_work": plan.paths * plan.steps_per_path,
+        "work": round(evidence.work),
+        "final_work": round(steps_tried(search.final[1])),
         "targets": {
             name: {key: float(values[i]) for key, values in parts.items()}
             for name, i in worst.items()
         },
         "ladder": [
             {
-                "scheme": scheme,
-                "dt": dt,
+                "scheme": search.method(tried).name,
+                "dt": search.problem.dt_at(tried.level),
+                "adapt": tried.limit or False,
                 "ensemble": rung.paths,
                 "lost_paths": rung.lost,
+                "crowded": rung.is_crowded,
+                "too_long": rung.too_long,
                 "targets": {name: _of_rung(rung, _places(names, name)) for name in worst},
             }
-            for (scheme, dt), rung in trials.record.items()
+            for tried, rung in evidence.rungs.items()
         ],
+    }
+
+
+def verdict_on_repeat(stored: Mapping[str, Any], means: Mapping[str, float]) -> Mapping[str, Any]:
+    """The stored one, unless a corrected method has moved the observables' `means` since."""
+    targets, outdated = dict(stored["targets"]), []
+    for name in filter(means.__contains__, stored["targets"]):
+        was, mean = targets[name], means[name]
+        if was["value"] is not None and not math.isclose(mean, was["value"], rel_tol=ROUNDING):
+            targets[name] = was | {"value": mean}
+            if not abs(mean - was["value"]) <= (was["bound"] or 0):
+                targets[name] |= {"bound": None, "step": None}
+                outdated.append(name)
+    if not (outdated and stored["met"]):
+        return {**stored, "targets": targets}
+    reason = (
+        f"{outdated[0]} is now outside the bound that was stored with it. Give the tolerance again"
+        " beside --repeat, to search anew."
+    )
+    return {
+        **stored,
+        "targets": targets,
+        "met": False,
+        "cause": Cause.OUTDATED.value,
+        "reason": reason,
     }
 
 
@@ -70,76 +97,112 @@ def _of_rung(rung: Reading, places: list[int]) -> dict[str, float]:
     return {key: float(getattr(rung, key)[i]) for key in ("value", "stderr", "change", "noise")}
 
 
-def _reason(trials: Trials, reading: Reading, i: int, shortfall: Shortfall | None) -> str:
-    name, model = trials.measures.names[i], trials.asked.model
-    short = shortfall or Shortfall("budget")
-    budget = f"budget={_rounded_up(max(short.work, 2 * trials.goal.budget)):.0e}".replace(
-        "e+0", "e+"
-    ).replace("e+", "e")
-    more = f"Try {budget}" if short.work < _HOPELESS else "No budget within reach would do"
-    if short.cause == "step":
-        return (
-            f"The step that was set is too large for {name}. Leave dt out, so that it is chosen, or"
-            f" try dt={short.dt:.3g}."
-        )
-    assert trials.final
-    if model.events and trials.final[1].sums["crowded"].paths:
-        return (
-            "Events came too thick to follow at every step. To reflect a noisy state, use `walls`."
-        )
-    if short.cause == "lost" or reading.lost:
-        return (
-            "Paths were lost at every step that was tried, so the averages are biased. The equation"
-            " may explode; if a state lies under a root or a logarithm, give it `bounds`."
-        )
-    if short.cause == "undefined" or not reading.is_sound:
-        return f"{name} is not finite on some paths. Guard it with where()."
-    if short.cause == "unresolved":
-        return (
-            f"The model has a fast noisy motion or a brief forcing, which takes"
-            f" dt={short.dt:.2g} to follow, and the budget does not reach that. {more}."
-        )
-    is_tilted = is_strongly_tilted(*trials.final[:2])
-    if is_tilted and trials.measures.is_half_seen[i]:
-        return (
-            f"{name} can be met on either side, and the tilt drives every path to one of them. Make"
-            " an observable for each side, and run each with its own tilt."
-        )
-    if reading.is_unseen[i]:
-        wider = ", or give an absolute_tolerance" * model.is_probability(name) * (not model.tilt)
-        tilt = "Aim the tilt at it" if model.tilt else "Add a tilt that pushes paths towards it"
-        return (
-            f"All {reading.paths:,} paths gave the same {name}, so what would change it is too rare"
-            f" to measure. {tilt}{wider}."
-        )
-    is_telling = reading.paths >= _TELLING  # fewer paths show no tail, and no mean of zero
-    if is_tilted and reading.is_heavy[i]:
-        return f"The tilt leaves few paths where {name} gets its mean. Weaken it, or aim it there."
-    if is_telling and reading.is_heavy[i]:
-        return (
-            f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A tilt"
-            " towards those paths would help, or else a wider tolerance."
-        )
-    if is_telling and abs(reading.value[i]) < 3 * reading.stderr[i] and not trials.goal.absolute:
-        return (
-            f"The mean of {name} is zero within sampling noise, so no relative tolerance can be"
-            " met. Give an absolute one, such as"
-            f" absolute_tolerance={_rounded_up(3 * reading.sampling[i]):g}."
-        )
-    if short.cause == "ensemble":
-        size = 2 * power_below(max(short.paths, reading.paths))
-        return (
-            f"The ensemble that was set is too small for {name}. Leave it out, so that it is"
-            f" chosen, or try ensemble={size}."
-        )
-    if short.cause == "unsettled":
-        return (
-            f"The changes in {name} do not shrink as dt is halved, so the step's error is unknown."
-            f" {more}; but a chaotic path or a singular coefficient may never settle."
-        )
-    is_rare = bool(model.is_probability(name) and abs(reading.value[i]) < 0.01 and not model.tilt)
-    tilt = ", or add a tilt towards the event" * is_rare
+def _root_cause(search: Search, reading: Reading, i: int, cause: Cause) -> Cause:
+    """The planner knows that it ran out of means. The final run may show why."""
+    if cause is Cause.STEP:
+        return cause
+    if reading.is_crowded:
+        return Cause.CROWDED
+    if not reading.is_sound:
+        return Cause.LOST if reading.lost else Cause.UNDEFINED
+    if cause in (Cause.LOST, Cause.UNRESOLVED):
+        return cause
+    is_tilted, is_telling = is_strongly_tilted(*search.final), reading.paths >= _TELLING_PATHS
+    if is_tilted and search.measures.is_half_seen[i]:
+        return Cause.ONE_SIDED
+    if reading.is_constant[i] and not reading.value[i]:
+        return Cause.UNSEEN
+    if reading.is_heavy[i] and (is_tilted or is_telling):
+        return Cause.HEAVY_TAIL
+    is_zero = abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
+    return Cause.ZERO_MEAN if is_zero and is_telling and not search.problem.goal.absolute else cause
+
+
+def _reason(search: Search, reading: Reading, i: int, stop: Stop) -> str:
+    name, model, problem = search.measures.names[i], search.asked.model, search.problem
+    more = _more_budget(stop.work, problem.goal.budget)
+    is_plain_probability = model.is_probability(name) and not model.tilt
+    match stop.cause:
+        case Cause.STEP if problem.limit and not problem.is_free("limit"):
+            return (
+                f"The limit that was set for adapt is too wide for {name}. Give adapt=true and"
+                " leave dt out, so that both are chosen."
+            )
+        case Cause.STEP:
+            return (
+                f"The step that was set is too large for {name}. Leave dt out, so that it is"
+                f" chosen, or try dt={stop.dt:.3g}."
+            )
+        case Cause.CROWDED:
+            return (
+                "Events came too thick to follow at every step. To reflect a noisy state, use"
+                " `walls`."
+            )
+        case Cause.LOST:
+            return (
+                "Paths were lost at every step that was tried, so the averages are biased. The"
+                " equation may explode; if a state lies under a root or a logarithm, give it"
+                " `bounds`."
+            )
+        case Cause.UNDEFINED:
+            return f"{name} is not finite on some paths. Guard it with where()."
+        case Cause.UNRESOLVED:
+            may_adapt = problem.is_free("adapt") or problem.limit
+            return (
+                "The model has a motion or a forcing that is too fast for every step within the"
+                f" budget. {more}{'' if may_adapt else '; or leave dt, scheme and adapt out'}."
+            )
+        case Cause.ONE_SIDED:
+            return (
+                f"{name} can be met on either side, and the tilt drives every path to one of them."
+                " Make an observable for each side, and run each with its own tilt."
+            )
+        case Cause.UNSEEN:
+            tilt = "Aim the tilt at it" if model.tilt else "Add a tilt that pushes paths towards it"
+            wider = ", or give an absolute_tolerance" if is_plain_probability else ""
+            return (
+                f"All {reading.paths:,} paths gave the same {name}, so what would change it is too"
+                f" rare to measure. {tilt}{wider}."
+            )
+        case Cause.HEAVY_TAIL if is_strongly_tilted(*search.final):
+            return (
+                f"The tilt leaves few paths where {name} gets its mean. Weaken it, or aim it there."
+            )
+        case Cause.HEAVY_TAIL if is_plain_probability and reading.value[i] > 1 - _RARE:
+            return (
+                f"Few paths miss {name}, so it is known no better. {more}; or widen the tolerance."
+            )
+        case Cause.HEAVY_TAIL:
+            return (
+                f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A"
+                " tilt towards those paths would help, or else a wider tolerance."
+            )
+        case Cause.ZERO_MEAN:
+            return (
+                f"The mean of {name} is zero within sampling noise, so no relative tolerance can be"
+                " met. Give an absolute one, such as"
+                f" absolute_tolerance={_rounded_up(3 * reading.sampling[i]):g}."
+            )
+        case Cause.ENSEMBLE:
+            return (
+                f"The ensemble that was set is too small for {name}. Leave it out, so that it is"
+                f" chosen, or try ensemble={2 * power_below(max(stop.paths, reading.paths))}."
+            )
+        case Cause.UNSETTLED:
+            return (
+                f"The changes in {name} do not shrink as dt is halved, so the step's error is"
+                f" unknown. {more}; but a chaotic path or a singular coefficient may never settle."
+            )
+    is_rare = is_plain_probability and abs(reading.value[i]) < _RARE
+    tilt = ", or add a tilt towards the event" if is_rare else ""
     return f"The budget is too small for {name}. {more}; or widen the tolerance{tilt}."
+
+
+def _more_budget(work: float, budget: float) -> str:
+    if work >= _HOPELESS:
+        return "No budget within reach would do"
+    mantissa, exponent = f"{_rounded_up(float(np.fmax(work, 2 * budget))):.0e}".split("e")
+    return f"Try budget={mantissa}e{int(exponent)}"
 
 
 def _rounded_up(value: float) -> float:

@@ -15,6 +15,8 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
     tolerance = result.summary["tolerance"]
     names = list(tolerance["targets"])[:_MOST_TARGETS]
     title = f"Tolerance {'met' if tolerance['met'] else 'not met'}: {title}"
+    if limit := result.summary.get("adapt"):
+        title += f", adapt={limit:g}"
     with panels(path, title, 2 * len(names), 2, (4.6, 3.0)) as axes:
         for name, values, changes in zip(names, axes[::2], axes[1::2], strict=True):
             target = tolerance["targets"][name]
@@ -22,6 +24,7 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
                 [rung["dt"], *found.values()]
                 for rung in tolerance["ladder"]
                 if rung["scheme"] == result.summary["scheme"]
+                and bool(rung.get("adapt")) == bool(result.summary.get("adapt"))
                 and not rung["lost_paths"]
                 and None not in (found := rung["targets"][name]).values()
             ]
@@ -37,9 +40,9 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
             if target["allowed"]:
                 changes.axhline(target["allowed"], color=BLUE, lw=1, ls="--", label="tolerance")
             shown = name if name in result.observable else f"error of {name}, as RMS"
-            values.set(xlabel="dt", ylabel=shown)
+            values.set(xlabel="dt after halving", ylabel=shown)
             changes.set(xlabel="dt before halving", ylabel=f"change of {name}")
-            for panel, ticks in (values, dt / 2), (changes, dt):
+            for panel, ticks in (values, np.union1d(dt / 2, result.summary["dt"])), (changes, dt):
                 logarithmic(panel.xaxis, list(ticks[:: len(ticks) // 6 + 1]))
                 panel.invert_xaxis()
             if (np.abs(change) > 0).any():

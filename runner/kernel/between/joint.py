@@ -1,0 +1,86 @@
+"""Watches whose outcome depends on the order of things within a step.
+
+A joint test, such as `ever((x > 1)*(y > 1))`, counts as met if each of its parts is, although
+perhaps not at the same time. And of two `first` times in one observable, a step in which both are
+met cannot tell which came first. Such a step is halved. Where steps are fixed, it is noted.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....models.language.expressions import walk
+from ....models.model import Model
+from ....models.spans import is_joint
+from ...compiler.language import larger, offset, spread, where
+from ...compiler.records import Array, Integers, Mask, Rows
+from ..assembly import Assembly, Stage
+from ..control.errors import TOO_LONG
+from ..layout import DEEPEST, Stepper, ask_for_halves, evaluate
+
+
+@dataclass(eq=False)
+class Joint(Stepper):
+    count: int
+    places: Integers  # of the joint tests, among the model's running parts
+    is_first: Integers  # 1 for a `first`, which keeps a time
+    sure_row: int  # of the most that each was seen to be at a step
+    racers: int
+    racer_places: Integers  # of the `first` times that share an observable
+    tied_row: int  # 1 once two of those were met in one step
+
+
+def doubt(w: Joint, x: Rows, h: float) -> None:
+    """Comes before the watches take the step in. h is 0 at the start."""
+    kept, sure = offset(x, w.states), offset(x, w.sure_row)
+    evaluate(w.end.watched, x)
+    evaluate(w.end.reached, x)
+    for k in range(w.count):
+        e = w.places[k]
+        at_end, most = w.end.watched.values[e], w.end.reached.values[e]
+        sure[k] = larger(at_end, sure[k]) if h else at_end
+        settled = where(kept[e] < math.inf, 1.0, 0.0) if w.is_first[k] else larger(at_end, kept[e])
+        ask_for_halves(w.control, most > settled, w.control.joint_depth)
+    newly_met = spread(0.0)
+    for k in range(w.racers if h else 0):
+        e = w.racer_places[k]
+        newly_met += where(kept[e] == math.inf, w.end.reached.values[e], 0.0)
+    ask_for_halves(w.control, newly_met > 1.0, DEEPEST)
+    x[w.tied_row] = where(newly_met > 1.0, 1.0, x[w.tied_row])
+
+
+@np.errstate(all="ignore")
+def in_doubt(w: Joint, paths: Array) -> Mask:
+    """The paths with a tie, or a watch that no step confirmed. Takes paths[row, path]."""
+    kept, sure = paths[w.states + w.places], paths[w.sure_row :][: w.count]
+    kept = np.where(w.is_first[:, None], np.isfinite(kept), kept)
+    is_unconfirmed = (kept - sure > TOO_LONG * abs(kept)).any(axis=0)
+    return np.asarray(is_unconfirmed | (paths[w.tied_row] != 0))
+
+
+def _racers(model: Model) -> list[int]:
+    firsts = [{p.key for p in walk([v]) if p.op == "first"} for v in model.observables.values()]
+    shared = {key for keys in firsts if len(keys) > 1 for key in keys}
+    return [e for e, part in enumerate(model.running) if part.key in shared]
+
+
+def install(assembly: Assembly) -> Joint | None:
+    running, racers = assembly.model.running, _racers(assembly.model)
+    places = [e for e, p in enumerate(running) if p.op != "integral" and is_joint(p.args[0])]
+    is_wanted = assembly.stepper.control.checked_paths and assembly.method.watch == "continuous"
+    if not (is_wanted and (places or racers)):
+        return None
+    workspace = assembly.workspace(
+        Joint,
+        count=len(places),
+        places=np.array(places, np.int64),
+        is_first=np.array([running[e].op == "first" for e in places], np.int64),
+        sure_row=assembly.claim(len(places)),
+        racers=len(racers),
+        racer_places=np.array(racers, np.int64),
+        tied_row=assembly.claim(1),
+    )
+    assembly.begin.append(Stage(doubt, workspace))
+    assembly.settle.append(Stage(doubt, workspace))
+    return workspace

@@ -1,0 +1,65 @@
+"""The time grid and the inputs, and the clocks of a step's two ends that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.model import Model
+from ..compiler.language import call, compiled
+from ..compiler.records import Integers, Reals, Record
+from .grid import TimeGrid
+from .layout import Stepper
+
+
+@dataclass(eq=False)
+class Schedule(Record):
+    """The time grid, and the inputs' samples end to end."""
+
+    dt: float
+    t_end: float
+    steps: int
+    inputs: int
+    input_first: Integers
+    input_times: Reals
+    input_values: Reals
+
+
+def schedule_of(model: Model, grid: TimeGrid) -> Schedule:
+    signals = model.inputs.values()
+    return Schedule(
+        dt=grid.dt,
+        t_end=grid.t_end,
+        steps=grid.steps,
+        inputs=len(signals),
+        input_first=np.cumsum([0, *(len(signal.times) for signal in signals)], dtype=np.int64),
+        input_times=np.concatenate([np.zeros(0), *(signal.times for signal in signals)]),
+        input_values=np.concatenate([np.zeros(0), *(signal.values for signal in signals)]),
+    )
+
+
+@compiled
+def _input(schedule: Schedule, k: int, t: float) -> float:
+    times, values = schedule.input_times, schedule.input_values
+    low, high = schedule.input_first[k], schedule.input_first[k + 1] - 1
+    slack = 1e-14 * t  # i·dt may miss the first or last sample by rounding
+    if not times[low] - slack <= t <= times[high] + slack:
+        return 0.0
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if times[middle] <= t else (low, middle)
+    share = (t - times[low]) / (times[high] - times[low])
+    return float(values[low] + share * (values[high] - values[low]))
+
+
+@compiled
+def set_clocks(w: Stepper, schedule: Schedule, t: float, later: float) -> None:
+    start, end, inputs = w.start, w.end, schedule.inputs
+    start.clock[0], end.clock[0] = t, later
+    for k in range(inputs):
+        now = start.clock[1 + k] = _input(schedule, k, t)
+        then = end.clock[1 + k] = _input(schedule, k, later)
+        slope = (then - now) / (later - t) if later > t else 0.0
+        start.clock[1 + inputs + k] = end.clock[1 + inputs + k] = slope
+    start.clock[1 + 2 * inputs] = end.clock[1 + 2 * inputs] = 0.5 * (t + later)
+    call(start.tick, start.clock)
+    call(end.tick, end.clock)

@@ -1,0 +1,180 @@
+"""What the runs of a search have shown so far. It follows from their outcomes alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...compiler.records import Array
+from .actions import Final, Outcome, Step, Trial
+from .ladder import TREND_RUNGS, Ladder
+from .problem import Problem
+from .readings import Reading
+
+_HARMLESS_SHARE = 0.5  # of the tolerance: the paths that may have had a step that was too long
+MOST_HARMLESS = 0.05  # of the paths
+_PAST_CONTRADICTION = (
+    2  # levels that a trend must reach beyond a run that a cross-check contradicts
+)
+_FIRST_GUESS_AT_TRIES = 4.0  # for each step of the grid, under `adapt`
+_LUCK = 2.0  # by which a rung's std may fall short of a larger run's
+_TRIES_GROWTH = 2.5  # from one level to the next, likewise
+
+
+@dataclass(frozen=True)
+class Approach:
+    """A ladder of steps from `first` on, with the rungs that have been run."""
+
+    first: Step
+    only_level: int | None  # of the final run, where the user's settings leave no choice
+    rungs: list[Reading]
+    ladder: Ladder
+    is_trusted: list[bool]  # by rung
+
+    @property
+    def finest(self) -> Step:
+        """The finer step of the last rung, and so the coarser of the next."""
+        return self.first.finer(len(self.rungs))
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether enough rungs are trusted to show a trend, and show none."""
+        return sum(self.is_trusted) >= TREND_RUNGS and not self.ladder.trends
+
+    def step_at(self, level: int) -> Step:
+        return self.first.finer(level - self.first.level)
+
+    def tries(self, problem: Problem, level: int) -> float:
+        """What a path costs at a level, in steps."""
+        k = level - self.first.level
+        if not self.first.adapts:
+            return problem.steps_at(level)
+        if not self.rungs:
+            return _FIRST_GUESS_AT_TRIES * problem.steps_at(level)
+        if k < len(self.rungs):
+            return self.rungs[k].coarse_tries
+        return self.rungs[-1].tries * _TRIES_GROWTH ** (k - len(self.rungs))
+
+    def trial_cost(self, problem: Problem, level: int) -> float:
+        """For each path."""
+        return self.tries(problem, level) + self.tries(problem, level + 1)
+
+    def final_cost(self, problem: Problem, level: int) -> float:
+        """For each path."""
+        return self.tries(problem, level) * problem.runs_per_final
+
+
+class Evidence:
+    def __init__(self, problem: Problem, outcomes: Sequence[Outcome]) -> None:
+        self.problem, self.outcomes = problem, outcomes
+        self.work = sum(outcome.work for outcome in outcomes)
+        self.left = problem.goal.budget - self.work
+        self.rungs = {o.run.step: o.reading for o in outcomes if isinstance(o.run, Trial)}
+        self.finals = [outcome for outcome in outcomes if isinstance(outcome.run, Final)]
+
+    def resolving(self, adapts: bool) -> int:
+        """The level that a trend must reach, whatever the steps' own errors say."""
+        problem = self.problem
+        levels = [problem.adaptive_level if adapts else problem.fixed_level, problem.coarsest]
+        levels += [o.run.step.level + _PAST_CONTRADICTION for o in self.outcomes if o.contradicts]
+        rates = [rung.lasting_rate for step, rung in self.rungs.items() if step.level >= -1]
+        if rates and rates[-1]:
+            levels.append(problem.level_of(1 / rates[-1]))
+        return max(levels)
+
+    def follows_paths(self, reading: Reading) -> bool:
+        """Whether so few paths had a step that was too long, that they cannot spoil the answer."""
+        size = np.maximum(np.abs(reading.value), reading.is_probability) + 1e-300
+        tolerance = (self.problem.goal.allowed(reading.value) / size).min()
+        # Nothing limits what a blind step misses, so a few such paths may carry the whole mean.
+        return not reading.blind and reading.too_long <= min(
+            _HARMLESS_SHARE * tolerance, MOST_HARMLESS
+        )
+
+    def is_sound(self, reading: Reading) -> bool:
+        """For a final run."""
+        return reading.is_sound and self.follows_paths(reading)
+
+    def approach(self, first: Step, only_level: int | None = None) -> Approach:
+        rungs: list[Reading] = []
+        is_trusted = []
+        while rung := self.rungs.get(step := first.finer(len(rungs))):
+            rungs.append(self._allowing_for_unseen(rung))
+            # Where every path gives one value, agreement in the target is no evidence.
+            is_telling = rung.have_states_settled or not rung.is_constant.any()
+            is_fine = step.level + 1 >= self.resolving(step.adapts)
+            is_pilot = rung.paths < self.problem.trial_paths
+            is_trusted.append(self.is_sound(rung) and is_telling and is_fine and not is_pilot)
+        orders = self.problem.adaptive_orders if first.adapts else self.problem.fixed_orders
+        return Approach(first, only_level, rungs, Ladder(rungs, is_trusted, orders), is_trusted)
+
+    def _allowing_for_unseen(self, rung: Reading) -> Reading:
+        """A small rung may lack the rare paths that a larger run shows, and so their errors."""
+        if not self.sampled or self.sampled.paths <= rung.paths:
+            return rung
+        unseen = np.square(self.sampled.spread) - np.square(_LUCK * rung.spread)
+        return replace(rung, noise=np.hypot(rung.noise, np.sqrt(unseen.clip(min=0) / rung.paths)))
+
+    def ladder_through(self, step: Step) -> Approach:
+        while step.finer(-1) in self.rungs:
+            step = step.finer(-1)
+        return self.approach(step)
+
+    def bound(self, step: Step) -> tuple[Array, Array]:
+        """On a step's error in each measure, and the order behind it. Infinite if there is none."""
+        approach = self.ladder_through(step)
+        return approach.ladder.bound(step.level - approach.first.level)
+
+    def is_met_by(self, final: Outcome) -> bool:
+        reading = final.reading
+        bound = self.bound(final.run.step)[0] + reading.sampling
+        return self.is_sound(reading) and bool(
+            (bound <= self.problem.goal.allowed(reading.value)).all()
+        )
+
+    @cached_property
+    def sampled(self) -> Reading | None:
+        """The run that tells most about the targets' sizes and their sampling errors."""
+        best = None
+        for outcome in self.outcomes:
+            reading = outcome.reading
+            if outcome.contradicts:
+                best = None
+            elif isinstance(outcome.run, Trial | Final) and reading.is_sound:
+                best = reading if not best or self._tells_more(reading, best) else best
+        return best
+
+    def _tells_more(self, new: Reading, old: Reading) -> bool:
+        """A larger run does, or one that follows its paths where the other did not."""
+        if self.follows_paths(new) != self.follows_paths(old):
+            return self.follows_paths(new)
+        return new.paths >= old.paths
+
+    @cached_property
+    def allowed(self) -> Array:
+        """For planning: a value that is lost in its noise counts as being as large as that."""
+        assert self.sampled
+        least = np.nan_to_num(self.sampled.sampling, posinf=0) / 2
+        return self.problem.goal.allowed(np.maximum(np.abs(self.sampled.value), least)) + 1e-300
+
+    @np.errstate(all="ignore")
+    def paths_for(self, room: Array, sampled: Reading | None = None) -> Array:
+        """The ensemble whose sampling error fits in `room`, whose last axis runs over measures."""
+        sampled = sampled or self.sampled
+        assert sampled
+        if not self.problem.can_add_paths:
+            return np.full(room.shape[:-1], float(self.problem.final_paths))
+        ratio = np.where(room > 0, np.minimum(sampled.sampling / room, 1e9), np.inf)
+        paths = sampled.paths * np.square(ratio).max(axis=-1)
+        return np.asarray(np.maximum(paths, self.problem.final_paths))
+
+    def final_at(self, step: Step) -> Reading | None:
+        """The latest final run with that step."""
+        return next((o.reading for o in reversed(self.finals) if o.run.step == step), None)
+
+    def has_failed_at(self, step: Step) -> bool:
+        """Whether a final run was unsound or contradicted, at this step or a finer one like it."""
+        failed = [o.run.step for o in self.finals if not self.is_sound(o.reading)]
+        failed += [outcome.run.step for outcome in self.outcomes if outcome.contradicts]
+        return any(f.level >= step.level and step.finer(f.level - step.level) == f for f in failed)

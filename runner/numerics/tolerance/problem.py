@@ -1,0 +1,108 @@
+"""What the planner knows before any run: the goal, and what the settings and equations allow."""
+
+import math
+from dataclasses import dataclass
+
+from ...compiler.records import LANES
+from ...kernel.grid import TimeGrid
+from ..plan import Plan
+from .goal import Goal
+from .smoothness import Forcing, Orders, orders_of
+
+_COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
+_FEWEST_STEPS = 4
+_TRIAL_PATHS = 1024  # the fewest, unless the budget is small
+PILOT_PATHS = 2 * LANES
+_TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
+_FINAL_OVER_TRIAL = 4  # of their fewest paths
+_USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
+_SMOOTH = Orders(1, 2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    goal: Goal
+    dt: float  # of level 0
+    t_end: float
+    milstein: str = (
+        "ml"  # these three are the user's, or first guesses if the goal leaves them free
+    )
+    limit: float = 0.0
+    paths: int = 1
+    is_random: bool = True
+    fixed_orders: Orders = _SMOOTH
+    adaptive_orders: Orders = _SMOOTH
+    fixed_level: int = -_COARSER_LEVELS  # the coarsest that follows the functions of time
+    adaptive_level: int = -_COARSER_LEVELS
+    runs_per_final: int = 1  # a reference makes a final run cost this many plain ones
+
+    def dt_at(self, level: int) -> float:
+        return math.ldexp(self.dt, -level)
+
+    def steps_at(self, level: int) -> int:
+        return TimeGrid(self.dt_at(level), self.t_end).steps
+
+    def level_of(self, dt: float) -> int:
+        """The coarsest whose step is at most dt."""
+        return math.ceil(math.log2(self.dt / dt))
+
+    def is_free(self, setting: str) -> bool:
+        return setting in self.goal.free
+
+    @property
+    def is_step_set(self) -> bool:
+        """Whether the user has set dt, or the limit of `adapt`."""
+        return not self.is_free("dt") or bool(self.limit and not self.is_free("limit"))
+
+    @property
+    def coarsest(self) -> int:
+        return min(max(self.level_of(self.t_end / _FEWEST_STEPS), -_COARSER_LEVELS), 0)
+
+    @property
+    def trial_paths(self) -> int:
+        if not self.is_random:
+            return 1
+        affordable = power_below(self.goal.budget / (_TRIALS_IN_BUDGET * self.steps_at(1)))
+        return min(max(affordable, PILOT_PATHS), _TRIAL_PATHS)
+
+    @property
+    def final_paths(self) -> int:
+        """The fewest."""
+        if not self.is_free("ensemble"):
+            return self.paths
+        return _FINAL_OVER_TRIAL * self.trial_paths if self.is_random else 1
+
+    @property
+    def can_add_paths(self) -> bool:
+        return self.is_random and self.is_free("ensemble")
+
+
+def power_below(count: float) -> int:
+    """The largest power of 2 that is at most `count`, or 1."""
+    return 1 << max(int(min(count, 1e30)).bit_length() - 1, 0)
+
+
+def problem_of(asked: Plan, goal: Goal) -> Problem:
+    model, method, grid = asked.model, asked.method, asked.grid
+    forcing, tolerance = Forcing(model, grid.t_end), goal.relative or _USUAL_TOLERANCE
+
+    def following_level(level: int, adapts: bool) -> int:
+        while not forcing.is_followed(math.ldexp(grid.dt, -level), tolerance, adapts):
+            level += 1
+        return level
+
+    adaptive_level = following_level(-_COARSER_LEVELS, adapts=True)
+    return Problem(
+        goal,
+        grid.dt,
+        grid.t_end,
+        method.milstein,
+        method.adapt,
+        asked.paths,
+        model.is_random,
+        orders_of(model, method, adapts=False),
+        orders_of(model, method, adapts=True),
+        following_level(adaptive_level, adapts=False),
+        adaptive_level,
+        asked.steps_per_path // grid.steps,
+    )
