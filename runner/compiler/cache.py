@@ -10,6 +10,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from ... import models
 from ...models.digest import digest
 
 _on_build: ContextVar[Callable[[], None]] = ContextVar("on_build", default=lambda: None)
@@ -22,9 +23,28 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gcm-run"
 
 
+def _source_stamps() -> list[tuple[str, int, int]]:
+    stamps = []
+    for folder in Path(__file__).parents[1], Path(models.__file__).parent:
+        for path in sorted(folder.rglob("*.py")):
+            with suppress(OSError):
+                stamps.append((str(path), (status := path.stat()).st_size, status.st_mtime_ns))
+    return stamps
+
+
+_STAMPS_AT_IMPORT = _source_stamps()
+
+
+def _has_been_upgraded() -> bool:
+    """Since this process imported the package, whose code may then be part old and part new."""
+    return _source_stamps() != _STAMPS_AT_IMPORT
+
+
 @cache
 def source_digest(folder: Path) -> str:
     """Changes with any Python file under `folder`, and with the libraries that compile it."""
+    if _has_been_upgraded():
+        return uuid.uuid4().hex  # the code in memory is not that of the files
     sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
     return digest(sources, [version(name) for name in ("numba", "llvmlite", "sympy")])
 
@@ -75,7 +95,9 @@ def _lock(key: str, patience: float) -> AbstractContextManager[object]:
 
 def _read_or_build(key: str, build: Callable[[], bytes]) -> bytes:
     if (entry := _read(key)) is None:
-        _write(key, entry := build())
+        entry = build()
+        if not _has_been_upgraded():
+            _write(key, entry)
     return entry
 
 

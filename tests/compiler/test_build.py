@@ -4,9 +4,11 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 from support import command, model_file, summary_in
 
+from gcm.runner.compiler import cache
 from gcm.runner.compiler.build import optimised_module
 from gcm.runner.compiler.loader import is_compiled
 from gcm.runner.compiler.records import LANES
@@ -42,3 +44,13 @@ def test_a_helper_fills_the_cache_and_a_failing_one_does_no_harm(monkeypatch):
     monkeypatch.setattr(sys, "executable", shutil.which("false"))
     linking.compile_together(routines, cores=2)
     assert all(is_compiled(linking._identity(explicit), width) for _, width in routines)
+
+
+def test_a_process_whose_files_were_upgraded_leaves_nothing_in_the_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("GCM_CACHE_DIR", str(tmp_path))
+    folder, key_of = Path(cache.__file__).parent, cache.source_digest.__wrapped__
+    current = key_of(folder)
+    monkeypatch.setattr(cache, "_STAMPS_AT_IMPORT", cache._STAMPS_AT_IMPORT[1:])
+    assert key_of(folder) != current
+    assert cache.cached("entry", lambda: b"old code") == b"old code"
+    assert not cache.is_cached("entry")

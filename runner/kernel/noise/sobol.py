@@ -4,13 +4,16 @@ Path j is point j // 32 of scrambling j % 32, so a pack is one point under 32 sc
 at a few knots, end first and then by halving, and the steps between them are bridged at random.
 """
 
+import hashlib
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from ....models.errors import InputError
 from ...compiler.cache import cached
 from ...compiler.elementary import normal_log
 from ...compiler.language import (
@@ -33,6 +36,7 @@ from .starts import Starts, new_starts
 _MOST_KNOTS = 256
 _KNOTS_OF_ALL_NOISES = 512
 _DIMENSIONS = 1200  # enough for the most noises and random starts
+_CHECKSUM = "400f826ce622ed2e"  # of that many rows of Joe and Kuo's table
 _LOW = 0xFFFFFFFF
 _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 
@@ -138,10 +142,17 @@ def directions() -> Integers:
     def from_scipy() -> bytes:
         from scipy.stats import qmc
 
-        numbers = qmc.Sobol(_DIMENSIONS, scramble=False, bits=32)._sv.astype(np.int64)
+        # SciPy's public methods give only points, and reach the last directions after 2³² of them.
+        table = getattr(qmc.Sobol(_DIMENSIONS, scramble=False, bits=32), "_sv", ())
+        numbers = np.asarray(table, "<i8")
+        if hashlib.sha256(numbers.tobytes()).hexdigest()[:16] != _CHECKSUM:
+            raise InputError(
+                f"sampling=sobol: SciPy {version('scipy')} does not have the expected direction"
+                " numbers; use sampling=random, or install an earlier SciPy"
+            )
         return bytes(np.sum([(numbers >> k & 1) << (31 - k) for k in range(32)], axis=0).tobytes())
 
-    return np.frombuffer(cached(f"sobol_{_DIMENSIONS}", from_scipy), np.int64).copy()
+    return np.frombuffer(cached(f"sobol_{_CHECKSUM}", from_scipy), np.int64).copy()
 
 
 def _halvings(steps: int, count: int) -> list[tuple[int, int, int]]:
