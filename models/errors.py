@@ -8,6 +8,10 @@ from contextlib import contextmanager
 class InputError(ValueError):
     """Something the user gave is wrong. The message is one line: the cause, then the fix."""
 
+    def __init__(self, message: str) -> None:
+        # It may hold users' text, and a traceback is printed to a terminal.
+        super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message))
+
 
 @contextmanager
 def inside(place: str) -> Iterator[None]:

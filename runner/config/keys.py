@@ -17,6 +17,9 @@ DEFAULTS: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
 del DEFAULTS["defaults"]
 _KEYS = ("model", *GROUPS, *(key for key in flattened(DEFAULTS) if key != "sweep"))
 _OTHER_NAMES = {"paths": "ensemble", "n": "ensemble", "h": "dt", "T": "t_end", "output": "out"}
+_PARTS_OF_A_DISTRIBUTION = [
+    f"measure.{name}" for name in ("density", "histogram", "quantiles", "exceedance", "pdf", "cdf")
+]
 
 
 def is_of_model(key: str) -> bool:
@@ -33,6 +36,8 @@ def check_key(key: str, typed: Container[str]) -> None:
             f"{quoted(key)} cannot be set here; give it once, on the command line or in the"
             " experiment's `hydra:` or `defaults:`"
         )
+    if key in _PARTS_OF_A_DISTRIBUTION:
+        raise InputError(f"unknown setting {quoted(key)}; it comes with measure.distribution=true")
     meant = _OTHER_NAMES.get(key) or next((k for k in _KEYS if k.endswith(f".{key}")), None)
     if meant:
         raise InputError(f"unknown setting {quoted(key)}; did you mean {meant!r}?")

@@ -47,10 +47,7 @@ def _cell(value: Any) -> str:
 
 
 def _row(job: Summary) -> dict[str, Any]:
-    row = {
-        key.removeprefix("model.parameters."): _value(text) for key, text in job["swept"].items()
-    }
-    row["status"] = job["status"]
+    row = {"status": job["status"]}
     for name, final in job["final"].items():
         row |= {f"{name}.mean": final["mean"], f"{name}.std": final["std"]}
         row |= {f"{name}.error": job["error"][name]["mean"]} if job["error"] else {}
@@ -59,7 +56,10 @@ def _row(job: Summary) -> dict[str, Any]:
     if tolerance := job.get("tolerance"):
         row |= {f"{name}.bound": target["bound"] for name, target in tolerance["targets"].items()}
         row["met"] = tolerance["met"]
-    return row
+    taken = row.keys() | job["swept"].keys()
+    titles = {key: key.removeprefix("model.parameters.") for key in job["swept"]}
+    titles = {key: key if title in taken else title for key, title in titles.items()}
+    return {titles[key]: _value(text) for key, text in job["swept"].items()} | row
 
 
 def _value(text: str) -> float | str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...models.language.expressions import degree
+from ...models.language.expressions import Expression, degree, walk
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
@@ -28,6 +28,8 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_bounds(findings),
         *_events(findings),
         *_stricter_tests(settings),
+        *_endless_counts(settings),
+        *_walls(settings),
         *_observables(findings),
         *_weights(settings, findings),
         *_reference(settings, findings),
@@ -129,6 +131,37 @@ def _stricter_tests(settings: Settings) -> Iterator[str]:
         )
 
 
+def _endless_counts(settings: Settings) -> Iterator[str]:
+    model = settings.model
+    noisy = {state for state, _ in model.diffusion}
+    counted = {p.index for p in walk(list(model.observables.values())) if p.op == "count"}
+    for index, event in enumerate(model.events if settings.watch == "continuous" else ()):
+        tested = _states_in(event.when) if event.when else set()
+        moves_away = event.stops or tested & event.changes.keys()
+        is_cumulative = any(i in _states_in(value) for i, value in event.changes.items())
+        if tested & noisy and not moves_away and (index in counted or is_cumulative):
+            yield Doubt(
+                f"The event {event.name} leaves a noisy state on its limit, which noise then"
+                " crosses endlessly often, so its count grows as dt shrinks. Have it stop the path"
+                " or move it away, or make it wait for a second limit, as a relay does."
+            )
+
+
+def _walls(settings: Settings) -> Iterator[str]:
+    model = settings.model
+    noisy = {state for state, _ in model.diffusion}
+    for i in sorted(set(model.walls) - noisy):
+        if (drift := model.drift[i]).op == "state" and drift.index != i:
+            yield (
+                f"The wall on {model.states[i]} does not turn {model.states[drift.index]}, its"
+                " velocity. For a mass that bounces, write an event that does."
+            )
+
+
+def _states_in(value: Expression) -> set[int]:
+    return {part.index for part in walk([value]) if part.op == "state"}
+
+
 def _observables(findings: Findings) -> Iterator[str]:
     model, alive = findings.plan.model, findings.moments.count[:, 0] > 0
     for name, mean in zip(model.columns, findings.estimate.mean.T, strict=True):
@@ -192,7 +225,8 @@ def _forcing(settings: Settings) -> Iterator[str]:
 def _one_sided(findings: Findings) -> Iterator[str]:
     model = findings.plan.model
     for name in model.observables if is_strongly_tilted(findings.plan, findings.totals) else ():
-        if is_aimed_at_one_side(model, name):
+        is_met = findings.estimate.mean[-1, model.columns.index(name)] != 0
+        if is_met and is_aimed_at_one_side(model, name):
             yield Doubt(
                 f"The tilt drives every path to one side, and {name} can be met on either, so the"
                 " other side's part is missing. Make an observable and a tilt for each side."

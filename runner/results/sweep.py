@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..config.settings import Settings
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING, fitted_order
 from .summary import Summary, settings_summary
-from .text_files import json_text, write_text
+from .text_files import json_text, printable, write_text
 
 METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 _SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
@@ -51,6 +51,15 @@ def groups(entries: Sequence[Summary], *free: str) -> list[list[Summary]]:
 
 def swept_but(entry: Summary, *free: str) -> dict[str, str]:
     return {key: value for key, value in entry["swept"].items() if key not in free}
+
+
+def column_titles(keys: Sequence[str], taken: Collection[str]) -> dict[str, str]:
+    """Each key's last word, unless another column has that title."""
+    short = [key.rpartition(".")[2] for key in keys]
+    return {
+        key: key if word in taken or short.count(word) > 1 else word
+        for key, word in zip(keys, short, strict=True)
+    }
 
 
 def failed_summary(settings: Settings, message: str) -> Summary:
@@ -165,7 +174,8 @@ def _table_text(rows: list[Summary]) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula."""
+    """Keep a spreadsheet from reading text as a formula, and a terminal from obeying it."""
+    value = printable(value) if isinstance(value, str) else value
     if isinstance(value, str) and re.match(r"\s*[-+=@]", value):
         return value if re.fullmatch(r"[-+][0-9.]+([eE][-+]?[0-9]+)?", value) else f"'{value}"
     return value

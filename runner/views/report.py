@@ -7,7 +7,7 @@ from ..numerics.comparison import ROUNDING
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..results.answer import answer_lines, bounded, counted, number_text, trust_line
 from ..results.summary import Summary
-from ..results.sweep import orders_by_job
+from ..results.sweep import column_titles, orders_by_job
 from .page import Page, seconds_text
 
 _MOST_STATES = 12  # in a run's table
@@ -183,11 +183,15 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     inputs = (_input_line(*entry) for job in jobs for entry in job.get("inputs", {}).items())
     for line in dict.fromkeys(inputs):
         page.line(line)
-    rows = [
-        {key.rpartition(".")[2]: job["swept"].get(key, "") * (i == 0) for key in swept}
-        | _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0)
+    lines = [
+        (job, i == 0, _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0))
         for job in jobs
         for i, name in enumerate(_swept_names(job))
+    ]
+    titles = column_titles(swept, {title for *_, cells in lines for title in cells})
+    rows = [
+        {titles[key]: job["swept"].get(key, "") if is_first else "" for key in swept} | cells
+        for job, is_first, cells in lines
     ]
     header = [key for key in rows[0] if any(row.get(key, "") not in ("", "-") for row in rows)]
     page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))

@@ -108,10 +108,10 @@ def _root_cause(search: Search, reading: Reading, i: int, cause: Cause) -> Cause
     if cause in (Cause.LOST, Cause.UNRESOLVED):
         return cause
     is_tilted, is_telling = is_strongly_tilted(*search.final), reading.paths >= _TELLING_PATHS
-    if is_tilted and search.measures.is_half_seen[i]:
-        return Cause.ONE_SIDED
     if reading.is_constant[i] and not reading.value[i]:
         return Cause.UNSEEN
+    if is_tilted and search.measures.is_half_seen[i]:
+        return Cause.ONE_SIDED
     if reading.is_heavy[i] and (is_tilted or is_telling):
         return Cause.HEAVY_TAIL
     is_zero = abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
