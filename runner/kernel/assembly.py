@@ -125,6 +125,7 @@ class Assembly:
             # A joint test's error goes as the root of the step, and so needs this many for order 1.
             joint_depth=halvings + _EVENT_HALVINGS + math.ceil(-math.log2(limit or 1)),
             checked_paths=0,
+            seeks_blind_only=False,
             checks_all=bool(limit),
             history_row=self.claim(HISTORY_ROWS * m),
             delta=rows(m),

@@ -59,6 +59,7 @@ class Control(Record):
     joint_depth: int  # and around a joint test
     checked_paths: int  # the first so many have their steps' errors estimated
     checks_all: bool  # of their steps
+    seeks_blind_only: bool  # smaller errors need not be noted
     history_row: int  # of what is kept of each state's steps so far, as control/errors.py has it
     delta: Rows  # the correction δ, where there is one
     is_rehearsal: Integers  # [1 while the step is tried for what may happen, without chance]

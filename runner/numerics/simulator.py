@@ -34,8 +34,11 @@ class Simulator:
         self._plan, self._role = plan, role
         assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         assembly.paths, assembly.stop = plan.paths, stop
-        assembly.stepper.control.checked_paths = plan.checked_paths(role)
-        assembly.stepper.control.checks_all |= plan.is_grouped
+        control = assembly.stepper.control
+        control.checked_paths = plan.checked_paths(role)
+        control.checks_all |= plan.is_grouped
+        # The rungs have measured the error of a final run's step.
+        control.seeks_blind_only = plan.is_grouped and not (plan.is_trial or control.adapts)
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         self._joint_tests = install_all(assembly)

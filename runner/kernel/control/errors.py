@@ -9,7 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import compiled, inlined, larger, offset, smaller, sqrt, where
+from ...compiler.language import (
+    any_above,
+    compiled,
+    inlined,
+    larger,
+    offset,
+    smaller,
+    spread,
+    sqrt,
+    where,
+)
 from ...compiler.records import Array, Integers, Lanes, Mask, Rows
 from ..assembly import Assembly, Stage
 from ..corrections import CORRECTIONS
@@ -164,7 +174,22 @@ def _estimate(w: Errors, x: Rows, h: float) -> None:
         note_error(w, x, i, moves, x[i], w.y[i], error)
 
 
+@inlined
+def _may_be_blind(w: Errors, x: Rows, h: float) -> bool:
+    """A quick look, which also keeps the ranges up to date."""
+    excess = spread(0.0)
+    for i in range(w.states):
+        history = history_of(w, x, i)
+        low = history[LOW] = smaller(x[i], history[LOW])
+        high = history[HIGH] = larger(x[i], history[HIGH])
+        distance = abs(w.y[i] - x[i] - h * w.start.g.values[i] - w.S[i])
+        excess = larger(distance - (high - low), excess)
+    return any_above(excess, 0.0)
+
+
 def estimate_errors(w: Errors, x: Rows, h: float) -> None:
+    if w.control.seeks_blind_only and w.has_delta and not _may_be_blind(w, x, h):
+        return
     if is_checked(w):
         _estimate(w, x, h)
 

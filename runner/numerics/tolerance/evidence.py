@@ -22,7 +22,7 @@ _LUCK = 2.0  # by which a rung's std may fall short of a larger run's
 _TRIES_GROWTH = 2.5  # from one level to the next, likewise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Approach:
     """A ladder of steps from `first` on, with the rungs that have been run."""
 
@@ -72,6 +72,7 @@ class Evidence:
         self.left = problem.goal.budget - self.work
         self.rungs = {o.run.step: o.reading for o in outcomes if isinstance(o.run, Trial)}
         self.finals = [outcome for outcome in outcomes if isinstance(outcome.run, Final)]
+        self._approaches: dict[tuple[Step, int | None], Approach] = {}
 
     def resolving(self, adapts: bool) -> int:
         """The level that a trend must reach, whatever the steps' own errors say."""
@@ -97,6 +98,11 @@ class Evidence:
         return reading.is_sound and self.follows_paths(reading)
 
     def approach(self, first: Step, only_level: int | None = None) -> Approach:
+        if (key := (first, only_level)) not in self._approaches:
+            self._approaches[key] = self._new_approach(first, only_level)
+        return self._approaches[key]
+
+    def _new_approach(self, first: Step, only_level: int | None) -> Approach:
         rungs: list[Reading] = []
         is_trusted = []
         while rung := self.rungs.get(step := first.finer(len(rungs))):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Option:
         return self.trial_cost + self.final_cost
 
 
+@lru_cache(maxsize=8)  # one decision asks several times
 def best_option(evidence: Evidence, approach: Approach) -> Option | None:
     if not evidence.sampled or approach.finest.level < 0:  # the model's own dt is always tried
         return None

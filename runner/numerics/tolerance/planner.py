@@ -23,6 +23,7 @@ _MOST_RUNS = 300  # so that a search ends, whatever the model does
 _MOST_FAILED_FINALS = 4
 _CROSS_CHECK_PATHS = 256
 _COSTLY = 1e8  # path-steps, a few seconds: past this, another approach may repay its compiling
+_CERTAIN_SHARE = 0.25
 _OUT_OF_REACH = 3  # times what is left of the budget
 _EXPLORING = 8  # a new rung is tried while it costs this many times less than the best way
 _PATIENCE = 0.01  # of the budget: what a run may cost that only checks a forecast
@@ -60,7 +61,7 @@ def _conclude(evidence: Evidence, final: Outcome) -> CrossCheck | Stop | None:
 
 def _advance(evidence: Evidence) -> Run | Stop:
     approaches = open_approaches(evidence, is_costly=False)
-    if forecast(evidence, approaches) > min(_COSTLY, evidence.left):
+    if _is_costly(evidence, approaches):
         approaches = open_approaches(evidence, is_costly=True)
     failed = [final for final in evidence.finals if not evidence.is_sound(final.reading)]
     if not approaches or len(failed) >= _MOST_FAILED_FINALS:
@@ -75,6 +76,13 @@ def _advance(evidence: Evidence) -> Run | Stop:
     if cheapest and (not best or _EXPLORING * rung_cost(evidence, cheapest) < best.cost):
         return next_rung(evidence, cheapest)
     return (_pursue(evidence, best) if best else None) or too_costly(evidence, work)
+
+
+def _is_costly(evidence: Evidence, approaches: list[Approach]) -> bool:
+    """Early forecasts are often far too gloomy, so some of the cost must already be certain."""
+    work = forecast(evidence, approaches)
+    certain = evidence.work + min((rung_cost(evidence, a) for a in approaches), default=0)
+    return work > evidence.left or (work > _COSTLY and certain > _CERTAIN_SHARE * _COSTLY)
 
 
 def _pursue(evidence: Evidence, option: Option) -> Run | Stop | None:
