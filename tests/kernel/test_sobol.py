@@ -6,6 +6,7 @@ from scipy import stats
 from support import SCHEMES, assert_same_bits, command
 
 from gcm.runner import InputError, load, run
+from gcm.runner.kernel.noise import sobol
 from gcm.runner.kernel.noise.sobol import directions
 
 WIENER = {"states": {"x": 0}, "drift": {"x": 0}, "diffusion": {"W": {"x": 1}}, "t_end": 1}
@@ -84,3 +85,9 @@ def test_paths_do_not_depend_on_the_ensemble_the_threads_or_the_shards():
 def test_kushner_is_refused():
     with pytest.raises(InputError, match="scramblings"):
         run(correction="kushner", sampling="sobol")
+
+
+def test_direction_numbers_other_than_the_known_ones_are_refused(monkeypatch):
+    monkeypatch.setattr(sobol, "_CHECKSUM", "another table")
+    with pytest.raises(InputError, match="sampling=random"):
+        directions.__wrapped__()

@@ -51,11 +51,10 @@ TOO_LONG, FAR_TOO_LONG, BLIND = 0.25, 0.5, 2.0
 _SHARE_OF_MOVE, _CHATTER = 0.6, 0.01
 # So as not to slow a very long run, its warning goes by its first steps and one burst in so many.
 _FIRST_STEPS, _BURST, _BURSTS = 2**16, 2**10, 16
-_RANGE_OVER_SIZE = 3.0  # at most
-_NARROW = (
-    0.6  # times the root of the limit: a step's variance at a boundary, over the range squared
-)
-_NIL = 1e-9  # of a move
+_RANGE_OVER_SIZE = 3.0  # the most that a range counts as, over the state's size of late
+# At a boundary, a step's variance may be this times the root of the limit, times the range squared.
+_NARROW = 0.6
+_NIL = 1e-9  # the share of a move that counts as none
 _TYPICAL = 0.9  # the quantile over a block's paths that gives a state's typical range
 
 
