@@ -14,9 +14,7 @@ from .readings import Reading
 
 _HARMLESS_SHARE = 0.5  # of the tolerance: the paths that may have had a step that was too long
 MOST_HARMLESS = 0.05  # of the paths
-_PAST_CONTRADICTION = (
-    2  # levels that a trend must reach beyond a run that a cross-check contradicts
-)
+_PAST_CONTRADICTION = 2  # levels that a trend must reach beyond a run that was contradicted
 _FIRST_GUESS_AT_TRIES = 4.0  # for each step of the grid, under `adapt`
 _LUCK = 2.0  # by which a rung's std may fall short of a larger run's
 _TRIES_GROWTH = 2.5  # from one level to the next, likewise

@@ -24,9 +24,8 @@ class Problem:
     goal: Goal
     dt: float  # of level 0
     t_end: float
-    milstein: str = (
-        "ml"  # these three are the user's, or first guesses if the goal leaves them free
-    )
+    # The next three are the user's, or first guesses where the goal leaves them free.
+    milstein: str = "ml"
     limit: float = 0.0
     paths: int = 1
     is_random: bool = True
