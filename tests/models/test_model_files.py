@@ -121,7 +121,8 @@ def test_a_name_stays_text_wherever_it_is_written(monkeypatch):
     shown = command("-m model=model.yaml scheme=ml,gceml out=sweep").stdout
     assert "=1+[bold]$\\bad{$ ${oc.env:PRIVATE}\\x1b[2J" in shown
     assert load("sweep/0_scheme=ml").summary["model"] == name
-    assert f",'{name}," in Path("sweep/summary.csv").read_text()
+    escaped = name.replace("\x1b", "\\x1b")
+    assert f",'{escaped}," in Path("sweep/summary.csv").read_text()
     assert Path("sweep/means.png").exists()
 
 
