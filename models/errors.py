@@ -10,7 +10,7 @@ class InputError(ValueError):
 
     def __init__(self, message: str) -> None:
         # It may hold users' text, and a traceback is printed to a terminal.
-        super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message))
+        super().__init__(printable(message))
 
 
 @contextmanager
@@ -20,6 +20,11 @@ def inside(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def printable(text: object) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def quoted(value: object, longest: int = 60) -> str:

@@ -5,12 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ...models.errors import InputError
+from ...models.errors import InputError, printable
 from ...models.language.parser import number
 from .answer import number_text
 from .result import Result
 from .summary import Summary
-from .text_files import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,11 +13,10 @@ import h5py
 import numpy as np
 import yaml
 
-from ...models.errors import InputError, inside
+from ...models.errors import InputError, inside, printable
 from ...models.inputs.signals import Signal
 from ..numerics.statistics import STATISTICS
 from .answer import answer_lines, trust_line
-from .text_files import printable
 
 FORMAT_VERSION = 1
 RESULT_NAME = "result.h5"

@@ -8,12 +8,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...models.errors import printable
 from ..config.overrides import flattened
 from ..config.settings import Settings
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING, fitted_order
 from .summary import Summary, settings_summary
-from .text_files import json_text, printable, write_text
+from .text_files import json_text, write_text
 
 METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 _SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")

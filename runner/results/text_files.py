@@ -42,8 +42,3 @@ def write_text(path: Path, text: str) -> None:
 def safe_name(text: str) -> str:
     name = re.sub(r"[^\w=^.+-]+", "_", text)
     return name.encode(errors="replace")[:100].decode(errors="ignore")
-
-
-def printable(text: object) -> str:
-    """Users' text, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..results.text_files import printable
+from ...models.errors import printable
 
 _MOST_FILES = 8
 

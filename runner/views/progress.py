@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
-from ..results.text_files import printable
+from ...models.errors import printable
 
 _PATIENCE_SECONDS = 0.5  # before a bar appears
 

@@ -101,8 +101,9 @@ def _change_text(rung: Summary, name: str, is_signed: bool) -> str:
     change, noise = (rung["targets"][name][key] for key in ("change", "noise"))
     if change and is_signed:
         change = -change  # the summary has the coarser run less the finer
-    is_blind = rung.get("too_long", 0) > MOST_HARMLESS
-    return f"{number_text(change)} +- {number_text(noise)}{' (steps too long)' if is_blind else ''}"
+    is_too_long = rung.get("too_long", 0) > MOST_HARMLESS
+    warning = " (steps too long)" if is_too_long else ""
+    return f"{number_text(change)} +- {number_text(noise)}{warning}"
 
 
 def _adapt_text(summary: Summary) -> str:

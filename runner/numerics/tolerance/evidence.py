@@ -16,8 +16,8 @@ _HARMLESS_SHARE = 0.5  # of the tolerance: the paths that may have had a step th
 MOST_HARMLESS = 0.05  # of the paths
 _PAST_CONTRADICTION = 2  # levels that a trend must reach beyond a run that was contradicted
 _FIRST_GUESS_AT_TRIES = 4.0  # for each step of the grid, under `adapt`
-_LUCK = 2.0  # by which a rung's std may fall short of a larger run's
 _TRIES_GROWTH = 2.5  # from one level to the next, likewise
+_LUCK = 2.0  # by which a rung's std may fall short of a larger run's
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Evidence:
         )
 
     def is_sound(self, reading: Reading) -> bool:
-        """For a final run."""
+        """Whether the run lost no paths, and followed them."""
         return reading.is_sound and self.follows_paths(reading)
 
     def approach(self, first: Step, only_level: int | None = None) -> Approach:

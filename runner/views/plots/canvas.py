@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ....models.errors import printable
 from ...compiler.records import Array
 from ...numerics.files import whole_file
-from ...results.text_files import printable
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its cache is no concern of the user's
 

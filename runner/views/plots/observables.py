@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ....models.errors import InputError
+from ....models.errors import InputError, printable
 from ....models.language.parser import number
 from ...results.summary import Summary
 from ...results.sweep import groups, swept_but
-from ...results.text_files import printable, safe_name
+from ...results.text_files import safe_name
 from .canvas import GREY, PALETTE, label_of, logarithmic, panels, shown_states
 
 _MOST_PANELS = 6
