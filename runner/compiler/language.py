@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from .records import Lanes, Words
 
 F = TypeVar("F", bound=Callable[..., Any])
+V = TypeVar("V")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Primitive:
         raise TypeError(f"{self.name} works in compiled code only")
 
 
+class _Offset(Protocol):
+    def __call__(self, vector: V, start: int, /) -> V: ...
+
+
 where: Callable[..., Lanes] = Primitive("where")
 larger: Callable[..., Lanes] = Primitive("larger")
 """The larger of two values; the second if either is NaN."""
@@ -65,7 +70,7 @@ from_bits: Callable[..., Lanes] = Primitive("from_bits")
 reversed_bits: Callable[[Words], Words] = Primitive("reversed_bits")
 lane_words: Callable[[], Words] = Primitive("lane_words")
 lane_numbers: Callable[[], Lanes] = Primitive("lane_numbers")
-offset: Callable[[Lanes, int], Lanes] = Primitive("offset")
+offset: _Offset = Primitive("offset")
 """`offset(v, i)` is `v[i:]`."""
 call: Callable[..., None] = Primitive("call")
 """`call(address, ...)` runs a routine that was compiled apart. Its arguments are not checked."""

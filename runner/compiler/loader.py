@@ -9,6 +9,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from ...models.digest import digest
+from . import checks
 from .cache import build_unless_taken, cached, is_cached, source_digest
 from .records import LANES
 from .target import processor, target_machine
@@ -23,12 +24,13 @@ def compiler_digest() -> str:
 
 @cache
 def _engine() -> Any:
+    llvm.add_symbol(checks.SYMBOL, checks.CHECK_ADDRESS)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 @cache
 def symbol_of(identity: str, width: int = LANES) -> str:
-    return "gcm_" + digest(identity, width, compiler_digest(), processor())
+    return "gcm_" + digest(identity, width, compiler_digest(), processor(), checks.IS_ON)
 
 
 def _address(symbol: str, build: Callable[[], bytes]) -> int:

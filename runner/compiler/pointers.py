@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
     intrinsic,
@@ -16,6 +17,7 @@ from numba.extending import (
     type_callable,
 )
 
+from . import checks
 from .lanes import DOUBLE, WORD, Lanes, Pack, convert
 from .records import LANES, Record
 
@@ -69,13 +71,27 @@ def _read_field(context: Any, builder: Any, record: Fields, pointer: Any, name: 
     return context.cast(builder, value, stored, kind)
 
 
-def _cell(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """Rows lie LANES numbers apart, however few of those the code works on."""
+def _cell(context: Any, builder: Any, kinds: Any, values: Any, is_used: bool = True) -> Any:
+    """The address of vector[index].
+
+    Rows lie LANES numbers apart, however few of those the code works on.
+    """
     item = context.get_value_type(kinds[0].item)
     stride = ir.ArrayType(DOUBLE, LANES) if isinstance(kinds[0].item, Pack) else item
     index = context.cast(builder, values[1], kinds[1], types.int64)
     cell = builder.gep(builder.bitcast(values[0], stride.as_pointer()), [index])
+    if checks.IS_ON:
+        size = context.get_abi_sizeof(item) if is_used else 0  # an offset may point at the very end
+        _check_cell(context, builder, values[0], cell, size)
     return builder.bitcast(cell, item.as_pointer())
+
+
+def _check_cell(context: Any, builder: Any, pointer: Any, cell: Any, size: int) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [WORD, WORD, WORD, _BYTES])
+    check = cgutils.get_or_insert_function(builder.module, kind, checks.SYMBOL)
+    function = context.insert_const_string(builder.module, builder.module.name.split("$")[0])
+    addresses = [builder.ptrtoint(value, WORD) for value in (pointer, cell)]
+    builder.call(check, [*addresses, WORD(size), function])
 
 
 def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -102,7 +118,8 @@ lower_builtin(operator.setitem, Vector, types.Integer, types.Any)(_set_item)
 
 def _offset(typing: Any, vector: Any, start: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(_cell(context, builder, signature.args, values), _BYTES)
+        cell = _cell(context, builder, signature.args, values, is_used=False)
+        return builder.bitcast(cell, _BYTES)
 
     return vector(vector, start), lower
 
@@ -124,4 +141,16 @@ def _poll(typing: Any, flag: Any) -> Any:
     return types.int64(flag), lower
 
 
-offset, call, poll = (lambda width, f=f: intrinsic(f) for f in (_offset, _call, _poll))
+# The meanings of the words in `language`. They are the same for every width.
+
+
+def offset(width: int) -> Any:
+    return intrinsic(_offset)
+
+
+def call(width: int) -> Any:
+    return intrinsic(_call)
+
+
+def poll(width: int) -> Any:
+    return intrinsic(_poll)

@@ -2,10 +2,14 @@
 
 import math
 import struct
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .checks import address_of
 
 LANES = 32
 """Paths in a pack. Changing it changes results in the last digits."""
@@ -18,7 +22,7 @@ Mask = NDArray[np.bool_]
 Words = NDArray[np.integer[Any]]
 """One unsigned 64-bit integer for each path of a pack."""
 
-# Compiled code sees these three as bare pointers, with no bounds checks.
+# Compiled code sees these three as bare pointers, and checks no index unless `checks` is on.
 Rows = Annotated[Array, "rows"]
 """A vector of Lanes: `x[i]` is state i of every path in the pack."""
 Reals = Annotated[Array, "reals"]
@@ -33,6 +37,33 @@ def rows(*shape: int) -> Array:
     raw = np.zeros(size + _CACHE_LINE // 8)
     skip = -raw.ctypes.data % _CACHE_LINE // 8
     return raw[skip : skip + size].reshape(*shape, LANES)
+
+
+@dataclass(frozen=True)
+class Length:
+    """Declares a field as scratch memory, which `Record.like` and `Record.new` then allocate.
+
+    `of` takes the record. `Annotated[Rows, Length(lambda w: 2 * w.states)]` is two rows a state.
+    """
+
+    of: Callable[[Any], int]
+
+
+Row = Annotated[Rows, Length(lambda record: 1)]
+"""Scratch memory for one value of each path, which is `field[0]`."""
+ByState = Annotated[Rows, Length(lambda record: record.states)]
+ByNoise = Annotated[Rows, Length(lambda record: record.noises)]
+Real = Annotated[Reals, Length(lambda record: 1)]
+"""Scratch memory for one number that all paths share, which is `field[0]`."""
+Integer = Annotated[Integers, Length(lambda record: 1)]
+
+
+def _zeroed(hint: Any, record: "Record") -> NDArray[Any]:
+    _, kind, length = get_args(hint)
+    count = length.of(record)
+    return (
+        rows(count) if kind == "rows" else np.zeros(count, float if kind == "reals" else np.int64)
+    )
 
 
 class Record:
@@ -58,21 +89,34 @@ class Record:
         return record
 
     @classmethod
+    def new(cls, **fields: Any) -> Self:
+        """One with the fields that are given, and zeroed scratch memory."""
+        record: Self = cls.__new__(cls)
+        record._complete(fields)
+        return record
+
+    @classmethod
     def like(cls, base: "Record", **fields: Any) -> Self:
-        """One with the fields of a record of this class or a base class, but for those given."""
-        assert len(base.hints.keys() | fields.keys()) == len(cls.hints), cls
+        """Likewise, sharing all other fields with a record of this class or of a base class."""
         record: Self = cls.__new__(cls)
         record._slots[: len(base._slots)] = base._slots
         vars(record).update(vars(base) | vars(record))
-        for name, value in fields.items():
-            setattr(record, name, value)
+        record._complete(fields)
         return record
+
+    def _complete(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            setattr(self, name, value)
+        for name, hint in self.hints.items():
+            if name not in vars(self):
+                assert len(get_args(hint)) == 3, f"{name} is neither given nor scratch memory"
+                setattr(self, name, _zeroed(hint, self))
 
     def __setattr__(self, name: str, value: Any) -> None:
         vars(self)[name] = value
         if isinstance(value, np.ndarray):
             assert value.flags.c_contiguous and value.itemsize == 8, name
-            value = value.ctypes.data
+            value = address_of(value)
         elif isinstance(value, Record):
             value = value.address
         elif self.hints[name] is float:

@@ -23,6 +23,8 @@ _EVENT_HALVINGS = 2
 
 @dataclass(frozen=True)
 class Stage:
+    """One piece of the time loop. It runs on each pack, or once for the block if `is_whole`."""
+
     routine: Routine
     workspace: Record
     is_whole: bool = False
@@ -73,7 +75,7 @@ class Assembly:
         self._at = np.zeros(NODE + 1, np.int64)
         self._packs = packs
         self._programs: list[Program] = []
-        self.stepper = Stepper(
+        self.stepper = Stepper.new(
             states=m,
             noises=n,
             seed=seed,
@@ -87,52 +89,31 @@ class Assembly:
             bounded=bool(self.model.bounds),
             packs=packs,
             log_z_row=self.claim(1),
-            fate_row=self.claim(1),
+            loss_row=self.claim(1),
             simpler_row=self.counter("simpler"),
             stopped_row=self.claim(1),
             wiener_row=self.claim_for_draws(n),
             at=self._at,
-            whole=np.zeros(1),
-            dW=rows(n),
-            H=rows(n),
-            y=rows(m),
-            S=rows(m),
-            probe=rows(m),
-            nearby=rows(2 * len(self.model.diffusion)),
-            stretch=Stretch(
-                since=rows(1),
-                until=rows(1) + 1,
-                begin=rows(m),
-                finish=rows(m),
-                has_event=rows(1),
-                bridge=rows(1),
-                share=rows(1),
-            ),
+            stretch=Stretch.new(states=m, until=rows(1) + 1),
             control=self._new_control(),
-            unsolved=rows(1),
-            on_jump=rows(1 + m),
         )
 
     def _new_control(self) -> Control:
         method, m = self.method, len(self.model.states)
         # A step's error goes as its square, so with this limit every local step is split alike.
         limit = method.adapt / method.substeps**2
-        halvings = method.substeps.bit_length() - 1
-        return Control(
+        return Control.new(
+            states=m,
             adapts=bool(limit),
             limit=limit,
-            event_depth=halvings + _EVENT_HALVINGS,
+            event_depth=method.halvings + _EVENT_HALVINGS,
             # A joint test's error goes as the root of the step, and so needs this many for order 1.
-            joint_depth=halvings + _EVENT_HALVINGS + math.ceil(-math.log2(limit or 1)),
+            joint_depth=method.halvings + _EVENT_HALVINGS + math.ceil(-math.log2(limit or 1)),
             checked_paths=0,
             seeks_blind_only=False,
             checks_all=bool(limit),
             history_row=self.claim(HISTORY_ROWS * m),
-            delta=rows(m),
-            is_rehearsal=np.zeros(1, np.int64),
             is_taken=rows(1) + 1,
-            may_halve=rows(1),
-            asked_depth=rows(1),
         )
 
     @property
@@ -173,7 +154,7 @@ class Assembly:
         return self.counters[name]
 
     def workspace(self, kind: type[W], base: Stepper | None = None, **own: Any) -> W:
-        """One that shares every field of `base`, or else of the stepper."""
+        """One that shares every field of `base`, or else of the stepper, and adds its own."""
         return kind.like(base or self.stepper, **own)
 
 

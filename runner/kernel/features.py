@@ -1,6 +1,6 @@
 """The features of a time loop, in the order in which they act."""
 
-from . import fate
+from . import losses
 from .assembly import Assembly, Feature, Stage
 from .between import bridges, events, joint, ranges, walls, watches
 from .control import errors, halving
@@ -24,8 +24,8 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     starts.install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)
-    assembly.begin.append(Stage(fate.check, assembly.stepper))
-    assembly.settle.append(Stage(fate.accept, assembly.stepper))
+    assembly.begin.append(Stage(losses.check, assembly.stepper))
+    assembly.settle.append(Stage(losses.accept, assembly.stepper))
     STEPS[assembly.method.milstein](assembly)
     if correction:
         correction.install(assembly)

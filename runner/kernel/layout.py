@@ -1,22 +1,42 @@
 """The records that all the compiled formulas share."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ..compiler.language import call, compiled, inlined, larger, spread, where
-from ..compiler.records import Integers, Lanes, Mask, Reals, Record, Rows
+from ..compiler.records import (
+    ByNoise,
+    ByState,
+    Integer,
+    Integers,
+    Lanes,
+    Length,
+    Mask,
+    Real,
+    Record,
+    Row,
+    Rows,
+)
 from ..compiler.terms import Coefficients, Term
 
-OVERFLOWED, UNSOLVED = 1.0, 2.0  # the fate of a lost path; that of a live one is 0
+OVERFLOWED, UNSOLVED = 1.0, 2.0  # why a path was lost; a live one has 0
 LARGEST_STATE = 1e150
 
-# The entries of `Stepper.at`: the pack's address and first path, the step of the grid, the part of
-# it that a reference is taking, and the moves so far. Where a step is halved, DEPTH counts the
-# halvings, and NODE numbers the sub-step: 0 is the whole, and n has the halves 2n + 1 and 2n + 2.
-PACK, PATH, STEP, PART, COUNT, DEPTH, NODE = range(7)
-# The rows of a state's history: its lowest and highest value, the integral of its size, the largest
-# error of a step, the largest that was over the limit of `adapt`, and the sum of the errors less a
-# share of the moves.
-LOW, HIGH, AREA, WORST, UNMET, EXCESS = range(6)
+# The entries of `Stepper.at`, which say where the time loop is.
+PACK = 0  # the address of the pack in hand
+PATH = 1  # the number of its first path
+STEP = 2  # of the time grid
+PART = 3  # of that step, where a finer run takes it in parts
+MOVE = 4  # the steps or parts that have been taken so far
+DEPTH = 5  # under `adapt`: how often the step has been halved
+NODE = 6  # and which sub-step is in hand: 0 is the whole, and n has the halves 2n + 1 and 2n + 2
+
+# The rows of a state's history, which control/errors.py keeps.
+LOW, HIGH = 0, 1  # its lowest and highest value
+AREA = 2  # the integral of its size
+WORST = 3  # the largest error of a step
+UNMET = 4  # the largest that was over the limit of `adapt`
+EXCESS = 5  # the sum of the errors, less a share of the moves
 HISTORY_ROWS = 6
 DEEPEST = 30  # halvings, so that a node's number fits the generator's 32 bits
 
@@ -40,19 +60,21 @@ class Stretch(Record):
     Without events it is the whole step. Its times are shares of the step.
     """
 
-    since: Rows
-    until: Rows
-    begin: Rows  # the states at those times
-    finish: Rows
-    has_event: Rows  # 1 if an event ends it
-    bridge: Rows  # −2 ln U, for the uniform U that sets the extremes of its Brownian bridge
-    share: Rows  # the time at which `evaluate_between` takes a term
+    states: int
+    since: Row
+    until: Row
+    begin: ByState  # the states at those times
+    finish: ByState
+    has_event: Row  # 1 if an event ends it
+    bridge: Row  # −2 ln U, for the uniform U that sets the extremes of its Brownian bridge
+    share: Row  # the time at which `evaluate_between` takes a term
 
 
 @dataclass(eq=False)
 class Control(Record):
     """What the stages of a step tell the control of its length, and what they are told."""
 
+    states: int
     adapts: bool
     limit: float  # of a step's error, as a share of the state's range
     event_depth: int  # the halvings that are asked for around an event or a wall
@@ -60,46 +82,55 @@ class Control(Record):
     checked_paths: int  # the first so many have their steps' errors estimated
     checks_all: bool  # of their steps
     seeks_blind_only: bool  # smaller errors need not be noted
-    history_row: int  # of what is kept of each state's steps so far, as control/errors.py has it
-    delta: Rows  # the correction δ, where there is one
-    is_rehearsal: Integers  # [1 while the step is tried for what may happen, without chance]
-    is_taken: Rows  # 1 for the paths that take the step in hand
-    may_halve: Rows
-    asked_depth: Rows
+    history_row: int  # the first of each state's history
+    delta: ByState  # the correction δ, where there is one
+    is_dry_run: Integer  # 1 while the step is tried for what may happen, without chance
+    is_taken: Row  # 1 for the paths that take the step in hand
+    may_halve: Row  # 1 for those that may still ask for its halves
+    asked_depth: Row  # the most halvings that a stage has asked for
+
+
+ByEntryOfF = Annotated[Rows, Length(lambda w: w.start.f.count)]
 
 
 @dataclass(eq=False)
 class Stepper(Record):
-    """What the stages of a step share. A stage's own workspace is a subclass of this."""
+    """What the stages of a step share. A stage's own workspace is a subclass of this.
+
+    A field that ends in `_row` is the number of a row of every pack, so its values last from step
+    to step. Scratch memory is shared by all packs, and holds nothing from one step to the next.
+    """
 
     states: int
     noises: int
     seed: int
     parts: int  # that each step is split into
     stride: int  # parts taken at a time
-    start: Coefficients
-    end: Coefficients
+    start: Coefficients  # the model's terms, at the time of the step's start
+    end: Coefficients  # and of its end
     implicit_drift: bool
     implicit_noise: bool
-    bounded: bool
+    bounded: bool  # the model has bounds or walls
     packs: Packs
     log_z_row: int  # NaN once the path is lost
-    fate_row: int
+    loss_row: int  # 0, OVERFLOWED or UNSOLVED
     simpler_row: int  # counts the steps that had to be taken in a simpler way
     stopped_row: int  # 1 once an event has stopped the path
-    wiener_row: int
+    wiener_row: int  # W, for each noise
     at: Integers
-    whole: Reals  # [the length of the grid's step]
-    dW: Rows
-    H: Rows  # the space–time Lévy areas, for a correction that draws them
-    y: Rows  # the new state
-    S: Rows
-    probe: Rows  # a state, for any stage to use
-    nearby: Rows  # likewise, two sets of the values of f
+    whole: Real  # the length of the grid's step, of which h may be a part
+    dW: ByNoise
+    H: ByNoise  # the space–time Lévy areas, for a correction that draws them
+    y: ByState  # the new state
+    S: ByState  # what noise adds in an explicit Milstein step
+    probe: ByState  # a state, for any stage to use
+    f_ahead: ByEntryOfF  # likewise, the values of f at two such states
+    f_behind: ByEntryOfF
     stretch: Stretch
     control: Control
-    unsolved: Rows
-    on_jump: Rows  # 1 if the step may have ended on a jump; then 1 for each state that did
+    unsolved: Row  # 1 where an implicit step found no solution
+    may_be_on_jump: Row  # 1 where it may have ended on a jump of the drift
+    is_on_jump: ByState  # and 1 for each state that did
 
 
 @dataclass(eq=False)
@@ -110,6 +141,21 @@ class Program(Record):
     routines: Integers
     workspaces: Integers
     is_whole: Integers  # 1 for a stage that runs once for the whole block
+
+
+@inlined
+def no_paths() -> Mask:
+    nothing: Mask = spread(0.0) != 0.0
+    return nothing
+
+
+@inlined
+def variance_rate(f: Term, i: int) -> Lanes:
+    """Σⱼ fᵢⱼ², once f is evaluated: the variance that noise adds to state i in unit time."""
+    rate = spread(0.0)
+    for e in range(f.first[i], f.first[i + 1]):
+        rate += f.values[e] * f.values[e]
+    return rate
 
 
 @inlined

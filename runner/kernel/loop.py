@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..compiler.language import call, compiled, inlined, offset, poll
 from ..compiler.records import LANES, Integers, Rows
 from .clocks import Schedule, set_clocks
-from .layout import COUNT, PACK, PART, PATH, STEP, Program, Stepper, run_stages
+from .layout import MOVE, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 
 
 @dataclass(eq=False)
@@ -71,7 +71,7 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     for slot in range(first_slot, end_slot):
         if slot == 0:
             set_clocks(w, grid, 0.0, 0.0)
-            w.at[COUNT] = 0
+            w.at[MOVE] = 0
             _run(w, w.begin, 0.0)
         for step in range(w.saved[max(slot - 1, 0)], w.saved[slot]):
             t, is_last = step * grid.dt, step == grid.steps - 1
@@ -87,7 +87,7 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
                 set_clocks(w, grid, begins, end if closes else begins + h)
                 w.at[STEP], w.at[PART] = step, part
                 _run(w, w.step, h)
-                w.at[COUNT] += 1
+                w.at[MOVE] += 1
                 part += stride
                 w.progress[0] += w.packs.paths * w.steps_per_move
         _tally(w, offset(w.frames, (slot - first_slot) * w.frame_stride), slot)

@@ -1,5 +1,6 @@
 """How a step is taken."""
 
+import math
 from dataclasses import dataclass
 
 MOST_PARTS = 1_000_000
@@ -20,8 +21,8 @@ class Method:
 
     milstein: str
     correction: str | None = None
-    cap: float = 0.1
-    rho: float | None = None
+    cap: float = 0.1  # on |θ|√h, where a correction weights its paths
+    rho: float | None = None  # of the Kushner gain; None takes it from the ensemble
     watch: str = "continuous"
     sampling: str = "random"
     parts: int = 1  # that each step is split into, on the same Brownian path
@@ -36,4 +37,10 @@ class Method:
 
     @property
     def substeps(self) -> int:
-        return -(-self.parts // self.stride)
+        """The moves that it makes in one step of the grid."""
+        return math.ceil(self.parts / self.stride)
+
+    @property
+    def halvings(self) -> int:
+        """That give those sub-steps, under `adapt`."""
+        return self.substeps.bit_length() - 1

@@ -94,7 +94,7 @@ def tally_frame(tally: Tally, frame: Rows, rows: int, slot: int) -> None:
         count += weights[p]
         top = larger(where(live, log_z, -math.inf), top)
     sums[0], sums[1] = total(count), largest(top) if tally.weighted else 0.0
-    for power in range(1 + tally.weighted):
+    for power in range(2 if tally.weighted else 1):  # the weights, and then their squares
         if tally.weighted:
             for p in range(tally.packs):
                 w, log_z = weights[p], frame[p * rows + tally.columns]

@@ -1,6 +1,7 @@
 """The error of a run against its reference. docs/method.md defines the measures."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,27 @@ def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
 
 
+class Difference(NamedTuple):
+    """Between two runs on the same paths, by time and column."""
+
+    mean: Array
+    mean_stderr: Array
+    std: Array
+    std_stderr: Array
+
+
+@np.errstate(all="ignore")
+def paired_difference(plan: Plan, totals: Totals, role: str, less: str) -> Difference:
+    """One run less another, for a plan that keeps the moments of its groups.
+
+    Each group holds the same paths in both runs, so their common noise cancels within it.
+    """
+    ours, theirs = estimate_of(plan, totals, role), estimate_of(plan, totals, less)
+    pairs = zip(influences_of(plan, totals, role), influences_of(plan, totals, less), strict=True)
+    of_mean, of_std = (stderr_of(first - second) for first, second in pairs)
+    return Difference(ours.mean - theirs.mean, of_mean, ours.std - theirs.std, of_std)
+
+
 @np.errstate(all="ignore")
 def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> Comparison:
     """A reference that was not simulated is NaN at the times and columns that it does not hold."""
@@ -81,8 +103,7 @@ def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> C
         mean_is_zero &= ~sums["reference"].rests_on_few
         stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
         if plan.is_sobol and plan.model.is_random:
-            ours, theirs = (influences_of(plan, totals, role)[0] for role in ("main", "reference"))
-            stderr = stderr_of(ours - theirs)
+            stderr = paired_difference(plan, totals, "main", "reference").mean_stderr
         pairs = sums["difference"]
         scatter = np.sqrt(np.abs(pairs.spread[0]) / pairs.count)
         strong = relative(rms(np.hypot(pairs.mean[0], scatter)), state_size)

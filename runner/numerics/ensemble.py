@@ -15,8 +15,8 @@ import numpy as np
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array
 from ..kernel.linking import compile_together
+from .partners import ComputedPartners, Partners, RecordedPartners, shared_partners
 from .plan import Plan
-from .shared_reference import ComputedReference, RecordedReference, shared_reference
 from .simulator import Simulator
 from .statistics import STATISTICS
 from .statistics.statistic import Reader, Statistic
@@ -25,9 +25,12 @@ from .totals import Totals
 FRAME_BYTES = 2_000_000  # per thread and method, however many times are saved
 _SURVEYED_PATHS = 2048
 _HEARTBEAT_SECONDS = 0.1
+_BLOCKS_AHEAD = 3  # for each thread, so that none waits while the earliest is merged
 
 Keep = Callable[[int, int, Array], None]
 """Takes a stored pack's number, a first slot, and values[slot, row, lane]."""
+Worker = dict[str, Simulator]
+"""What one thread needs to run a block: a simulator for each role."""
 
 
 class Ensemble:
@@ -45,30 +48,32 @@ class Ensemble:
         self._plan, self._keep, self._shared = plan, keep, shared
         self._stop = np.zeros(1, np.int64)
         fitted = self.compiled if plan.width == LANES else plan.compiled(plan.width)
-        self._crews = [
-            {role: Simulator(fitted, plan, role, self._stop) for role in plan.methods}
+        by_role = dict.fromkeys(plan.runs, fitted)
+        by_role |= {role: plan.compiled(plan.width, role) for role in plan.variants}
+        self._workers = [
+            {role: Simulator(by_role[role], plan, role, self._stop) for role in plan.runs}
             for _ in range(min(threads, len(plan.blocks)))
         ]
         compile_together(
-            [each for run in self._crews[0].values() for each in run.routines], threads
+            [each for run in self._workers[0].values() for each in run.routines], threads
         )
-        for crew in self._crews:
-            for run in crew.values():
+        for worker in self._workers:
+            for run in worker.values():
                 run.link()
         self._statistics = () if plan.is_trial else STATISTICS
         self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}
         self._surveys: dict[Statistic, Any] = {}
         if not self._surveyors:
             self._readers(1)  # so that they are compiled before any thread starts
-        self._idle: queue.SimpleQueue[dict[str, Simulator]] = queue.SimpleQueue()
-        for crew in self._crews:
-            self._idle.put(crew)
+        self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
         self._read_back: list[int] = []  # path-steps of references that were not computed here
 
     @property
     def progress(self) -> int:
         """Path-steps done so far."""
-        stepped = sum(run.progress for crew in self._crews for run in crew.values())
+        stepped = sum(run.progress for worker in self._workers for run in worker.values())
         return stepped + sum(self._read_back)
 
     def run(
@@ -95,7 +100,8 @@ class Ensemble:
                 survey.result()
             while True:
                 while (
-                    len(running) < 3 * len(self._crews) and (i := next(waiting, None)) is not None
+                    len(running) < _BLOCKS_AHEAD * len(self._workers)
+                    and (i := next(waiting, None)) is not None
                 ):
                     running.append(pool.submit(self._block, i))
                 if not running:
@@ -110,7 +116,7 @@ class Ensemble:
 
     @contextmanager
     def _pool(self) -> Iterator[ThreadPoolExecutor]:
-        pool, self._stop[0] = ThreadPoolExecutor(len(self._crews)), 0
+        pool, self._stop[0] = ThreadPoolExecutor(len(self._workers)), 0
         try:
             yield pool
         finally:
@@ -118,18 +124,18 @@ class Ensemble:
             pool.shutdown(cancel_futures=True)
 
     def _block(self, index: int) -> Totals:
-        paths, crew = self._plan.paths_in(range(index, index + 1)), self._idle.get()
+        paths, worker = self._plan.paths_in(range(index, index + 1)), self._idle.get()
         began = time.perf_counter()
         try:
-            for run in crew.values():
+            for run in worker.values():
                 run.begin(paths)
-            with self._reference(index, paths, crew) as reference:
-                totals = self._advance(paths, crew["main"], reference)
+            with self._partners(index, paths, worker) as partners:
+                totals = self._advance(paths, worker["main"], partners)
         finally:
-            self._idle.put(crew)
-        if isinstance(reference, RecordedReference):
+            self._idle.put(worker)
+        if isinstance(partners, RecordedPartners):
             self._read_back.append(len(paths) * (self._plan.steps_per_path - self._plan.grid.steps))
-        totals.seconds[1] = time.perf_counter() - began - totals.seconds[0] if reference else 0
+        totals.seconds[1] = time.perf_counter() - began - totals.seconds[0] if partners else 0
         return totals
 
     def _readers(self, paths: int) -> list[Reader]:
@@ -138,47 +144,46 @@ class Ensemble:
 
     def _survey(self) -> None:
         paths = min(self._plan.paths, self._plan.block_size, _SURVEYED_PATHS)
-        (main := self._crews[0]["main"]).begin(range(paths))
-        for slots in self._stretches(True):
+        (main := self._workers[0]["main"]).begin(range(paths))
+        for slots in self._chunks(True):
             frames = main.advance(slots)
             for surveyor in self._surveyors.values():
                 surveyor.add(slots, frames, paths)
         self._surveys = {s: surveyor.result() for s, surveyor in self._surveyors.items()}
         self._read_back.append(-paths * self._plan.grid.steps)  # it is no part of the progress
 
-    def _stretches(self, framed: bool) -> list[range]:
+    def _chunks(self, framed: bool) -> list[range]:
+        """The saved times, in runs whose frames fit in memory if they are to be kept."""
         plan, slots = self._plan, range(self._plan.grid.slots)
         length = (
             max(FRAME_BYTES // (8 * plan.block_size * plan.frame_rows), 1) if framed else len(slots)
         )
         return [slots[first : first + length] for first in slots[::length]]
 
-    def _reference(
-        self, index: int, paths: range, crew: dict[str, Simulator]
-    ) -> AbstractContextManager[ComputedReference | RecordedReference | None]:
-        simulators = {role: run for role, run in crew.items() if role != "main"}
+    def _partners(
+        self, index: int, paths: range, worker: Worker
+    ) -> AbstractContextManager[Partners | None]:
+        simulators = {role: run for role, run in worker.items() if role != "main"}
         if not (simulators and self._shared):
-            return nullcontext(ComputedReference(simulators) if simulators else None)
+            return nullcontext(ComputedPartners(simulators) if simulators else None)
         shape = (-(-len(paths) // LANES), len(self._plan.model.columns) + 1, LANES)
-        return shared_reference(self._shared / f"block_{index}", simulators, shape, self._stop)
+        return shared_partners(self._shared / f"block_{index}", simulators, shape, self._stop)
 
-    def _advance(
-        self, paths: range, main: Simulator, reference: ComputedReference | RecordedReference | None
-    ) -> Totals:
+    def _advance(self, paths: range, main: Simulator, partners: Partners | None) -> Totals:
         plan, seconds = self._plan, 0.0
         stored = range(paths.start, min(paths.stop, plan.stored), LANES)
         readers = self._readers(len(paths))
         framed = bool(stored or readers)
-        for slots in self._stretches(framed):
+        for slots in self._chunks(framed):
             began = time.perf_counter()
             frames = main.advance(slots, framed)
             for pack, path in enumerate(stored):
                 self._keep(path // LANES, slots.start, frames[:, pack])
             seconds += time.perf_counter() - began
-            others = reference.advance(slots, framed) if reference else None
+            others = partners.advance(slots, framed) if partners else None
             for reader in readers:
                 reader.add(slots, frames, others)
-        sums = main.sums() | (reference.totals().sums if reference else {})
+        sums = main.sums() | (partners.totals().sums if partners else {})
         for reader in readers:
             sums |= reader.sums()
         return Totals(1, sums, main.losses(), np.array([seconds, 0.0]))

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..compiler.checks import address_of
 from ..compiler.records import LANES, Array, Mask, rows
 from ..kernel.assembly import Stage
 from ..kernel.linking import address
 from ..kernel.tally import Tally, tally_frame, tally_frames
 from .totals import Sums
 
+_HEAVY_SHARE = 1 / 3  # of a variance, in a few paths
+_TELLING_PATHS = 100  # among fewer, any path may hold that
 _TALLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 
@@ -76,7 +79,7 @@ class Moments(Sums):
     def rests_on_few(self) -> Mask:
         is_plain = len(self.mass) == 1  # under weights, the effective sample size tells
         share = np.fmax(*self.shares_of_few())
-        return np.asarray((share > 1 / 3) & (self.count[-1] >= 100) & is_plain)
+        return np.asarray((share > _HEAVY_SHARE) & (self.count[-1] >= _TELLING_PATHS) & is_plain)
 
     @np.errstate(all="ignore")
     def estimate(self, tilted: bool = False) -> Estimate:
@@ -103,7 +106,8 @@ class MomentTally:
     """Takes a block's moments at each saved time: as a stage, or from the frames it is given."""
 
     def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
-        packs, width = -(-paths // LANES), 2 + (1 + weighted) * (1 + 2 * columns) + columns
+        packs, families = -(-paths // LANES), 2 if weighted else 1
+        width = 2 + families * (1 + 2 * columns) + columns  # as Tally lays a slot out
         self._sums = np.zeros((slots, width))
         self._tally = Tally(columns, packs, paths, weighted, rows(packs), width, self._sums)
         self.stage = Stage(tally_frame, self._tally)
@@ -112,7 +116,7 @@ class MomentTally:
         frames = np.ascontiguousarray(np.concatenate([*values, log_z], axis=2))
         self._tally.sums = self._sums[slots.start :]
         add = _TALLY(address(tally_frames))
-        add(self._tally.address, frames.ctypes.data, len(slots), address(tally_frame))
+        add(self._tally.address, address_of(frames), len(slots), address(tally_frame))
 
     def sums(self) -> Moments:
         sums, columns = self._sums, self._tally.columns

@@ -1,6 +1,9 @@
 """What is to be simulated, and how it divides into blocks of paths."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +18,17 @@ from ..kernel.method import Method
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000
 _CHECKED_PATHS = 256
+# A block must be worth merging, and there should be enough of them to share among threads. Merging
+# costs more with the moments of each lane, and counts for more where a path is short.
+_SMALLEST_BLOCK, _LARGEST_BLOCK, _LARGEST_BLOCK_OF_SHORT_PATHS = 128, 2048, 8192
+_SHORT_PATH = 256  # steps times states
+_FEWEST_BLOCKS, _FEWEST_SOBOL_BLOCKS = 16, 2
+_NARROWEST_PACK = 4
+
+
+def power_below(count: float) -> int:
+    """The largest power of 2 that is at most `count`, or 1."""
+    return 1 << max(int(min(count, 1e30)).bit_length() - 1, 0)
 
 
 @dataclass(frozen=True)
@@ -32,28 +46,46 @@ class Measure:
         return int(np.searchsorted(grid.times, self.start - 1e-9 * grid.dt))
 
 
+class Run(NamedTuple):
+    """One way through a plan's paths."""
+
+    method: Method
+    model: Model
+
+
 @dataclass(frozen=True)
 class Plan:
+    """Its main run may have *partners*, which take the same random numbers another way.
+
+    The difference between two such runs has little sampling noise. A partner is a reference, the
+    step's half in a search, or a model whose parameters differ.
+    """
+
     model: Model
     method: Method
     grid: TimeGrid
     paths: int
     seed: int = 0
     stored: int = 0  # the first so many paths are kept whole
-    reference: Method | None = None  # to run on the same paths
+    reference: Method | None = None  # that of the partner `reference`
+    variants: Mapping[str, Model] = field(default_factory=dict)  # by role, with the main method
     measure: Measure = field(default_factory=Measure)
     is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
     is_trial: bool = False  # only moments are wanted
 
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        """By role. `check` runs the reference at twice its step, to estimate its own error."""
+        runs = {"main": Run(self.method, self.model)}
+        if self.reference:
+            runs["reference"] = Run(self.reference, self.model)
+            if self.reference.parts > 1 and not self.is_trial:
+                runs["check"] = Run(replace(self.reference, stride=2), self.model)
+        return runs | {role: Run(self.method, model) for role, model in self.variants.items()}
+
     @property
     def methods(self) -> dict[str, Method]:
-        """By role. `check` runs the reference at twice its step, to estimate its own error."""
-        methods = {"main": self.method}
-        if self.reference:
-            methods["reference"] = self.reference
-            if self.reference.parts > 1 and not self.is_trial:
-                methods["check"] = replace(self.reference, stride=2)
-        return methods
+        return {role: run.method for role, run in self.runs.items()}
 
     def checked_paths(self, role: str) -> int:
         """The first so many have their steps' errors estimated, which slows them a little."""
@@ -73,9 +105,10 @@ class Plan:
         """Depends on the run alone, so that threads and shards cannot change a result."""
         if self.couples_paths:
             return -(-self.paths // LANES) * LANES
-        # A block must be worth merging: more so with the lanes' moments, or with few steps.
-        largest = 13 if self.grid.steps * len(self.model.states) <= 256 else 11
-        return 1 << min(max(self.paths.bit_length() - (2 if self.is_sobol else 5), 7), largest)
+        is_short = self.grid.steps * len(self.model.states) <= _SHORT_PATH
+        largest = _LARGEST_BLOCK_OF_SHORT_PATHS if is_short else _LARGEST_BLOCK
+        size = power_below(self.paths / (_FEWEST_SOBOL_BLOCKS if self.is_sobol else _FEWEST_BLOCKS))
+        return min(max(size, _SMALLEST_BLOCK), largest)
 
     @property
     def series(self) -> tuple[object, ...]:
@@ -97,7 +130,7 @@ class Plan:
 
     @property
     def steps_per_path(self) -> int:
-        """Counting those of the reference."""
+        """Counting those of its partners."""
         return self.grid.steps * sum(method.substeps for method in self.methods.values())
 
     @property
@@ -112,12 +145,12 @@ class Plan:
     @property
     def width(self) -> int:
         """The paths of a pack that are stepped. A narrow pack needs code of its own."""
-        fitting = max(4, 1 << (self.paths - 1).bit_length())
+        fitting = max(_NARROWEST_PACK, 1 << (self.paths - 1).bit_length())
         return min(fitting, LANES) if self.grid.steps >= _WORTH_NARROWING_STEPS else LANES
 
-    def compiled(self, width: int = LANES) -> CompiledModel:
+    def compiled(self, width: int = LANES, role: str = "main") -> CompiledModel:
         needs_curvature = bool(self.correction and self.correction.needs_curvature)
-        return CompiledModel(self.model, needs_curvature, width)
+        return CompiledModel(self.runs[role].model, needs_curvature, width)
 
     @property
     def couples_paths(self) -> bool:

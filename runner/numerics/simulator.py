@@ -37,7 +37,7 @@ class Simulator:
         control = assembly.stepper.control
         control.checked_paths = plan.checked_paths(role)
         control.checks_all |= plan.is_grouped
-        # The rungs have measured the error of a final run's step.
+        # The search's trials have already measured the error of a final run's step.
         control.seeks_blind_only = plan.is_grouped and not (plan.is_trial or control.adapts)
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
@@ -140,13 +140,13 @@ class Simulator:
             kinds = np.array(too_long(w, paths))
             if self._joint_tests and not assembly.method.adapt:
                 kinds[:2] |= in_doubt(self._joint_tests, paths)  # it is not blind
-            counts = (kinds & (paths[w.fate_row] == 0)).sum(axis=1)  # lost paths are counted apart
+            counts = (kinds & (paths[w.loss_row] == 0)).sum(axis=1)  # lost paths are counted apart
         return StepLengths(*(np.array(count, float) for count in (tried, checked, *counts)))
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
-        fates = self._by_path(self._loop.fate_row)
-        return np.array([np.sum(fates == OVERFLOWED), np.sum(fates == UNSOLVED)], float)
+        causes = self._by_path(self._loop.loss_row)
+        return np.array([np.sum(causes == OVERFLOWED), np.sum(causes == UNSOLVED)], float)
 
     def _by_path(self, row: int) -> Array:
         packs = self._loop.packs

@@ -49,10 +49,10 @@ def test_orders_are_not_fitted_to_noise():
 
 def test_a_shared_reference_is_computed_once_and_changes_nothing(monkeypatch):
     from gcm.runner.command import main
-    from gcm.runner.numerics.shared_reference import ComputedReference
+    from gcm.runner.numerics.partners import ComputedPartners
 
-    computed, totals = [], ComputedReference.totals
-    monkeypatch.setattr(ComputedReference, "totals", lambda r: computed.append(r) or totals(r))
+    computed, totals = [], ComputedPartners.totals
+    monkeypatch.setattr(ComputedPartners, "totals", lambda r: computed.append(r) or totals(r))
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr(
         "sys.argv", ["gcm-run", "-m", "scheme=ml,gceml", "plots=false", "out=sweep"]

@@ -19,8 +19,8 @@ TWO_NOISES = {"states": {"x": 1, "y": 0}, "drift": {"x": "y - x^3", "y": "cos(t)
 TWO_NOISES["diffusion"] = {"U": {"x": 0.3, "y": 0.1}, "W": {"y": 0.4}}
 CASES = {
     "the defaults": (3, {}),
-    "twins": (2, {}),
-    "twins with two noises": (1, {"model": TWO_NOISES}),
+    "idle lanes": (2, {}),
+    "idle lanes with two noises": (1, {"model": TWO_NOISES}),
     "eight": (7, {"scheme": "ml"}),
     "sixteen": (9, {"scheme": "ml"}),
     "implicit": (1, {"scheme": "gciml", "model": "duffing_holmes"}),

@@ -18,18 +18,11 @@ from ...compiler.language import (
 )
 from ...compiler.records import Lanes, Rows
 from ..assembly import Assembly, Stage
-from ..layout import COUNT, NODE, PATH, Stepper, evaluate
-from ..noise.philox import (
-    BRIDGE,
-    MAXIMA,
-    NEXT_STRETCH,
-    SUB_MAXIMA,
-    normal_pair,
-    random_words,
-    short_uniform,
-)
+from ..layout import MOVE, NODE, Stepper, evaluate
+from ..noise.draws import BRIDGE, MAXIMA, NEXT_STRETCH, SUB_MAXIMA, normals_in_step, words_in_step
+from ..noise.philox import short_uniform
 
-_WIDEST = -2 * math.log(1e-3)  # a rehearsal makes every crossing that has this chance
+_WIDEST = -2 * math.log(1e-3)  # a dry run makes every crossing that has this chance
 
 
 @dataclass(eq=False)
@@ -46,9 +39,9 @@ class SharedBridges(Bridges):
 
 @inlined
 def _of_move(w: Stepper, words: Rows, count: int) -> Lanes:
-    """For fixed steps, whose moves come in order."""
+    """For fixed steps, whose moves come in order. One draw of 128 bits serves four of them."""
     if count & 3 == 0:
-        first, second = random_words(w.seed, w.at[PATH], count >> 2, count >> 34, MAXIMA)
+        first, second = words_in_step(w, count >> 2, count >> 34, MAXIMA)
         words[0], words[1] = from_bits(first), from_bits(second)
     word = bits_of(words[count >> 1 & 1]) << 32 * (count & 1)
     return -2.0 * rough_log(short_uniform(word))
@@ -56,15 +49,15 @@ def _of_move(w: Stepper, words: Rows, count: int) -> Lanes:
 
 @compiled
 def bridge_of_stretch(w: Stepper, node: int, events_so_far: int) -> Lanes:
-    if w.control.is_rehearsal[0]:
+    if w.control.is_dry_run[0]:
         return spread(_WIDEST)
     stream = SUB_MAXIMA + NEXT_STRETCH * events_so_far
-    word = random_words(w.seed, w.at[PATH], w.at[COUNT], node, stream)[0]
+    word = words_in_step(w, w.at[MOVE], node, stream)[0]
     return -2.0 * rough_log(short_uniform(word))
 
 
 def draw_bridge(w: Bridges, x: Rows, h: float) -> None:
-    w.stretch.bridge[0] = _of_move(w, offset(x, w.words_row), w.at[COUNT])
+    w.stretch.bridge[0] = _of_move(w, offset(x, w.words_row), w.at[MOVE])
 
 
 def draw_bridge_of_substep(w: Bridges, x: Rows, h: float) -> None:
@@ -77,7 +70,7 @@ def share_bridge(w: SharedBridges, x: Rows, h: float) -> None:
     That run's midpoint of W and its two uniforms give one extreme of this step's own bridge. The U
     that would have given that extreme is exactly uniform, so this run's law is unchanged.
     """
-    node, count, noise = w.at[NODE], w.at[COUNT], w.start.core_noise
+    node, count, noise = w.at[NODE], w.at[MOVE], w.start.core_noise
     if w.control.adapts:
         early, late = bridge_of_stretch(w, 2 * node + 1, 0), bridge_of_stretch(w, 2 * node + 2, 0)
     else:
@@ -92,7 +85,7 @@ def share_bridge(w: SharedBridges, x: Rows, h: float) -> None:
     side = spread(w.side) if w.side else where(start + end >= 2.0 * x[w.origin_row], 1.0, -1.0)
     rate, bulge = spread(0.0), spread(0.0)
     for e in range(noise.count):
-        z = normal_pair(w.seed, w.at[PATH], count, node, BRIDGE + noise.noise[e])[0]
+        z = normals_in_step(w, count, node, BRIDGE + noise.noise[e])[0]
         rate, bulge = rate + noise.values[e] * noise.values[e], bulge + noise.values[e] * z
     # From here on the unit is the std of the step's noise, and the side in hand is up.
     rise = side * (end - start) / sqrt(h * rate)
@@ -104,7 +97,7 @@ def share_bridge(w: SharedBridges, x: Rows, h: float) -> None:
     )
     is_shared = abs(rise) < 1e6  # beyond that, rounding would decide
     shared = where(is_shared, larger(4.0 * top * (top - rise), 0.0), early)
-    w.stretch.bridge[0] = spread(_WIDEST) if w.control.is_rehearsal[0] else shared
+    w.stretch.bridge[0] = spread(_WIDEST) if w.control.is_dry_run[0] else shared
 
 
 def install(assembly: Assembly) -> None:
@@ -116,11 +109,12 @@ def install(assembly: Assembly) -> None:
     if method.shares_maxima and has_noisy_core:
         core = int(noise.along[0])
         used = {(part.op, part.index) for part in walk(model.between_steps[1])}
+        uses_high, uses_low = ("high", core) in used, ("low", core) in used
         shared = assembly.workspace(
             SharedBridges,
             words_row=words_row,
             core=core,
-            side=float((("high", core) in used) - (("low", core) in used)),
+            side=0.0 if uses_high == uses_low else 1.0 if uses_high else -1.0,
             origin_row=assembly.claim_for_draws(1),
         )
         assembly.interrupt.append(Stage(share_bridge, shared))

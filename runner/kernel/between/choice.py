@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from ...compiler.language import anywhere, compiled, inlined, larger, sqrt, where
-from ...compiler.records import Mask, Rows
-from ..layout import COUNT, DEEPEST, NODE, PATH, Program, ask_for_halves, evaluate_between, run_all
-from ..noise.philox import AT_EVENTS, NEXT_STRETCH, normal_pair
+from ...compiler.records import ByNoise, Mask, Row, Rows
+from ..layout import DEEPEST, MOVE, NODE, Program, ask_for_halves, evaluate_between, run_all
+from ..noise.draws import AT_EVENTS, NEXT_STRETCH, normals_in_step
 from .crossing import find_crossing
 from .firing import NONE, Firing
-from .interpolation import copy_where, holds, shape
+from .interpolation import ByEvent, copy_where, holds, shape
 from .restart import step_over_stretch
 
 _LEAST_HAZARD = 0.01  # that the error of a rate's integral is measured against
@@ -20,18 +20,19 @@ class Choice(Firing):
     has_rates: bool
     has_tests: bool
     find_ranges: Program  # of the stretch
-    negative_row: int
-    hazard: Rows  # by event: the integral of its rate over the rest of the step
-    last_margins: Rows  # by event, at the stretch's end
-    dW_left: Rows  # the increments over the rest of the step
-    dW_used: Rows  # and over the stretch
-    earliest: Rows  # the share of the stretch at which the chosen event comes
-    chosen_push: Rows  # `pushed` and `is_driven`, of the chosen event
-    chosen_is_driven: Rows
+    negative_row: int  # counts the steps that began with a negative rate
+    hazard: ByEvent  # by event: the integral of its rate over the rest of the step
+    last_margins: ByEvent  # by event, at the stretch's end
+    dW_left: ByNoise  # the increments over the rest of the step
+    dW_used: ByNoise  # and over the stretch
+    earliest: Row  # the share of the stretch at which the chosen event comes
+    chosen_push: Row  # `pushed` and `is_driven`, of the chosen event
+    chosen_is_driven: Row
 
 
 @inlined
 def _find_hazards(w: Choice, x: Rows, h: float, active: Mask) -> None:
+    """By the trapezoidal rule, from the stretch's start (end 0) to the step's end (end 1)."""
     stretch, rates = w.stretch, w.end.rates
     for end in range(2):
         stretch.share[0] = stretch.until[0] if end else stretch.since[0]
@@ -43,7 +44,8 @@ def _find_hazards(w: Choice, x: Rows, h: float, active: Mask) -> None:
                 is_over = abs(part - w.hazard[e]) > w.control.limit * size
                 ask_for_halves(w.control, active & is_over, DEEPEST)
             w.hazard[e] = w.hazard[e] + part if end else part
-            x[w.negative_row] += where(active & (rates.values[e] < 0.0), 1 - end, 0.0)
+            if not end:
+                x[w.negative_row] += where(active & (rates.values[e] < 0.0), 1.0, 0.0)
 
 
 @compiled
@@ -64,9 +66,9 @@ def _choose_by_rate(w: Choice, x: Rows, h: float, active: Mask, events_so_far: i
     stretch.until[0] = where(comes, stretch.since[0] + u * rest, 1.0)
     for j in range(w.noises):
         w.dW_used[j] = u * w.dW_left[j]
-        if not w.control.is_rehearsal[0]:
+        if not w.control.is_dry_run[0]:
             stream = AT_EVENTS + NEXT_STRETCH * events_so_far + j
-            z = normal_pair(w.seed, w.at[PATH], w.at[COUNT], w.at[NODE], stream)[0]
+            z = normals_in_step(w, w.at[MOVE], w.at[NODE], stream)[0]
             w.dW_used[j] += sqrt(u * (1.0 - u) * h * rest) * z
     step_over_stretch(w, x, h, comes, w.dW_used, stretch.finish)
     copy_where(w.states, comes, stretch.finish, w.before)
@@ -145,6 +147,7 @@ def choose(w: Choice, x: Rows, h: float, active: Mask, events_so_far: int) -> bo
             run_all(w.find_ranges, x, h)
         _choose_by_test(w, h, active)
     span, rest = stretch.until[0] - stretch.since[0], 1.0 - stretch.since[0]
-    for e in range(w.events if w.has_rates else 0):
-        x[w.wait_row + e] -= where(active & (span > 0.0), w.hazard[e] * span / rest, 0.0)
+    if w.has_rates:
+        for e in range(w.events):
+            x[w.wait_row + e] -= where(active & (span > 0.0), w.hazard[e] * span / rest, 0.0)
     return anywhere(w.chosen[0] != NONE)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
-from ...compiler.records import Lanes, Mask, Rows
+from ...compiler.records import ByState, Lanes, Mask, Row, Rows
 from ..layout import evaluate_between
 from .interpolation import Interpolation, copy_where, holds, margin_at, move_to
 
@@ -17,11 +17,11 @@ _NEAR = 1e-5  # of a state's size: the most that a crossing is moved to put it o
 
 @dataclass(eq=False)
 class Crossing(Interpolation):
-    found: Rows  # the share of the stretch at which the test turns true, or infinity
-    inside: Rows  # the state there, where the test just holds
-    outside: Rows  # and where it just does not
-    pushed: Rows  # by how much noise raised the margin to get there from the chord
-    is_driven: Rows  # 1 if noise did
+    found: Row  # the share of the stretch at which the test turns true, or infinity
+    inside: ByState  # the state there, where the test just holds
+    outside: ByState  # and where it just does not
+    pushed: Row  # by how much noise raised the margin to get there from the chord
+    is_driven: Row  # 1 if noise did
 
 
 @inlined
@@ -58,7 +58,9 @@ def _by_bisection(w: Crossing, event: int, is_wanted: Mask, last: Lanes) -> None
         late = smaller(_graze(w, event, is_wanted & ~is_through), late)
     is_wanted &= late < math.inf
     late = smaller(late, 1.0)
-    for _ in range(_BISECTIONS if anywhere(is_wanted) else 0):
+    if not anywhere(is_wanted):
+        return
+    for _ in range(_BISECTIONS):
         middle = 0.5 * (early + late)
         is_inside = holds(w, event, _margin_along(w, event, middle))
         early, late = where(is_inside, early, middle), where(is_inside, middle, late)

@@ -12,11 +12,11 @@ from ....models.boundaries import lands_exactly
 from ....models.language.expressions import walk
 from ....models.spans import is_joint
 from ...compiler.language import anywhere, compiled, inlined, spread, where
-from ...compiler.records import Integers, Mask, Rows, rows
+from ...compiler.records import Integers, Mask, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import forget_errors, is_checked, note_boundary
-from ..corrections.phi import move, plain_mover
-from ..layout import DEEPEST, DEPTH, NODE, Program, ask_for_halves, evaluate, run_all
+from ..corrections.phi import apply_phi, bare_phi_step
+from ..layout import DEEPEST, DEPTH, NODE, Program, ask_for_halves, evaluate, run_all, variance_rate
 from .bridges import bridge_of_stretch
 from .choice import Choice, choose
 from .crossing import put_on_boundary
@@ -56,7 +56,7 @@ def _open_step(w: Events, x: Rows, h: float) -> None:
     evaluate(w.start.margins, x)
     for e in range(w.events):
         is_true = holds(w, e, w.start.margins.values[e])
-        w.due[e] = where(is_true, 0.0 if h else 1.0, 0.0)
+        w.due[e] = where(is_true, 0.0 if h else 1.0, 0.0)  # at t=0, a test that holds fires
         w.was_holding[e], x[w.holding_row + e] = x[w.holding_row + e], 0.0
         w.armed[e] = where(is_true, w.was_holding[e], 1.0)
         if w.by_rate[e] and not h:
@@ -69,9 +69,7 @@ def _note_boundaries(w: Events, x: Rows, h: float, is_driven: Mask) -> None:
     stretch, f, normal = w.stretch, w.start.f, w.end.normal
     evaluate(f, stretch.begin)
     for i in range(w.states):
-        rate = spread(0.0)
-        for e in range(f.first[i], f.first[i + 1]):
-            rate += f.values[e] * f.values[e]
+        rate = variance_rate(f, i)
         for e in range(normal.first[i], normal.first[i + 1]):
             meets = is_driven & (w.chosen[0] == normal.noise[e])
             note_boundary(w, x, i, meets, stretch.begin[i], w.before[i], h * rate)
@@ -185,7 +183,7 @@ def install(
     model, pack, terms = assembly.model, assembly.compiled.rows, assembly.stepper.end
     if not (events := model.events):
         return
-    m, n, count = len(model.states), len(model.noises), len(events)
+    count = len(events)
     tests = [[event.when] if event.when else [] for event in events]
     by_event = {
         "inclusive": [event.is_inclusive for event in events],
@@ -197,15 +195,7 @@ def install(
         "mark_first": [0, *(event.marks.stop for event in events)],
         "mark_is_uniform": model.marks,
     }
-    names_by_size = [
-        (1, ["found", "pushed", "is_driven", "chosen", "bounces", "rests_on", "earliest"]),
-        (1, ["chosen_push", "chosen_is_driven"]),
-        (m, ["inside", "outside", "pace", "plain", "move", "before", "aside", "after"]),
-        (2 * m, ["lean"]),
-        (n, ["dW_left", "dW_used"]),
-        (count, ["armed", "due", "was_holding", "hazard", "last_margins"]),
-    ]
-    mover = plain_mover(assembly, assembly.coefficients())
+    phi_step = bare_phi_step(assembly, assembly.coefficients())
     workspace = assembly.workspace(
         Events,
         assembly.stepper,
@@ -216,8 +206,8 @@ def install(
         has_tests=any(tests),
         has_stops=any(event.stops for event in events),
         has_bridges=bool(terms.core_noise.count or model.walls),
-        mover=mover,
-        apply_phi=assembly.program([Stage(move, mover)]),
+        phi_step=phi_step,
+        find_delta=assembly.program([Stage(apply_phi, phi_step)]),
         find_ranges=assembly.program(find_ranges),
         is_watched=bool(model.running),
         take_in_stretch=assembly.program(
@@ -233,7 +223,6 @@ def install(
         negative_row=assembly.counter("negative rate"),
         crowded_row=assembly.counter("crowded"),
         **{name: np.array(values, np.int64) for name, values in by_event.items()},
-        **{name: rows(size) for size, names in names_by_size for name in names},
     )
     assembly.begin.append(Stage(interrupt, workspace))
     assembly.interrupt.append(Stage(interrupt, workspace))

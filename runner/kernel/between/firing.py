@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from ...compiler.elementary import normal_log
-from ...compiler.language import anywhere, bits_of, compiled, inlined, smaller, spread, where
-from ...compiler.records import Integers, Lanes, Mask, Rows
-from ..layout import PATH, evaluate, evaluate_between
-from ..noise.philox import MARKS, WAITS, normal_pair, random_words, uniform
-from .interpolation import copy_where, holds, margin_at
+from ...compiler.language import anywhere, compiled, inlined, smaller, spread, where
+from ...compiler.records import ByState, Integers, Lanes, Mask, Row, Rows
+from ..layout import evaluate, evaluate_between, no_paths
+from ..noise.draws import event_mark, event_wait
+from .interpolation import ByEvent, copy_where, holds, margin_at
 from .restart import Restart
 
 NONE = -1.0  # in place of an event
@@ -30,32 +29,26 @@ class Firing(Restart):
     holding_row: int  # by event: 1 while it holds the path at rest
     log_z_at_stop_row: int
     resting_row: int
-    armed: Rows  # by event: 1 while its test may turn true
-    due: Rows  # by event: 1 if it has, at the stretch's very start
-    was_holding: Rows  # by event: at the step's start
-    chosen: Rows
-    before: Rows
-    aside: Rows  # the state just short of that
-    after: Rows
-    bounces: Rows  # in this step
-    rests_on: Rows  # the event on whose boundary the path has just come to rest
+    armed: ByEvent  # by event: 1 while its test may turn true
+    due: ByEvent  # by event: 1 if it has, at the stretch's very start
+    was_holding: ByEvent  # by event: at the step's start
+    chosen: Row
+    before: ByState
+    aside: ByState  # the state just short of that
+    after: ByState
+    bounces: Row  # in this step
+    rests_on: Row  # the event on whose boundary the path has just come to rest
 
 
 @inlined
 def new_wait(w: Firing, x: Rows, event: int) -> Lanes:
-    """Keyed by the event's count, so that a finer step meets the same jumps."""
-    count = bits_of(x[w.count_row + event] + 2.0**52)
-    return -normal_log(uniform(random_words(w.seed, w.at[PATH], count, 0, WAITS + event)[0]))
+    return event_wait(w, event, x[w.count_row + event])
 
 
 @compiled
 def _draw_marks(w: Firing, x: Rows, event: int) -> None:
-    count = bits_of(x[w.count_row + event] + 2.0**52)
     for k in range(w.mark_first[event], w.mark_first[event + 1]):
-        if w.mark_is_uniform[k]:
-            x[w.mark_row + k] = uniform(random_words(w.seed, w.at[PATH], count, k, MARKS)[0])
-        else:
-            x[w.mark_row + k] = normal_pair(w.seed, w.at[PATH], count, k, MARKS)[0]
+        x[w.mark_row + k] = event_mark(w, k, w.mark_is_uniform[k], x[w.count_row + event])
 
 
 @compiled
@@ -71,6 +64,7 @@ def _assign(w: Firing, event: int, source: Rows, target: Rows) -> None:
 
 @inlined
 def _motion(w: Firing, event: int, state: Rows) -> tuple[Lanes, Lanes]:
+    """The slope in time of the event's margin, and the rate of its variance."""
     evaluate_between(w.stretch, w.start.margin_motion, w.end.margin_motion, state)
     return w.end.margin_motion.values[2 * event], w.end.margin_motion.values[2 * event + 1]
 
@@ -81,7 +75,8 @@ def _is_at_boundary(w: Firing, event: int) -> Mask:
     normal, slope = w.end.normal, spread(0.0)
     evaluate(normal, w.before)
     for e in range(normal.count):
-        slope += abs(normal.values[e]) * int(normal.noise[e] == event)
+        if normal.noise[e] == event:
+            slope += abs(normal.values[e])
     evaluate(w.start.margins, w.before)
     evaluate(w.end.margins, w.before)
     is_steady: Mask = w.end.margins.values[event] <= w.start.margins.values[event]
@@ -151,7 +146,7 @@ def _rearm(w: Firing, event: int, fires: Mask, bounces: Mask, rests: Mask) -> No
 @compiled
 def fire(w: Firing, x: Rows, event: int) -> None:
     """For the paths that have chosen it. The state after it becomes the stretch's `begin`."""
-    stretch, fires, bounces = w.stretch, w.chosen[0] == event, spread(0.0) != 0.0
+    stretch, fires, bounces = w.stretch, w.chosen[0] == event, no_paths()
     stretch.share[0] = stretch.until[0]
     _draw_marks(w, x, event)
     _assign(w, event, w.before, w.after)

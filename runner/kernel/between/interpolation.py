@@ -1,10 +1,13 @@
 """The path within a stretch, and the margins of the events' tests along it."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ...compiler.language import compiled, inlined, larger, where
-from ...compiler.records import Integers, Lanes, Mask, Rows
+from ...compiler.records import ByState, Integers, Lanes, Length, Mask, Rows
 from ..layout import Stepper, entry_of, evaluate, evaluate_between
+
+ByEvent = Annotated[Rows, Length(lambda w: w.events)]
 
 
 @dataclass(eq=False)
@@ -12,7 +15,8 @@ class Interpolation(Stepper):
     events: int
     is_continuous: bool
     inclusive: Integers  # by event: its test holds on the boundary
-    lean: Rows  # for each state, its slopes at both ends less the chord's
+    lean_at_start: ByState  # its slope there, less the chord's
+    lean_at_end: ByState
 
 
 @inlined
@@ -42,11 +46,15 @@ def shape(w: Interpolation, h: float) -> None:
     for end in range(2):
         stretch.share[0] = stretch.until[0] if end else stretch.since[0]
         evaluate_between(stretch, w.start.g, g, stretch.finish if end else stretch.begin)
+        leans = w.lean_at_end if end else w.lean_at_start
         for i in range(w.states):
+            if f.first[i] < f.first[i + 1]:  # it is noisy
+                leans[i] = 0.0
+                continue
             damping = larger(-entry_of(J, J.by, i, i), 0.0)
             lean = length * g.values[i] - (stretch.finish[i] - stretch.begin[i])
             is_smooth = (length * damping < 1.0) & (abs(lean) < 1e300)
-            w.lean[2 * i + end] = where(is_smooth, lean * int(f.first[i] == f.first[i + 1]), 0.0)
+            leans[i] = where(is_smooth, lean, 0.0)
 
 
 @compiled
@@ -56,5 +64,5 @@ def move_to(w: Interpolation, u: Lanes, state: Rows) -> None:
     stretch.share[0] = stretch.since[0] + u * (stretch.until[0] - stretch.since[0])
     for i in range(w.states):
         begin, finish = stretch.begin[i], stretch.finish[i]
-        bend = (1.0 - u) * w.lean[2 * i] - u * w.lean[2 * i + 1]
+        bend = (1.0 - u) * w.lean_at_start[i] - u * w.lean_at_end[i]
         state[i] = where(u == 1.0, finish, begin + u * (finish - begin + (1.0 - u) * bend))

@@ -26,12 +26,12 @@ class Joint(Stepper):
     places: Integers  # of the joint tests, among the model's running parts
     is_first: Integers  # 1 for a `first`, which keeps a time
     sure_row: int  # of the most that each was seen to be at a step
-    racers: int
-    racer_places: Integers  # of the `first` times that share an observable
+    firsts: int
+    first_places: Integers  # of the `first` times that share an observable
     tied_row: int  # 1 once two of those were met in one step
 
 
-def doubt(w: Joint, x: Rows, h: float) -> None:
+def note_doubts(w: Joint, x: Rows, h: float) -> None:
     """Comes before the watches take the step in. h is 0 at the start."""
     kept, sure = offset(x, w.states), offset(x, w.sure_row)
     evaluate(w.end.watched, x)
@@ -42,9 +42,11 @@ def doubt(w: Joint, x: Rows, h: float) -> None:
         sure[k] = larger(at_end, sure[k]) if h else at_end
         settled = where(kept[e] < math.inf, 1.0, 0.0) if w.is_first[k] else larger(at_end, kept[e])
         ask_for_halves(w.control, most > settled, w.control.joint_depth)
+    if not h:
+        return
     newly_met = spread(0.0)
-    for k in range(w.racers if h else 0):
-        e = w.racer_places[k]
+    for k in range(w.firsts):
+        e = w.first_places[k]
         newly_met += where(kept[e] == math.inf, w.end.reached.values[e], 0.0)
     ask_for_halves(w.control, newly_met > 1.0, DEEPEST)
     x[w.tied_row] = where(newly_met > 1.0, 1.0, x[w.tied_row])
@@ -59,17 +61,19 @@ def in_doubt(w: Joint, paths: Array) -> Mask:
     return np.asarray(is_unconfirmed | (paths[w.tied_row] != 0))
 
 
-def _racers(model: Model) -> list[int]:
-    firsts = [{p.key for p in walk([v]) if p.op == "first"} for v in model.observables.values()]
-    shared = {key for keys in firsts if len(keys) > 1 for key in keys}
+def _compared_firsts(model: Model) -> list[int]:
+    by_observable = [
+        {p.key for p in walk([v]) if p.op == "first"} for v in model.observables.values()
+    ]
+    shared = {key for keys in by_observable if len(keys) > 1 for key in keys}
     return [e for e, part in enumerate(model.running) if part.key in shared]
 
 
 def install(assembly: Assembly) -> Joint | None:
-    running, racers = assembly.model.running, _racers(assembly.model)
+    running, firsts = assembly.model.running, _compared_firsts(assembly.model)
     places = [e for e, p in enumerate(running) if p.op != "integral" and is_joint(p.args[0])]
     is_wanted = assembly.stepper.control.checked_paths and assembly.method.watch == "continuous"
-    if not (is_wanted and (places or racers)):
+    if not (is_wanted and (places or firsts)):
         return None
     workspace = assembly.workspace(
         Joint,
@@ -77,10 +81,10 @@ def install(assembly: Assembly) -> Joint | None:
         places=np.array(places, np.int64),
         is_first=np.array([running[e].op == "first" for e in places], np.int64),
         sure_row=assembly.claim(len(places)),
-        racers=len(racers),
-        racer_places=np.array(racers, np.int64),
+        firsts=len(firsts),
+        first_places=np.array(firsts, np.int64),
         tied_row=assembly.claim(1),
     )
-    assembly.begin.append(Stage(doubt, workspace))
-    assembly.settle.append(Stage(doubt, workspace))
+    assembly.begin.append(Stage(note_doubts, workspace))
+    assembly.settle.append(Stage(note_doubts, workspace))
     return workspace

@@ -1,10 +1,12 @@
 """The lowest and highest value of each of the model's cores, between the ends of a step.
 
+A core is a smooth expression that a test or a peak is built on, as x is in `ever(abs(x) > 1)`.
 Where noise drives a core, they are drawn from its Brownian bridge. Elsewhere they are those of the
 cubic that has its values and slopes at both ends.
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ...compiler.elementary import sign_from
 from ...compiler.language import (
@@ -18,24 +20,27 @@ from ...compiler.language import (
     sqrt,
     where,
 )
-from ...compiler.records import Lanes, Rows, rows
+from ...compiler.records import Lanes, Length, Row, Rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import COUNT, Stepper, evaluate, evaluate_between
+from ..layout import MOVE, Stepper, evaluate, evaluate_between
 
-_VALUE, _SLOPE, _RATE, _WARP = range(4)  # what is noted of a core: e, de/dt, s² and ds²/de
+# A note on a core e has these rows: e, de/dt, the rate s² of its variance, and ds²/de.
+_VALUE, _SLOPE, _RATE, _WARP = range(4)
+_NOTE_ROWS = 4
+_MOTION_ROWS = 3  # the last three, as the model's term `motion` gives them
 _NEARLY_TWO = 2 - 1e-6  # so that rounding cannot carry a core past its own extreme
 
-Length = float | Lanes  # of a step, or of each path's own stretch
+Duration = float | Lanes  # of a step, or of each path's own stretch
 
 
 @dataclass(eq=False)
 class Ranges(Stepper):
     range_row: int  # of each core's low and high
-    memory_row: int  # of two sets of notes on each, which take turns as those of the step's start
+    memory_row: int  # of two notes on each, which take turns as that of the step's start
     is_early: bool  # they are found before y is the state, for events and walls
-    reach: Rows  # −2h ln U
-    notes: Rows  # on each core, at both ends of a stretch
+    reach: Row  # −2h ln U
+    notes: Annotated[Rows, Length(lambda w: 2 * _NOTE_ROWS * w.end.cores.count)]  # of a stretch
 
 
 @inlined
@@ -51,7 +56,7 @@ def _cubic_turn(start: Lanes, end: Lanes, first: Lanes, last: Lanes) -> Lanes:
 
 
 @compiled
-def _follow_cubic(before: Rows, after: Rows, h: Length, is_noisy: bool, ends: Rows) -> None:
+def _follow_cubic(before: Rows, after: Rows, h: Duration, is_noisy: bool, ends: Rows) -> None:
     turn = _cubic_turn(before[_VALUE], after[_VALUE], h * before[_SLOPE], h * after[_SLOPE])
     if is_noisy:
         turn = where(before[_RATE] + after[_RATE] > 0.0, before[_VALUE], turn)
@@ -59,7 +64,7 @@ def _follow_cubic(before: Rows, after: Rows, h: Length, is_noisy: bool, ends: Ro
 
 
 @compiled
-def _bend(before: Rows, after: Rows, h: Length, ends: Rows) -> None:
+def _bend(before: Rows, after: Rows, h: Duration, ends: Rows) -> None:
     """The drift bends the bridge into a parabola, which counts where the noise is weak."""
     bend, rise = 0.5 * h * (before[_SLOPE] - after[_SLOPE]), abs(after[_VALUE] - before[_VALUE])
     excess = where(before[_SLOPE] * after[_SLOPE] < 0.0, larger(abs(bend) - rise, 0.0), 0.0)
@@ -91,31 +96,38 @@ def _follow_warped_bridge(before: Rows, after: Rows, reach: Rows, ends: Rows) ->
 
 
 @inlined
+def _note_on(notes: Rows, k: int, which: int) -> Rows:
+    """Each core has two notes, 0 and 1."""
+    return offset(notes, _NOTE_ROWS * (2 * k + which))
+
+
+@inlined
 def _note(at: Coefficients, k: int, now: Rows) -> None:
     now[_VALUE] = at.cores.values[k]
-    for i in range(3):
-        now[1 + i] = at.motion.values[3 * k + i]
+    for i in range(_MOTION_ROWS):
+        now[_SLOPE + i] = at.motion.values[_MOTION_ROWS * k + i]
 
 
 def remember(w: Ranges, x: Rows, h: float) -> None:
     evaluate(w.start.cores, x)
     evaluate(w.start.motion, x)
     for k in range(w.start.cores.count):
-        _note(w.start, k, offset(x, w.memory_row + 8 * k + 4 * (w.at[COUNT] & 1)))
+        _note(w.start, k, _note_on(offset(x, w.memory_row), k, w.at[MOVE] & 1))
 
 
 @inlined
-def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Length, ends: Rows) -> None:
-    is_zero, start, end = w.end.motion.is_zero, before[_VALUE], after[_VALUE]
+def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Duration, ends: Rows) -> None:
+    start, end = before[_VALUE], after[_VALUE]
+    is_zero = offset(w.end.motion.is_zero, _MOTION_ROWS * k)
+    has_slope, is_noisy, is_warped = not is_zero[0], not is_zero[1], not is_zero[2]
     ends[0], ends[1] = smaller(start, end), larger(start, end)
-    is_noisy = not is_zero[3 * k + 1]
-    if not is_zero[3 * k + 2]:
+    if is_warped:
         _follow_warped_bridge(before, after, w.reach, ends)
     elif is_noisy:
         _follow_bridge(before, after, w.reach[0], ends)
     if not is_noisy:
         _follow_cubic(before, after, h, False, ends)
-    elif not is_zero[3 * k]:
+    elif has_slope:
         # Either needs a path whose drift turns, and by more than half of its rise.
         turning = smaller(
             h * abs(before[_SLOPE] - after[_SLOPE]) - abs(end - start),
@@ -129,13 +141,13 @@ def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Length, ends: R
 
 def find_ranges(w: Ranges, x: Rows, h: float) -> None:
     """Over the whole step."""
-    at, turn = w.end, w.at[COUNT] & 1
+    at, turn = w.end, w.at[MOVE] & 1
     evaluate(at.cores, w.y if w.is_early else x)
     evaluate(at.motion, w.y if w.is_early else x)
     w.reach[0] = h * w.stretch.bridge[0]
     for k in range(at.cores.count):
-        memory = offset(x, w.memory_row + 8 * k)
-        before, after = offset(memory, 4 * turn), offset(memory, 4 - 4 * turn)
+        memory = offset(x, w.memory_row)
+        before, after = _note_on(memory, k, turn), _note_on(memory, k, 1 - turn)
         _note(at, k, after)
         _find_range(w, k, before, after, h, offset(x, w.range_row + 2 * k))
 
@@ -148,11 +160,11 @@ def find_ranges_of_stretch(w: Ranges, x: Rows, h: float) -> None:
         evaluate_between(stretch, w.start.cores, at.cores, state)
         evaluate_between(stretch, w.start.motion, at.motion, state)
         for k in range(at.cores.count):
-            _note(at, k, offset(w.notes, 8 * k + 4 * end))
+            _note(at, k, _note_on(w.notes, k, end))
     length = h * (stretch.until[0] - stretch.since[0])
     w.reach[0] = length * stretch.bridge[0]
     for k in range(at.cores.count):
-        before, after = offset(w.notes, 8 * k), offset(w.notes, 8 * k + 4)
+        before, after = _note_on(w.notes, k, 0), _note_on(w.notes, k, 1)
         _find_range(w, k, before, after, length, offset(x, w.range_row + 2 * k))
 
 
@@ -166,9 +178,7 @@ def install(assembly: Assembly) -> list[Stage]:
         Ranges,
         range_row=assembly.compiled.rows["range"].start,
         is_early=is_early,
-        memory_row=assembly.claim_for_draws(8 * len(cores)),
-        reach=rows(1),
-        notes=rows(8 * len(cores)),
+        memory_row=assembly.claim_for_draws(2 * _NOTE_ROWS * len(cores)),
     )
     # With an input, a switch or an event, the end of one step is not like the start of the next.
     has_kinks = is_early or any(core.uses & {"input", "middle"} for core in cores)

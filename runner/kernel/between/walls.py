@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import inlined, larger, smaller, spread, sqrt, where
+from ...compiler.language import inlined, larger, smaller, sqrt, where
 from ...compiler.records import Integers, Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import is_checked, note_boundary
-from ..layout import Stepper, ask_for_halves, evaluate
+from ..layout import Stepper, ask_for_halves, evaluate, variance_rate
 from ..linking import Routine
 
 
@@ -16,7 +16,8 @@ from ..linking import Routine
 class Walls(Stepper):
     count: int
     walled: Integers  # the states
-    limits: Reals  # the lower and upper wall of each
+    lower: Reals  # the walls of each
+    upper: Reals
     has_events: bool
 
 
@@ -31,7 +32,7 @@ def _mirrored(value: Lanes, lower: float, upper: float) -> Lanes:
 def mirror_start(w: Walls, x: Rows, h: float) -> None:
     """For a random start."""
     for k in range(w.count):
-        x[w.walled[k]] = _mirrored(x[w.walled[k]], w.limits[2 * k], w.limits[2 * k + 1])
+        x[w.walled[k]] = _mirrored(x[w.walled[k]], w.lower[k], w.upper[k])
 
 
 @inlined
@@ -42,9 +43,8 @@ def _reflect(w: Walls, x: Rows, first: Rows, last: Rows, h: float) -> None:
     f = w.start.f
     evaluate(f, first)
     for k in range(w.count):
-        i, lower, upper, rate = w.walled[k], w.limits[2 * k], w.limits[2 * k + 1], spread(0.0)
-        for e in range(f.first[i], f.first[i + 1]):
-            rate += f.values[e] * f.values[e]
+        i, lower, upper = w.walled[k], w.lower[k], w.upper[k]
+        rate = variance_rate(f, i)
         middle, rise = 0.5 * (first[i] + last[i]), last[i] - first[i]
         half = 0.5 * sqrt(rise * rise + rate * reach)
         up, down = larger(lower - (middle - half), 0.0), smaller(upper - (middle + half), 0.0)
@@ -70,11 +70,13 @@ def stages(assembly: Assembly, routine: Routine) -> list[Stage]:
     model = assembly.model
     if not model.walls:
         return []
+    limits = [model.bounds[i] for i in model.walls]
     workspace = assembly.workspace(
         Walls,
         count=len(model.walls),
         walled=np.array(model.walls, np.int64),
-        limits=np.array([[wall.value for wall in model.bounds[i]] for i in model.walls]),
+        lower=np.array([lower.value for lower, _ in limits], float),
+        upper=np.array([upper.value for _, upper in limits], float),
         has_events=bool(model.events),
     )
     return [Stage(routine, workspace)]

@@ -88,7 +88,7 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
     needed = {keep_largest: {_PEAK, _EVER}, keep_time: {_FIRST, _INTEGRAL}}
     routines = [routine for routine, served in needed.items() if served & set(kinds)]
     is_continuous = assembly.method.watch == "continuous"
-    last_row = assembly.claim(len(kinds) * (keep_time in routines))
+    last_row = assembly.claim(len(kinds) if keep_time in routines else 0)
 
     def stages(has_ranges: bool, is_start: bool = False, is_inside: bool = False) -> list[Stage]:
         workspace = assembly.workspace(

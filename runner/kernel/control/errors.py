@@ -125,15 +125,15 @@ def forget_errors(w: Stepper, x: Rows, chosen: Mask) -> None:
 
 
 @inlined
-def is_first_stir(w: Stepper, x: Rows, i: int, plain: Lanes, move: Lanes) -> Mask:
+def is_first_move(w: Stepper, x: Rows, i: int, plain: Lanes, move: Lanes) -> Mask:
     """Whether a state that has been at rest is moved by the second-order terms alone.
 
     The first-order step then misses the whole move, however short the step is, so their distance
     says nothing.
     """
     history = history_of(w, x, i)
-    stirs: Mask = history[HIGH] - history[LOW] + abs(plain) < _NIL * abs(move)
-    return stirs
+    sets_off: Mask = history[HIGH] - history[LOW] + abs(plain) < _NIL * abs(move)
+    return sets_off
 
 
 @inlined
@@ -166,10 +166,10 @@ def _estimate(w: Errors, x: Rows, h: float) -> None:
         if w.control.adapts:
             history_of(w, x, i)[AREA] += h * abs(x[i])
             is_tame = h * entry_of(J, J.by, i, i) <= 1.0
-            stirs = moves & is_tame & is_first_stir(w, x, i, explicit, move)
+            sets_off = moves & is_tame & is_first_move(w, x, i, explicit, move)
             is_very_first = history_of(w, x, i)[EXCESS] == 0.0  # or else an event holds it still
-            ask_for_halves(w.control, stirs & is_very_first, w.control.joint_depth)
-            error = where(stirs, 0.0, error)
+            ask_for_halves(w.control, sets_off & is_very_first, w.control.joint_depth)
+            error = where(sets_off, 0.0, error)
         note_error(w, x, i, moves, x[i], w.y[i], error)
 
 

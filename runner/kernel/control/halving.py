@@ -7,17 +7,18 @@ pack pays for every sub-step that any of its paths needs.
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from ...compiler.language import anywhere, compiled, inlined, lane_numbers, offset, poll, where
-from ...compiler.records import Integers, Mask, Rows, rows
+from ...compiler.language import anywhere, compiled, inlined, lane_numbers, poll, where
+from ...compiler.records import ByState, Integers, Length, Mask, Row, Rows
 from ..assembly import Assembly, Stage
 from ..clocks import Schedule, set_clocks
 from ..layout import (
-    COUNT,
     DEEPEST,
     DEPTH,
+    MOVE,
     NODE,
     PATH,
     Program,
@@ -25,9 +26,12 @@ from ..layout import (
     ask_for_halves,
     run_all,
 )
-from ..noise.philox import BRIDGE, normal_pair
+from ..noise.draws import BRIDGE, normals_in_step
 
 MOST_HALVINGS = 2**13  # that one path may ask for within a step of the grid
+
+ByChanging = Annotated[Rows, Length(lambda w: w.changing)]
+ByDepthAndNoise = Annotated[Rows, Length(lambda w: (DEEPEST + 1) * w.noises)]
 
 
 @dataclass(eq=False)
@@ -39,16 +43,19 @@ class Halving(Stepper):
     following: Program  # all that comes after
     least_depth: int  # above 0 for a reference
     has_areas: bool
-    rehearses: bool  # since chance has a say in what follows a step, and must have none in halving
+    needs_dry_run: (
+        bool  # since chance has a say in what follows a step, and must have none in halving
+    )
     changing: int
     changing_rows: Integers
     tried_row: int  # counts the pack's tries
-    before: Rows  # the changing rows, as they were before the try
-    stepped: Rows  # and after its `stepping`
-    stepped_y: Rows
-    later_halves: Rows  # by depth: dW and then H, for the second half that waits there
-    reached: Rows  # the share of the grid's step that each path has behind it
-    halvings: Rows
+    before: ByChanging  # the changing rows, as they were before the try
+    stepped: ByChanging  # and after its `stepping`
+    stepped_y: ByState
+    later_dW: ByDepthAndNoise  # of the second half that waits at each depth
+    later_H: ByDepthAndNoise
+    reached: Row  # the share of the grid's step that each path has behind it
+    halvings: Row
 
 
 @compiled
@@ -74,14 +81,14 @@ def _drop_those_that_ask(w: Halving) -> bool:
 
 
 @compiled
-def _rehearse(w: Halving, x: Rows, h: float) -> None:
+def _dry_run(w: Halving, x: Rows, h: float) -> None:
     """Follow the step as though every crossing that chance allows were made, and undo that."""
     _save(w, x, w.stepped)
     for i in range(w.states):
         w.stepped_y[i] = w.y[i]
-    w.control.is_rehearsal[0] = 1
+    w.control.is_dry_run[0] = 1
     run_all(w.following, x, h)
-    w.control.is_rehearsal[0] = 0
+    w.control.is_dry_run[0] = 0
     _restore(w, x, w.stepped, w.control.is_taken[0] != 0.0)
     for i in range(w.states):
         w.y[i] = w.stepped_y[i]
@@ -92,7 +99,7 @@ def _try_step(w: Halving, x: Rows, h: float, share: float, next_share: float) ->
     """Take the sub-step between these shares, on the paths that are due. False if any refused."""
     control, is_due = w.control, w.reached[0] == share
     is_real = lane_numbers() < w.packs.first_path + w.packs.paths - w.at[PATH]
-    may_halve = is_real & (x[w.fate_row] == 0.0) & (w.halvings[0] < MOST_HALVINGS)
+    may_halve = is_real & (x[w.loss_row] == 0.0) & (w.halvings[0] < MOST_HALVINGS)
     control.may_halve[0] = where(may_halve, int(w.at[DEPTH] < DEEPEST), 0.0)
     control.is_taken[0], control.asked_depth[0] = where(is_due, 1.0, 0.0), 0.0
     simpler = x[w.simpler_row]
@@ -100,8 +107,8 @@ def _try_step(w: Halving, x: Rows, h: float, share: float, next_share: float) ->
     run_all(w.stepping, x, h)
     ask_for_halves(control, (x[w.simpler_row] > simpler) & (x[w.stopped_row] == 0.0), DEEPEST)
     if _drop_those_that_ask(w):
-        if w.rehearses:
-            _rehearse(w, x, h)
+        if w.needs_dry_run:
+            _dry_run(w, x, h)
             if _drop_those_that_ask(w):
                 run_all(w.following, x, h)
         else:
@@ -122,16 +129,16 @@ def _split_noise(w: Halving, h: float) -> None:
 
     With areas, this is the midpoint rule of Foster, Lyons and Oberhauser (2020).
     """
-    later = offset(w.later_halves, 2 * w.noises * (w.at[DEPTH] + 1))
+    later = w.noises * (w.at[DEPTH] + 1)
     for j in range(w.noises):
-        a, b = normal_pair(w.seed, w.at[PATH], w.at[COUNT], w.at[NODE], BRIDGE + j)
+        a, b = normals_in_step(w, w.at[MOVE], w.at[NODE], BRIDGE + j)
         bulge = math.sqrt(h / 4) * a
         if w.has_areas:
             own, skew = 0.5 * bulge, math.sqrt(h / 48) * b
             bulge, H = 1.5 * w.H[j] + own, 0.25 * w.H[j] - 0.5 * own
-            w.H[j], later[w.noises + j] = H + skew, H - skew
+            w.H[j], w.later_H[later + j] = H + skew, H - skew
         half = 0.5 * w.dW[j]
-        w.dW[j], later[j] = half + bulge, half - bulge
+        w.dW[j], w.later_dW[later + j] = half + bulge, half - bulge
 
 
 @compiled
@@ -156,9 +163,9 @@ def take_step(w: Halving, x: Rows, h: float) -> None:
             while at[NODE] and not at[NODE] & 1:  # a second half completes its parent
                 at[NODE], at[DEPTH], width = (at[NODE] - 1) >> 1, at[DEPTH] - 1, 2 * width
             at[NODE] += 1
-            waiting = offset(w.later_halves, 2 * w.noises * at[DEPTH])
+            waiting = w.noises * at[DEPTH]
             for j in range(w.noises):
-                w.dW[j], w.H[j] = waiting[j], waiting[w.noises + j]
+                w.dW[j], w.H[j] = w.later_dW[waiting + j], w.later_H[waiting + j]
         else:
             _split_noise(w, width * h)
             at[NODE], at[DEPTH], width = 2 * at[NODE] + 1, at[DEPTH] + 1, width / 2
@@ -169,7 +176,7 @@ def take_step(w: Halving, x: Rows, h: float) -> None:
 
 def install(assembly: Assembly, has_areas: bool, has_joint_tests: bool) -> None:
     """Takes the place of every stage from `enter` on, and so comes last."""
-    method, model, w = assembly.method, assembly.model, assembly.stepper
+    method, model = assembly.method, assembly.model
     if not method.adapt:
         return
     assembly.tried_row = assembly.claim_for_draws(1)
@@ -181,18 +188,12 @@ def install(assembly: Assembly, has_areas: bool, has_joint_tests: bool) -> None:
         preparing=assembly.program(list(assembly.prepare)),
         stepping=assembly.program([*assembly.enter, *assembly.step]),
         following=assembly.program([*assembly.interrupt, *assembly.settle]),
-        least_depth=method.substeps.bit_length() - 1,
+        least_depth=method.halvings,
         has_areas=has_areas,
-        rehearses=bool(model.diffusion and (model.events or model.walls or has_joint_tests)),
+        needs_dry_run=bool(model.diffusion and (model.events or model.walls or has_joint_tests)),
         changing=len(changing),
         changing_rows=np.array(changing, np.int64),
         tried_row=assembly.tried_row,
-        before=rows(len(changing)),
-        stepped=rows(len(changing)),
-        stepped_y=rows(w.states),
-        later_halves=rows(2 * w.noises * (DEEPEST + 1)),
-        reached=rows(1),
-        halvings=rows(1),
     )
     assembly.enter, assembly.interrupt, assembly.settle = [], [], []
     assembly.step = [Stage(take_step, workspace)]

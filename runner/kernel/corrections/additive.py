@@ -1,6 +1,8 @@
 """The additive Girsanov correction: move each path by δ in place of weighting it.
 
-Weak order 2, and strong order 1 where the noise commutes. docs/method.md derives it.
+Weak order 2, and strong order 1 where the noise commutes. On top of the Milstein step it costs the
+drift once more, its Jacobian J, and one product with φ₁(hJ) and φ₂(hJ). It is the default, and the
+one to pick for means. docs/method.md derives it.
 """
 
 import math
@@ -9,21 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiler.language import any_above, call, compiled, inlined, larger, spread, where
-from ...compiler.records import Lanes, Reals, Rows
+from ...compiler.records import Lanes, Real, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
 from .areas import area_term, new_coins
 from .correction import Correction
 from .guard import install_guard
-from .mover import Mover
-from .phi import move, new_mover
+from .phi import apply_phi, new_phi_step
+from .phi_step import PhiStep
 from .theta import install_theta
 
 
 @dataclass(eq=False)
-class Additive(Mover):
+class Additive(PhiStep):
     coins: Rows
-    area: Reals  # [|Aⱼₖ|/h]
+    area: Real  # |Aⱼₖ|/h
     is_affine: bool  # f is, in t and x, so that its cap cannot bind
 
 
@@ -33,10 +35,10 @@ def _cap_growth(w: Additive, x: Rows, h: float) -> None:
     f, L0f = w.start.f, w.start.L0f
     for i in range(w.states):
         w.probe[i] = x[i] + h * w.start.g.values[i]
-    call(f.code, w.end.clock, w.probe, w.nearby)
+    call(f.code, w.end.clock, w.probe, w.f_ahead)
     for e in range(f.count):
-        cap = larger(abs(w.nearby[e]), abs(f.values[e]))
-        secant = where(abs(w.nearby[e]) < math.inf, (w.nearby[e] - f.values[e]) * (1 / h), 0.0)
+        cap = larger(abs(w.f_ahead[e]), abs(f.values[e]))
+        secant = where(abs(w.f_ahead[e]) < math.inf, (w.f_ahead[e] - f.values[e]) * (1 / h), 0.0)
         L0f.values[e] = where(0.5 * h * abs(L0f.values[e]) > cap, secant, L0f.values[e])
 
 
@@ -58,33 +60,31 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
     evaluate(L0f, x)
     evaluate(bracket, x)
     evaluate(w.end.g, w.y)
-    for e in range(0 if w.bounded or w.is_affine else L0f.count):
-        if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
-            _cap_growth(w, x, h)
-            break
-    for i in range(w.states * w.bounded):  # rounded apart from the sum; see Mover
-        w.defect[i] = h * w.start.g.values[i]
+    if not (w.bounded or w.is_affine):
+        for e in range(L0f.count):
+            if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
+                _cap_growth(w, x, h)
+                break
     for i in range(w.states):
         g = w.start.g.values[i]
         w.change[i] = h * (w.end.g.values[i] - g)
-        if w.implicit_drift or w.bounded:
-            drift = w.defect[i] if w.bounded else h * g
-            w.defect[i] = drift + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
+        if w.implicit_drift:
+            w.defect[i] = h * g + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
         elif L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
             w.defect[i] = _with_noise(w, i, h, spread(0.0))  # all else cancels
 
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
     w, area = assembly.stepper, np.array([0.5])
-    has_defect = w.implicit_drift or w.bounded or w.start.L0f.count or w.start.bracket.count
-    mover = new_mover(assembly, bool(has_defect))
-    slopes = mover.start.df
-    is_affine = not (slopes.uses_state or mover.start.f.uses_time)
+    has_defect = w.implicit_drift or w.start.L0f.count or w.start.bracket.count
+    phi_step = new_phi_step(assembly, bool(has_defect))
+    slopes = phi_step.start.df
+    is_affine = not (slopes.uses_state or phi_step.start.f.uses_time)
     coins = new_coins(assembly)
-    workspace = assembly.workspace(Additive, mover, coins=coins, area=area, is_affine=is_affine)
-    assembly.step += [Stage(find_defect, workspace), Stage(move, mover)]
-    install_guard(assembly, mover)
-    install_theta(assembly, mover.delta, area, is_shifted)
+    workspace = assembly.workspace(Additive, phi_step, coins=coins, area=area, is_affine=is_affine)
+    assembly.step += [Stage(find_defect, workspace), Stage(apply_phi, phi_step)]
+    install_guard(assembly, phi_step)
+    install_theta(assembly, phi_step.delta, area, is_shifted)
 
 
 CORRECTION = Correction(install, weak_order=2, keeps_log_z=True)

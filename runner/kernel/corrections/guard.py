@@ -7,32 +7,36 @@ checked when δ comes out larger than the step itself.
 import math
 from dataclasses import dataclass
 
-from ...compiler.language import anywhere, call, compiled, inlined, larger, spread, where
-from ...compiler.records import Lanes, Mask, Rows, rows
+from ...compiler.language import anywhere, call, compiled, inlined, larger, where
+from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import Program, entry_of, evaluate, run_stages
-from .mover import Mover, row_times
-from .phi import move
+from ..layout import Program, entry_of, evaluate, no_paths, run_all
+from .phi import apply_phi
+from .phi_step import PhiStep, row_times
 
 _GROWTH = 1.5  # of hJ, below which e^(hJ) can do no harm
-_OVERFLOWING = 300.0
-_SPIKE = 8.0
+_OVERFLOWING = 300.0  # of hJ
+_SPIKE = 8.0  # the drift at the step's end over that around it, which marks a pole
+_SLIGHT = 0.005  # of a state: a δ below this is never large
+_REAL = 0.25  # of the change of the drift that J claims, the least that bears it out
 
 
 @dataclass(eq=False)
-class Guard(Mover):
+class Guard(PhiStep):
     other: Coefficients  # at times around the step's end
     is_singular: bool  # δ may be undefined
     inputs: int
-    around: Rows  # the largest drift there, and then any other vector
-    changed: Rows  # 1 where δ must be found again
-    again: Program  # finds it, and leaves it in `around`
+    largest_drift: ByState  # of those
+    drift_at_y: ByState
+    new_delta: Rows
+    changed: Row  # 1 where δ must be found again
+    again: Program  # finds it, and leaves it in `new_delta`
 
 
 @inlined
 def _is_large(w: Guard, x: Rows, i: int, h: float) -> Mask:
-    size = abs(w.plain[i] - x[i]) + 0.005 * abs(x[i])
+    size = abs(w.plain[i] - x[i]) + _SLIGHT * abs(x[i])
     for e in range(w.start.f.first[i], w.start.f.first[i + 1]):
         size += math.sqrt(h) * abs(w.start.f.values[e])
     is_small: Mask = abs(w.delta[i]) <= size
@@ -41,7 +45,7 @@ def _is_large(w: Guard, x: Rows, i: int, h: float) -> Mask:
 
 @compiled
 def _look_along(w: Guard, x: Rows, h: float, share: float) -> None:
-    """Take the drift that share of the way along the plain step into `around`."""
+    """Take the drift that share of the way along the plain step into `largest_drift`."""
     for k in range(1 + w.inputs):
         w.other.clock[k] = w.end.clock[k]
     w.other.clock[0] += (share - 1) * h
@@ -50,18 +54,18 @@ def _look_along(w: Guard, x: Rows, h: float, share: float) -> None:
         w.probe[i] = x[i] + share * (w.plain[i] - x[i])
     evaluate(w.other.g, w.probe)
     for i in range(w.states):
-        w.around[i] = larger(abs(w.other.g.values[i]), w.around[i])
+        w.largest_drift[i] = larger(abs(w.other.g.values[i]), w.largest_drift[i])
 
 
 @inlined
 def _drop_poles(w: Guard, x: Rows, h: float) -> None:
     """Unlike a jump, a pole is far above the drift on both sides of it."""
     for i in range(w.states):
-        w.around[i] = abs(w.start.g.values[i])
+        w.largest_drift[i] = abs(w.start.g.values[i])
     _look_along(w, x, h, 0.5)
     _look_along(w, x, h, 1.5)
     for i in range(w.states):
-        is_pole = (abs(w.end.g.values[i]) > _SPIKE * w.around[i]) & _is_large(w, x, i, h)
+        is_pole = (abs(w.end.g.values[i]) > _SPIKE * w.largest_drift[i]) & _is_large(w, x, i, h)
         w.change[i] = where(is_pole, 0.0, w.change[i])
         w.changed[0] = where(is_pole, 1.0, w.changed[0])
 
@@ -70,10 +74,10 @@ def _drop_poles(w: Guard, x: Rows, h: float) -> None:
 def _drop_false_growth(w: Guard, x: Rows, h: float) -> None:
     """Clear a row of J that feeds δ, although the drift changes far less along δ than it says."""
     J = w.start.J
-    call(w.end.g.code, w.end.clock, w.y, w.around)
+    call(w.end.g.code, w.end.clock, w.y, w.drift_at_y)
     for i in range(w.states):
         claimed: Lanes = h * row_times(J, i, w.delta)
-        is_real = h * abs(w.around[i] - w.end.g.values[i]) > 0.25 * abs(claimed)
+        is_real = h * abs(w.drift_at_y[i] - w.end.g.values[i]) > _REAL * abs(claimed)
         is_false = _is_large(w, x, i, h) & (claimed / w.delta[i] > _GROWTH) & ~is_real
         is_false |= ~(abs(w.delta[i]) < math.inf) & (h * entry_of(J, J.by, i, i) > _OVERFLOWING)
         w.changed[0] = where(is_false, 1.0, w.changed[0])
@@ -85,17 +89,17 @@ def guard(w: Guard, x: Rows, h: float) -> None:
     may_grow = w.start.J.uses_state and w.radius[0] > _GROWTH
     if not (may_grow or w.is_singular):
         return
-    doubted = spread(0.0) != 0.0
+    doubted = no_paths()
     for i in range(w.states):
         doubted |= _is_large(w, x, i, h)
-    if not anywhere(doubted & (x[w.fate_row] == 0.0)):
+    if not anywhere(doubted & (x[w.loss_row] == 0.0)):
         return
     w.changed[0] = 0.0
     if w.start.g.is_singular:
         _drop_poles(w, x, h)
     if may_grow:
         _drop_false_growth(w, x, h)
-    is_plain_finite = x[w.fate_row] == 0.0
+    is_plain_finite = x[w.loss_row] == 0.0
     for i in range(w.states):
         is_finite = abs(w.change[i]) + abs(w.defect[i]) < math.inf
         w.change[i], w.defect[i] = (
@@ -106,30 +110,29 @@ def guard(w: Guard, x: Rows, h: float) -> None:
         is_plain_finite &= abs(w.plain[i]) < math.inf
     changed = is_plain_finite & (w.changed[0] != 0.0)
     if anywhere(changed):
-        run_stages(w.again, 0, 1, x, h)
+        run_all(w.again, x, h)
         x[w.simpler_row] += where(changed, 1.0, 0.0)
         for i in range(w.states):
-            w.delta[i] = where(changed, w.around[i], w.delta[i])
+            w.delta[i] = where(changed, w.new_delta[i], w.delta[i])
             w.y[i] = w.plain[i] + w.delta[i]
 
 
-def install_guard(assembly: Assembly, mover: Mover, is_singular: bool = False) -> None:
-    is_singular |= mover.start.g.is_singular
-    if not (mover.start.J.uses_state or is_singular):
+def install_guard(assembly: Assembly, phi_step: PhiStep, is_singular: bool = False) -> None:
+    is_singular |= phi_step.start.g.is_singular
+    if not (phi_step.start.J.uses_state or is_singular):
         return
-    mover.guarded_from[0] = -1 if is_singular else _GROWTH
-    around = rows(mover.states)
+    phi_step.guarded_from[0] = -1 if is_singular else _GROWTH
+    new_delta = rows(phi_step.states)
     # The code that is written out for J would not see that a constant entry has been cleared.
     plainly = {"evaluates": False, "growth_code": 0, "series_code": 0}
-    again = assembly.workspace(Mover, mover, moves=False, delta=around, **plainly)
+    again = assembly.workspace(PhiStep, phi_step, moves=False, delta=new_delta, **plainly)
     workspace = assembly.workspace(
         Guard,
-        mover,
+        phi_step,
         other=assembly.coefficients(),
         is_singular=is_singular,
         inputs=len(assembly.model.inputs),
-        around=around,
-        changed=rows(1),
-        again=assembly.program([Stage(move, again)]),
+        new_delta=new_delta,
+        again=assembly.program([Stage(apply_phi, again)]),
     )
     assembly.step.append(Stage(guard, workspace))

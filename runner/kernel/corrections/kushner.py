@@ -1,19 +1,18 @@
 """The paper's Kushner–Stratonovich gain, as near to its print as can be coded.
 
-It couples the paths through their covariance, and does not raise the order. A pack's own rows
-hold ργ for each state, then f*.
+It couples the paths through their covariance, so the whole ensemble is one block on one thread. It
+has weak order 1, like the step that it corrects. Pick it only to reproduce the paper.
 """
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Annotated
 
 from ...compiler.language import inlined, lane_numbers, offset, spread, total, where
-from ...compiler.records import LANES, Reals, Rows
+from ...compiler.records import LANES, Length, Reals, Rows
 from ..assembly import Assembly, Stage
-from ..fate import check
 from ..layout import Stepper, evaluate
+from ..losses import check
 from .correction import Correction
 
 _WILD = 1e3  # of γ√h
@@ -22,8 +21,11 @@ _WILD = 1e3  # of γ√h
 @dataclass(eq=False)
 class Kushner(Stepper):
     rho: float  # 0: from the ensemble
-    own_row: int
-    gain: Reals  # a matrix over the states, then their means, then each ρ
+    innovation_row: int  # ργ, for each state
+    f_row: int  # f*, summed over the noises, for each state
+    gain: Annotated[Reals, Length(lambda w: w.states**2)]
+    means: Annotated[Reals, Length(lambda w: w.states)]
+    rhos: Annotated[Reals, Length(lambda w: w.states)]
 
 
 def innovation(w: Kushner, x: Rows, h: float) -> None:
@@ -38,8 +40,8 @@ def innovation(w: Kushner, x: Rows, h: float) -> None:
             f, increment = f_taken.values[e], w.dW[f_taken.noise[e]]
             error += (f_other.values[e] - f) * increment - 0.5 * f * f * (increment * increment - h)
             row_sum += f
-        x[w.own_row + i] = error / h + 0.5 * row_sum
-        x[w.own_row + w.states + i] = row_sum
+        x[w.innovation_row + i] = error / h + 0.5 * row_sum
+        x[w.f_row + i] = row_sum
 
 
 @inlined
@@ -48,7 +50,7 @@ def _moment(w: Kushner, a: int, a_centre: float, b: int, b_centre: float) -> flo
     sums, count = spread(0.0), spread(0.0)
     for p in range(w.packs.count):
         x = offset(w.packs.values, p * w.packs.rows)
-        live = (x[w.fate_row] == 0.0) & (lane_numbers() < w.packs.paths - p * LANES)
+        live = (x[w.loss_row] == 0.0) & (lane_numbers() < w.packs.paths - p * LANES)
         sums += where(live, (x[a] - a_centre) * (x[b] - b_centre), 0.0)
         count += where(live, 1.0, 0.0)
     return total(sums) / total(count)
@@ -56,38 +58,39 @@ def _moment(w: Kushner, a: int, a_centre: float, b: int, b_centre: float) -> flo
 
 @inlined
 def _mean(w: Kushner, row: int) -> float:
-    return _moment(w, row, 0.0, w.fate_row, -1.0)  # a live path's fate is 0
+    return _moment(w, row, 0.0, w.loss_row, -1.0)  # the second factor is 1 on a live path
 
 
 def couple(w: Kushner, unused: Rows, h: float) -> None:
     """x' = y − Cov(y, γ) γ h."""
     m, first, gain = w.states, w.start.f.first, w.gain
     for i in range(m):
-        gain[m * m + i] = _mean(w, i)
+        w.means[i] = _mean(w, i)
     for k in range(m):
         if first[k] == first[k + 1]:
             continue
-        row = w.own_row + k
-        rho = w.rho if w.rho else math.sqrt(_moment(w, row + m, 0.0, row + m, 0.0))
-        centre, gain[m * m + m + k] = _mean(w, row), rho if rho > 0 else math.inf
+        row = w.innovation_row + k
+        rho = w.rho if w.rho else math.sqrt(_moment(w, w.f_row + k, 0.0, w.f_row + k, 0.0))
+        centre, w.rhos[k] = _mean(w, row), rho if rho > 0 else math.inf
         for i in range(m):
-            covariance = _moment(w, i, gain[m * m + i], row, centre)
+            covariance = _moment(w, i, w.means[i], row, centre)
             gain[k * m + i] = covariance * h / (rho * rho) if rho > 0 else 0.0
     for p in range(w.packs.count):
         x = offset(w.packs.values, p * w.packs.rows)
         for k in range(m):
             if first[k] < first[k + 1]:
                 # Where the noise all but vanishes, so does ρ, and γ is meaningless.
-                is_wild = abs(x[w.own_row + k]) * math.sqrt(h) > _WILD * gain[m * m + m + k]
+                is_wild = abs(x[w.innovation_row + k]) * math.sqrt(h) > _WILD * w.rhos[k]
                 x[w.simpler_row] += where(is_wild, 1.0, 0.0)
                 for i in range(m):
-                    x[i] -= where(is_wild, 0.0, gain[k * m + i] * x[w.own_row + k])
+                    x[i] -= where(is_wild, 0.0, gain[k * m + i] * x[w.innovation_row + k])
 
 
 def install(assembly: Assembly) -> None:
     m, rho = assembly.stepper.states, assembly.method.rho or 0.0
-    row, gain = assembly.claim(2 * m), np.zeros(m * (m + 2))
-    workspace = assembly.workspace(Kushner, rho=rho, own_row=row, gain=gain)
+    workspace = assembly.workspace(
+        Kushner, rho=rho, innovation_row=assembly.claim(m), f_row=assembly.claim(m)
+    )
     assembly.step.append(Stage(innovation, workspace))
     assembly.settle += [Stage(couple, workspace, is_whole=True), Stage(check, assembly.stepper)]
 

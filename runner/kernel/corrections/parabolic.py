@@ -9,7 +9,7 @@ formulas.
 from dataclasses import dataclass
 
 from ...compiler.language import call, compiled, inlined, larger, spread
-from ...compiler.records import Lanes, Rows, rows
+from ...compiler.records import ByState, Lanes, Rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
@@ -18,18 +18,18 @@ from . import space_time
 from .areas import area_term, new_coins
 from .correction import Correction
 from .guard import install_guard
-from .mover import Mover, row_times
-from .phi import move, new_mover
+from .phi import apply_phi, new_phi_step
+from .phi_step import PhiStep, row_times
 
 _SPIKE = 8.0  # F over f, beyond which f has a pole at the step's end
 
 
 @dataclass(eq=False)
-class Parabolic(Mover):
+class Parabolic(PhiStep):
     middle: Coefficients
     inputs: int
     coins: Rows
-    centre: Rows  # x̄
+    centre: ByState  # x̄
 
 
 def set_middle_clock(w: Parabolic, x: Rows, h: float) -> None:
@@ -38,7 +38,7 @@ def set_middle_clock(w: Parabolic, x: Rows, h: float) -> None:
     call(w.middle.tick, w.middle.clock)
 
 
-def ask_for_centre(w: Mover, x: Rows, h: float) -> None:
+def ask_for_centre(w: PhiStep, x: Rows, h: float) -> None:
     """So that δ is hφ₂g."""
     for i in range(w.states):
         w.defect[i], w.change[i] = 0.0, h * w.start.g.values[i]
@@ -47,9 +47,10 @@ def ask_for_centre(w: Mover, x: Rows, h: float) -> None:
 @compiled
 def _evaluate_ahead(w: Parabolic, x: Rows, h: float) -> None:
     """f and Lf halfway along the path that the drift alone would take, and f at its end."""
-    for i in range(w.states if w.start.f.uses_state else 0):
-        w.centre[i] = x[i] + w.delta[i]
-        w.probe[i] = x[i] + h * (w.start.g.values[i] + row_times(w.start.J, i, w.delta))
+    if w.start.f.uses_state:
+        for i in range(w.states):
+            w.centre[i] = x[i] + w.delta[i]
+            w.probe[i] = x[i] + h * (w.start.g.values[i] + row_times(w.start.J, i, w.delta))
     evaluate(w.end.f, w.probe)
     evaluate(w.middle.f, w.centre)
     evaluate(w.middle.Lf, w.centre)
@@ -103,24 +104,23 @@ def find_defect(w: Parabolic, x: Rows, h: float) -> None:
 
 
 def install(assembly: Assembly) -> None:
-    mover = new_mover(assembly)
-    f = mover.start.f
+    phi_step = new_phi_step(assembly)
+    f = phi_step.start.f
     workspace = assembly.workspace(
         Parabolic,
-        mover,
+        phi_step,
         middle=assembly.coefficients(),
         inputs=len(assembly.model.inputs),
         coins=new_coins(assembly),
-        centre=rows(mover.states),
     )
     if f.uses_state or f.uses_time:
         assembly.prepare.append(Stage(set_middle_clock, workspace, is_whole=True))
     if f.uses_state:
-        unmoved = assembly.workspace(Mover, mover, moves=False)
-        assembly.step += [Stage(ask_for_centre, mover), Stage(move, unmoved)]
-    last = assembly.workspace(Mover, mover, evaluates=not f.uses_state)
-    assembly.step += [Stage(find_defect, workspace), Stage(move, last)]
-    install_guard(assembly, mover, is_singular=f.is_singular)
+        unmoved = assembly.workspace(PhiStep, phi_step, moves=False)
+        assembly.step += [Stage(ask_for_centre, phi_step), Stage(apply_phi, unmoved)]
+    last = assembly.workspace(PhiStep, phi_step, evaluates=not f.uses_state)
+    assembly.step += [Stage(find_defect, workspace), Stage(apply_phi, last)]
+    install_guard(assembly, phi_step, is_singular=f.is_singular)
 
 
 CORRECTION = Correction(

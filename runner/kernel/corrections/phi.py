@@ -1,6 +1,6 @@
 """φ₁(hJ) a + φ₂(hJ) b to about 1e-8, for a J that may be singular, badly scaled or stiff.
 
-A series on vectors serves a small hJ, in several stretches if need be. Beyond that the matrices
+A series on vectors serves a small hJ, in several sub-steps if need be. Beyond that the matrices
 are formed by scaling and squaring.
 """
 
@@ -23,13 +23,13 @@ from ...compiler.records import Lanes, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import DEEPEST, DEPTH, evaluate
-from .mover import Mover, Phi, row_times
+from .phi_step import PhiRoom, PhiStep, row_times
 from .series import (
     COEFFICIENTS,
     SERIES_RADIUS,
     SERIES_REACH,
     by_series,
-    in_stretches,
+    in_substeps,
     radius_bound,
     terms_for,
     twice_phi2,
@@ -37,6 +37,7 @@ from .series import (
 from .two_states import by_series_of_two
 
 _SQUARING_RADIUS = 0.25
+_TERMS_PER_RADIUS = 7  # of the series, roughly, for weighing its cost against that of the matrices
 _SMALL_MODEL = 8  # states, up to which forming the matrices at every step is cheap
 
 
@@ -50,13 +51,13 @@ def _column_sum(m: int, matrix: Rows, i: int, v: Rows) -> Lanes:
 
 
 @compiled
-def _form_matrices(w: Mover, h: float, radius: float) -> None:
+def _form_matrices(w: PhiStep, h: float, radius: float) -> None:
     """Scaling and squaring. With e^z − 1 in place of e^z, slow modes lose no digits."""
     m, J, phi = w.states, w.start.J, w.phi
     squarings = 0
     while radius > _SQUARING_RADIUS:
         radius, h, squarings = radius / 2, h / 2, squarings + 1
-    v = offset(phi.vectors, 2 * m)
+    v = phi.operand
     for j in range(m):
         for i in range(m):
             v[i] = 1.0 if i == j else 0.0
@@ -66,7 +67,7 @@ def _form_matrices(w: Mover, h: float, radius: float) -> None:
             phi.first[j * m + i] = v[i] + 0.5 * h * row_times(J, i, twice)
         for i in range(m):
             phi.growth[j * m + i] = h * row_times(J, i, offset(phi.first, j * m))
-    E, doubled, u = phi.growth, phi.spare, phi.vectors
+    E, doubled, u = phi.growth, phi.next_growth, phi.product
     for _ in range(squarings):
         for j in range(m):
             first, second = offset(phi.first, j * m), offset(phi.second, j * m)
@@ -81,12 +82,13 @@ def _form_matrices(w: Mover, h: float, radius: float) -> None:
 
 
 @inlined
-def _stretches_are_cheaper(w: Mover, radius: float) -> bool:
-    m = w.states
-    return 7 * radius * (w.start.J.count + m) < 3 * m**3 * math.log2(radius / _SQUARING_RADIUS)
+def _substeps_are_cheaper(w: PhiStep, radius: float) -> bool:
+    """Counts multiplications. A squaring takes three products of matrices."""
+    m, squarings = w.states, math.log2(radius / _SQUARING_RADIUS)
+    return _TERMS_PER_RADIUS * radius * (w.start.J.count + m) < 3 * m**3 * squarings
 
 
-def share(w: Mover, x: Rows, h: float) -> None:
+def share_matrices(w: PhiStep, x: Rows, h: float) -> None:
     """Where J holds no state, form φ₁ and φ₂ once for all paths, if that is the cheaper way."""
     m, J, phi, depth = w.states, w.start.J, w.phi, w.at[DEPTH]
     if h == phi.shared_step[depth] and not J.uses_time:
@@ -94,9 +96,9 @@ def share(w: Mover, x: Rows, h: float) -> None:
     evaluate(J, w.y)
     radius = radius_bound(w, h)
     if J.uses_time and m > _SMALL_MODEL:
-        chosen = radius > SERIES_RADIUS and not _stretches_are_cheaper(w, radius)
+        chosen = radius > SERIES_RADIUS and not _substeps_are_cheaper(w, radius)
     else:
-        chosen = 2 * m * m < 7 * max(radius, 1.0) * (J.count + m)
+        chosen = 2 * m * m < _TERMS_PER_RADIUS * max(radius, 1.0) * (J.count + m)
     phi.shared_step[depth], phi.is_shared[depth] = h, chosen
     if chosen:
         _form_matrices(w, h, radius)
@@ -107,7 +109,7 @@ def share(w: Mover, x: Rows, h: float) -> None:
 
 
 @inlined
-def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
+def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
     """out = φ₁(hJ) a + φ₂(hJ) b, with J taken at x."""
     m, phi = w.states, w.phi
     if phi.is_shared[w.at[DEPTH]]:
@@ -127,63 +129,65 @@ def _apply_phi(w: Mover, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None
         call(w.series_code, w.start.J.clock, w.start.J.values, a, b, out, h, terms_for(w, radius))
     elif radius <= SERIES_RADIUS:
         by_series(w, h, terms_for(w, radius), a, b, 1.0, out)
-    elif _stretches_are_cheaper(w, radius):
-        in_stretches(w, h, radius, a, b, out)
+    elif _substeps_are_cheaper(w, radius):
+        in_substeps(w, h, radius, a, b, out)
     else:
         _form_matrices(w, h, radius)
         for i in range(m):
             out[i] = _column_sum(m, phi.first, i, a) + _column_sum(m, phi.second, i, b)
 
 
-def move(w: Mover, x: Rows, h: float) -> None:
-    if w.moves and w.implicit_drift and not w.bounded and anywhere(w.on_jump[0] != 0.0):
+def apply_phi(w: PhiStep, x: Rows, h: float) -> None:
+    """Find δ, and add it to y if the workspace `moves`."""
+    if w.moves and w.implicit_drift and not w.bounded and anywhere(w.may_be_on_jump[0] != 0.0):
         # The drift on either side of a jump says nothing of a state that is stuck on it.
         for i in range(w.states):
-            is_free = w.on_jump[1 + i] == 0.0
+            is_free = w.is_on_jump[i] == 0.0
             w.defect[i] = where(is_free, w.defect[i], 0.0)
             w.change[i] = where(is_free, w.change[i], 0.0)
-    _apply_phi(w, x, h, w.defect, w.change, w.delta)
-    for i in range(w.states if w.moves else 0):
+    _phi_products(w, x, h, w.defect, w.change, w.delta)
+    if not w.moves:
+        return
+    for i in range(w.states):
         if w.radius[0] > w.guarded_from[0]:
             w.plain[i] = w.y[i]
         w.y[i] += w.delta[i]
 
 
-def plain_mover(assembly: Assembly, terms: Coefficients) -> Mover:
+def bare_phi_step(assembly: Assembly, terms: Coefficients) -> PhiStep:
     """One that only finds δ, for whatever values its caller has put in the J of `terms`."""
-    m, J = assembly.stepper.states, terms.J
-    first, second, growth, spare = rows(4, m * m)
+    J = terms.J
     places = {(i, j): e for e, (i, j) in enumerate(zip(entry_states(J), J.by, strict=True))}
     p, q, r, s = (J.values[places[at] :] if at in places else rows(1) for at in np.ndindex(2, 2))
-    depths = DEEPEST + 1 if assembly.method.adapt else 1
-    shared = np.zeros(2 * m * m * depths), np.zeros(depths), np.zeros(depths, np.int64)
-    phi = Phi(
-        SERIES_REACH, COEFFICIENTS, rows(5 * m), p, q, r, s, first, second, growth, spare, *shared
+    room = PhiRoom.new(
+        states=assembly.stepper.states,
+        depths=DEEPEST + 1 if assembly.method.adapt else 1,
+        reach=SERIES_REACH,
+        coefficients=COEFFICIENTS,
+        p=p,
+        q=q,
+        r=r,
+        s=s,
     )
     return assembly.workspace(
-        Mover,
+        PhiStep,
         start=terms,
         moves=False,
         evaluates=False,
         growth_code=0,
         series_code=0,
-        defect=rows(m),
-        change=rows(m),
-        delta=rows(m),
-        plain=rows(m),
         guarded_from=np.array([math.inf]),
-        phi=phi,
-        radius=np.zeros(1),
+        phi=room,
     )
 
 
-def new_mover(assembly: Assembly, has_defect: bool = True) -> Mover:
+def new_phi_step(assembly: Assembly, has_defect: bool = True) -> PhiStep:
     """One that moves y, with J taken at the step's start."""
-    mover = plain_mover(assembly, assembly.stepper.start)
-    mover.moves = mover.evaluates = True
-    mover.delta = assembly.stepper.control.delta
-    if mover.states != 2 and not mover.bounded:
-        mover.growth_code, mover.series_code = assembly.compiled.powers_of_J(has_defect)
-    if not mover.start.J.uses_state:
-        assembly.prepare.append(Stage(share, mover, is_whole=True))
-    return mover
+    phi_step = bare_phi_step(assembly, assembly.stepper.start)
+    phi_step.moves = phi_step.evaluates = True
+    phi_step.delta = assembly.stepper.control.delta
+    if phi_step.states != 2:
+        phi_step.growth_code, phi_step.series_code = assembly.compiled.powers_of_J(has_defect)
+    if not phi_step.start.J.uses_state:
+        assembly.prepare.append(Stage(share_matrices, phi_step, is_whole=True))
+    return phi_step

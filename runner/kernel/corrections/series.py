@@ -10,13 +10,12 @@ from ...compiler.language import (
     inlined,
     larger,
     largest,
-    offset,
     spread,
     where,
 )
 from ...compiler.records import Lanes, Rows
 from ...compiler.terms import Term
-from .mover import Mover, row_times
+from .phi_step import PhiStep, row_times
 
 SERIES_RADIUS = 2.0
 # K terms of φ₂'s series leave 6ρᴷ/(K+3)! of a state that only the second term reaches.
@@ -41,10 +40,10 @@ def finite_root(square: Lanes) -> float:
 
 
 @compiled
-def radius_bound(w: Mover, h: float) -> float:
+def radius_bound(w: PhiStep, h: float) -> float:
     """A bound on the spectral radius of hJ over the pack, from (hJ)² so that units matter less."""
     m, J = w.states, w.start.J
-    u, half, image = w.phi.vectors, offset(w.phi.vectors, m), offset(w.phi.vectors, 2 * m)
+    u, half, image = w.phi.product, w.phi.other_product, w.phi.operand
     if w.growth_code:
         call(w.growth_code, J.clock, J.values, u)
         radius = h * finite_root(u[0])
@@ -72,7 +71,7 @@ def radius_bound(w: Mover, h: float) -> float:
 
 
 @inlined
-def terms_for(w: Mover, radius: float) -> int:
+def terms_for(w: PhiStep, radius: float) -> int:
     count = 2
     while w.phi.reach[count] < radius:
         count += 1
@@ -80,10 +79,10 @@ def terms_for(w: Mover, radius: float) -> int:
 
 
 @compiled
-def twice_phi2(w: Mover, h: float, terms: int, v: Rows) -> Rows:
-    """2 φ₂(hJ) v, by Horner's rule. It lies in one of the first two work vectors."""
+def twice_phi2(w: PhiStep, h: float, terms: int, v: Rows) -> Rows:
+    """2 φ₂(hJ) v, by Horner's rule. It lies in `product` or `other_product`."""
     m = w.states
-    last, this, other = v, w.phi.vectors, offset(w.phi.vectors, m)
+    last, this, other = v, w.phi.product, w.phi.other_product
     for k in range(terms, 0, -1):
         factor = h / (k + 2)
         for i in range(m):
@@ -93,9 +92,9 @@ def twice_phi2(w: Mover, h: float, terms: int, v: Rows) -> Rows:
 
 
 @inlined
-def by_series(w: Mover, h: float, terms: int, a: Rows, b: Rows, share: float, out: Rows) -> None:
+def by_series(w: PhiStep, h: float, terms: int, a: Rows, b: Rows, share: float, out: Rows) -> None:
     """out = φ₁a + share·φ₂b, using φ₁(z) = 1 + zφ₂(z)."""
-    v = offset(w.phi.vectors, 2 * w.states)
+    v = w.phi.operand
     for i in range(w.states):
         v[i] = share * b[i] + h * row_times(w.start.J, i, a)
     twice = twice_phi2(w, h, terms, v)
@@ -104,15 +103,15 @@ def by_series(w: Mover, h: float, terms: int, a: Rows, b: Rows, share: float, ou
 
 
 @compiled
-def in_stretches(w: Mover, h: float, radius: float, a: Rows, b: Rows, u: Rows) -> None:
+def in_substeps(w: PhiStep, h: float, radius: float, a: Rows, b: Rows, u: Rows) -> None:
     """The result is u(1), where u' = hJu + a + sb and u(0) = 0."""
     m, count = w.states, math.ceil(radius / SERIES_RADIUS)
-    slope, gain = offset(w.phi.vectors, 3 * m), offset(w.phi.vectors, 4 * m)
+    slope, gain = w.phi.slope, w.phi.gain
     for i in range(m):
         u[i] = 0.0
-    for stretch in range(count):
+    for substep in range(count):
         for i in range(m):
-            slope[i] = h * row_times(w.start.J, i, u) + a[i] + stretch / count * b[i]
+            slope[i] = h * row_times(w.start.J, i, u) + a[i] + substep / count * b[i]
         by_series(w, h / count, terms_for(w, radius / count), slope, b, 1 / count, gain)
         for i in range(m):
             u[i] += gain[i] / count

@@ -8,13 +8,16 @@ import math
 from ...compiler.language import offset, spread
 from ...compiler.records import Rows
 from ..assembly import Assembly, Stage
-from ..layout import PART, PATH, STEP
-from ..noise.brownian import Drawing, step_normal
-from ..noise.philox import AREA_BRIDGE, AREAS, normal_pair
+from ..layout import PART, STEP
+from ..noise.brownian import Drawing
+from ..noise.draws import AREA_BRIDGE, AREAS, normals_in_step, step_normal
 
 
 def draw_areas(w: Drawing, x: Rows, h: float) -> None:
-    for j in range(w.noises if w.at[PART] == 0 else 0):
+    """At a step's first part, set H for the whole step."""
+    if w.at[PART] > 0:
+        return
+    for j in range(w.noises):
         w.H[j] = math.sqrt(w.whole[0] / 12) * step_normal(w, AREAS + j, offset(x, w.row + j))
 
 
@@ -22,8 +25,8 @@ def split_areas(w: Drawing, x: Rows, h: float) -> None:
     """Draw each part's ΔW and H, given those of what is left of the step."""
     part, end = w.at[PART], min(w.at[PART] + w.stride, w.parts)
     for j in range(w.noises):
-        kept = offset(x, w.row + 2 * j)
-        left, left_H = (kept[0], kept[1]) if part else (w.dW[j], w.H[j])
+        kept, kept_H = offset(x, w.row + j), offset(x, w.row + w.noises + j)
+        left, left_H = (kept[0], kept_H[0]) if part else (w.dW[j], w.H[j])
         taken = area = spread(0.0)
         for p in range(part, end):
             rise, H = left, left_H
@@ -33,14 +36,14 @@ def split_areas(w: Drawing, x: Rows, h: float) -> None:
                 own = math.sqrt(length * (1 - d) * (1 - 3 * d * (1 - d)))
                 shared = -0.5 * length * d * d * (1 - d) / own
                 rest = math.sqrt(length * (1 - d * d * d) / 12 - shared * shared)
-                a, b = normal_pair(w.seed, w.at[PATH], w.at[STEP], p, AREA_BRIDGE + j)
+                a, b = normals_in_step(w, w.at[STEP], p, AREA_BRIDGE + j)
                 rise = d * left + 6 * d * (1 - d) * left_H + own * a
                 H = d * d * left_H + shared * a + rest * b
                 later = (left_H + 0.5 * left - d * (0.5 * rise + H)) * (1 / (1 - d))
                 left, left_H = left - rise, later - 0.5 * (left + rise)
             area += taken + 0.5 * rise + H
             taken += rise
-        kept[0], kept[1] = left, left_H
+        kept[0], kept_H[0] = left, left_H
         w.dW[j], w.H[j] = taken, area * (1 / (end - part)) - 0.5 * taken
 
 

@@ -7,13 +7,12 @@ from ...compiler.language import (
     inlined,
     lane_numbers,
     lower_twice,
-    offset,
     spread,
     sqrt,
     upper_twice,
     where,
 )
-from ...compiler.records import LANES, Lanes, Reals, Rows, rows
+from ...compiler.records import LANES, ByNoise, ByState, Lanes, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..layout import PATH, Program, Stepper, run_all
 from ..steps.milstein import clipped
@@ -26,11 +25,15 @@ class Theta(Stepper):
     half: int  # of a narrow pack's lanes
     cap: float
     trial: Program  # the corrected step
-    area: Reals
+    area: Reals  # the size of the Lévy areas in that step, which a trial sets to 0
     delta: Rows
-    theta: Rows
-    drawn: Rows  # dW, while the trial runs without it
-    fit: Rows  # two vectors over the states, then two over the noises
+    theta: ByNoise
+    drawn: ByNoise  # dW, while the trial runs without it
+    # For the conjugate gradients:
+    rest: ByState  # of the target
+    image: ByState  # f times the direction
+    gradient: ByNoise
+    direction: ByNoise
 
 
 @inlined
@@ -45,8 +48,7 @@ def _square(count: int, v: Rows) -> Lanes:
 def _least_squares(w: Theta, target: Rows, theta: Rows) -> None:
     """theta = f⁺ target, by conjugate gradients, which from 0 reach the shortest solution."""
     m, n, f = w.states, w.noises, w.start.f
-    rest, image = w.fit, offset(w.fit, m)
-    gradient, direction = offset(w.fit, 2 * m), offset(w.fit, 2 * m + n)
+    rest, image, gradient, direction = w.rest, w.image, w.gradient, w.direction
     for i in range(m):
         rest[i] = target[i]
     for j in range(n):
@@ -105,15 +107,15 @@ def shift_by_theta(w: Theta, x: Rows, h: float) -> None:
         w.dW[j] = w.drawn[j] - h * w.theta[j] if w.is_shifted else w.drawn[j]
 
 
-def make_twins(w: Theta, x: Rows, h: float) -> None:
+def copy_to_idle_lanes(w: Theta, x: Rows, h: float) -> None:
     """Where half a pack is idle, it takes the trial step beside the paths' own."""
-    for row in range(w.fate_row + 1):
+    for row in range(w.loss_row + 1):
         x[row] = lower_twice(x[row])
     for j in range(w.noises):
         w.dW[j] = where(lane_numbers() < w.half, w.dW[j], 0.0)
 
 
-def diagnose_by_twins(w: Theta, x: Rows, h: float) -> None:
+def diagnose_in_idle_lanes(w: Theta, x: Rows, h: float) -> None:
     if w.noises == 1:  # in closed form, which saves a quarter of a single path's time
         f, along, square = w.start.f, spread(0.0), spread(0.0)
         for i in range(w.states):
@@ -132,24 +134,21 @@ def diagnose_by_twins(w: Theta, x: Rows, h: float) -> None:
 
 def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool) -> None:
     """Follows the stages that leave δ in `delta`."""
-    m, n = assembly.stepper.states, assembly.stepper.noises
-    if n and (is_shifted or assembly.diagnosed_paths):
+    half = assembly.compiled.width // 2
+    if assembly.stepper.noises and (is_shifted or assembly.diagnosed_paths):
         workspace = assembly.workspace(
             Theta,
             is_shifted=is_shifted,
             diagnosed_paths=assembly.diagnosed_paths,
-            half=(half := assembly.compiled.width // 2),
+            half=half,
             cap=assembly.method.cap,
             trial=assembly.program(list(assembly.step)),
             area=area,
             delta=delta,
-            theta=rows(n),
-            drawn=rows(n),
-            fit=rows(2 * m + 2 * n),
         )
         has_room = assembly.paths <= half < LANES // 2 and not assembly.method.adapt
         if has_room and not (is_shifted or workspace.start.bracket.count):
-            assembly.draw.append(Stage(make_twins, workspace))
-            assembly.step.append(Stage(diagnose_by_twins, workspace))
+            assembly.draw.append(Stage(copy_to_idle_lanes, workspace))
+            assembly.step.append(Stage(diagnose_in_idle_lanes, workspace))
         else:
             assembly.draw.append(Stage(shift_by_theta, workspace))

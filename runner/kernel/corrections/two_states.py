@@ -1,8 +1,8 @@
 """The series for a model of two states, whose J has no powers beyond the first."""
 
-from ...compiler.language import compiled, inlined, offset, sliced, spread
+from ...compiler.language import inlined, offset, sliced, spread
 from ...compiler.records import Reals, Rows
-from .mover import Mover
+from .phi_step import PhiStep
 from .series import SERIES_RADIUS, finite_root, terms_for
 
 
@@ -18,20 +18,6 @@ def _series_of_two(
     trace[0], determinant[0] = c[0] - D * before, h * last
 
 
-@compiled
-def _horner_of_two(w: Mover, h: float, terms: int, a: Rows, b: Rows, out: Rows) -> None:
-    """For a model with bounds; see Mover."""
-    p, q, r, s = w.phi.p[0], w.phi.q[0], w.phi.r[0], w.phi.s[0]
-    trace, determinant = w.phi.vectors[0], w.phi.vectors[1]
-    alpha, beta = spread(1.0), spread(0.0)
-    for k in range(terms, 0, -1):
-        factor = h / (k + 2)
-        alpha, beta = 1.0 - factor * determinant * beta, factor * (alpha + trace * beta)
-    u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
-    out[0] = a[0] + 0.5 * (alpha * u + beta * (p * u + q * v))
-    out[1] = a[1] + 0.5 * (alpha * v + beta * (r * u + s * v))
-
-
 @sliced(8)
 def _apply_two(
     lane: int,
@@ -45,6 +31,7 @@ def _apply_two(
     b: Rows,
     out: Rows,
 ) -> None:
+    """out = a + φ₂(hJ)(b + hJa), where `series` holds α and β."""
     p, q, r, s, alpha, beta = P[0], Q[0], R[0], S[0], series[0], series[1]
     u, v = b[0] + h * (p * a[0] + q * a[1]), b[1] + h * (r * a[0] + s * a[1])
     out[0], out[1] = (
@@ -61,14 +48,12 @@ def _invariants(lane: int, P: Rows, Q: Rows, R: Rows, S: Rows, out: Rows) -> Non
 
 
 @inlined
-def by_series_of_two(w: Mover, h: float, a: Rows, b: Rows, out: Rows) -> bool:
-    """False if the series does not serve."""
-    p, q, r, s, room = w.phi.p, w.phi.q, w.phi.r, w.phi.s, w.phi.vectors
+def by_series_of_two(w: PhiStep, h: float, a: Rows, b: Rows, out: Rows) -> bool:
+    """out = φ₁(hJ) a + φ₂(hJ) b. False if hJ is too large for the series."""
+    p, q, r, s, room = w.phi.p, w.phi.q, w.phi.r, w.phi.s, w.phi.invariants
     _invariants(0, p, q, r, s, room)
     radius = w.radius[0] = h * finite_root(room[2])
-    if radius <= SERIES_RADIUS and w.bounded:
-        _horner_of_two(w, h, terms_for(w, radius), a, b, out)
-    elif radius <= SERIES_RADIUS:
+    if radius <= SERIES_RADIUS:
         _series_of_two(0, h, terms_for(w, radius), w.phi.coefficients, room, offset(room, 1))
         _apply_two(0, h, p, q, r, s, room, a, b, out)
     return radius <= SERIES_RADIUS

@@ -1,6 +1,7 @@
 """The Kallianpur–Striebel form: the noisy states keep their plain step, and Z corrects them.
 
-It has the additive form's law, with fewer effective paths.
+It has the additive form's law and weak order 2, with fewer effective paths, and takes each step
+twice. Pick it to see the weights themselves.
 """
 
 from functools import partial

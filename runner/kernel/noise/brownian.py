@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from ...compiler.language import inlined, offset
-from ...compiler.records import LANES, Lanes, Rows
+from ...compiler.language import offset
+from ...compiler.records import LANES, Rows
 from ..assembly import Assembly, Stage
-from ..layout import PART, PATH, STEP, Stepper
-from .philox import BRIDGE, START, STEPS, draw_normal, draw_normals, random_words, uniform
+from ..layout import PART, STEP, Stepper
+from .draws import BRIDGE, STEPS, paired_normal, start_number, step_normal, step_normals_ahead
 from .starts import Starts, new_starts
 
 _AHEAD = 16  # steps
@@ -18,28 +18,24 @@ class Drawing(Stepper):
     row: int  # the first of a pack's rows that the stage keeps for itself
 
 
-@inlined
-def step_normal(w: Stepper, stream: int, spare: Rows) -> Lanes:
-    """A normal for each step. They are made in pairs."""
-    step = w.at[STEP]
-    z: Lanes = spare[0] if step & 1 else draw_normal(w, step >> 1, 0, stream, spare)
-    return z
-
-
 def increments(w: Drawing, x: Rows, h: float) -> None:
     """At a step's first part, set dW for the whole step."""
-    for j in range(w.noises if w.at[PART] == 0 else 0):
+    if w.at[PART] > 0:
+        return
+    for j in range(w.noises):
         dW = w.dW[j] = math.sqrt(w.whole[0]) * step_normal(w, STEPS + j, offset(x, w.row + j))
         x[w.wiener_row + j] += dW
 
 
 def increments_ahead(w: Drawing, x: Rows, h: float) -> None:
     """The same for a narrow pack, which is too little work to keep the processor busy."""
-    step, due = w.at[STEP], w.at[STEP] & (_AHEAD - 1)
-    for j in range(w.noises if w.at[PART] == 0 else 0):
+    if w.at[PART] > 0:
+        return
+    due = w.at[STEP] & (_AHEAD - 1)
+    for j in range(w.noises):
         normals = offset(x, w.row + j * _AHEAD)
         if due == 0:
-            draw_normals(w, step >> 1, _AHEAD // 2, STEPS + j, normals)
+            step_normals_ahead(w, _AHEAD, STEPS + j, normals)
         dW = w.dW[j] = math.sqrt(w.whole[0]) * normals[due]
         x[w.wiener_row + j] += dW
 
@@ -48,24 +44,19 @@ def split(w: Drawing, x: Rows, h: float) -> None:
     """Set dW for the parts that are due, by a Brownian bridge over what is left of the step."""
     step, part = w.at[STEP], w.at[PART]
     for j in range(w.noises):
-        spare = offset(x, w.row + 2 * j)
-        left = before = spare[1] if part else w.dW[j]
+        spare, kept_left = offset(x, w.row + j), offset(x, w.row + w.noises + j)
+        left = before = kept_left[0] if part else w.dW[j]
         for p in range(part, min(part + w.stride, w.parts)):
-            z = spare[0] if p & 1 else draw_normal(w, step, p >> 1, BRIDGE + j, spare)
+            z = spare[0] if p & 1 else paired_normal(w, step, p >> 1, BRIDGE + j, spare)
             rest = 1 - 1 / (w.parts - p)
             left = rest * left - math.sqrt(rest * w.whole[0] / w.parts) * z
-        spare[1], w.dW[j] = left, before - left
+        kept_left[0], w.dW[j] = left, before - left
 
 
 def draw_start(w: Starts, x: Rows, h: float) -> None:
     for i in range(w.count):
-        location, scale, is_uniform = w.laws[3 * i], w.laws[3 * i + 1], w.laws[3 * i + 2]
         value = offset(x, w.targets[i])
-        if is_uniform:
-            z = uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
-        else:
-            z = draw_normal(w, 0, 0, START + i, value)
-        value[0] = location + scale * z
+        value[0] = w.locations[i] + w.scales[i] * start_number(w, i, w.is_uniform[i], value)
 
 
 def install(assembly: Assembly) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 from ...compiler.elementary import cosine_series, normal_log, sign_from, sine_series
 from ...compiler.language import (
     bits_of,
-    compiled,
     from_bits,
     inlined,
     lane_words,
@@ -17,15 +16,9 @@ from ...compiler.language import (
     where,
 )
 from ...compiler.records import Lanes, Rows, Words
-from ..layout import PATH, Stepper
 
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
-
-# A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
-STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
-AT_EVENTS, SUB_MAXIMA = 9 << 16, 10 << 16
-NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 Counter = tuple[Words, Words, Words, Words]  # only the low 32 bits of each count
 
@@ -70,6 +63,7 @@ def short_uniform(word: Words) -> Lanes:
 
 @inlined
 def _radius(word: Words) -> Lanes:
+    """The length of a pair of normals."""
     return sqrt(-2.0 * normal_log(uniform(word)))
 
 
@@ -105,22 +99,20 @@ def _turn(lane: int, a: Rows, b: Rows) -> None:
     a[0], b[0] = _turned(a[0], bits_of(b[0]))
 
 
-@compiled
-def draw_normal(w: Stepper, step: int, part: int, stream: int, spare: Rows) -> Lanes:
-    """One normal now. Its twin waits in spare[0] for the next step or part."""
-    _draw_words(w.at[PATH], w.seed, step, part, stream, w.probe, spare)
-    _make_radius(0, w.probe)
-    _turn(0, w.probe, spare)
-    now: Lanes = w.probe[0]
-    return now
+@inlined
+def fill_normals(seed: int, path: int, step: int, part: int, stream: int, a: Rows, b: Rows) -> None:
+    """Puts `normal_pair` in a[0] and b[0]. It is faster, as it takes a few paths at a time."""
+    _draw_words(path, seed, step, part, stream, a, b)
+    _make_radius(0, a)
+    _turn(0, a, b)
 
 
 @inlined
-def draw_normals(w: Stepper, first: int, pairs: int, stream: int, out: Rows) -> None:
-    """Those of several steps from 2·first on. The processor overlaps the pairs' long chains."""
+def fill_many_normals(seed: int, path: int, first: int, pairs: int, stream: int, out: Rows) -> None:
+    """The pairs of several steps from `first` on, which the processor can work on together."""
     for k in range(pairs):
         pair = offset(out, 2 * k)
-        _draw_words(w.at[PATH], w.seed, first + k, 0, stream, pair, offset(pair, 1))
+        _draw_words(path, seed, first + k, 0, stream, pair, offset(pair, 1))
     for k in range(pairs):
         _make_radius(0, offset(out, 2 * k))
     for k in range(pairs):

@@ -26,11 +26,12 @@ from ...compiler.language import (
     spread_word,
     sqrt,
 )
-from ...compiler.records import LANES, Array, Integers, Lanes, Reals, Rows, rows
+from ...compiler.records import LANES, Array, Integer, Integers, Lanes, Real, Reals, Rows, rows
 from ..assembly import Assembly, Feature, Stage
 from ..grid import TimeGrid
 from ..layout import PART, PATH, STEP
-from .philox import STEPS, draw_normal, short_uniform
+from .draws import STEPS, paired_normal
+from .philox import short_uniform
 from .starts import Starts, new_starts
 
 _MOST_KNOTS = 256
@@ -48,12 +49,17 @@ class Sobol(Starts):
     knots: int
     knot_steps: Integers  # in time order, after a first knot at 0
     knot_times: Reals
-    order: Integers  # a knot and its two neighbours, in the order in which they are set
-    weights: Reals  # for each of those: the later neighbour's share, and the std
+    # These five are in the order in which the knots are set, each between two that already are.
+    knot_in_turn: Integers
+    knot_before: Integers
+    knot_after: Integers
+    share_of_after: Reals  # in the knot's mean
+    knot_std: Reals
     knot_row: int
     spare_row: int
-    ahead: Integers  # [the next knot]
-    bridge: Reals  # [this step's share of the way there, and its std]
+    next_knot: Integer
+    step_share: Real  # this step's share of the way there
+    step_std: Real
 
 
 def _normal_ratio(s: Array) -> Array:
@@ -95,42 +101,50 @@ def set_knots(w: Sobol, x: Rows, h: float) -> None:
     """Starts and parameters take the first dimensions. Then the noises take turns at each knot."""
     dimension, n = 0, w.noises
     for i in range(w.count):
-        value = spread(w.laws[3 * i])
-        if w.laws[3 * i + 1]:
+        value = spread(w.locations[i])
+        if w.scales[i]:
             u = scrambled(w, dimension)
-            value += w.laws[3 * i + 1] * (u if w.laws[3 * i + 2] else normal_of(u))
+            value += w.scales[i] * (u if w.is_uniform[i] else normal_of(u))
             dimension += 1
         x[w.targets[i]] = value
     W = offset(x, w.knot_row)
     for k in range(w.knots):
-        knot, before, after = w.order[3 * k], w.order[3 * k + 1], w.order[3 * k + 2]
+        knot, before, after = w.knot_in_turn[k], w.knot_before[k], w.knot_after[k]
         for j in range(n):
-            line = W[before * n + j] + w.weights[2 * k] * (W[after * n + j] - W[before * n + j])
-            W[knot * n + j] = line + w.weights[2 * k + 1] * normal_of(scrambled(w, dimension))
+            line = W[before * n + j] + w.share_of_after[k] * (W[after * n + j] - W[before * n + j])
+            W[knot * n + j] = line + w.knot_std[k] * normal_of(scrambled(w, dimension))
             dimension += 1
 
 
-def aim(w: Sobol, x: Rows, h: float) -> None:
-    if w.at[PART] == 0:
-        step = w.at[STEP]
-        knot = w.ahead[0] = 1 if step == 0 else w.ahead[0] + (w.knot_steps[w.ahead[0]] == step)
-        left = w.knot_times[knot] - w.start.clock[0]
-        share = 1.0 if w.knot_steps[knot] == step + 1 else w.whole[0] / left
-        w.bridge[0], w.bridge[1] = share, math.sqrt(w.whole[0] * (1 - share))
+def aim_at_next_knot(w: Sobol, x: Rows, h: float) -> None:
+    """Once for all paths: the Brownian bridge from the step's start to the next knot."""
+    if w.at[PART] > 0:
+        return
+    step = w.at[STEP]
+    if step == 0:
+        w.next_knot[0] = 1
+    elif step == w.knot_steps[w.next_knot[0]]:
+        w.next_knot[0] += 1
+    knot = w.next_knot[0]
+    left = w.knot_times[knot] - w.start.clock[0]
+    share = 1.0 if w.knot_steps[knot] == step + 1 else w.whole[0] / left
+    w.step_share[0], w.step_std[0] = share, math.sqrt(w.whole[0] * (1 - share))
 
 
 def increments(w: Sobol, x: Rows, h: float) -> None:
     """At a step's first part, set dW for the whole step."""
-    knot = w.ahead[0]
+    if w.at[PART] > 0:
+        return
+    knot = w.next_knot[0]
     count = w.at[STEP] - (knot - 1)  # of the normals so far: a step onto a knot needs none
-    for j in range(w.noises if w.at[PART] == 0 else 0):
-        dW = w.bridge[0] * (x[w.knot_row + knot * w.noises + j] - x[w.wiener_row + j])
-        if w.bridge[0] < 1.0:
+    for j in range(w.noises):
+        dW = w.step_share[0] * (x[w.knot_row + knot * w.noises + j] - x[w.wiener_row + j])
+        if w.step_share[0] < 1.0:
             spare = offset(x, w.spare_row + j)
             if count & 1:
-                dW += w.bridge[1] * spare[0]
+                dW += w.step_std[0] * spare[0]
             else:
-                dW += w.bridge[1] * draw_normal(w, count >> 1, 0, STEPS + j, spare)
+                dW += w.step_std[0] * paired_normal(w, count >> 1, 0, STEPS + j, spare)
         w.dW[j] = dW
         x[w.wiener_row + j] += dW
 
@@ -172,13 +186,15 @@ def _knots(grid: TimeGrid, count: int) -> dict[str, Any]:
     times, order = np.append(steps[:-1] * grid.dt, grid.t_end), np.searchsorted(steps, order)
     t, before, after = times[order[1:]].T
     share = (t - before) / (after - before)
-    weights = np.array([[0, *share], np.sqrt([grid.t_end, *(share * (after - t))])]).T.copy()
     return {
         "knots": len(order),
         "knot_steps": steps,
         "knot_times": times,
-        "order": order.astype(np.int64),
-        "weights": weights,
+        "knot_in_turn": order[:, 0].astype(np.int64),
+        "knot_before": order[:, 1].astype(np.int64),
+        "knot_after": order[:, 2].astype(np.int64),
+        "share_of_after": np.array([0.0, *share]),
+        "knot_std": np.sqrt([grid.t_end, *(share * (after - t))]),
     }
 
 
@@ -195,11 +211,9 @@ def install(assembly: Assembly) -> None:
         **knots,
         knot_row=assembly.claim_for_draws(n * (knots["knots"] + 1)),
         spare_row=assembly.claim_for_draws(n),
-        ahead=np.zeros(1, np.int64),
-        bridge=np.zeros(2),
     )
     assembly.begin.append(Stage(set_knots, workspace))
-    assembly.draw.append(Stage(aim, workspace, is_whole=True))
+    assembly.draw.append(Stage(aim_at_next_knot, workspace, is_whole=True))
     assembly.draw.append(Stage(increments, workspace))
 
 

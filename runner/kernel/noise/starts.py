@@ -14,20 +14,27 @@ class Starts(Stepper):
     """The states, and then the model's standard draws. A way of sampling fills their rows."""
 
     count: int
-    targets: Integers
-    laws: Reals  # location, scale and 1 if uniform, for each
-    drawn_row: int
+    targets: Integers  # the row of each
+    locations: Reals  # each is its location, plus its scale times a standard normal or uniform
+    scales: Reals
+    is_uniform: Integers
+    drawn_row: int  # the first of the random parameters, which are formulas of the draws
 
 
 def new_starts(assembly: Assembly) -> Starts:
     model, rows = assembly.model, assembly.compiled.rows
-    laws = [(s.location, 0 if s.formula else s.scale, s.law == "uniform") for s in model.start]
-    laws += [(0, 1, is_uniform) for is_uniform in model.draws]
+    starts, draws = model.start, len(model.draws)
     return assembly.workspace(
         Starts,
-        count=len(laws),
+        count=len(starts) + draws,
         targets=np.array([*rows["state"], *rows["draw"]], np.int64),
-        laws=np.array(laws, float),
+        locations=np.array([start.location for start in starts] + [0] * draws, float),
+        scales=np.array(
+            [0 if start.formula else start.scale for start in starts] + [1] * draws, float
+        ),
+        is_uniform=np.array(
+            [*(start.law == "uniform" for start in starts), *model.draws], np.int64
+        ),
         drawn_row=rows["drawn"].start,
     )
 

@@ -1,7 +1,8 @@
 """The explicit Milstein step, and a model's closed form in the shape of a step.
 
-`ml` has weak order 1, and strong order 1 where the noise commutes. It is the cheapest step, and it
-blows up on stiff or lightly damped models unless the step is small.
+`ml` (Milstein, 1974) has weak order 1, and strong order 1 where the noise commutes. It is the
+cheapest step, with one evaluation of each coefficient. Pick it unless the model is stiff or lightly
+damped, where it blows up if the step is not small.
 """
 
 from dataclasses import dataclass

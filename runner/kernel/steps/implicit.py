@@ -1,7 +1,9 @@
 """The semi-implicit and implicit Milstein steps, by a damped Newton's method.
 
-`siml` takes the drift at the step's end, and `iml` the noise too. Their orders are those of `ml`.
-They stay stable on stiff models, but damp oscillations that should last.
+`siml` takes the drift at the step's end, and `iml` the noise too (Kloeden and Platen, 1992, §12.2;
+Tian and Burrage, 2001). Both have weak order 1, and strong order 1 where the noise commutes. A step
+costs a few evaluations of the drift and at least one banded factorisation. Pick them for stiff
+models, on which they stay stable; they damp oscillations that should last.
 """
 
 import math
@@ -18,7 +20,7 @@ from ...compiler.language import (
 )
 from ...compiler.records import Lanes, Mask, Rows
 from ..assembly import Assembly, Stage
-from ..layout import evaluate
+from ..layout import evaluate, no_paths
 from .banded import factor, set_identity, solve
 from .milstein import double_integral, evaluate_step_terms, noise_term
 from .relaxation import relax
@@ -153,7 +155,7 @@ def _scale_by_next_step(w: Implicit) -> None:
 def _converges_plainly(w: Implicit, dW: Rows, h: float) -> bool:
     """The usual case of `_newton`, which needs no masks: every step of every path succeeds."""
     n, y, matrices, needs_matrix = w.newton, w.y, 0, True
-    going, size = n.near_step, n.far_step  # free, since nothing is damped
+    going, size = n.is_going, n.step_size
     going[0] = 1.0
     for _ in range(_ITERATIONS):
         if needs_matrix:
@@ -169,7 +171,7 @@ def _converges_plainly(w: Implicit, dW: Rows, h: float) -> bool:
         still = where(smaller(excess, rest - _TOLERANCE) <= 0.0, 0.0, going[0])
         for i in range(w.states):
             y[i] = (y[i] + going[0] * n.step[i]) + (going[0] - still) * n.next_step[i]
-        if not any_above(still + 0.0 * rest, 0.0):
+        if not any_above(still + 0.0 * rest, 0.0):  # the product keeps a NaN from passing
             return True
         needs_matrix = any_above(still * rest, _FAST * size[0])
         if needs_matrix and any_above(still * rest, 0.5 * size[0]):
@@ -184,7 +186,7 @@ def _newton(w: Implicit, dW: Rows, h: float, unsolved: Mask, patience: int) -> M
 
     A path is given up once it needs more than `patience` damped steps, slides apart.
     """
-    n, y, given_up, matrices = w.newton, w.y, unsolved & ~unsolved, 0
+    n, y, given_up, matrices = w.newton, w.y, no_paths(), 0
     slides = damped = spread(0.0)
     size = rest = spread(math.inf)
     for _ in range(_ITERATIONS):
@@ -215,7 +217,7 @@ def _newton(w: Implicit, dW: Rows, h: float, unsolved: Mask, patience: int) -> M
             slides += where(slide < math.inf, 1.0, 0.0)
             damped += where(failed & ~(slide < math.inf), 1.0, 0.0)
             settled |= (slide <= _TOLERANCE) | (slides >= _SLIDES)
-            w.on_jump[0] = where(slide < math.inf, 1.0, w.on_jump[0])
+            w.may_be_on_jump[0] = where(slide < math.inf, 1.0, w.may_be_on_jump[0])
         for i in range(w.states):
             y[i] = where(unsolved, n.trial[i] + where(done, n.next_step[i], 0.0), y[i])
         unsolved &= ~settled
@@ -237,12 +239,12 @@ def _mark_jumps(w: Implicit, dW: Rows, h: float) -> None:
     implicit_residual(w, w.y, dW, h, n.residual)
     for i in range(w.states):
         size = abs(n.base[i]) + abs(w.y[i]) + abs(h * w.end.g.values[i])
-        w.on_jump[1 + i] = where(abs(n.residual[i]) > 1e-6 * size, w.on_jump[0], 0.0)
+        w.is_on_jump[i] = where(abs(n.residual[i]) > 1e-6 * size, w.may_be_on_jump[0], 0.0)
 
 
 @compiled
 def _solve_with_care(w: Implicit, x: Rows, dW: Rows, h: float) -> None:
-    finite = spread(0.0) == 0.0
+    finite = ~no_paths()
     _start_again(w, x, dW, h, finite)
     for i in range(w.states):
         finite &= abs(w.newton.residual[i]) < math.inf
@@ -256,17 +258,17 @@ def _solve_with_care(w: Implicit, x: Rows, dW: Rows, h: float) -> None:
         if attempt == 0:
             _start_again(w, x, dW, h, unsolved)
             tried, unsolved = unsolved, relax(w, dW, h, unsolved)
-            w.on_jump[0] = where(tried & ~unsolved, 1.0, w.on_jump[0])
+            w.may_be_on_jump[0] = where(tried & ~unsolved, 1.0, w.may_be_on_jump[0])
             if not anywhere(unsolved):
                 break
         _start_again(w, x, dW, h, unsolved)
         patience = _UNDAMPED if attempt == 0 else _ITERATIONS
-    if anywhere(w.on_jump[0] != 0.0):
+    if anywhere(w.may_be_on_jump[0] != 0.0):
         _mark_jumps(w, dW, h)
     w.unsolved[0] = where(unsolved, 1.0, 0.0)
     w.y[0] = where(unsolved, math.nan, w.y[0])
     if anywhere(~finite):  # as where the drift has a pole at the step's end
-        x[w.simpler_row] += where(~finite & (x[w.fate_row] == 0.0), 1.0, 0.0)
+        x[w.simpler_row] += where(~finite & (x[w.loss_row] == 0.0), 1.0, 0.0)
         for i in range(w.states):
             w.y[i] = where(finite, w.y[i], x[i] + h * w.start.g.values[i] + w.S[i])
 
@@ -285,7 +287,7 @@ def implicit(w: Implicit, x: Rows, h: float) -> None:
             S = noise_term(w.end, i, dW, h, -1.0)
         w.newton.known[i] = x[i] if w.noise_moves else x[i] + S
     implicit_residual(w, w.y, dW, h, w.newton.residual)
-    w.on_jump[0] = w.unsolved[0] = 0.0
+    w.may_be_on_jump[0] = w.unsolved[0] = 0.0
     if not _converges_plainly(w, dW, h):
         _solve_with_care(w, x, dW, h)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ...compiler.language import anywhere, call, compiled, inlined, larger, offset, spread, where
+from ...compiler.language import anywhere, call, compiled, inlined, larger, spread, where
 from ...compiler.records import Lanes, Rows
 from ...compiler.terms import Coefficients, Term
 from ..layout import Stepper, entry_of, evaluate
@@ -34,28 +34,44 @@ def clipped(value: Lanes, cap: Lanes) -> Lanes:
     return where(value > cap, cap, where(value < -cap, -cap, value))
 
 
+@inlined
+def _is_steep(w: Stepper, at: Coefficients, j: int, root_h: float) -> bool:
+    """Whether Lʲfₖ says, on any path, that one step of noise j changes some fₖ many times over."""
+    f, Lf, is_steep = at.f, at.Lf, False
+    for i in range(w.states):
+        for e in range(Lf.first[i], Lf.first[i + 1]):
+            if Lf.along[e] == j:
+                size = abs(entry_of(f, f.noise, i, Lf.noise[e]))
+                is_steep |= anywhere(root_h * abs(Lf.values[e]) > _STEEP * size)
+    return is_steep
+
+
+@inlined
+def _f_along_noise(w: Stepper, f: Term, x: Rows, j: int, dW: float, values: Rows) -> None:
+    for i in range(w.states):
+        w.probe[i] = x[i] + dW * entry_of(f, f.noise, i, j)
+    call(f.code, f.clock, w.probe, values)
+
+
 @compiled
 def limit_steep_noise(w: Stepper, at: Coefficients, x: Rows, h: float) -> None:
-    """Beside the zero of a root, Lʲfₖ is far more than fₖ really changes as noise j moves x."""
-    f, Lf, root = at.f, at.Lf, math.sqrt(h)
+    """Beside the zero of a root, Lʲfₖ is far more than fₖ really changes as noise j moves x.
+
+    So it is clipped, by the largest fₖ within one standard deviation of that noise's step.
+    """
+    f, Lf, root_h = at.f, at.Lf, math.sqrt(h)
     for j in range(w.noises):
-        is_steep = False
+        if not _is_steep(w, at, j, root_h):
+            continue
+        _f_along_noise(w, f, x, j, -root_h, w.f_behind)
+        _f_along_noise(w, f, x, j, root_h, w.f_ahead)
         for i in range(w.states):
-            for e in range(Lf.first[i], Lf.first[i + 1]):
-                if Lf.along[e] == j:
-                    size = abs(entry_of(f, f.noise, i, Lf.noise[e]))
-                    is_steep |= anywhere(root * abs(Lf.values[e]) > _STEEP * size)
-        for side in range(2 * is_steep):
-            for i in range(w.states):
-                w.probe[i] = x[i] + (2 * side - 1) * root * entry_of(f, f.noise, i, j)
-            call(f.code, f.clock, w.probe, offset(w.nearby, side * f.count))
-        for i in range(w.states * is_steep):
             for e in range(Lf.first[i], Lf.first[i + 1]):
                 for k in range(f.first[i], f.first[i + 1]):
                     if Lf.along[e] == j and f.noise[k] == Lf.noise[e]:
-                        size = larger(abs(w.nearby[k]), abs(f.values[k]))
-                        size = larger(abs(w.nearby[f.count + k]), size)
-                        Lf.values[e] = clipped(Lf.values[e], _STEEP / root * size)
+                        size = larger(abs(w.f_behind[k]), abs(f.values[k]))
+                        size = larger(abs(w.f_ahead[k]), size)
+                        Lf.values[e] = clipped(Lf.values[e], _STEEP / root_h * size)
 
 
 @inlined

@@ -5,6 +5,7 @@ It needs no slope, so a square root's zero does not mislead it, and it stops at 
 
 from ...compiler.language import anywhere, compiled, inlined, where
 from ...compiler.records import Lanes, Mask, Rows
+from ..layout import no_paths
 from .residual import Implicit, implicit_residual
 
 _TOLERANCE = 1e-12  # of a state's size
@@ -58,7 +59,7 @@ def relax(w: Implicit, dW: Rows, h: float, unsolved: Mask) -> Mask:
     going = unsolved
     for _ in range(_SWEEPS):
         unsolved &= ~going
-        moved = going & ~going
+        moved = no_paths()
         for i in range(w.states):
             moves, fails = _settle(w, dW, h, i, going)
             moved, unsolved, going = moved | moves, unsolved | fails, going & ~fails

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compiler.compiled import entry_states
 from ...compiler.language import compiled
-from ...compiler.records import Record, Rows, rows
+from ...compiler.records import ByState, Record, Row, Rows, rows
 from ...compiler.terms import Term
 from ..layout import Stepper, evaluate
 from .banded import Band
@@ -17,19 +17,22 @@ from .milstein import noise_term
 class Newton(Record):
     """Vectors over the states. A `step` is −M⁻¹ times a residual."""
 
+    states: int
     matrix: Band
-    base: Rows  # x, and any explicit noise
-    known: Rows  # all of the new state that does not depend on it
-    weight: Rows  # 1 / the size of each state
-    residual: Rows
-    step: Rows
-    trial: Rows
-    next_step: Rows
-    near_step: Rows  # at the two ends of a line search's bracket
-    far_step: Rows
-    probe: Rows
-    probe_residual: Rows
-    probe_step: Rows
+    base: ByState  # x, and any explicit noise
+    known: ByState  # all of the new state that does not depend on it
+    weight: ByState  # 1 / the size of each state
+    residual: ByState
+    step: ByState
+    trial: ByState
+    next_step: ByState
+    near_step: ByState  # at the two ends of a line search's bracket
+    far_step: ByState
+    probe: ByState
+    probe_residual: ByState
+    probe_step: ByState
+    is_going: Row  # 1 for the paths that have not yet converged
+    step_size: Row  # the squared length of their last step
 
 
 @dataclass(eq=False)
@@ -52,7 +55,7 @@ def new_newton(m: int, derivatives: list[Term]) -> Newton:
         swaps=rows(m * lower),
         swapped=np.zeros(m, np.int64),
     )
-    return Newton(matrix, *(rows(m) for _ in list(Newton.hints)[1:]))
+    return Newton.new(states=m, matrix=matrix)
 
 
 @compiled

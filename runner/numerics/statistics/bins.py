@@ -4,6 +4,7 @@ import ctypes
 
 import numpy as np
 
+from ...compiler.checks import address_of
 from ...compiler.language import offset
 from ...compiler.records import LANES, Array, Integers, Reals
 from ...kernel.linking import address
@@ -153,4 +154,4 @@ def count_into(
         np.zeros(LANES, np.int64),
     )
     assert all(array.flags.c_contiguous for array in arrays)
-    _COUNT(compile_counting())(*(array.ctypes.data for array in arrays))
+    _COUNT(compile_counting())(*(address_of(array) for array in arrays))

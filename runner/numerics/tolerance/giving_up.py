@@ -1,10 +1,11 @@
 """Why a search cannot go on, and the best estimate that it leaves."""
 
+from ..plan import power_below
 from .actions import Cause, Final, Step, Stop
 from .approaches import open_approaches
 from .evidence import Evidence
 from .options import level_needed
-from .problem import PILOT_PATHS, power_below
+from .problem import PILOT_PATHS
 
 _MARGIN = 2  # on a forecast, in the advice on a budget
 _LAST_RESORT_SHARE = 1e-3  # of the budget, unless half the work so far is more

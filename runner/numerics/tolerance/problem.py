@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...compiler.records import LANES
 from ...kernel.grid import TimeGrid
-from ..plan import Plan
+from ..plan import Plan, power_below
 from .goal import Goal
 from .smoothness import Forcing, Orders, orders_of
 
@@ -74,11 +74,6 @@ class Problem:
     @property
     def can_add_paths(self) -> bool:
         return self.is_random and self.is_free("ensemble")
-
-
-def power_below(count: float) -> int:
-    """The largest power of 2 that is at most `count`, or 1."""
-    return 1 << max(int(min(count, 1e30)).bit_length() - 1, 0)
 
 
 def problem_of(asked: Plan, goal: Goal) -> Problem:

@@ -10,18 +10,22 @@ import numpy as np
 
 from ....models.language.expressions import is_event
 from ...compiler.records import Array, Mask
-from ..comparison import estimate_of, influences_of
+from ..comparison import estimate_of, influences_of, paired_difference
 from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
 from ..totals import Totals
 from .smoothness import has_jump, has_kink, is_aimed_at_one_side
 
+_MEAN, _STD = 0, 1  # the kinds of measure
 _STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
 _FEW_EFFECTIVE = 0.05  # of the paths
 _NO_HITS = 3.0  # over the count of paths: the 95% bound on what none of them met
 _USUAL_SHARE_OF_GROUP, _USUAL_SHARE_OF_PATHS = 0.25, 0.05  # of a variance
-_HEAVY_WIDENING = 2.0
+_FEW_PATHS = 20  # the share of so many is no excess, however small the run
+_PATHS_OVER_GROUP = 2  # an excess in a few paths counts this much more than one in a group
+_WIDENING_PER_SHARE = 4
+_HEAVY_WIDENING = 2.0  # from here on, the tail is called heavy
 _JUMP_OVER_SIZE = 3.0  # what a quantity that jumps is taken to jump by
 _CLEARLY = 6.0  # standard errors
 _SETTLED = 0.1  # of a state's size
@@ -68,7 +72,11 @@ def _have_settled(states: int, coarse: Estimate, fine: Estimate) -> bool:
 class Measures:
     def __init__(self, plan: Plan, targets: tuple[str, ...]) -> None:
         model = plan.model
-        pairs = [(n, kind) for n in targets for kind in (0, 1)[: 1 + (n in model.states)]]
+        pairs = [
+            (name, kind)
+            for name in targets
+            for kind in ((_MEAN, _STD) if name in model.states else (_MEAN,))
+        ]
         self.names = [name for name, _ in pairs]
         self.is_state = np.array([name in model.states for name in self.names])
         self.is_half_seen = np.array([is_aimed_at_one_side(model, name) for name in self.names])
@@ -84,6 +92,7 @@ class Measures:
         return np.asarray(np.stack([of_mean, of_std])[self._kinds, :, self._columns])
 
     def _reduced(self, values: Array) -> Array:
+        """Over time: the RMS for a state, and the last value for an observable."""
         return np.where(self.is_state, np.sqrt(np.square(values).mean(axis=1)), values[:, -1])
 
     @np.errstate(all="ignore")
@@ -121,9 +130,11 @@ class Measures:
 
     def _with_noise(self, reading: Reading, plan: Plan, totals: Totals, fine: Estimate) -> Reading:
         model, role = plan.model, "reference" if plan.is_trial else "main"
-        before, after = (self._picked(*influences_of(plan, totals, r)) for r in ("main", role))
-        stderr, noise = (self._reduced(stderr_of(parts)) for parts in (after, before - after))
-        widening = self._widening(plan, totals, role, after)
+        influences = self._picked(*influences_of(plan, totals, role))
+        difference = paired_difference(plan, totals, "main", role)
+        stderr = self._reduced(stderr_of(influences))
+        noise = self._reduced(self._picked(difference.mean_stderr, difference.std_stderr))
+        widening = self._widening(plan, totals, role, influences)
         std = np.nan_to_num(fine.std[-1, self._columns])
         varies = (fine.std[:, : len(model.states)] > 0).any() or bool(model.events)
         is_constant = (self._kinks | bool(model.events)) & ~self.is_state & (std == 0) & varies
@@ -156,7 +167,13 @@ class Measures:
         return bool((gaps > _CLEARLY * noise + slack).any())
 
     def _widening(self, plan: Plan, totals: Totals, role: str, influences: Array) -> Array:
-        """Where a few paths carry the variance, rarer ones that were not drawn carry more."""
+        """The factor on the sampling bound of each measure. It is 1 unless the tail is heavy.
+
+        The paths form 32 independent groups, whose scatter gives the standard error. If a few
+        paths carry the variance, then rarer ones that were not drawn carry more, and that standard
+        error is usually too small. So the bound grows with the share of the variance that is in
+        one group, or in one lane of one block, beyond what a light tail would put there.
+        """
         squares, moments = np.square(influences), totals.sums[role]
         squares = np.where(self.is_state[:, None], squares.sum(axis=1), squares[:, -1])
         of_group = np.nan_to_num(squares.max(axis=1) / squares.sum(axis=1))
@@ -166,6 +183,6 @@ class Measures:
             of_paths = np.nan_to_num(np.where(self.is_state, overall, at_end)).clip(0, 1)
         excess = np.maximum(
             of_group - _USUAL_SHARE_OF_GROUP,
-            2 * (of_paths - _USUAL_SHARE_OF_PATHS - 20 / plan.paths),
+            _PATHS_OVER_GROUP * (of_paths - _USUAL_SHARE_OF_PATHS - _FEW_PATHS / plan.paths),
         )
-        return np.asarray(1 + 4 * excess.clip(min=0))
+        return np.asarray(1 + _WIDENING_PER_SHARE * excess.clip(min=0))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..comparison import ROUNDING
+from ..plan import power_below
 from ..step_lengths import steps_tried
 from .actions import Cause, Stop
 from .evidence import Evidence
-from .problem import power_below
 from .readings import Reading, is_strongly_tilted
 from .search import Search
 

@@ -1,4 +1,7 @@
-"""A block's simulated reference: computed, or read from where another job of the sweep left it."""
+"""A block's partner runs: computed, or read from where another job of the sweep left them.
+
+Only the frames of the `reference` are shown to statistics. The others give their moments.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +16,7 @@ from .simulator import Simulator, Stopped
 from .totals import Totals
 
 
-class ComputedReference:
+class ComputedPartners:
     """It adds what it computes to the file `record`, and forgets that if there is no room."""
 
     def __init__(self, simulators: dict[str, Simulator], record: Path | None = None) -> None:
@@ -27,9 +30,13 @@ class ComputedReference:
             except OSError:
                 self.record = None
 
-    def advance(self, slots: range, keep: bool) -> Array:
-        if check := self._simulators.get("check"):
-            check.advance(slots, keep=False)
+    def advance(self, slots: range, keep: bool) -> Array | None:
+        """Returns the reference's frames, if there is one."""
+        for role, simulator in self._simulators.items():
+            if role != "reference":
+                simulator.advance(slots, keep=False)
+        if "reference" not in self._simulators:
+            return None
         frames = self._simulators["reference"].advance(slots, keep)
         self._append(lambda file: file.write(frames.data))
         return frames
@@ -42,7 +49,7 @@ class ComputedReference:
         return totals
 
 
-class RecordedReference:
+class RecordedPartners:
     def __init__(self, record: BinaryIO, frame_shape: tuple[int, ...]) -> None:
         self._record, self._shape = record, frame_shape
 
@@ -54,10 +61,13 @@ class RecordedReference:
         return Totals.read(self._record)
 
 
+Partners = ComputedPartners | RecordedPartners
+
+
 @contextmanager
-def shared_reference(
+def shared_partners(
     path: Path, simulators: dict[str, Simulator], frame_shape: tuple[int, ...], stop: Integers
-) -> Iterator[ComputedReference | RecordedReference]:
+) -> Iterator[Partners]:
     """The first job to ask computes the block and records it at `path`. The others wait for it."""
 
     def waiting() -> None:
@@ -69,11 +79,11 @@ def shared_reference(
             temporary = path.with_suffix(".tmp")
             temporary.unlink(missing_ok=True)  # a killed job may have left it
             try:
-                yield (computed := ComputedReference(simulators, temporary))
+                yield (computed := ComputedPartners(simulators, temporary))
                 if computed.record:
                     temporary.replace(path)
             finally:
                 temporary.unlink(missing_ok=True)
             return
     with path.open("rb") as recorded:
-        yield RecordedReference(recorded, frame_shape)
+        yield RecordedPartners(recorded, frame_shape)

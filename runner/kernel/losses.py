@@ -13,8 +13,8 @@ def _lose_failed(w: Stepper, x: Rows) -> None:
     live = abs(log_z) < math.inf
     for i in range(w.states):
         live &= abs(x[i]) <= LARGEST_STATE
-    cause, fate = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED), x[w.fate_row]
-    x[w.fate_row] = where(~live & (fate == 0.0), cause, fate)
+    cause, earlier = where(w.unsolved[0] != 0.0, UNSOLVED, OVERFLOWED), x[w.loss_row]
+    x[w.loss_row] = where(~live & (earlier == 0.0), cause, earlier)
     x[w.log_z_row] = where(live, log_z, math.nan)
     for i in range(w.states):
         x[i] = where(live, x[i], math.nan)

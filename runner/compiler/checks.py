@@ -1,0 +1,57 @@
+"""A build of the kernel that checks every index, for developers: set GCM_CHECK_INDICES=1.
+
+Compiled code sees an array as a bare pointer. In this build it shows each pointer, with the cell
+that it is about to use, to `_check`, which knows where every array lies. That is thousands of times
+slower, so it suits runs of a few steps. The numbers are the same.
+"""
+
+import bisect
+import ctypes
+import os
+import sys
+import threading
+import weakref
+from typing import Any
+
+from numpy.typing import NDArray
+
+IS_ON = os.environ.get("GCM_CHECK_INDICES", "") not in ("", "0")
+SYMBOL = "gcm_check_index"
+EXIT_STATUS = 70
+
+_extents: list[tuple[int, int]] = []  # of the live arrays, as first and end address, in order
+_lock = threading.RLock()
+
+
+def address_of(array: NDArray[Any]) -> int:
+    """For handing an array to compiled code."""
+    first: int = array.ctypes.data
+    if IS_ON:
+        extent = first, first + array.nbytes
+        with _lock:
+            bisect.insort(_extents, extent)
+        weakref.finalize(array, _forget, extent)
+    return first
+
+
+def _forget(extent: tuple[int, int]) -> None:
+    with _lock:
+        _extents.remove(extent)
+
+
+def _is_inside(pointer: int, cell: int, size: int) -> bool:
+    """Whether one array holds both the pointer and the `size` bytes from `cell` on."""
+    lowest, highest = min(pointer, cell), max(pointer, cell + size)
+    with _lock:
+        candidates = bisect.bisect(_extents, (lowest, sys.maxsize))
+        return any(_extents[k][1] >= highest for k in reversed(range(candidates)))
+
+
+def _check(pointer: int, cell: int, size: int, function: bytes) -> None:
+    if not _is_inside(pointer, cell, size):
+        print(f"An index is out of range in {function.decode()}", file=sys.stderr, flush=True)
+        os._exit(EXIT_STATUS)  # compiled code cannot be unwound
+
+
+_CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, ctypes.c_char_p)(_check)
+CHECK_ADDRESS = ctypes.cast(_CALLBACK, ctypes.c_void_p).value

@@ -1,0 +1,75 @@
+"""The kernel, built so that it checks every index."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from support import command, model_file, summary_in
+
+from gcm.runner.compiler.checks import EXIT_STATUS
+
+pytestmark = pytest.mark.slow
+
+# Three states with noises that do not commute, a root, a random start and a random parameter.
+SMOOTH = """
+    parameters: {k: "uniform(1, 2)"}
+    states: {x: "normal(1, 0.1)", y: 0.5, z: 1}
+    drift: {x: "y - x^3", y: "-k*x - 40*y", z: "x - 200*z*abs(z)"}
+    diffusion: {a: {x: "0.3*y"}, b: {x: 0.1, y: "0.2*x"}, c: {z: "0.2*sqrt(abs(z))"}}
+    observables: {high: "peak(x)", area: "integral(y^2)", when: "min(first(x < 0.9), 1)"}
+    dt: 0.125
+    t_end: 0.375
+"""
+EVENTFUL = """
+    states: {x: 0.1, v: -1, y: 0.05}
+    drift: {x: v, v: "-9.8 - v^3", y: "-y"}
+    diffusion: {a: {v: 0.3}, b: {y: 1}}
+    walls: {y: [0, 1]}
+    events:
+      bounce: {when: "x < 0", set: {v: "-0.5*v"}}
+      kick: {rate: 3, set: {v: "v + normal(0, 1)", y: "y*uniform(0, 1)"}}
+      stop: {when: "y > 0.6", stop: true}
+    observables: {both: "ever((x > 0.05)*(y > 0.3))", kicks: "count(kick)", top: "peak(y)"}
+    dt: 0.125
+    t_end: 0.25
+"""
+
+
+@pytest.fixture(autouse=True)
+def checked(monkeypatch):
+    monkeypatch.setenv("GCM_CHECK_INDICES", "1")
+
+
+@pytest.mark.parametrize(
+    "model, settings",
+    [
+        (SMOOTH, "scheme=gciml reference=none measure.distribution=true"),
+        (SMOOTH, "scheme=gceml correction=parabolic sampling=sobol reference.refine=2"),
+        (SMOOTH, "scheme=gceml correction=kushner reference=none"),
+        (None, "model=duffing_holmes scheme=gceml correction=weights dt=0.1 t_end=0.3"),
+        (EVENTFUL, "scheme=gceml reference=none"),
+        (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
+    ],
+)
+def test_no_index_leaves_its_array(model, settings):
+    if model:
+        settings += f" model={model_file(model)}"
+    # A whole block, so that the last pack's rows end where the array does.
+    command(f"{settings} ensemble=128 plots=false threads=1 out=run")
+    assert summary_in("run")["lost_paths"] == 0
+
+
+def test_an_index_past_the_end_is_caught():
+    script = """
+import numpy as np
+from gcm.runner.numerics.moments import MomentTally
+tally = MomentTally(columns=1, paths=32, slots=1, weighted=False)
+frames = np.zeros((2, 1, 1, 32))
+tally.add(range(1), [frames[:1]], frames[:1])
+print("one slot fits", flush=True)
+tally.add(range(2), [frames], frames)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
+    assert (done.returncode, done.stdout) == (EXIT_STATUS, b"one slot fits\n")
+    assert b"out of range in _whole_moments" in done.stderr
