@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from ... import models
 from ...models.digest import digest
+from .locks import locked
 
 _on_build: ContextVar[Callable[[], None]] = ContextVar("on_build", default=lambda: None)
 _LOCK_PATIENCE_SECONDS = 300
@@ -87,10 +89,15 @@ def build_unless_taken(key: str, build: Callable[[], bytes]) -> None:
 
 
 def _lock(key: str, patience: float) -> AbstractContextManager[object]:
-    from filelock import FileLock
+    """Entering it raises TimeoutError once it has waited for `patience` seconds."""
+    deadline = time.monotonic() + patience
+
+    def waiting() -> None:
+        if time.monotonic() >= deadline:
+            raise TimeoutError
 
     cache_folder().mkdir(parents=True, exist_ok=True)
-    return FileLock(cache_folder() / f"{key}.lock", patience)
+    return locked(cache_folder() / f"{key}.lock", waiting)
 
 
 def _read_or_build(key: str, build: Callable[[], bytes]) -> bytes:

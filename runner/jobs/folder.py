@@ -76,7 +76,7 @@ def claimed(folder: Path, config: Mapping[str, Any], words: list[str]) -> Iterat
     with ExitStack() as stack:
         with _writable(folder):
             (folder / HYDRA).mkdir(parents=True, exist_ok=True)
-            stack.enter_context(locked(folder / HYDRA / "lock", busy))
+            stack.enter_context(locked(folder / HYDRA / "lock", in_use=busy))
             if not _holds_this_run(folder, config):
                 shutil.rmtree(folder / PARTIAL, ignore_errors=True)
                 write_config(folder, config)

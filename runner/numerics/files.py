@@ -1,9 +1,13 @@
 """Files that other processes may see, or that a kill may interrupt."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from ..compiler.locks import locked
+
+__all__ = ["locked", "whole_file"]
 
 
 @contextmanager
@@ -21,20 +25,3 @@ def whole_file(path: Path, durable: bool = False) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
-
-
-@contextmanager
-def locked(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
-    """Hold a lock that ends with its process. `waiting` is called while another holds it."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(path)
-    while not lock.is_locked:
-        try:
-            lock.acquire(timeout=0.2, poll_interval=0.01)
-        except Timeout:
-            waiting()
-    try:
-        yield
-    finally:
-        lock.release()
