@@ -236,6 +236,13 @@ def _one_sided(findings: Findings) -> Iterator[str]:
 def _inputs(settings: Settings) -> Iterator[str]:
     for name, signal in settings.model.inputs.items():
         yield from (f"The input {name} {note}" for note in signal.notes)
+        if signal.times[0] >= settings.t_end or signal.times[-1] <= 0:
+            yield Doubt(
+                f"The input {name} is 0 throughout: its samples run from t={signal.times[0]:g} to"
+                f" {signal.times[-1]:g}, and the run from 0 to {settings.t_end:g}. Shift its times"
+                " to start at 0, or correct `time`, `time_scale` or t_end."
+            )
+            continue
         if settings.t_end > signal.times[-1] * (1 + 1e-9):
             yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
         if signal.times[0] > settings.dt:

@@ -128,3 +128,11 @@ def test_a_run_with_an_input_is_repeated_from_its_result_alone():
     command("--repeat first/result.h5 plots=false out=second")
     np.testing.assert_array_equal(load("first").trajectories, load("second").trajectories)
     assert Path("first/observables.png").exists()
+
+
+@pytest.mark.parametrize(("start", "overlaps"), [(20, False), (1, False), (-5, False), (0.5, True)])
+def test_an_input_that_the_run_never_meets_puts_the_answer_in_doubt(start, overlaps):
+    Path("a.csv").write_text(f"time,a\n{start},0\n{start + 2},1\n{start + 5},0\n")
+    model = {"inputs": {"a": "a.csv"}, "states": {"x": 0}, "drift": {"x": "a"}}
+    summary = run(model=model, dt=0.125, t_end=1, reference="none").summary
+    assert ("is 0 throughout" in (summary["doubt"] or "")) != overlaps

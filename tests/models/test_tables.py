@@ -206,3 +206,37 @@ def test_the_report_describes_each_input():
     assert line + "time in column 2 (time (ms)), values in column 3 (acc), lines 2-4" in report
     assert "`time_scale: 0.001`" in summary_in("first")["notes"][0]
     assert line + "the stored samples" in command("--repeat first out=second").stdout
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Frequency (Hz), PSD", "Hz,g^2/Hz", "freq_hz,psd", "FreqHz,psd", "f,S", "f [1/s],S"),
+        *("omega,S", "ω (rad/s),S", "x (rad/s),S", "Period (s),Sa (g)", "wavenumber,E"),
+        *("k (1/m),E", "x,y\nkHz,V", "Fréquence,DSP", "# frequency,psd", "Title\nf_Hz,psd"),
+    ],
+)
+def test_a_spectrum_is_no_time_history(header):
+    with pytest.raises(InputError, match=r"is a spectrum.*`time: 1`"):
+        read(f"{header}\n{PLAIN}")
+    assert read(f"{header}\n{PLAIN}", time=1).times.tolist() == TIMES
+
+
+def test_a_spectrum_with_numbered_rows_is_refused():
+    with pytest.raises(InputError, match="column 2 is headed 'Hz'"):
+        read("n,Hz,PSD\n" + rows("{n},{t},{v}"), column="PSD")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Frequency (Hz),time\n" + rows("{v},{t}"), {}),
+        ("x,omega (rad/s)\n" + PLAIN, {}),
+        ("Time period,a\n" + PLAIN, {}),
+        ("seconds at 2 Hz,a\n" + PLAIN, {}),
+        ("Frequency (Hz)\n" + SINGLE, {"dt": 0.5}),
+    ],
+)
+def test_a_history_of_a_frequency_is_read(text, options):
+    found = read(text, **options)
+    assert (found.times.tolist(), found.values.tolist()) == (TIMES, VALUES)

@@ -11,7 +11,7 @@ from ..signals import Array, is_even
 from .clocks import is_date, is_stamp
 from .header import Header
 from .layout import Layout
-from .names import hints_at_time, is_counter, is_time, matching, seconds_in
+from .names import hints_at_time, is_counter, is_spectral, is_time, matching, seconds_in
 from .statements import stated_steps
 
 
@@ -157,7 +157,10 @@ class Columns:
         rivals = [i for i in others if i != self._asked and self._rises(i)]
         hinted = [i for i in rivals if self._hints(i)]
         if hinted and (self._numbers_the_rows(first) or not self._rises(first)):
+            self._refuse_spectrum(hinted[0])
             return self._only(hinted)
+        for column in [first, *rivals[:1]] if self._numbers_the_rows(first) else [first]:
+            self._refuse_spectrum(column)
         if self._hints(first):
             rivals = hinted
         elif is_even(self._sample(first)) and not self._counts(first):
@@ -173,6 +176,16 @@ class Columns:
                 f" with `column`, or `time: {time + 1}` if it is time"
             )
         return time
+
+    def _refuse_spectrum(self, column: int) -> None:
+        """Frequencies rise as times do, so only the header tells the two apart."""
+        units = (cells[column] for cells in self._header.under if column < len(cells))
+        if heading := next(filter(is_spectral, (self._header.name(column), *units)), None):
+            raise InputError(
+                f"column {column + 1} is headed {quoted(heading)}, so this is a spectrum, and an"
+                " input must be a time history; give a record of times and values, or"
+                f" `time: {column + 1}` if that column is time"
+            )
 
     def _hints(self, column: int) -> bool:
         units = (cells[column] for cells in self._header.under if column < len(cells))

@@ -23,6 +23,16 @@ _COUNTERS = (
     "|n|i|k|nr|no|num|number|idx|id|index|line|seq|sequence|unnamed 0"
     "|(?:sample|scan|point|record|frame|row)s?(?: (?:no|nr|number|index|id))?"
 )
+# What a spectrum is tabulated against: a word of the name, the whole name, or a unit.
+_SPECTRAL_WORDS = (
+    r"freq|freqs|frequency|frequencies|frequenz|fr[ée]quence|frequ[eê]ncia|frecuencia|frequenza"
+    r"|частота|频率|omega|ω|periods?|p[ée]riode|wave ?(?:number|length)s?"
+)
+_SPECTRAL_SYMBOLS = "f|fn|w|wn|tn"
+_SPECTRAL_UNITS = (
+    r"(?<![\d.])(?<!\d )(?<![a-z])(?:[kmg]?(?:hz|hertz)|cps|cpm|rpm)\b"  # not "at 100 Hz"
+    r"|(?<![a-z\d])(?:rad|radians?|cycles?|1) ?(?:/|_|per) ?(?:s|sec|second|c?m)\b"
+)
 
 
 def _words(name: str) -> str:
@@ -42,6 +52,16 @@ def hints_at_time(name: str) -> bool:
     words = _words(name)
     return bool(re.search(rf"\b(?:{TIME})(?![a-z])|^t\b", words)) or (
         len(words) > 1 and seconds_in(words) is not None
+    )
+
+
+def is_spectral(name: str) -> bool:
+    """Whether a name or a unit is that of a frequency, a period or a wavenumber."""
+    words = _words(name)
+    return not re.search(rf"\b(?:{TIME})\b", words) and bool(
+        re.search(rf"\b(?:{_SPECTRAL_WORDS})\b", words)
+        or re.fullmatch(_SPECTRAL_SYMBOLS, re.split(r"[(\[]", name)[0].strip().lower())
+        or re.search(_SPECTRAL_UNITS, plain(name[:200]).lower())
     )
 
 
