@@ -1,33 +1,39 @@
 """Correlated noises, as mixtures of independent ones."""
 
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, inside
-from .language.document import Document
+from .errors import InputError, inside, quoted
 from .language.expressions import ZERO, Expression, apply, constant, substituted, variable
 from .language.scope import Scope, mapping
 
 _ROUNDING = 1e-12
 
+Pair = tuple[int, int, Any]  # two noises, and their correlation as it was written
+
 
 class Mixing:
     """Noise j is Σₖ factor[j, k] times the independent noise k. `factor` is lower triangular."""
 
-    def __init__(self, section: Document, noises: list[str], scope: Scope) -> None:
+    def __init__(self, section: Any, noises: list[str], scope: Scope) -> None:
+        """`section` is the model's `correlation`: pairs by name, or a whole matrix."""
         matrix, linked = np.eye(len(noises)), np.eye(len(noises))
-        for first, row in section.items():
-            with inside(f"correlation.{first}"):
-                entries = mapping(row, noises, "noise")
-            for second, value in entries.items():
-                i, j = noises.index(first), noises.index(second)
-                with inside(f"correlation.{first}.{second}"):
-                    if not -1 <= (rho := scope.number(value)) <= 1:
-                        raise InputError(f"is {rho:g}; a correlation lies from -1 to 1")
-                    if linked[i, j] and matrix[i, j] != rho:
-                        raise InputError(f"is {rho:g}, but must be {matrix[i, j]:g}; remove it")
-                matrix[i, j] = matrix[j, i] = rho
-                linked[i, j] = linked[j, i] = 1
+        is_matrix = isinstance(section, list)
+        pairs = (
+            _matrix_pairs(section, noises, scope) if is_matrix else _named_pairs(section, noises)
+        )
+        for i, j, value in pairs:
+            with inside(f"correlation.{noises[i]}.{noises[j]}"):
+                if not -1 <= (rho := scope.number(value)) <= 1:
+                    raise InputError(f"is {rho:g}; a correlation lies from -1 to 1")
+                if linked[i, j] and matrix[i, j] != rho:
+                    raise InputError(f"is {rho:g}, but must be {matrix[i, j]:g}; remove it")
+            matrix[i, j] = matrix[j, i] = rho
+            linked[i, j] = linked[j, i] = 1
         if section and (lowest := np.linalg.eigvalsh(matrix)[0]) < -len(noises) * _ROUNDING:
             raise InputError(
                 "correlation: no noises can have these correlations, since their matrix is not"
@@ -80,6 +86,47 @@ class Mixing:
             )
             noises[key] = apply("+", noises.get(key, ZERO), part)
         return substituted(value, noises)
+
+
+def _named_pairs(section: Any, noises: list[str]) -> Iterator[Pair]:
+    with inside("correlation"):
+        if not isinstance(section, dict | None):
+            raise InputError("expected pairs of noises, as in {W1: {W2: 0.5}}, or a matrix")
+        rows = mapping(section, noises, "noise")
+    for first, row in rows.items():
+        with inside(f"correlation.{first}"):
+            if not isinstance(row, dict | None):
+                raise InputError("expected the other noise and the value, as in {W2: 0.5}")
+            entries = mapping(row, noises, "noise")
+        for second, value in entries.items():
+            yield noises.index(first), noises.index(second), value
+
+
+def _matrix_pairs(rows: list[Any], noises: list[str], scope: Scope) -> Iterator[Pair]:
+    """Those above the diagonal. A typed 0 is left out, like a pair that is not named."""
+    size = len(noises)
+    if len(rows) != size or not all(isinstance(row, list) and len(row) == size for row in rows):
+        raise InputError(
+            f"correlation: the model has {size} noise(s), so the matrix must be {size} by {size};"
+            f" give a list of rows, in the order {quoted(', '.join(noises))}"
+        )
+    matrix = np.empty((size, size))
+    for i, j in np.ndindex(size, size):
+        with inside(f"correlation: row {i + 1}, column {j + 1}"):
+            matrix[i, j] = scope.number(rows[i][j])
+            if i == j and abs(matrix[i, i] - 1) > _ROUNDING:
+                raise InputError(
+                    f"is {matrix[i, i]:.15g}, but the diagonal must be 1; give correlations, and"
+                    " put the noises' sizes under diffusion"
+                )
+            if i > j and abs(matrix[i, j] - matrix[j, i]) > _ROUNDING:
+                raise InputError(
+                    f"is {matrix[i, j]:.15g}, but row {j + 1}, column {i + 1} is"
+                    f" {matrix[j, i]:.15g}; make the matrix symmetric"
+                )
+    for i, j in itertools.combinations(range(size), 2):
+        if not scope.expression(rows[i][j]).is_zero:
+            yield i, j, rows[i][j]
 
 
 def _factor(matrix: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -106,7 +106,7 @@ class _Reader:
         drift, diffusion = self.second_order.equations(self.scope)
         self.word("description", "")
         tilt = self.expressions("tilt", self.noises, "noise")
-        mixing = Mixing(self.section("correlation", self.noises, "noise"), self.noises, self.scope)
+        mixing = Mixing(self.document.get("correlation"), self.noises, self.scope)
         bounds, walls = self.limits("bounds"), self.limits("walls")
         if both := bounds.keys() & walls.keys():
             raise InputError(f"walls.{self.states[min(both)]}: it has bounds too; keep one of them")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import model_from
+from support import assert_same_bits, command, model_from
 
 from benchmarks.equations import heston_call
 from gcm.models.structure import structure
@@ -111,3 +111,40 @@ def test_bad_input(model, message):
 def test_the_moment_equations_are_refused():
     with pytest.raises(InputError, match="random parameters"):
         run(model=DECAY, reference="exact")
+
+
+def test_a_correlation_matrix_is_the_same_model_as_its_pairs():
+    matrix = model_from(str(THREE | {"correlation": [[1, "rho", 0], [0.5, 1, 0], [0, 0, 1]]}))
+    pairs = model_from(str(THREE | {"correlation": {"A": {"B": "rho"}}}))
+    assert structure(matrix) == structure(pairs)
+    assert (matrix.mixing == pairs.mixing).all()
+
+
+def test_a_correlation_matrix_keeps_the_noises_order_in_a_stored_result():
+    matrix = [[1, 0.8, 0], [0.8, 1, -0.3], [0, -0.3, 1]]
+    diffusion = {"C": {"a": 1}, "A": {"b": 1}, "B": {"c": 1}}
+    model = THREE | {"diffusion": diffusion, "correlation": matrix}
+    first = run(model=model, ensemble=20_000, measure={"covariance": True}, out="a", plots=False)
+    assert first.covariance[-1] == pytest.approx(np.array(matrix), abs=4 * 0.01)
+    command("--repeat a plots=false out=b")
+    assert_same_bits("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([[1, 0.5], [0.5, 1]], "must be 3 by 3.*'A, B, C'"),
+        ([[1], [0.5, 1], [0, 0, 1]], "must be 3 by 3"),
+        ([1, 1, 1], "must be 3 by 3"),
+        ([[1, 0.5, 0], [0.4, 1, 0], [0, 0, 1]], "row 2, column 1: is 0.4.*symmetric"),
+        ([[1, 0, 0], [0, 4, 0], [0, 0, 1]], "row 2, column 2: is 4.*diagonal must be 1"),
+        ([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], "semi-definite"),
+        ([[1, 2, 0], [2, 1, 0], [0, 0, 1]], "from -1 to 1"),
+        ([[1, "a", 0], ["a", 1, 0], [0, 0, 1]], "row 1, column 2: .*cannot depend on a state"),
+        (0.5, "or a matrix"),
+        ({"A": 0.5}, "the other noise"),
+    ],
+)
+def test_a_bad_correlation_matrix(matrix, message):
+    with pytest.raises(InputError, match=message):
+        model_from(str(THREE | {"correlation": matrix}))
