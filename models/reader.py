@@ -148,7 +148,7 @@ class _Reader:
         with inside(f"states.{state}"):
             source = plain(text(self.section("states").get(state, "0")))
             known = len(self.scope.draws)
-            if (value := self.scope.random(source)).is_number:
+            if (value := self.scope.random(state, source)).is_number:
                 return Start(self.scope.number(source))
             if plain_law := self.plain_law(source):
                 del self.scope.draws[known:]

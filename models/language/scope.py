@@ -9,7 +9,7 @@ from typing import Any
 from .. import limits
 from ..errors import InputError, inside, quoted, unknown
 from .document import Document
-from .expressions import RUNNING, Expression, constant, substituted, variable
+from .expressions import RUNNING, Expression, apply, constant, substituted, variable
 from .hints import OTHER_KEYS, other_reading
 from .laws import Draw
 from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
@@ -114,16 +114,16 @@ class Scope:
                     self._meanings[name] = parse(texts[name], self._lookup)
 
     def _parameter(self, name: str, source: str) -> Expression:
-        if (value := self.random(source)).is_number:
+        if (value := self.random(name, source)).is_number:
             return constant(f"parameter {name}", self.number(source))
         self.drawn.append(value)
         return variable("drawn", len(self.drawn) - 1)
 
-    def random(self, value: Any) -> Expression:
-        """A value that is fixed for each path, in terms of its draws alone."""
+    def random(self, name: str, value: Any) -> Expression:
+        """The value of a parameter or a start, in terms of the path's draws alone."""
         found = self.expression(value, ("drawn", "draw"), drawing(self.draws, "draw"))
         earlier = {variable("drawn", i).key: known for i, known in enumerate(self.drawn)}
-        return substituted(found, earlier)
+        return substituted(_with_constants(found, f"number in {name}"), earlier)
 
     def meaning(self, name: str, allowed: Collection[str]) -> Expression:
         return _restricted(self._meanings[name], allowed)
@@ -177,6 +177,19 @@ def drawing(laws: list[bool], kind: str) -> Draw:
         return variable(kind, len(laws) - 1)
 
     return draw
+
+
+def _with_constants(value: Expression, place: str) -> Expression:
+    """Each typed number becomes a constant, so that changing it finds the same compiled code.
+
+    An exponent stays, since a whole one is compiled as products.
+    """
+    if not value.args:
+        return constant(place, value.value) if value.op == "literal" else value
+    if value.op == "^" and value.args[1].is_number:
+        return apply("^", _with_constants(value.args[0], f"{place} 0"), value.args[1])
+    parts = (_with_constants(arg, f"{place} {i}") for i, arg in enumerate(value.args))
+    return apply(value.op, *parts)
 
 
 def _names(source: str) -> set[str]:

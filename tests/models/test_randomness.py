@@ -148,3 +148,30 @@ def test_a_correlation_matrix_keeps_the_noises_order_in_a_stored_result():
 def test_a_bad_correlation_matrix(matrix, message):
     with pytest.raises(InputError, match=message):
         model_from(str(THREE | {"correlation": matrix}))
+
+
+@pytest.mark.parametrize(
+    "laws",
+    [
+        ("uniform(0.5, 1.5)", "uniform(0, 1)", "uniform(1, 1)", "uniform(-2, 7)"),
+        ("normal(1, 0.1)", "normal(0, 1)", "normal(2, 0)"),
+        ("lognormal(0, 1)", "lognormal(1, 0.2)"),
+        ("exponential(1)", "exponential(3)"),
+        ("max(0.1, 2 + normal(0, 1))^2", "max(0, 3 + normal(1, 2))^2"),
+    ],
+)
+def test_a_laws_changed_numbers_are_the_same_code(laws):
+    def code(law):
+        events = {"jump": {"rate": 1, "set": {"x": law}}} if "max" not in law else {}
+        model = DECAY | {"parameters": {"k": law}, "states": {"x": f"2*{law}"}, "events": events}
+        return structure(model_from(str(model)))
+
+    assert all(code(law) == code(laws[0]) for law in laws)
+
+
+def test_changed_bounds_reach_the_code_that_is_shared():
+    def drawn(law):
+        model = DECAY | {"parameters": {"k": law, "m": "uniform(5, 6)"}, "states": {"x": "k + 0*m"}}
+        return run(model=model, reference="none").trajectories[:, 0, 0]
+
+    assert drawn("uniform(2, 5)") == pytest.approx(2 + 3 * drawn("uniform(0, 1)"), rel=1e-14)
