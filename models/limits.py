@@ -1,4 +1,4 @@
-"""How large a model may be. docs/models.md lists these."""
+"""How large a model may be. docs/language.md lists these."""
 
 MODEL_FILE_BYTES = 2_000_000
 INPUT_FILE_BYTES = 200_000_000
@@ -9,6 +9,7 @@ NOISES = 400
 OBSERVABLES = 400
 EVENTS = 32
 DRAWS = 200  # in parameters and start values, and again in all the events
+NAME_LENGTH = 100
 BRACKET_DEPTH = 50
 # The next three are measured with every `define` written out.
 EXPRESSION_DEPTH = 150

@@ -66,10 +66,7 @@ class Scope:
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
         with inside(section):
-            if not is_name(name) or len(name) > 100:
-                raise InputError(
-                    f"{quoted(name)} is not a name; use letters, digits and _, a letter first"
-                )
+            _check_name(name)
             if name == "t" or named_number(name):
                 raise InputError(f"the name {name!r} is reserved; choose another")
             if name in self._sections:
@@ -82,8 +79,7 @@ class Scope:
 
     def declare_event(self, name: str, count: Expression) -> None:
         """Events have names of their own, so an observable may be called after one."""
-        if not is_name(name) or len(name) > 100:
-            raise InputError(f"{quoted(name)} is not a name; use letters, digits and _")
+        _check_name(name)
         self._counts[name] = count
 
     def define(self, sections: dict[str, Document]) -> None:
@@ -177,6 +173,16 @@ def drawing(laws: list[bool], kind: str) -> Draw:
         return variable(kind, len(laws) - 1)
 
     return draw
+
+
+def _check_name(name: str) -> None:
+    if not is_name(name):
+        raise InputError(f"{quoted(name)} is not a name; use letters, digits and _, a letter first")
+    if len(name) > limits.NAME_LENGTH:
+        raise InputError(
+            f"the name {quoted(name)} has {len(name)} characters, and the limit is"
+            f" {limits.NAME_LENGTH}; shorten it"
+        )
 
 
 def _with_constants(value: Expression, place: str) -> Expression:

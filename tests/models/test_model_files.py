@@ -181,3 +181,11 @@ def test_hints(line, hint):
     with pytest.raises(InputError) as caught:
         model_from(f"parameters: {{a: 1}}\n{states}\n{line}\n")
     assert hint in str(caught.value)
+
+
+@pytest.mark.parametrize(("section", "entry"), [("parameters", 1), ("events", {"rate": 1})])
+def test_the_limit_on_a_names_length_is_named(section, entry):
+    model = {"states": {"x": 0}, "drift": {"x": 0}}
+    model_from(str(model | {section: {"a" * 100: entry}}))
+    with pytest.raises(InputError, match="101 characters, and the limit is 100"):
+        model_from(str(model | {section: {"a" * 101: entry}}))

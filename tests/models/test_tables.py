@@ -175,7 +175,7 @@ def test_what_is_assumed_is_noted(text, options, note):
         (PLAIN, {"time_scale": 0}, "must be above 0"),
         (PLAIN, {"date_order": "dmy"}, "remove `date_order`"),
         ("t,\x1b[2Ja\n" + PLAIN, {"column": "zzzzz"}, "\\x1b[2Ja"),
-        pytest.param("1," * 30_000, {}, "over 10,000 columns", id="wide"),
+        pytest.param("1," * 30_000, {}, "over 20,000 columns", id="wide"),
     ],
 )
 def test_a_doubt_is_named(text, options, message):
@@ -240,3 +240,20 @@ def test_a_spectrum_with_numbered_rows_is_refused():
 def test_a_history_of_a_frequency_is_read(text, options):
     found = read(text, **options)
     assert (found.times.tolist(), found.values.tolist()) == (TIMES, VALUES)
+
+
+@pytest.mark.parametrize("cell", [",1.5", ";1,5", " 1.5"])
+def test_the_limit_on_columns_is_that_of_the_docs(cell):
+    assert "20,000 columns" in (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8")
+    assert len(read(rows("{n}" + cell * 19_999), time=1, column=2).times) == 3
+    with pytest.raises(InputError, match="over 20,000 columns"):
+        read(rows("{n}" + cell * 20_000), time=1, column=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "most"), [("end of record", 200), ("word " * 2000, 20)], ids=["many", "long"]
+)
+def test_the_limits_on_a_footer_are_those_of_the_docs(line, most):
+    assert read(PLAIN + f"{line}\n\n# remark\n" * most).values.tolist() == VALUES
+    with pytest.raises(InputError, match=r"200 lines or 200,000 characters.*shorter footer"):
+        read(PLAIN + f"{line}\n" * (most + 2))

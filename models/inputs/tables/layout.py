@@ -16,7 +16,7 @@ from .statements import is_statement
 
 MOST_LINES_ABOVE = 20_000
 MOST_LINES_BELOW = 200
-MOST_COLUMNS = 10_000
+MOST_COLUMNS = 20_000
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 200_000
 _NO_ROWS = "holds no rows of numbers; give a table of times and values, or an AT2"
 _SUMMARY = re.compile(
@@ -62,7 +62,14 @@ def layout_of(text: str, options: Options) -> Layout:
     last = _last_row(tail, separator, shape, notes)
     above, sample = _head(text, first, last[0], separator, shape)
     rows = [split(line, separator) for _, line in sample]
+    for (at, _), cells in zip(sample, rows, strict=True):
+        if len(trimmed(cells)) > MOST_COLUMNS:
+            raise _too_wide(at)
     return Layout(separator, above, sample, rows, last, shape, notes)
+
+
+def _too_wide(line: int) -> InputError:
+    return InputError(f"line {line} has over {MOST_COLUMNS:,} columns; split it")
 
 
 def _some(lines: Iterable[Line], most: int) -> list[Line]:
@@ -74,8 +81,9 @@ def _some(lines: Iterable[Line], most: int) -> list[Line]:
         if is_content(line):
             if len(line) > LONGEST_LINE:
                 raise too_long(at)
+            # The separator is not known yet, and a decimal comma makes two words of a cell.
             if len(line) > MOST_COLUMNS and len(re.findall(r"[^\s,;|]+", line)) > 2 * MOST_COLUMNS:
-                raise InputError(f"line {at} has over {MOST_COLUMNS:,} columns; split it")
+                raise _too_wide(at)
             chosen.append((at, line))
             size += len(line)
     return chosen
@@ -121,10 +129,11 @@ def _usual_shape(lines: list[str], separator: str) -> Shape:
             # A footer of labels and values lacks only the first column.
             whole = [shape for shape in shared if shape.keys() == {0, *shared[-1]}]
             return (whole or shared)[-1]
-    if len(lines) > MOST_LINES_BELOW:
+    if len(lines) > MOST_LINES_BELOW or sum(map(len, lines)) > _SAMPLE_CHARACTERS:
         raise InputError(
-            f"has no row of numbers in its last {MOST_LINES_BELOW} lines; give a table of times"
-            " and values, with a shorter footer"
+            f"has no row of numbers in its last {MOST_LINES_BELOW} lines or"
+            f" {_SAMPLE_CHARACTERS:,} characters; give a table of times and values, with a shorter"
+            " footer"
         )
     raise InputError(_NO_ROWS)
 
