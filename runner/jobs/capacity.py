@@ -6,7 +6,7 @@ from pathlib import Path
 from ...models.errors import InputError
 from ..config.settings import Settings
 from ..numerics.plan import Plan
-from ..results.sizes import result_bytes, spool_bytes, statistics_bytes
+from ..results.sizes import memory_bytes, result_bytes, spool_bytes
 from . import machine
 
 MOST_PATH_STEPS = 1e15  # months of one core
@@ -29,10 +29,10 @@ def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
             f" {MOST_PATH_STEPS:.0e}; lower ensemble, raise dt, or use reference=none"
         )
     threads = min(settings.threads or machine.cores(), len(plan.blocks)) if runs_here else 0
-    if (need := statistics_bytes(plan) * (4 + 3 * threads)) > memory:
+    if (need := memory_bytes(plan, threads)) > memory:
         raise InputError(
             f"statistics at {plan.grid.slots:,} times need {size_text(need)} of memory, and there"
-            f" is {size_text(memory)}; lower store.points"
+            f" is {size_text(memory)}; lower store.points{' or threads' * (threads > 1)}"
         )
     rows = (3 * len(plan.model.columns) + 5 * len(plan.model.noises) + 4) * len(plan.methods)
     if runs_here and plan.couples_paths and (need := 8 * plan.paths * rows) > memory:

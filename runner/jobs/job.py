@@ -83,10 +83,12 @@ class Job:
         self._write(Course(self.settings, 1, self.model_seconds), self._merged, watch)
 
     def _merged(self) -> Totals:
-        parts = [(spool.done(), spool.blocks) for spool in self.spools]
-        if any(totals.blocks < len(blocks) for totals, blocks in parts):
-            raise RuntimeError("a shard did not finish")
-        return functools.reduce(Totals.merged, (totals for totals, _ in parts))
+        totals = Totals()
+        for spool in self.spools:  # one at a time, so that memory does not grow with the shards
+            if (part := spool.done()).blocks < len(spool.blocks):
+                raise RuntimeError("a shard did not finish")
+            totals = totals.merged(part)
+        return totals
 
     def _search(self, course: Course, watch: Watch, spread: Spread | None) -> None:
         settings = self.settings

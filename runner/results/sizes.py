@@ -1,14 +1,26 @@
 """How much room a plan's results take, in bytes."""
 
 from ..compiler.records import LANES
+from ..numerics.ensemble import FRAME_BYTES
 from ..numerics.plan import Plan
 from ..numerics.statistics import STATISTICS
+
+_TOTALS = 4  # those that were resumed from, those last saved, and those before and after a merge
+_BLOCKS_PER_THREAD = 3  # running, or waiting to be merged
+_FRAME_COPIES = 4  # a stretch of frames, and what the statistics make of it
 
 
 def statistics_bytes(plan: Plan, more: bool = True) -> int:
     lanes = LANES if plan.is_grouped or plan.is_sobol else 2
     moments = 8 * plan.grid.slots * (3 + 2 * lanes * len(plan.model.columns)) * len(plan.methods)
     return moments + more * sum(statistic.bytes_kept(plan) for statistic in STATISTICS)
+
+
+def memory_bytes(plan: Plan, threads: int) -> int:
+    """The most that the statistics hold at once. With no threads, shards are only merged."""
+    sums = statistics_bytes(plan) * (_TOTALS + _BLOCKS_PER_THREAD * threads)
+    frames = _FRAME_COPIES * FRAME_BYTES * len(plan.methods) * threads
+    return sums + frames + sum(statistic.bytes_working(plan, threads) for statistic in STATISTICS)
 
 
 def spool_bytes(plan: Plan) -> int:

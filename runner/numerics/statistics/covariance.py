@@ -12,6 +12,8 @@ from ..plan import Plan
 from ..totals import Sums
 from .statistic import Reader, Statistic, by_path, weights_of
 
+_MERGING_COPIES = 2  # of the Sums, beside the two parts and their total
+
 
 @dataclass(frozen=True)
 class Products(Sums):
@@ -68,7 +70,11 @@ class Covariance(Statistic):
         return _Reader(plan, paths) if plan.measure.covariance else None
 
     def bytes_kept(self, plan: Plan) -> int:
-        return 8 * plan.grid.slots * len(plan.model.states) ** 2 * plan.measure.covariance
+        m = len(plan.model.states)
+        return 8 * plan.grid.slots * (2 + m + m * m) * plan.measure.covariance
+
+    def bytes_working(self, plan: Plan, threads: int) -> int:
+        return _MERGING_COPIES * self.bytes_kept(plan)
 
     @np.errstate(all="ignore")
     def datasets(self, findings: Findings) -> Mapping[str, Any]:

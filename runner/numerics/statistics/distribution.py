@@ -25,6 +25,10 @@ PROBABILITIES = np.array([*_LOWER, 0.5, *(1 - p for p in reversed(_LOWER))])
 _SUPPORT = 5  # the fewest effective paths beyond a quantile
 _STRAYS = 0.02  # of the paths: rare values, which the first sample did not show
 _LEVELS = 128
+_LAST = slice(-1, None)  # of the saved times
+_TABLES_AT_ONCE = 256  # histograms whose quantiles are found together
+_WORKING_COPIES = 12  # of those, while that is done
+_EDGE_COPIES = 3  # the survey's and a checkpoint's, or those of the shards that are being merged
 
 
 def _tails(findings: Findings, counts: Array, paths: Array, way: int) -> tuple[Array, Array]:
@@ -59,9 +63,20 @@ def _where_it_reaches(tail: Array, level: Array, *values: Array) -> list[Array]:
 
 
 def _quantiles(findings: Findings, histogram: Histogram) -> dict[str, Array]:
-    """For the last so many saved times."""
+    """A few saved times at once, since the work takes many times the room of their histograms."""
+    slots, columns = histogram.edges.shape[:2]
+    length = max(_TABLES_AT_ONCE // columns, 1)
+    parts = [
+        _quantiles_at(findings, histogram, slice(first, first + length))
+        for first in range(0, slots, length)
+    ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _quantiles_at(findings: Findings, whole: Histogram, slots: slice) -> dict[str, Array]:
+    histogram = whole.at(slots)
     edges, found = histogram.closed_edges(), {}
-    paths = findings.moments.count[-len(edges) :, :, None]
+    paths = findings.moments.count[slots, :, None]
     support = _SUPPORT**2 if findings.plan.model.tilt else _SUPPORT  # its weights are far from even
     for way in 1, -1:
         tail, stderr = _tails(findings, histogram.counts, paths, way)
@@ -91,7 +106,7 @@ def _exceedance(findings: Findings, histogram: Histogram) -> dict[str, Array]:
         )
         is_better = (below < 0.5) & (tail > 0.1) & (doubt < stderr)
         tail, stderr = np.where(is_better, 1 - below, tail), np.where(is_better, doubt, stderr)
-    edges, found = histogram.closed_edges()[-1], []
+    edges, found = histogram.at(_LAST).closed_edges()[0], []
     for i, counts in enumerate(histogram.counts[-1, :, 0]):
         # The upper edge of each bin, so that a value that many paths share is not above itself.
         held = np.flatnonzero(counts) + 1 if counts.any() else np.array([BINS])
@@ -185,6 +200,10 @@ class Distribution(Statistic):
         tables = plan.grid.slots * (1 + plan.is_weighted(plan.method)) + LANES
         return 8 * BINS * len(plan.model.columns) * tables * plan.measure.distribution
 
+    def bytes_working(self, plan: Plan, threads: int) -> int:
+        edges = _EDGE_COPIES * plan.grid.slots * len(plan.model.columns)
+        return 8 * BINS * (edges + _WORKING_COPIES * _TABLES_AT_ONCE) * plan.measure.distribution
+
     @np.errstate(all="ignore")
     def datasets(self, findings: Findings) -> Mapping[str, Any]:
         if not findings.plan.measure.distribution:
@@ -204,9 +223,8 @@ class Distribution(Statistic):
         if not findings.plan.measure.distribution:
             return {}
         sums, paths = findings.totals.sums, findings.moments.count[-1]
-        whole = sums["by time"]
-        last = Histogram(whole.edges[-1:], whole.counts[-1:], whole.ends[-1:])
-        quantiles = _quantiles(findings, last)["quantile"][-1]
+        last = sums["by time"].at(_LAST)
+        quantiles = _quantiles_at(findings, sums["by time"], _LAST)["quantile"][0]
         gaps = np.full(len(quantiles), np.nan)
         if reference := sums.get("reference at the end"):
             ours, theirs = (_tails(findings, h.counts[0], paths, 1)[0] for h in (last, reference))

@@ -27,6 +27,9 @@ class Histogram(Sums):
         ends = np.maximum(self.ends * [-1, 1], other.ends * [-1, 1]) * [-1, 1]
         return Histogram(self.edges, self.counts + other.counts, ends)
 
+    def at(self, slots: slice) -> "Histogram":
+        return Histogram(self.edges[slots], self.counts[slots], self.ends[slots])
+
     def closed_edges(self) -> Array:
         """One more than the bins, and none beyond the values that were seen."""
         edges = np.concatenate([self.edges, np.full_like(self.edges[..., :1], np.inf)], axis=-1)

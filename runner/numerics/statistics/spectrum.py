@@ -16,6 +16,7 @@ from .statistic import Reader, Statistic, Surveyor, by_path, listed, weights_of
 FEWEST_TIMES = 8
 _LONGEST, _SHORTEST, _VALUES = 2048, 256, 8192  # a segment's times; and its times × states
 _PATHS_AT_ONCE = 64
+_WELCH_COPIES = 8  # of the values, while SciPy transforms them
 _SHARP = 3  # frequencies above half of a peak
 _TOP_OF_BAND, _ALIASED = 0.75, 0.01
 
@@ -126,10 +127,17 @@ class Spectrum(Statistic):
     def bytes_kept(self, plan: Plan) -> int:
         if not (segments := Segments.of(plan)):
             return 0
-        # A segment of every path is held once by each thread, and Sums are three times.
-        return (
-            8 * len(plan.model.states) * (segments.length * plan.block_size // 3 + plan.grid.slots)
-        )
+        return 8 * len(plan.model.states) * segments.count * (segments.length // 2 + 1)
+
+    def bytes_working(self, plan: Plan, threads: int) -> int:
+        """Each thread holds a segment of its block's paths, and transforms a few at once."""
+        if not (segments := Segments.of(plan)):
+            return 0
+        paths = min(plan.block_size, plan.paths)
+        held = 3 * paths // 2  # half is copied when the segment moves on
+        each = segments.length * (held + _WELCH_COPIES * min(paths, _PATHS_AT_ONCE))
+        of_the_mean = _WELCH_COPIES * plan.grid.slots
+        return 8 * len(plan.model.states) * max(threads * each, of_the_mean)
 
     @np.errstate(all="ignore")
     def datasets(self, findings: Findings) -> Mapping[str, Any]:

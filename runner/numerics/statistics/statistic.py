@@ -87,6 +87,10 @@ class Statistic:
         """For one block, beyond the moments."""
         return 0
 
+    def bytes_working(self, plan: Plan, threads: int) -> int:
+        """What it needs beside the Sums of blocks, at most."""
+        return 0
+
     def datasets(self, findings: Findings) -> Mapping[str, Any]:
         return {}
 
