@@ -64,3 +64,27 @@ def test_escape_characters_reach_neither_a_table_nor_an_error():
     with pytest.raises(InputError) as caught:
         run(model=SWING | {"name": "a\x1b[31mb", "dt": None})
     assert "\x1b" not in str(caught.value)
+
+
+def test_the_change_on_halving_dt_is_the_finer_run_less_the_coarser():
+    # Euler's (1 + dt)^(1/dt) rises towards e as dt is halved.
+    model = {"states": {"x": 1}, "drift": {"x": "x"}, "observables": {"q": "x"}, "t_end": 1}
+    model_file(json.dumps(model))
+    report = command("model=model.yaml scheme=ml tolerance=1% plots=false").stdout
+    rungs = [line.split() for line in report.splitlines() if line.startswith("ml ")]
+    assert rungs
+    for _, dt, _, change, *_ in rungs:
+        steps = round(1 / float(dt))
+        coarse, fine = ((1 + 1 / n) ** n for n in (steps, 2 * steps))
+        assert float(change) == pytest.approx(fine - coarse, rel=0.06)
+
+
+@pytest.mark.parametrize("level", [3, 3.6, 100])
+def test_a_probability_near_1_is_not_called_rare(level):
+    model = {"states": {"x": 0}, "drift": {"x": 0}, "diffusion": {"W": {"x": 1}}, "t_end": 1}
+    model["observables"] = {"q": f"x < {level}"}
+    summary = run(model=model, tolerance="0.0001%", budget=1e6).summary
+    assert not summary["tolerance"]["met"]
+    advice = " ".join([summary["tolerance"]["reason"], *summary["notes"]])
+    assert "rare" not in advice
+    assert "tilt" not in advice

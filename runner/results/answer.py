@@ -1,8 +1,10 @@
 """The lines that open a report: the answer, and how far to trust it."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 from ..numerics.comparison import ROUNDING
+from ..numerics.statistics.statistic import listed
 from .summary import Summary
 
 _MOST_ANSWERS = 4
@@ -29,6 +31,19 @@ def bounded(value: float | None, bound: float | None) -> str:
     digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(bound))
     texts = f"{value:#.{min(max(digits, 1), 12)}g}", f"{bound:#.2g}"
     return " +- ".join(text.rstrip(".").replace(".e", "e") for text in texts)
+
+
+def step_bound(summary: Summary, name: str) -> float | None:
+    """On the step's error in a state or an observable. Only a tolerance's target can have one."""
+    target = (summary.get("tolerance") or {}).get("targets", {}).get(name, {})
+    return None if target.get("bound") is None else float(target["step"])
+
+
+def unbounded_text(summaries: Sequence[Summary], names: Iterable[str]) -> str:
+    """Says which of the names lack such a bound in any of the runs; empty if none does."""
+    lacks = {name: any(step_bound(s, name) is None for s in summaries) for name in names}
+    some = listed(lacks, lacks.values())
+    return f"The step's error is not bounded in {some}." if some else ""
 
 
 def _percent(share: float) -> str:

@@ -7,9 +7,11 @@ from typing import Any
 
 from ...models.errors import InputError, printable
 from ...models.language.parser import number
-from .answer import number_text
+from .answer import number_text, step_bound, unbounded_text
 from .result import Result
 from .summary import Summary
+
+_BOUNDED = ".step_bounded"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +23,10 @@ class Sweep:
 
     @property
     def table(self) -> list[dict[str, Any]]:
-        """A row for each job, with its swept settings and final values, as pandas takes it."""
+        """A row for each job, with its swept settings and final values, as pandas takes it.
+
+        `NAME.step_bounded` says whether a tolerance has bounded the step's error in that value.
+        """
         return [_row(job) for job in self.summary["jobs"]]
 
     def __len__(self) -> int:
@@ -34,11 +39,13 @@ class Sweep:
         return self.results[job]
 
     def __repr__(self) -> str:
-        rows = self.table
-        header = list({key: None for row in rows for key in row})
+        rows, jobs = self.table, self.summary["jobs"]
+        header = list({key: None for row in rows for key in row if not key.endswith(_BOUNDED)})
         columns = [[key, *(_cell(row.get(key)) for row in rows)] for key in header]
         padded = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in columns]
-        return "\n".join(printable("  ".join(line)) for line in zip(*padded, strict=True))
+        lines = ["  ".join(line) for line in zip(*padded, strict=True)]
+        names = (name for job in jobs for name in (*job["observables"], *job["final"]))
+        return "\n".join(printable(line) for line in (*lines, unbounded_text(jobs, names)) if line)
 
 
 def _cell(value: Any) -> str:
@@ -55,6 +62,8 @@ def _row(job: Summary) -> dict[str, Any]:
     if tolerance := job.get("tolerance"):
         row |= {f"{name}.bound": target["bound"] for name, target in tolerance["targets"].items()}
         row["met"] = tolerance["met"]
+    for name in *job["final"], *job["observables"]:
+        row[name + _BOUNDED] = step_bound(job, name) is not None
     taken = row.keys() | job["swept"].keys()
     titles = {key: key.removeprefix("model.parameters.") for key in job["swept"]}
     titles = {key: key if title in taken else title for key, title in titles.items()}

@@ -13,6 +13,7 @@ from ..config.overrides import flattened
 from ..config.settings import Settings
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING, fitted_order
+from .answer import step_bound
 from .summary import Summary, settings_summary
 from .text_files import json_text, write_text
 
@@ -142,6 +143,7 @@ def _csv_text(summary: Summary) -> str:
                 | flattened(final, "final_")
                 | flattened(entry["seconds"], "seconds_")
                 | {"message": entry.get("message")}
+                | {"step_bounded": step_bound(entry, state) is not None}
             )
     return _table_text(rows)
 
@@ -155,6 +157,7 @@ def _observables_text(summary: Summary) -> str:
                 key.replace("reference", "reference_mean"): found.get(key)
                 for key in _OF_OBSERVABLES
             }
+            row["step_bounded"] = step_bound(entry, name) is not None
             rows.append(_job_cells(entry, name) | row)
     return _table_text(rows)
 

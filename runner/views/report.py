@@ -5,7 +5,15 @@ from pathlib import Path
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
 from ..numerics.tolerance.evidence import MOST_HARMLESS
-from ..results.answer import answer_lines, bounded, counted, number_text, trust_line
+from ..results.answer import (
+    answer_lines,
+    bounded,
+    counted,
+    number_text,
+    step_bound,
+    trust_line,
+    unbounded_text,
+)
 from ..results.summary import Summary
 from ..results.sweep import column_titles, orders_by_job
 from .page import Page, seconds_text
@@ -13,6 +21,7 @@ from .page import Page, seconds_text
 _MOST_STATES = 12  # in a run's table
 _MOST_SWEPT_STATES = 4
 _MOST_RUNGS = 8
+_STEP_ERROR = "step's error"
 
 
 def _verdict(error: Summary) -> str:
@@ -47,6 +56,19 @@ def _final_value(entry: Summary) -> str:
     return number_text(entry["mean"], 5) + spread
 
 
+def _step_cell(summary: Summary, name: str) -> str:
+    bound = step_bound(summary, name)
+    return "not bounded" if bound is None else f"<= {bound:.2g}"
+
+
+def _final_table(page: Page, summary: Summary, header: list[str], rows: list[list[str]]) -> None:
+    """Under a tolerance some rows have a bound and others have none, so each says which."""
+    if summary.get("tolerance"):
+        header = [*header, _STEP_ERROR]
+        rows = [[*row, _step_cell(summary, row[0])] for row in rows]
+    page.table(1, header, rows)
+
+
 def _input_line(name: str, entry: Summary) -> str:
     spacing = f"{entry['spacing']:g}" + ("" if entry["even"] else " (median)")
     start = f" from t={entry['start']:g}" if entry["start"] else ""
@@ -71,6 +93,7 @@ def _quantiles(page: Page, summary: Summary) -> None:
     page.table(
         1, ["final quantiles", *(f"{float(p):.0%}" for p in shown), *["gap"] * has_gap], rows
     )
+    page.line("The step's error is not bounded in quantiles.", "dim")
     if has_gap:
         page.line("Gap is the most that the distribution function is off the reference's.", "dim")
 
@@ -137,7 +160,7 @@ def report_run(summary: Summary, folder: Path) -> None:
     states = list(summary["final"])[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
     rows = [[state, _final_value(at), number_text(at["std"], 4)] for state, at in final.items()]
-    page.table(1, ["state", "final mean +- stderr", "final std"], rows)
+    _final_table(page, summary, ["state", "final mean +- stderr", "final std"], rows)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
         page.table(1, header, ([state, *_error_cells(errors[state])] for state in states))
@@ -150,12 +173,14 @@ def report_run(summary: Summary, folder: Path) -> None:
             [name, _final_value(entry), *(_difference_cells(entry) if compared else [])]
             for name, entry in observables.items()
         ]
-        page.table(1, ["observable", "final mean +- stderr", *compared], rows)
+        _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows)
     if "distribution" in summary:
         _quantiles(page, summary)
     if summary.get("tolerance"):
         _ladder(page, summary)
     page.line()
+    if unbounded := unbounded_text([summary], [*observables, *states]):
+        page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
     if errors:
         page.line("Errors are relative to the reference, as RMS over time (0.01 is 1%).", "dim")
     if any(_verdict(errors[state]) == "no" for state in states if errors):
@@ -185,7 +210,11 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     for line in dict.fromkeys(inputs):
         page.line(line)
     lines = [
-        (job, i == 0, _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0))
+        (
+            job,
+            i == 0,
+            _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0, bool(verdicts)),
+        )
         for job in jobs
         for i, name in enumerate(_swept_names(job))
     ]
@@ -197,6 +226,8 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     header = [key for key in rows[0] if any(row.get(key, "") not in ("", "-") for row in rows)]
     page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))
     page.line()
+    if unbounded := unbounded_text(jobs, (name for job in jobs for name in _swept_names(job))):
+        page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
     if any(job["error"] for job in jobs):
         page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
     if "difference" in header:
@@ -236,11 +267,16 @@ def _sweep_trust(jobs: list[Summary], verdicts: list[Summary]) -> str:
     if doubted:
         return f"Do not rely on {doubted} of them yet: the notes below the table say why."
     step = "is beside it" if all(job["error"] for job in jobs) else "was not measured"
+    observed = [found for job in jobs for found in job["observables"].values()]
+    if all(job["error"] for job in jobs) and any(found.get("error") is None for found in observed):
+        step = "is beside the states, and was not measured for the observables"
     return f"Each +- is a standard error of sampling; the step's error {step}."
 
 
-def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool) -> dict[str, str]:
-    """A row for a state or for an observable."""
+def _sweep_cells(
+    job: Summary, name: str, order: Summary | None, is_first: bool, has_tolerance: bool
+) -> dict[str, str]:
+    """A row for a state or for an observable. `has_tolerance` is whether any job has one."""
     error = job["error"].get(name, {})
     doubt = "~" if error and _verdict(error) == "no" else ""
     gain = job["gain"].get(name)
@@ -257,6 +293,7 @@ def _sweep_cells(job: Summary, name: str, order: Summary | None, is_first: bool)
         if is_bounded
         else _final_value(final),
         "bound": number_text(target["bound"]) if target and not is_bounded else "",
+        _STEP_ERROR: _step_cell(job, name) if has_tolerance else "",
         "met": ("yes" if job["tolerance"]["met"] else "no") * is_first
         if "tolerance" in job
         else "",

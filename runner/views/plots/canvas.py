@@ -2,6 +2,7 @@
 
 import io
 import logging
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,15 +32,22 @@ _STYLE = {
     "text.usetex": False,
 }
 _MOST_POINTS = 20_000
+_CAVEAT_COLOUR = "#555555"
+_CHARACTERS_PER_INCH, _LINE_INCHES = 14, 0.16  # of a caveat
 
 
 @contextmanager
 def panels(
-    path: Path | None, title: str, count: int, columns: int, size: tuple[float, float] = (4.6, 2.6)
+    path: Path | None,
+    title: str,
+    count: int,
+    columns: int,
+    size: tuple[float, float] = (4.6, 2.6),
+    caveat: str = "",
 ) -> Iterator[list[Any]]:
     """Yields `count` axes of `size` inches, row by row. Their labelled curves form one legend.
 
-    With no path, the figure is only made.
+    A `caveat` stands under the title. With no path, the figure is only made.
     """
     import matplotlib.style
     from matplotlib.figure import Figure
@@ -68,12 +76,17 @@ def panels(
         }
         per_row = max(1, int(width / (0.7 + 0.075 * max(map(len, legend), default=1))))
         foot = 0.55 + 0.22 * -(-len(legend) // per_row)
-        height += 0.3 + foot
+        caveat_lines = textwrap.wrap(printable(caveat), int(_CHARACTERS_PER_INCH * width))
+        head = 0.65 + _LINE_INCHES * len(caveat_lines)
+        height += 0.3 + _LINE_INCHES * len(caveat_lines) + foot
         # Fixed margins, because Matplotlib's own layout draws everything twice.
         figure.set_size_inches(width, height)
-        figure.subplots_adjust(0.85 / width, foot / height, 1 - 0.2 / width, 1 - 0.65 / height)
+        figure.subplots_adjust(0.85 / width, foot / height, 1 - 0.2 / width, 1 - head / height)
         figure.subplots_adjust(wspace=0.85 / (size[0] - 0.85), hspace=0.6 / (size[1] - 0.6))
         figure.suptitle(printable(title), y=1 - 0.1 / height, fontsize=11)
+        if caveat_lines:
+            text = "\n".join(caveat_lines)
+            figure.text(0.5, 1 - 0.32 / height, text, ha="center", va="top", color=_CAVEAT_COLOUR)
         figure.legend(legend.values(), list(legend), loc="lower center", ncols=per_row)
         if path is None:
             return

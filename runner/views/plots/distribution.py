@@ -1,6 +1,7 @@
 """The plots of distributions and spectra. Each takes one run, or several to overlay."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from .canvas import PALETTE, logarithmic, panels, shown_states, thinned
 
 Runs = Sequence[tuple[str, Result]]
 """With their labels."""
+
+# A tolerance bounds none of these.
+_panels = partial(panels, caveat="The step's error is not bounded in this plot.")
 
 _MOST_PANELS = 6
 _CLEAR = 1.2  # standard errors, below which a value is left off a log axis
@@ -50,7 +54,7 @@ def _when(result: Result) -> str:
 def quantiles(runs: Runs, path: Path | None, title: str) -> Any:
     names = _some(_continuous(runs))
     what = "Quantiles" if len(runs) == 1 else "Medians, with 5 and 95% dotted"
-    with panels(path, f"{what}: {title}", len(names), 1 if len(names) < 4 else 2) as axes:
+    with _panels(path, f"{what}: {title}", len(names), 1 if len(names) < 4 else 2) as axes:
         for panel, name in zip(axes, names, strict=True):
             for result, i, style in _holding(runs, name, "quantity"):
                 some, colour = thinned(len(result.time)), style["color"]
@@ -89,7 +93,7 @@ def _log_axis(panel: Any, least: float) -> None:
 
 def density(runs: Runs, path: Path | None, title: str) -> Any:
     names = _some(_continuous(runs), 4)
-    with panels(path, f"Density {_when(runs[0][1])}: {title}", 2 * len(names), 2) as axes:
+    with _panels(path, f"Density {_when(runs[0][1])}: {title}", 2 * len(names), 2) as axes:
         for name, plain, tails in zip(names, axes[::2], axes[1::2], strict=True):
             least, limits = np.inf, []
             for result, i, style in _holding(runs, name, "quantity"):
@@ -115,7 +119,7 @@ def joint(runs: Runs, path: Path | None, title: str) -> Any:
 
     first = runs[0][1]
     what = "Joint density" if len(runs) == 1 else "Where 50 and 90% of the paths lie"
-    with panels(path, f"{what} {_when(first)}: {title}", 1, 1, (6.0, 4.8)) as (panel,):
+    with _panels(path, f"{what} {_when(first)}: {title}", 1, 1, (6.0, 4.8)) as (panel,):
         for result, _, style in _holding(runs, first.state[0], "state"):
             x, y, values = result.joint_first, result.joint_second, result.joint_density.T
             if len(runs) == 1:
@@ -141,7 +145,7 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
     names = _continuous(runs)
     names = _some([name for name in names if name in first.observable] or names)
     heading = f"Probability of exceeding a level at t={first.time[-1]:g}: {title}"
-    with panels(path, heading, len(names), 1 if len(names) < 3 else 2, (4.6, 3.2)) as axes:
+    with _panels(path, heading, len(names), 1 if len(names) < 3 else 2, (4.6, 3.2)) as axes:
         for panel, name in zip(axes, names, strict=True):
             least = np.inf
             for result, i, style in _holding(runs, name, "quantity"):
@@ -156,7 +160,7 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
 
 def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
     names = _some(runs[0][1].state)
-    with panels(path, f"Power spectrum: {title}", len(names), 1 if len(names) < 3 else 2) as axes:
+    with _panels(path, f"Power spectrum: {title}", len(names), 1 if len(names) < 3 else 2) as axes:
         for panel, name in zip(axes, names, strict=True):
             for result, i, style in _holding(runs, name, "state"):
                 panel.plot(result.frequency[1:-1], result.spectrum[1:-1, i], **style)

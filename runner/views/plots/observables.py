@@ -6,6 +6,7 @@ from typing import Any
 
 from ....models.errors import InputError, printable
 from ....models.language.parser import number
+from ...results.answer import step_bound, unbounded_text
 from ...results.summary import Summary
 from ...results.sweep import groups, swept_but
 from ...results.text_files import safe_name
@@ -13,6 +14,8 @@ from .canvas import GREY, PALETTE, label_of, logarithmic, panels, shown_states
 
 _MOST_PANELS = 6
 _MOST_SERIES = 12
+_BOUNDED = "95% bound on step and sampling"
+_UNBOUNDED = "95% for sampling alone: step's error not bounded"
 
 
 def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
@@ -29,9 +32,11 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
             (name, is_error) for name in names for is_error in (False, True)[: 1 + is_compared]
         ]
         path = folder / f"{safe_name(f'observables_vs_{short}')}.png"
-        title = f"Observables at the end, with 95% bars: {jobs[0]['model'][:40]}"
+        title = f"Observables at the end: {jobs[0]['model'][:40]}"
         columns = 2 if is_compared or len(names) > 3 else 1
-        with panels(path, title, len(views), columns, (4.6, 3.0)) as axes:
+        with panels(
+            path, title, len(views), columns, (4.6, 3.0), unbounded_text(jobs, names)
+        ) as axes:
             for panel, (name, is_error) in zip(axes, views, strict=True):
                 for i, series in enumerate(groups(jobs, key)[:_MOST_SERIES]):
                     _series(panel, series, key, name, is_error, key in numeric, PALETTE[i % 8])
@@ -61,15 +66,16 @@ def _series(
     is_numeric: bool,
     colour: str,
 ) -> None:
-    points = []
+    points, unbounded = [], []
     for job in jobs:
         found = job["observables"].get(name, {})
         x = _position(job, key) if is_numeric else printable(job["swept"].get(key, ""))
         value, noise = (
             found.get(k) for k in (("error", "noise") if is_error else ("mean", "stderr"))
         )
-        target = job.get("tolerance", {}).get("targets", {}).get(name, {})
-        noise = target["bound"] / 2 if target.get("bound") and not is_error else noise
+        is_bounded = step_bound(job, name) is not None
+        if is_bounded and not is_error:
+            noise = job["tolerance"]["targets"][name]["bound"] / 2
         if is_error and value is not None and noise and not found["resolved"]:
             style = {"color": colour, "mfc": "white", "ms": 5}
             panel.plot([x], [abs(value) + 2 * noise], "v", **style)
@@ -80,8 +86,15 @@ def _series(
             )
         elif value is not None and (value or not is_error):
             points.append((x, abs(value) if is_error else value, 2 * (noise or 0)))
+            if not (is_bounded or is_error):
+                unbounded.append((x, value))
     if points:
         label = label_of(swept_but(jobs[0], key)) or None
         style = {"marker": "o", "ms": 4, "capsize": 3, "ls": "-" if is_numeric else "none"}
         ordered = sorted(points) if is_numeric else points
         panel.errorbar(*zip(*ordered, strict=True), color=colour, label=label, **style)
+    if unbounded:
+        panel.plot(*zip(*unbounded, strict=True), "o", ms=5, color=colour, mfc="white", zorder=3)
+        panel.plot([], [], "o", ms=5, color=GREY, mfc="white", label=_UNBOUNDED)
+    if len(unbounded) < len(points) and not is_error:
+        panel.plot([], [], "o", ms=4, color=GREY, label=_BOUNDED)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...results.answer import step_bound, unbounded_text
 from ...results.result import Result
 from .canvas import (
     BLUE,
@@ -32,8 +33,9 @@ def _reference_times(result: Result) -> np.ndarray:
 def mean(result: Result, path: Path | None, title: str) -> Any:
     states, some = shown_states(len(result.state), _MOST_PANELS), thinned(len(result.time))
     t, columns = result.time[some], 1 if len(states) < 4 else 2
-    caveat = " (unreliable under a strong tilt)" * bool(result.config["model"].get("tilt"))
-    with panels(path, f"Mean{caveat}: {title}", len(states), columns) as axes:
+    caveat = unbounded_text([result.summary], (result.state[i] for i in states))
+    tilted = " (unreliable under a strong tilt)" * bool(result.config["model"].get("tilt"))
+    with panels(path, f"Mean{tilted}: {title}", len(states), columns, caveat=caveat) as axes:
         for panel, i in zip(axes, states, strict=True):
             mean, std, trusted = result.mean[some, i], np.nan_to_num(result.std[some, i]), None
             if "reference_mean" in result:
@@ -72,7 +74,8 @@ def error(result: Result, path: Path | None, title: str) -> Any:
 
 def phase(result: Result, path: Path | None, title: str) -> Any:
     pairs, some = state_pairs(len(result.state)), thinned(len(result.time))
-    with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4)) as axes:
+    caveat = unbounded_text([result.summary], (result.state[i] for pair in pairs for i in pair))
+    with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4), caveat) as axes:
         for panel, pair in zip(axes, pairs, strict=True):
             curves = [result.mean[some], *result.trajectories[:_SAMPLE_PATHS, some]]
             x, y = ([curve[:, i] for curve in curves] for i in pair)
@@ -102,7 +105,9 @@ def ess(result: Result, path: Path | None, title: str) -> Any:
 def observables(result: Result, path: Path | None, title: str) -> Any:
     shown, some = shown_states(len(result.observable), _MOST_PANELS), thinned(len(result.time))
     t = result.time[some]
-    with panels(path, f"Observables: {title}", len(shown), 1 if len(shown) < 4 else 2) as axes:
+    caveat = "Bands cover sampling alone."
+    columns = 1 if len(shown) < 4 else 2
+    with panels(path, f"Observables: {title}", len(shown), columns, caveat=caveat) as axes:
         for panel, i in zip(axes, shown, strict=True):
             mean, noise = (
                 result["observable_mean"][some, i],
@@ -118,4 +123,7 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
             if ((bound := result["observable_upper_bound"][some, i]) < 1).any():
                 panel.plot(t, bound, ":", color=ORANGE, label="95% bound, with no hits")
             panel.set(xlabel="t", ylabel=result.observable[i])
+            step = step_bound(result.summary, result.observable[i])
+            known = "not bounded" if step is None else f"at most {step:.2g}, at the end only"
+            panel.set_title(f"step's error: {known}", loc="right", fontsize=8, pad=2)
     return panel.figure

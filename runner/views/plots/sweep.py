@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...kernel.method import PLAIN_SCHEME
+from ...results.answer import unbounded_text
 from ...results.result import load
 from ...results.summary import Summary
 from ...results.sweep import METHOD, groups, swept_but
@@ -73,6 +74,7 @@ class _Overlay:
         self._families: dict[str, list[tuple[np.ndarray, np.ndarray, dict[str, Any]]]] = {}
         self._references: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self._schemes = dict.fromkeys(job["scheme"] for job in jobs)
+        self._jobs = jobs
         colours: dict[str, str] = {}
         palettes = {True: itertools.cycle(_WARM), False: itertools.cycle(_COOL)}
         for job in jobs:
@@ -112,7 +114,9 @@ class _Overlay:
     ) -> None:
         """Each view is a state against time, or against another state."""
         families = [family for family in _FAMILIES if family in self._families]
-        with panels(path, title, len(views) * len(families), len(families), size) as axes:
+        names = (self._states[i] for view in views for i in view if i is not None)
+        caveat = unbounded_text(self._jobs, names)
+        with panels(path, title, len(views) * len(families), len(families), size, caveat) as axes:
             for panel, ((a, b), family) in zip(
                 axes, itertools.product(views, families), strict=True
             ):
@@ -133,8 +137,8 @@ class _Overlay:
                     panel.plot(along, exact[:, b], label="reference", zorder=4, **REFERENCE)
                 panel.set(xlabel="t" if a is None else self._states[a], ylabel=self._states[b])
                 if (a, b) == views[0]:
-                    names = [name for name in self._schemes if PLAIN_SCHEME[name] == family]
-                    panel.set_title(f"{_FAMILIES[family]} ({', '.join(names)})")
+                    schemes = [name for name in self._schemes if PLAIN_SCHEME[name] == family]
+                    panel.set_title(f"{_FAMILIES[family]} ({', '.join(schemes)})")
 
 
 def _errors(path: Path, title: str, jobs: Sequence[Summary], by_dt: bool) -> None:

@@ -67,7 +67,10 @@ def _answer(panel: Any, dt: float, target: dict[str, Any]) -> None:
         return
     panel.axhspan(value - allowed, value + allowed, color=BLUE, alpha=0.15, lw=0)
     style = {"fmt": "s", "ms": 5, "capsize": 4, "color": BLUE, "zorder": 4}
-    panel.errorbar([dt], [value], bound or 0, label="answer, with its 95% bound", **style)
+    if bound is None:
+        panel.plot([dt], [value], "s", ms=5, color=BLUE, mfc="white", label="answer, with no bound")
+    else:
+        panel.errorbar([dt], [value], bound, label="answer, with its 95% bound", **style)
     low, high = panel.get_ylim()
     reach = 25 * max(allowed, bound or target["sampling"] or 0) or np.inf
     panel.set_ylim(max(low, value - reach), min(high, value + reach))  # coarse steps may be wild
