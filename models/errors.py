@@ -6,7 +6,19 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message is one line: the cause, then the fix."""
+    """Something the user gave is wrong: a setting, a model, an input file or a stored result.
+
+    Args:
+        message: One line, with the cause and then the fix. Control characters are spelt out.
+
+    Example:
+        >>> from gcm.runner import InputError, run
+        >>> try:
+        ...     run(model="cir", dt=-1)
+        ... except InputError as error:
+        ...     print(error)
+        dt: must be a number above 0, not '-1'
+    """
 
     def __init__(self, message: str) -> None:
         # It may hold users' text, and a traceback is printed to a terminal.

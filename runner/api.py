@@ -35,12 +35,36 @@ def run(
     config_dir: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Result:
-    """Run one job with the settings of the command, and return its result.
+    """Simulate one ensemble, and return its result.
 
-    Dotted settings may be nested, as in `store={"paths": 10}`. `model` is a name, a path, or a
-    dict with the keys of a model file, and `parameters` changes its parameters. Files are kept only
-    if `out` is given, or an experiment names a folder. Bad input raises InputError. Lost paths do
-    not: see `result.summary`.
+    Args:
+        parameters: New values for the model's parameters, as in `{"alpha": 3}`.
+        repeat: A result.h5, or its folder. Its model and settings are used wherever this call
+            gives none.
+        config_dir: A folder of your own configs, such as `model/` and `experiment/`. It is
+            searched before the built-in ones.
+        **settings: Those of the command, such as `scheme`, `dt`, `t_end`, `ensemble`, `seed` and
+            `tolerance`; docs/settings.md lists them. Dotted ones are nested, as in
+            `store={"paths": 10}`. `model` is a built-in name, a path, or a dict with the keys of
+            a model file. Files and plots are kept only if `out` names a folder, or an experiment
+            does. A run that was stopped in that folder is resumed.
+
+    Returns:
+        The `Result`. Lost paths and a tolerance that was not met raise nothing, so look at
+        "lost_paths", "tolerance" and "notes" in its `summary`.
+
+    Raises:
+        InputError: A setting or the model is wrong, the settings make a sweep, the run would not
+            fit in memory or on disk, or `out` is in use or holds results of other settings.
+        OSError: The results could not be written.
+        RuntimeError: A launcher's task ended early. With `out`, the same call resumes it.
+
+    Example:
+        >>> from gcm.runner import run
+        >>> decay = {"states": {"x": 1}, "drift": {"x": "-x"}, "diffusion": {"W": {"x": 0.1}}}
+        >>> result = run(model=decay, dt=0.01, t_end=1, ensemble=10_000)
+        >>> print(f"{result.mean[-1, 0]:.2f}")  # exp(-1)
+        0.37
     """
     values = _values(parameters, repeat, settings)
     grid = {key: [value] for key, value in values.items()}
@@ -59,9 +83,31 @@ def sweep(
     config_dir: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Sweep:
-    """Like `run`, for every combination of the settings and parameters that are given as lists.
+    """Simulate an ensemble for every combination of the values that are given as lists.
 
-    A list of `targets` is one value. A job that fails raises nothing: its result is None.
+    Args:
+        parameters: New values for the model's parameters, each one value or a list of them.
+        repeat: As for `run`.
+        config_dir: As for `run`.
+        **settings: As for `run`. A list, tuple, range or NumPy array is swept over, except that
+            a list of `targets` is one value. With `out`, each job gets a subfolder of it.
+
+    Returns:
+        A `Sweep`, which holds each job's `Result` in order. A job that fails raises nothing: its
+        result is None, and its entry in `summary["jobs"]` has the "message".
+
+    Raises:
+        InputError: Any job would be refused by `run`, or there are over 10,000 jobs. All are
+            checked before the first one starts.
+        OSError: The sweep's own summary could not be written.
+
+    Example:
+        >>> from gcm.runner import sweep
+        >>> results = sweep(model="cir", parameters={"sigma": [0.1, 0.2]}, seed=[1, 2])
+        >>> len(results)
+        4
+        >>> sorted({row["sigma"] for row in results.table})
+        [0.1, 0.2]
     """
     grid: Grid = {}
     for key, given in _values(parameters, repeat, settings).items():
@@ -75,7 +121,7 @@ def sweep(
 
 
 def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str, Any]:
-    """By their dotted names."""
+    """A call's settings and parameters in one dict, by the names that the command line uses."""
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters: expected a dict, as in {'alpha': 3}")
     if not isinstance(repeat, str | os.PathLike | None):
@@ -91,6 +137,7 @@ def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str,
 
 
 def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Request:
+    """Check the grid, and make each job's settings. Without `out`, no plots are drawn."""
     for_hydra = hydra_words({key: v[0] if len(v) == 1 else v for key, v in grid.items()})
     grid = {
         key: [os.fspath(value) if isinstance(value, os.PathLike) else value for value in values]
@@ -111,6 +158,7 @@ def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Reques
 
 @contextmanager
 def _study(request: Request, grid: Grid) -> Iterator[Study]:
+    """The request, ready to run in its `out`, or else in a temporary folder."""
     words = [f"{key}={','.join(map(str, values))}" for key, values in grid.items()]
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,

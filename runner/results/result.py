@@ -36,9 +36,33 @@ _MAPPED_FROM_BYTES = 50_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Each dataset of result.h5 under its own name, or None where the run has none.
+    """What one run found. `run`, `sweep` and `load` make these.
 
-    `result["mean"]` works too. Very large arrays are read from the file as they are used.
+    Each dataset of result.h5 is an attribute, which is None if the run has no such dataset.
+    docs/results.md lists them all. In a result that is read from a file, an array of 50 MB or
+    more is mapped, and is read as it is used.
+
+    Attributes:
+        time: The saved times.
+        state, observable, noise: Lists of names, in the order of the arrays' last axes.
+        mean, std, stderr: The whole ensemble's statistics, as [time, state].
+        observable_mean, observable_std, observable_stderr: Likewise, as [time, observable].
+        trajectories: The first `store.paths` paths, as [path, time, state].
+        weights: Their weights, as [path, time]: 1 for a plain path, and 0 once it is lost.
+        config: The settings and the whole model.
+        summary: The figures of the closing report, as in summary.json.
+        versions: Those of gcm-run, Python and the libraries that made the result.
+        inputs: The samples of each of the model's measured inputs, by its name.
+
+    Example:
+        >>> from gcm.runner import run
+        >>> result = run(model="duffing_holmes", t_end=1, store={"paths": 5, "points": 11})
+        >>> result.state
+        ['x', 'v']
+        >>> result.trajectories.shape
+        (5, 11, 2)
+        >>> result.spectrum is None
+        True
     """
 
     config: dict[str, Any]
@@ -48,6 +72,7 @@ class Result:
     datasets: InitVar[dict[str, Any]]
 
     def __post_init__(self, datasets: dict[str, Any]) -> None:
+        """Make each dataset an attribute. The class is frozen, so `setattr` would refuse."""
         vars(self).update(datasets)
 
     if TYPE_CHECKING:
@@ -55,19 +80,26 @@ class Result:
         def __getattr__(self, name: str) -> Any: ...
 
     def __getitem__(self, name: str) -> Any:
+        """The dataset called `name`: `result["mean"]` is `result.mean`.
+
+        Raises:
+            KeyError: The run has no such dataset.
+        """
         if (value := vars(self).get(name)) is None:
             raise KeyError(name)
         return value
 
     def __contains__(self, name: str) -> bool:
+        """Whether the run has the dataset called `name`, as in `"spectrum" in result`."""
         return vars(self).get(name) is not None
 
     def __repr__(self) -> str:
+        """One line, with the model, the scheme, the step and the number of paths."""
         settings = (f"{key}={self.summary[key]!r}" for key in ("model", "scheme", "dt", "ensemble"))
         return f"Result({', '.join(settings)})"
 
     def __str__(self) -> str:
-        """The answer, how far to trust it, and what is held."""
+        """What `print` shows: the answer, how far to trust it, and each dataset's shape."""
         summary = self.summary
         lines = [repr(self), *answer_lines(summary), trust_line(summary)]
         lines += [f"Note: {note}" for note in summary["notes"]]
@@ -75,17 +107,33 @@ class Result:
         return "\n".join([*map(printable, lines), textwrap.fill("Holds " + ", ".join(held), 100)])
 
     def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
-        """What a notebook shows."""
+        """Have IPython show the same text as `print`."""
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
+        """Have a notebook show the same text as `print`."""
         return f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
 
     def _datasets(self) -> list[str]:
+        """The names of the datasets that the run has, without coordinates such as `time`."""
         return [name for name, axes in AXES.items() if axes != (name,) and name in self]
 
     def to_xarray(self) -> Any:
-        """An xarray.Dataset. Write `data["mean"]`, since `data.mean` is a method."""
+        """The datasets with their axes named and labelled.
+
+        Returns:
+            An `xarray.Dataset`, whose attributes are the summary's plain numbers and texts. Write
+            `data["mean"]`, since `data.mean` is one of xarray's methods.
+
+        Raises:
+            InputError: xarray is not installed.
+
+        Example:
+            >>> from gcm.runner import run
+            >>> data = run(model="duffing_holmes", t_end=1).to_xarray()
+            >>> data["mean"].sel(state="x").dims
+            ('time',)
+        """
         try:
             import xarray
         except ImportError:
@@ -101,7 +149,24 @@ class Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result.h5, or the one in a run's folder. Raises InputError if it is not one."""
+    """Read a stored result, of this version of gcm-run or an earlier one.
+
+    Args:
+        path: A result.h5, or the folder of a run or of one job of a sweep.
+
+    Returns:
+        The `Result`. Its arrays of 50 MB or more are read as they are used, so keep the file.
+
+    Raises:
+        InputError: The file is missing, unreadable, damaged, not a result of gcm-run, or in a
+            newer format.
+
+    Example:
+        >>> from gcm.runner import load, run
+        >>> _ = run(model="duffing_holmes", t_end=1, seed=7, out="outputs/seven")
+        >>> load("outputs/seven").config["seed"]
+        7
+    """
     path = Path(path).expanduser() if str(path).startswith("~/") else Path(path)
     path = path / RESULT_NAME if path.is_dir() else path
     with inside(str(path)):
@@ -153,15 +218,14 @@ def _read(file: Any) -> Result:
 
 
 def result_of(held: Mapping[str, Any], texts: Mapping[str, str]) -> Result:
-    """From the datasets and attributes of result.h5."""
+    """Make a Result of the datasets (`held`) and the attributes (`texts`) of a result.h5."""
     arrays: Any = {name: held.get(name) for name in AXES}
     times, values = arrays.pop("input_time"), arrays.pop("input_value")
-    inputs = {
-        name: Signal(t[~np.isnan(t)], value[~np.isnan(t)])
-        for name, t, value in (
-            zip(held["input"], times, values, strict=True) if "input" in held else ()
-        )
-    }
+    inputs = {}
+    if "input" in held:
+        for name, t, value in zip(held["input"], times, values, strict=True):
+            is_sample = ~np.isnan(t)  # shorter inputs are padded with NaN
+            inputs[name] = Signal(t[is_sample], value[is_sample])
     return Result(
         config=yaml.load(texts["config"], getattr(yaml, "CSafeLoader", yaml.SafeLoader)),
         summary=json.loads(texts["summary"]),
@@ -172,6 +236,7 @@ def result_of(held: Mapping[str, Any], texts: Mapping[str, str]) -> Result:
 
 
 def _array(dataset: Any) -> Any:
+    """A dataset's contents: a list of names, an array, or a copy-on-write map of a large one."""
     if dataset.dtype == object:
         return list(dataset.asstr()[:])
     if dataset.nbytes < _MAPPED_FROM_BYTES or dataset.id.get_offset() is None:

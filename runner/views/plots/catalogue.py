@@ -19,13 +19,17 @@ Drawings = dict[str, Callable[[Path | None, str], Any]]
 
 
 def _overlays(runs: Runs) -> Drawings:
-    found = {
-        name: [pair for pair in runs if needed in pair[1]] for name, (_, needed) in PLOTS.items()
-    }
-    return {n: partial(PLOTS[n][0], some[: len(PALETTE)]) for n, some in found.items() if some}
+    """The plots of distributions and spectra, each of the first runs that have its dataset."""
+    drawings: Drawings = {}
+    for name, (draw, dataset) in PLOTS.items():
+        having = [(label, result) for label, result in runs if dataset in result]
+        if having:
+            drawings[name] = partial(draw, having[: len(PALETTE)])
+    return drawings
 
 
 def _drawings(result: Result) -> Drawings:
+    """The plots that one run has the data for."""
     own = {
         "mean": (run.mean, True),
         "error": (run.error, "reference_mean" in result),
@@ -46,8 +50,11 @@ def _title(result: Result) -> str:
 
 
 def _sweep_title(runs: Runs, jobs: int) -> str:
-    some = f", the first {len(PALETTE)} jobs of {jobs}" * (jobs > len(PALETTE))
-    return f"{runs[0][1].summary['model'][:40]}{some}"
+    _, first = runs[0]
+    title: str = first.summary["model"][:40]
+    if jobs > len(PALETTE):
+        title += f", the first {len(PALETTE)} jobs of {jobs}"
+    return title
 
 
 def plot_run(result: Result, folder: Path) -> None:
@@ -65,9 +72,29 @@ def plot_overlays(runs: Runs, jobs: int, folder: Path) -> None:
 def plot(
     result: Result | Sweep, name: str = "mean", path: str | os.PathLike[str] | None = None
 ) -> Any:
-    """One of the standard plots, as a Matplotlib figure. `name` is that of its file, less `.png`.
+    """Draw one of the standard plots.
 
-    With a `path` it is saved too, in the format of that name's ending. A sweep's jobs are overlaid.
+    Args:
+        result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
+        name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
+            reference, "phase" with two states or more, "ess" with weights, and "observables" and
+            "tolerance" with those. "quantiles", "density", "joint", "exceedance" and "spectrum"
+            need the setting `measure`, and are the only ones that a sweep can have.
+        path: Where to save the plot too, in the format that its ending names, such as `.pdf`.
+
+    Returns:
+        The Matplotlib `Figure`.
+
+    Raises:
+        InputError: The result has no such plot. The message lists those that it has.
+        OSError: The file cannot be written.
+        ValueError: Matplotlib knows no format with the ending of `path`.
+
+    Example:
+        >>> from gcm.runner import plot, run
+        >>> figure = plot(run(model="duffing_holmes", t_end=1), "phase", "phase.pdf")
+        >>> figure.axes[0].get_xlabel()
+        'x'
     """
     if isinstance(result, Sweep):
         pairs = zip(result.summary["jobs"], result, strict=True)
@@ -76,7 +103,7 @@ def plot(
     else:
         drawings, title = _drawings(result), _title(result)
     if name not in drawings:
-        fix = "; distributions and spectra need `measure`" * (name in PLOTS)
+        fix = "; distributions and spectra need `measure`" if name in PLOTS else ""
         raise InputError(f"it has no plot {name!r}, but has: {', '.join(drawings) or 'none'}{fix}")
     figure = drawings[name](None, title)
     if path is not None:
