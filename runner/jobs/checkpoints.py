@@ -17,7 +17,11 @@ _CHECKPOINT_SECONDS = 1.0
 def simulate(
     ensemble: Ensemble, spool: Spool, watch: Watch, folder: Path, begun: Totals | None = None
 ) -> Totals:
-    """`begun` holds first blocks that are known already. `folder` is where the log lies."""
+    """Simulate the blocks of paths that `spool` stands for, and return their totals.
+
+    It goes on from the spool's checkpoint, or from `begun`, the totals of the first blocks, if
+    those reach as far. `watch` is told the share that is done. The log lies in `folder`.
+    """
     plan, saved = spool.plan, spool.done()
     done = begun if begun and begun.blocks >= saved.blocks else saved
     paths = len(plan.paths_in(spool.blocks))
@@ -35,14 +39,15 @@ def simulate(
 
 @contextmanager
 def _checkpoints(spool: Spool, saved: Totals) -> Iterator[Callable[[Totals], None]]:
-    """Yields a function to show the totals to. They are saved now and then, and on any failure."""
+    """Yield a function to call with the latest totals. They are saved now and then, and on failure."""
     latest, due = saved, time.monotonic() + _CHECKPOINT_SECONDS
 
     def record(totals: Totals) -> None:
         nonlocal latest, saved, due
         latest, now = totals, time.monotonic()
         if totals.blocks > saved.blocks and now >= due:
-            spool.save(saved := totals)
+            saved = totals
+            spool.save(totals)
             # Never more than a fiftieth of the time goes on checkpoints.
             due = now + max(_CHECKPOINT_SECONDS, 50 * (time.monotonic() - now))
 

@@ -12,35 +12,48 @@ from ..numerics.tolerance.goal import CHOOSABLE
 from ..results.result import Result
 from .folder import holds_work, saved_config
 
+_LEAVES_THE_ANSWER = re.compile(r"out|plots|threads|shards|store\.paths|measure\..*|hydra\..*")
 
-def begun_config(out: str) -> dict[str, Any] | None:
-    """That of the run in a folder, or of its sweep's first job."""
-    if "\0" in (out := str(out)):
+
+def config_to_resume(out: str) -> dict[str, Any] | None:
+    """The config of the run that `out` holds, or of its sweep's first job. None if it has none."""
+    out = str(out)
+    if "\0" in out:  # it is refused later, with the other settings
         return None
     folder = Path(out).expanduser() if out.startswith("~/") else Path(out)
     config = saved_config(folder) if holds_work(folder) else None
-    return next(iter(config["jobs"].values()), None) if config and "jobs" in config else config
+    if config and "jobs" in config:
+        return next(iter(config["jobs"].values()), None)
+    return config
 
 
 def keeps_verdict(earlier: Result, given: Grid) -> bool:
-    """Whether a tolerance's final run is repeated as it was. Any other change searches anew."""
-    is_idle = re.compile(r"out|plots|threads|shards|store\.paths|measure\..*|hydra\..*").fullmatch
-    return "chosen" in earlier.config and all(map(is_idle, given))
+    """Whether to repeat only the final run of a tolerance, and keep its error bounds.
+
+    That holds if no setting in `given` can change the answer. Otherwise the search is made anew.
+    """
+    had_tolerance = "chosen" in earlier.config
+    return had_tolerance and all(_LEAVES_THE_ANSWER.fullmatch(key) for key in given)
 
 
-def grid_of(earlier: Result, given: Grid) -> Grid:
+def inherited_grid(earlier: Result, given: Grid) -> Grid:
+    """The settings that --repeat takes from `earlier`, beside those that the user has `given`."""
     if "experiment" in given:
         raise InputError("--repeat would override the whole experiment; give one or the other")
     skipped = ["model", "checksums", "shards", "threads", *map(usual_name, given)]
-    skipped = [key for key in skipped if key not in GROUPS] + ["dt", "t_end"] * ("model" in given)
+    skipped = [key for key in skipped if key not in GROUPS]
+    if "model" in given:  # another model brings its own
+        skipped += ["dt", "t_end"]
     flat = flattened({key: value for key, value in earlier.config.items() if key not in skipped})
     flat.pop("reference.path", None)  # the result holds what was read from it
     dropped = ["chosen"]
     if given.get("tolerance") in ([None], ["null"]):
         dropped += TOLERANCE_KEYS
     elif not keeps_verdict(earlier, given):
-        is_new = given.keys() & TOLERANCE_KEYS[:2]
-        dropped += earlier.config.get("chosen", [*CHOOSABLE, "reference"] if is_new else [])
+        if "chosen" in earlier.config:  # the new search chooses these again
+            dropped += earlier.config["chosen"]
+        elif "tolerance" in given or "absolute_tolerance" in given:
+            dropped += [*CHOOSABLE, "reference"]
     flat = {key: value for key, value in flat.items() if key.removesuffix(".name") not in dropped}
     if "limit" in dropped:  # it was chosen, for adapt=true
         flat["adapt"] = True

@@ -15,6 +15,7 @@ def is_out_of_room(error: BaseException) -> bool:
 
 
 def failure_text(error: BaseException) -> str:
+    """One line for the user. It names the exception's type only if the error was unforeseen."""
     if isinstance(error, OSError) and error.errno:
         reason = os.strerror(error.errno)
         if is_out_of_room(error):
@@ -23,5 +24,5 @@ def failure_text(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; lower threads or store.points"
     first = next(iter(str(error).strip().splitlines()), "")
-    is_worded = type(error) in (InputError, RuntimeError, Unfinished)
-    return first if is_worded else f"{type(error).__name__}: {first}"
+    is_our_own = type(error) in (InputError, RuntimeError, Unfinished)
+    return first if is_our_own else f"{type(error).__name__}: {first}"

@@ -36,23 +36,30 @@ _PLOTS = (
 )
 _OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
-_FREE = re.compile(r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?")
+_NO_EFFECT = re.compile(
+    r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?"
+)
 
 
 def new_folder(name: str) -> Path:
-    """Made here, so that runs started in the same second cannot choose the same one."""
+    """Make and return outputs/DATE_TIME_NAME, with a number added if that exists.
+
+    Making the folder is what reserves it, so runs that start in the same second get one each.
+    """
     stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{safe_name(name)}"
     with _writable(Path("outputs")):
         Path("outputs").mkdir(exist_ok=True)
         for count in itertools.count(1):
+            folder = Path("outputs", stem if count == 1 else f"{stem}_{count}")
             with suppress(FileExistsError):
-                (folder := Path("outputs", stem if count == 1 else f"{stem}_{count}")).mkdir()
+                folder.mkdir()
                 break
     return folder
 
 
 @contextmanager
 def _writable(folder: Path) -> Iterator[None]:
+    """Report any OSError in the block as an InputError about the folder."""
     try:
         yield
     except OSError as error:
@@ -90,6 +97,7 @@ def write_config(folder: Path, config: Mapping[str, Any]) -> None:
 
 
 def saved_config(folder: Path) -> dict[str, Any] | None:
+    """The config of the run or sweep that used the folder, or None if it has none of gcm-run's."""
     with _writable(folder):
         if (folder / RESULT_NAME).exists():
             return load(folder).config
@@ -123,20 +131,24 @@ def refuse_other_work(folder: Path, config: Mapping[str, Any]) -> None:
 
 
 def holds_work(folder: Path) -> bool:
+    """Whether the folder has any results, plots or checkpoints in it."""
     return _first_work(folder, saved_config(folder)) is not None
 
 
 def _job_names(saved: Mapping[str, Any] | None) -> set[str]:
+    """The jobs' folders in a sweep's saved config, without any that lead outside the sweep's."""
     return set(filter(is_job_folder, (saved or {}).get("jobs", ())))
 
 
 def _first_work(folder: Path, saved: Mapping[str, Any] | None) -> Path | None:
     """Some file that another run in this folder would overwrite, or take for its own."""
-    of_job = RESULT_NAME, f"{PARTIAL}/checkpoint_*"
-    patterns = [*_OUTPUTS, of_job[1], f"[0-9]*/{of_job[1]}"]
-    patterns += [] if saved else [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
+    checkpoints = f"{PARTIAL}/checkpoint_*"
+    patterns = [*_OUTPUTS, checkpoints, f"[0-9]*/{checkpoints}"]
+    if not saved:  # then these are some other program's
+        patterns += [f"{HYDRA}/config.yaml", f"{PARTIAL}/*"]
     searches = [(folder, pattern) for pattern in patterns]
-    searches += itertools.product((folder / name for name in _job_names(saved)), of_job)
+    for name in _job_names(saved):
+        searches += [(folder / name, RESULT_NAME), (folder / name, checkpoints)]
     with _writable(folder):
         return next((path for place, pattern in searches for path in place.glob(pattern)), None)
 
@@ -161,29 +173,37 @@ def _holds_this_run(folder: Path, config: Mapping[str, Any]) -> bool:
 
 
 def _difference(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
-    old, new = (list(c["jobs"].values()) if "jobs" in c else [c] for c in (saved, wanted))
-    if ("jobs" in saved) != ("jobs" in wanted) or len(old) != len(new):
-        kinds = [
-            f"a sweep of {len(c['jobs'])} jobs" if "jobs" in c else "one run"
-            for c in (saved, wanted)
-        ]
-        return f"it was {kinds[0]}, and this is {kinds[1]}"
+    """How two configs differ, as in "seed was 1, not 2". None if they give the same results."""
+    if _kind_text(saved) != _kind_text(wanted):
+        return f"it was {_kind_text(saved)}, and this is {_kind_text(wanted)}"
+    old, new = _job_configs(saved), _job_configs(wanted)
     if any("adapt" not in job for job in old):  # a release without it began this
-        old, new = ([_as_before_adapt(job) for job in jobs] for jobs in (old, new))
+        old, new = list(map(_as_before_adapt, old)), list(map(_as_before_adapt, new))
     old, new = list(map(_identity, old)), list(map(_identity, new))
     if old != new and all(job in new for job in old) and all(job in old for job in new):
         return "the same jobs in another order, so put the settings as they were to resume"
     for before, now in zip(old, new, strict=True):
-        changes = [
-            f"the contents of the {key.removeprefix('checksums.')} changed"
-            if key.startswith("checksums.")
-            else f"{key} was {_shown(before.get(key))}, not {_shown(now.get(key))}"
-            for key in {**before, **now}
-            if before.get(key) != now.get(key)
-        ]
-        if changes:
-            return ", and ".join(changes[:1] if changes[0].startswith("model was") else changes[:3])
+        changed = [key for key in {**before, **now} if before.get(key) != now.get(key)]
+        if not changed:
+            continue
+        # With another model, the other differences follow from that one.
+        listed = ["model"] if changed[0] == "model" else changed[:3]
+        return ", and ".join(_change_text(key, before.get(key), now.get(key)) for key in listed)
     return None
+
+
+def _kind_text(config: Mapping[str, Any]) -> str:
+    return f"a sweep of {len(config['jobs'])} jobs" if "jobs" in config else "one run"
+
+
+def _job_configs(config: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return list(config["jobs"].values()) if "jobs" in config else [config]
+
+
+def _change_text(key: str, before: object, now: object) -> str:
+    if key.startswith("checksums."):
+        return f"the contents of the {key.removeprefix('checksums.')} changed"
+    return f"{key} was {_shown(before)}, not {_shown(now)}"
 
 
 def _as_before_adapt(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -195,13 +215,17 @@ def _as_before_adapt(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that decide a job's result, by their dotted names.
+
+    What a tolerance chose is left out, since it differs before and after the search.
+    """
     flat = OLD_MEANINGS | flattened(config)
     if "limit" in config.get("chosen", ()):
         flat["adapt"] = True
     flat = {
         key: value
         for key, value in flat.items()
-        if not (_FREE.fullmatch(key) or key.removesuffix(".name") in config.get("chosen", ()))
+        if not (_NO_EFFECT.fullmatch(key) or key.removesuffix(".name") in config.get("chosen", ()))
     }
     # The order of the states and noises fixes the columns and the random numbers.
     for section in "states", "diffusion", "observables", "events":
@@ -212,6 +236,6 @@ def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _shown(value: object) -> str:
-    return (
-        "unset" if value is None else quoted(value) if isinstance(value, str | list) else str(value)
-    )
+    if value is None:
+        return "unset"
+    return quoted(value) if isinstance(value, str | list) else str(value)

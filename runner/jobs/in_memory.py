@@ -14,13 +14,14 @@ from ..results.contents import fill_paths, path_shapes, scales_and_arrays, texts
 from ..results.result import Result, result_of
 from ..results.sizes import spool_bytes
 from . import capacity, machine
-from .course import Course
+from .computation import Computation
 
 _MOST_BYTES = 100_000_000  # more paths than this go to a file, and are read as they are used
 _SERIES_KEPT = 4  # a search may make this many sets of stored paths, about
 
 
 def fits_in_memory(settings: Settings) -> bool:
+    """Whether the paths that the job stores are few enough to need no file."""
     if settings.searches:  # its ensemble and its steps are yet to be chosen
         paths, points = settings.stored_paths, settings.stored_points
         if paths is None or points is None:
@@ -36,6 +37,10 @@ class _Paths:
         self.datasets: dict[str, Array] = {}
 
     def keeper(self, plan: Plan) -> Keep:
+        """Make room for the plan's stored paths, and return the function that fills it.
+
+        The paths of an earlier, smaller run are kept, since this one goes on from it.
+        """
         earlier = self.datasets
         self.datasets = {name: np.empty(shape) for name, shape in path_shapes(plan).items()}
         for name, values in earlier.items():
@@ -52,18 +57,22 @@ class _Paths:
 
 def run_in_memory(settings: Settings) -> Result:
     capacity.check_work_and_memory(settings)
-    course = Course(settings, settings.threads or machine.cores())
+    computation = Computation(settings, settings.threads or machine.cores())
     stored = defaultdict[object, _Paths](_Paths)
 
     def run(plan: Plan, begun: Totals) -> Totals:
         keep = stored[plan.series].keeper(plan)
-        return course.ensemble(plan, keep).run(done=begun)
+        return computation.ensemble(plan, keep).run(done=begun)
 
-    plan, totals = course.search(run) if settings.searches else (settings.plan, None)
-    summary, findings = course.conclude(lambda: totals or run(plan, Totals()), exact_moments)
+    if settings.searches:
+        plan, totals = computation.search(run)
+        summary, findings = computation.conclude(lambda: totals, exact_moments)
+    else:
+        plan = settings.plan
+        summary, findings = computation.conclude(lambda: run(plan, Totals()), exact_moments)
     scales, arrays = scales_and_arrays(findings)
     held = {
         name: list(values) if isinstance(values, tuple) else np.array(values, order="C")
         for name, values in (scales | arrays).items()
     }
-    return result_of(held | stored[plan.series].datasets, texts_of(course.settings, summary))
+    return result_of(held | stored[plan.series].datasets, texts_of(computation.settings, summary))

@@ -28,59 +28,79 @@ from ..views.plots.catalogue import plot_run
 from ..views.progress import Watch
 from . import capacity, machine
 from .checkpoints import simulate
-from .course import Course
+from .computation import Computation
 from .folder import PARTIAL, log, write_config
 
 _WORTH_KEEPING_SECONDS = 0.2  # a shorter run of a search is made again after a stop
 
-Spread = Callable[["Job"], None]
+ShardRunner = Callable[["Job"], None]
 """Runs every shard of a job, through a launcher."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """One set of settings, and the folder for its results. It can be pickled for a worker.
+
+    Its paths may be split into shards, which run apart and are then merged.
+    """
+
     settings: Settings
     folder: Path
-    shared: Path | None = None  # where jobs with the same reference keep it
+    shared_reference: Path | None = None  # where jobs with the same reference keep it
     model_seconds: float = 0.0  # already spent on compiling the model
-    part: Path | None = None  # where its work lies, if it is a final run of a search
+    final_run_folder: Path | None = None  # set only if this is the final run of a search
 
     @property
     def is_finished(self) -> bool:
         return (self.folder / RESULT_NAME).exists()
 
     @property
+    def _work_folder(self) -> Path:
+        """Where checkpoints and stored paths lie until result.h5 is written."""
+        return self.final_run_folder or self.folder / PARTIAL
+
+    @property
+    def _must_search(self) -> bool:
+        return self.settings.searches and not self.final_run_folder
+
+    @property
     def spools(self) -> list[Spool]:
-        plan, place = self.settings.plan, self.part or self.folder / PARTIAL
-        shards = 1 if self.settings.searches and not self.part else self.settings.shards
-        return [Spool(place, plan, blocks) for blocks in plan.shards(shards)]
+        """For each shard, the files of its checkpoint and its stored paths."""
+        plan = self.settings.plan
+        shards = 1 if self._must_search else self.settings.shards
+        return [Spool(self._work_folder, plan, blocks) for blocks in plan.shards(shards)]
 
     def work(
-        self, shard: int, threads: int | None, watch: Watch, spread: Spread | None = None
+        self,
+        shard: int,
+        threads: int | None,
+        watch: Watch,
+        run_shards_of: ShardRunner | None = None,
     ) -> None:
         """Simulate a shard. A job of one shard is then written out; others wait for `merge`.
 
-        A search is one shard, and hands those of its final run to `spread`.
+        A search is one shard, and hands those of its final run to `run_shards_of`.
         """
         spools, plan = self.spools, self.settings.plan
-        for folder in self.part or self.folder / PARTIAL, self.shared:
-            if folder:
-                folder.mkdir(parents=True, exist_ok=True)
+        self._work_folder.mkdir(parents=True, exist_ok=True)
+        if self.shared_reference:
+            self.shared_reference.mkdir(parents=True, exist_ok=True)
         with locked(spools[shard].lock_file, lambda: watch(0)):
             if self.is_finished:
                 return
-            course = Course(self.settings, threads or machine.cores(), self.model_seconds)
-            if self.settings.searches and not self.part:
-                return self._search(course, watch, spread)
-            ensemble = course.ensemble(plan, spools[shard].keep, self.shared)
+            computation = Computation(self.settings, threads or machine.cores(), self.model_seconds)
+            if self._must_search:
+                return self._search(computation, watch, run_shards_of)
+            ensemble = computation.ensemble(plan, spools[shard].keep, self.shared_reference)
             run = functools.partial(simulate, ensemble, spools[shard], watch, self.folder)
-            if len(spools) > 1 or self.part:
+            if len(spools) > 1 or self.final_run_folder:
                 spools[shard].save(run())
             else:
-                self._write(course, run, watch)
+                self._write(computation, run, watch)
 
     def merge(self, watch: Watch) -> None:
-        self._write(Course(self.settings, 1, self.model_seconds), self._merged, watch)
+        """Add up the finished shards, and write result.h5."""
+        self._write(Computation(self.settings, 1, self.model_seconds), self._merged, watch)
 
     def _merged(self) -> Totals:
         totals = Totals()
@@ -90,7 +110,13 @@ class Job:
             totals = totals.merged(part)
         return totals
 
-    def _search(self, course: Course, watch: Watch, spread: Spread | None) -> None:
+    def _search(
+        self, computation: Computation, watch: Watch, run_shards_of: ShardRunner | None
+    ) -> None:
+        """Search for settings that meet the tolerance, and write the final run's result.h5.
+
+        Each run of the search has its own checkpoints, so a search that is stopped can resume.
+        """
         settings = self.settings
 
         def place(plan: Plan) -> Path:
@@ -102,23 +128,27 @@ class Job:
             watch(0, f"{kind} dt={plan.grid.dt:g}{adapt}, {plan.paths:,} paths")
             place(plan).mkdir(exist_ok=True)
             if not plan.is_trial:
-                final = replace(self, settings=settings.chosen(plan, None), part=place(plan))
+                final = replace(
+                    self, settings=settings.chosen(plan, None), final_run_folder=place(plan)
+                )
                 if plan.stored > settings.plan.stored or settings.stored_points is None:
                     capacity.check_work_and_memory(final.settings)
                     capacity.spare_disk_bytes([plan], self.folder)
-                if spread and settings.shards > 1:
+                if run_shards_of and settings.shards > 1:
                     if any(s.done().blocks < len(s.blocks) for s in final.spools):
-                        spread(final)
+                        run_shards_of(final)
                     return final._merged()
             spool, start = Spool(place(plan), plan, plan.blocks), time.perf_counter()
-            totals = simulate(course.ensemble(plan, spool.keep), spool, watch, self.folder, begun)
+            totals = simulate(
+                computation.ensemble(plan, spool.keep), spool, watch, self.folder, begun
+            )
             if time.perf_counter() - start > _WORTH_KEEPING_SECONDS:
                 spool.save(totals)
             return totals
 
-        plan, totals = course.search(run)
-        final = replace(self, settings=course.settings, part=place(plan))
-        final._write(course, lambda: totals, watch)
+        plan, totals = computation.search(run)
+        final = replace(self, settings=computation.settings, final_run_folder=place(plan))
+        final._write(computation, lambda: totals, watch)
 
     def publish(self) -> Summary:
         """Write whatever else belongs beside result.h5, and is not there yet."""
@@ -133,18 +163,20 @@ class Job:
     def tidy(self) -> None:
         shutil.rmtree(self.folder / PARTIAL, ignore_errors=True)
 
-    def _write(self, course: Course, run: Callable[[], Totals], watch: Watch) -> None:
-        summary, findings = course.conclude(run, functools.partial(self._moments, watch))
+    def _write(self, computation: Computation, run: Callable[[], Totals], watch: Watch) -> None:
+        """Get the totals from `run`, and write result.h5 and the log's closing lines."""
+        summary, findings = computation.conclude(run, functools.partial(self._moments, watch))
         pieces = itertools.chain.from_iterable(spool.pieces() for spool in self.spools)
         write_result(self.folder / RESULT_NAME, self.settings, summary, findings, pieces)
         for line in *summary["notes"], f"Finished, with status {summary['status']}":
             log(self.folder, line)
 
     def _moments(self, watch: Watch, compiled: CompiledModel, grid: TimeGrid) -> Estimate:
+        """Solve the moment equations. Of the jobs that share them, only the first does the work."""
         solve = functools.partial(exact_moments, compiled, grid, lambda: watch(0))
-        if not self.shared:
+        if not self.shared_reference:
             return solve()
-        path = self.shared / "moments"
+        path = self.shared_reference / "moments"
         with locked(path.with_suffix(".lock"), lambda: watch(0)):
             if not path.exists():
                 with whole_file(path) as temporary, temporary.open("wb") as file:

@@ -40,16 +40,19 @@ def _resource_limit(name: str) -> float:
 
 
 def cores() -> int:
+    """The number of cores that this process may use, by its affinity and any CPU quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [count or 1]
     for group in _control_groups("cpu"):
         quota = _limit(group, "cpu.max") or _limit(group, "cpu.cfs_quota_us", "cpu.cfs_period_us")
         if quota:
-            limits.append(math.ceil(quota[0] / quota[1]))
+            allowed_time, period = quota
+            limits.append(math.ceil(allowed_time / period))
     return min(limits)
 
 
 def memory_bytes() -> float:
+    """The least of the physical memory and of every limit on this process's memory."""
     limits = [_resource_limit("RLIMIT_AS")]
     for group in _control_groups("memory"):
         limits += _limit(group, "memory.max") + _limit(group, "memory.limit_in_bytes")
@@ -59,7 +62,7 @@ def memory_bytes() -> float:
 
 
 def free_disk_bytes(path: Path) -> float:
-    """Where `path` is, or would be."""
+    """The free space on the disk that holds `path`, which need not exist yet."""
     for place in path.absolute(), *path.absolute().parents:
         with suppress(OSError):
             return shutil.disk_usage(place).free

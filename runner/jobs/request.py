@@ -18,8 +18,8 @@ from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
 from ..results.result import Result, load
-from .earlier import begun_config, grid_of, keeps_verdict
-from .reference_file import with_table
+from .earlier import config_to_resume, inherited_grid, keeps_verdict
+from .reference_file import with_reference_table
 
 _USUAL = {"scheme.name": "gceml", "correction.name": "additive", "reference.name": "fine"}
 _USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling", "adapt")}
@@ -27,6 +27,8 @@ _USUAL |= {key: DEFAULTS[key] for key in ("dt", "ensemble", "sampling", "adapt")
 
 @dataclass(frozen=True)
 class Request:
+    """All that one command or one call from Python asks for, checked."""
+
     jobs: list[Settings]
     labels: list[dict[str, str]]  # for each job, the settings that the sweep varies, as typed
     is_sweep: bool
@@ -37,7 +39,7 @@ class Request:
 
     @property
     def is_plain(self) -> bool:
-        """It needs no folder, and nothing of Hydra's but the config."""
+        """Whether the first job could run in memory: it asks for no folder, shards or launcher."""
         job = self.jobs[0]
         if job.out or job.shards > 1 or self.environment:
             return False
@@ -52,13 +54,15 @@ def read_request(
     *,
     is_call: bool = False,
 ) -> Request:
-    """`repeat` is a result whose settings stand wherever the grid gives none.
+    """Make and check the settings of every job in the grid, or raise InputError.
 
-    A call from Python is never a sweep, and needs no -m for its shards or its launcher.
+    `multirun` is the flag -m. `repeat` is a result whose settings stand wherever the grid gives
+    none. `is_call` means `gcm.runner.run`, which is never a sweep, and needs no -m for its shards
+    or its launcher.
     """
     earlier = load(repeat) if repeat else None
     grid = composer.expanded(grid)
-    inherited = grid_of(earlier, grid) if earlier else {}
+    inherited = inherited_grid(earlier, grid) if earlier else {}
     overrides, swept = composer.jobs(inherited | grid)
     if is_call and len(overrides) > 1:
         raise InputError(
@@ -98,6 +102,7 @@ def read_request(
 
 
 def _refuse_differences(jobs: list[Settings], resolved: list[Resolved]) -> None:
+    """The jobs of one request must share their output folder and their launcher's settings."""
     if len({job.out for job in jobs}) > 1:
         raise InputError(
             "out: differs between jobs; give one folder for the whole sweep as out= or"
@@ -109,7 +114,11 @@ def _refuse_differences(jobs: list[Settings], resolved: list[Resolved]) -> None:
 
 
 def _labels(overrides: list[dict[str, Any]], jobs: list[Settings]) -> list[dict[str, str]]:
-    """Equal values get equal text, the first that was typed, so that jobs can be grouped by it."""
+    """For each job, the settings that differ between the jobs, as text.
+
+    Equal values get the text that was typed first, so that jobs can be grouped by it. If one job
+    has dt=2^-4 and a later one dt=0.0625, both are labelled {"dt": "2^-4"}.
+    """
     typed = [{usual_name(key): str(value) for key, value in job.items()} for job in overrides]
     keys = dict.fromkeys(key for job in typed for key in job if key not in FOLDERS)
     labels: list[dict[str, str]] = [{} for _ in jobs]
@@ -127,6 +136,7 @@ def _labels(overrides: list[dict[str, Any]], jobs: list[Settings]) -> list[dict[
 
 
 def _value(settings: Settings, key: str, typed: str | None) -> Any:
+    """The value that a job really has for a setting, or the typed text if its config lacks it."""
     flat = flattened(settings.config)
     value = flat.get(key, flat.get(f"{key}.name"))
     if isinstance(value, float) and value.is_integer():
@@ -137,22 +147,30 @@ def _value(settings: Settings, key: str, typed: str | None) -> Any:
 class _JobReader:
     """Reads each model and reference file once, however many jobs use it."""
 
-    def __init__(self, composer: Composer, earlier: Result | None, is_same: bool) -> None:
-        self._keeps_verdict = is_same
+    def __init__(self, composer: Composer, earlier: Result | None, keeps_verdict: bool) -> None:
+        self._keeps_verdict = keeps_verdict
         self._composer, self._earlier = composer, earlier
         self._models: dict[str, Model] = {}
         self._begun: dict[str | None, dict[str, Any] | None] = {}
         self._results: dict[Path, Result] = {}
 
     def model(self, job: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
+        """The job's model: the one that it names, or else that of the result being repeated."""
         choice = values["model"] if "model" in job or not self._earlier else None
-        changes = {key[6:]: value for key, value in values.items() if key.startswith("model.")}
+        changes = {
+            key.removeprefix("model."): value
+            for key, value in values.items()
+            if key.startswith("model.")
+        }
         if (key := repr((choice, changes))) not in self._models:
             self._models[key] = self._model(choice, changes)
         return self._models[key]
 
     def settings(self, job: Mapping[str, Any], resolved: Resolved) -> Settings:
+        """The job's checked settings. `job` holds what was typed or swept over."""
         values = resolved.values
+        # A tolerance may choose only what the user has not set. An experiment's dt=0.01 counts as
+        # set, but its scheme=gceml cannot be told from the default, and so does not.
         given = {key for key in job if job[key] not in (None, "null")}
         given |= {key for key, usual in _USUAL.items() if values[key] not in (usual, "null")}
         given = {key.removesuffix(".name") for key in given}
@@ -163,7 +181,7 @@ class _JobReader:
                 settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
             )
         if settings.reference == "file":
-            return with_table(settings, self._earlier, self._results)
+            return with_reference_table(settings, self._earlier, self._results)
         if settings.reference_path and "reference" not in job:
             raise InputError("reference.path: is read only with reference=file; add that")
         return settings
@@ -182,9 +200,16 @@ class _JobReader:
         return load_model(find_model(str(choice), folders), changes)
 
     def _with_old_meanings(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A setting that is not given, and that the run being taken up lacks, stays as it was."""
-        if (out := values["out"]) not in self._begun:
-            self._begun[out] = begun_config(out) if out else None
+        """Keep the behaviour of a run that is resumed or repeated from an earlier release.
+
+        One that was stored before `watch` existed looked only at the steps. So it gets
+        watch=steps in place of today's default, unless the user sets `watch`.
+        """
+        out = values["out"]
+        if out not in self._begun:
+            self._begun[out] = config_to_resume(out) if out else None
         stored = self._begun[out] or (self._earlier and self._earlier.config)
-        lacking = OLD_MEANINGS.keys() - (stored or OLD_MEANINGS).keys()
-        return {**values, **{key: OLD_MEANINGS[key] for key in lacking if values[key] is None}}
+        if not stored:
+            return values
+        lacking = [key for key in OLD_MEANINGS if key not in stored and values[key] is None]
+        return {**values, **{key: OLD_MEANINGS[key] for key in lacking}}

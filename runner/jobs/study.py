@@ -30,13 +30,18 @@ from .request import Request
 
 @dataclass(frozen=True)
 class Study:
+    """A request whose folder is locked, and whose jobs are ready to run. `opened` makes one."""
+
     request: Request
     folder: Path
     jobs: list[Job]
     launcher: Launcher
 
     def run(self, progress: Progress) -> Summary:
-        """The summary of the one job, or of the sweep."""
+        """Run the jobs that are not finished, and return the summary of the one job or the sweep.
+
+        A single job's failure is raised. In a sweep it goes into the summary.
+        """
         request = self.request
         if finished := sum(job.is_finished for job in self.jobs):
             progress.say(f"{finished} of {len(self.jobs)} job(s) had already finished here.")
@@ -56,6 +61,7 @@ class Study:
         return [job.folder.relative_to(self.folder).as_posix() for job in self.jobs]
 
     def _sum_up(self, outcomes: list[Outcome]) -> Summary:
+        """Write a sweep's own tables and plots, and return its summary."""
         entries = []
         rows = zip(self.jobs, self._folder_names(), self.request.labels, outcomes, strict=True)
         for job, name, label, outcome in rows:
@@ -70,7 +76,11 @@ class Study:
 
 @contextmanager
 def opened(request: Request, words: list[str], folder: Path | None = None) -> Iterator[Study]:
-    """Raises InputError, with nothing run, if any job cannot be done."""
+    """Check that the jobs fit, compile their models, and hold the folder while the block runs.
+
+    `words` are the command line, for the log. Without `folder` or `out`, a new folder is made.
+    Raises InputError, with nothing run, if any job cannot be done.
+    """
     with environment(request.environment):
         yield from _opened(request, words, folder or request.jobs[0].out)
 
@@ -97,8 +107,8 @@ def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator
             Job(
                 job,
                 folder / name,
-                folder / PARTIAL / shared[job] if job in shared else None,
-                compiling[job],
+                shared_reference=folder / PARTIAL / shared[job] if job in shared else None,
+                model_seconds=compiling[job],
             )
             for job, name in pairs
         ]
@@ -106,27 +116,33 @@ def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator
 
 
 def _compile(job: Settings) -> float:
-    """Before any job starts, since a model's derivatives may pass a limit. Returns the seconds."""
+    """Compile the job's model, and return the seconds that took.
+
+    This comes before any job starts, since a model is refused if its derivatives are too large.
+    """
     began = time.perf_counter()
     job.plan.compiled()
     return time.perf_counter() - began
 
 
 def _job_folders(request: Request, folder: Path | None) -> list[str]:
+    """Each job's folder within the request's, such as "03_dt=0.01". A single run's is ""."""
     if not request.is_sweep:
         return [""]
-    # The same value may have been typed in another way when the sweep began.
-    earlier = list(((folder and saved_config(folder)) or {}).get("jobs", ()))
-    width = len(str(len(request.jobs) - 1))
-    names = request.subdirs or [
-        safe_name(
-            "_".join([f"{i:0{width}}", *(f"{k.split('.')[-1]}={v}" for k, v in label.items())])
-        )
-        for i, label in enumerate(request.labels)
-    ]
-    is_plain = all(map(is_job_folder, earlier))
-    begun = folder and is_plain and holds_work(folder)
-    return earlier if begun and len(earlier) == len(names) else names
+    # A sweep that resumes keeps its folders, though a value may now be typed in another way.
+    if folder:
+        earlier = list((saved_config(folder) or {}).get("jobs", ()))
+        is_usable = len(earlier) == len(request.jobs) and all(map(is_job_folder, earlier))
+        if is_usable and holds_work(folder):
+            return earlier
+    if request.subdirs:
+        return request.subdirs
+    digits = len(str(len(request.jobs) - 1))
+    names = []
+    for number, label in enumerate(request.labels):
+        swept = [f"{key.split('.')[-1]}={value}" for key, value in label.items()]
+        names.append(safe_name("_".join([f"{number:0{digits}}", *swept])))
+    return names
 
 
 def _shared_references(jobs: list[Settings], room: float) -> dict[Settings, str]:

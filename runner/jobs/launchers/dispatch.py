@@ -21,12 +21,14 @@ _PLACEHOLDERS = {Kind.LOCAL: "%[jtaA]", Kind.SLURM: r"%\d*[%AaJjNnstux]"}
 
 
 def check_usable(config: LauncherConfig, out: Path) -> None:
-    for program in ("sbatch", "srun", "squeue", "scancel") if config.kind is Kind.SLURM else ():
-        if not shutil.which(program):
-            raise InputError(
-                f"hydra/launcher={config.name}: there is no {program} here; run on the cluster's"
-                " login node, or use hydra/launcher=joblib"
-            )
+    """Raise InputError if the launcher cannot work on this machine, or in the folder `out`."""
+    if config.kind is Kind.SLURM:
+        for program in "sbatch", "srun", "squeue", "scancel":
+            if not shutil.which(program):
+                raise InputError(
+                    f"hydra/launcher={config.name}: there is no {program} here; run on the"
+                    " cluster's login node, or use hydra/launcher=joblib"
+                )
     pattern = _PLACEHOLDERS.get(config.kind)
     if pattern and (mark := re.search(pattern, str(out.resolve()))):
         raise InputError(f"out: submitit would replace {mark[0]} in its path; choose another")
@@ -51,11 +53,12 @@ def run_shards(
             failures = _run_together(plugin, tasks.count)
     if is_local and len(shards) > 1:
         # The likely killer is a lack of memory, and in joblib one death ends the whole pool.
+        # So each task that was killed is tried once more, alone.
         for task in [task for task, failure in failures.items() if failure.was_killed]:
             del failures[task]
-            is_finished = shards[task][0].is_finished
-            if not is_finished and (again := run_shards(config, [shards[task]], out, progress)):
-                failures[task] = again[0]
+            if not shards[task].job.is_finished:
+                for failure in run_shards(config, [shards[task]], out, progress).values():
+                    failures[task] = failure
     return failures
 
 
@@ -69,6 +72,7 @@ def _workers(config: LauncherConfig, shards: Sequence[Shard]) -> int:
 
 
 def _run_together(plugin: Plugin, count: int) -> dict[int, Failure]:
+    """Launch all tasks in one call of Hydra's launcher, and return the failures by task."""
     try:
         return {task: Failure(text) for task, text in enumerate(plugin.launch(count)) if text}
     except Exception as error:

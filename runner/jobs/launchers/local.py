@@ -8,6 +8,8 @@ from .tasks import Failure
 
 
 class LocalQueue:
+    """A `submission.Queue` that runs up to `workers` processes at a time."""
+
     array_size = 1
 
     def __init__(self, workers: int) -> None:
@@ -23,7 +25,9 @@ class LocalQueue:
 
     def ended(self, jobs: Collection[Submitted]) -> dict[Submitted, Failure]:
         text = "a worker died, perhaps for lack of memory; see {}"
-        return {job: Failure(text.format(log_of(job)), True) for job in jobs if job.done()}
+        return {
+            job: Failure(text.format(log_of(job)), was_killed=True) for job in jobs if job.done()
+        }
 
     def close(self, unfinished: Collection[Submitted]) -> None:
         # A worker still writes its log after its outcome.

@@ -29,16 +29,18 @@ _ENDINGS = {
     "COMPLETED": "Slurm job {id} ended with no result; {advice}",
     _FORGOTTEN: "Slurm job {id} left the queue with no result; {advice}",
 }
-# These may still bring an outcome, or be requeued.
-_DOUBTFUL = ("COMPLETED", _FORGOTTEN, "PREEMPTED", "NODE_FAIL")
+# A task in these states may yet be requeued, or its outcome file may yet appear.
+_NOT_YET_FINAL = ("COMPLETED", _FORGOTTEN, "PREEMPTED", "NODE_FAIL")
 
 
 class SlurmQueue:
+    """A `submission.Queue` of job arrays on a Slurm cluster."""
+
     def __init__(self, config: LauncherConfig, progress: Progress) -> None:
         self._progress, self._began = progress, time.monotonic()
         cluster = config.option("additional_parameters.clusters") or os.getenv("SBATCH_CLUSTERS")
         self._cluster = [f"--clusters={cluster}"] if cluster else []
-        self._doubtful_since: dict[Submitted, float] = {}
+        self._ended_at: dict[Submitted, float] = {}
         self._is_silent = False
         self.at_once: int = config.option("array_parallelism")
         shown = self._ask("scontrol", "show", "config").stdout
@@ -59,9 +61,9 @@ class SlurmQueue:
         now, ended = time.monotonic(), {}
         for job in jobs:
             state = states.get(job.job_id, _FORGOTTEN)
-            if state not in _DOUBTFUL:
-                self._doubtful_since.pop(job, None)
-            elif now < self._doubtful_since.setdefault(job, now) + _FILE_DELAY_SECONDS:
+            if state not in _NOT_YET_FINAL:
+                self._ended_at.pop(job, None)
+            elif now < self._ended_at.setdefault(job, now) + _FILE_DELAY_SECONDS:
                 continue
             if state in _ENDINGS:
                 ended[job] = Failure(_ending_text(job, state), was_killed=True)
@@ -76,7 +78,7 @@ class SlurmQueue:
             self._progress.say(f"Slurm's tasks may still be queued; run: scancel {' '.join(ids)}")
 
     def _states(self, jobs: Collection[Submitted]) -> dict[str, str] | None:
-        """None if Slurm does not answer, which says nothing of the tasks."""
+        """Slurm's state for each job id, such as RUNNING. None if Slurm does not answer."""
         which = f"--jobs={','.join(_array_ids(jobs))}"
         answer = self._ask(
             "squeue", "--noheader", "--array", "--states=all", "--format=%i %T", which
@@ -91,6 +93,7 @@ class SlurmQueue:
         return None
 
     def _ask(self, program: str, *words: str) -> subprocess.CompletedProcess[str]:
+        """Run one of Slurm's commands. One that hangs or cannot start gives the exit status 1."""
         # A user's defaults for these commands could hide our jobs from them.
         env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
         line = [program, *self._cluster, *words]

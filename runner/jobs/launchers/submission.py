@@ -21,22 +21,26 @@ Submitted = Any  # submitit's Job
 
 
 class Queue(Protocol):
+    """What differs between submitit's two back ends: local processes and Slurm."""
+
     array_size: int  # the most tasks in one submission
     at_once: int  # the most that may run together
 
-    def announce(self, array: Sequence[Submitted], tasks: range, count: int) -> None: ...
+    def announce(self, array: Sequence[Submitted], tasks: range, count: int) -> None:
+        """Take note that `tasks`, of `count` in all, were submitted as the jobs in `array`."""
 
     def pause(self) -> None:
-        """Between two looks at the tasks."""
+        """Wait until it is time to look at the tasks again."""
 
     def ended(self, jobs: Collection[Submitted]) -> dict[Submitted, Failure]:
-        """Those that are over, each with what to say if it left no outcome."""
+        """The jobs that are over, each with the failure to report if it wrote no outcome file."""
 
-    def close(self, unfinished: Collection[Submitted]) -> None: ...
+    def close(self, unfinished: Collection[Submitted]) -> None:
+        """End the launch. `unfinished` is empty unless it was interrupted."""
 
 
 @dataclass(frozen=True)
-class _Errand:
+class _QueuedTask:
     """All that submitit pickles for a task. What the tasks share lies in one file."""
 
     tasks: Tasks
@@ -44,18 +48,21 @@ class _Errand:
 
     @property
     def outcome_file(self) -> Path:
-        """Empty on success. submitit's own is named by a job id, which an earlier run may share."""
+        """Where the worker writes what went wrong, or nothing if the task succeeded.
+
+        submitit's own such file is named by a job id, which an earlier run may share.
+        """
         return self.tasks.folder / f"outcome_{self.task}"
 
     def __call__(self) -> None:
-        if not self.tasks.may_go_on():
+        if not self.tasks.has_lease():
             return
         try:
             plugin = pickle.loads((self.tasks.folder / "plugin").read_bytes())
             failure = plugin.run_in_worker(self.task)
         except Exception as error:
             failure = task_failure_text(error)
-        if self.tasks.may_go_on():
+        if self.tasks.has_lease():
             write_text(self.outcome_file, failure or "")
 
     def checkpoint(self) -> Any:
@@ -66,18 +73,22 @@ class _Errand:
 
 
 def run_queued(plugin: Plugin, tasks: Tasks, queue: Queue) -> dict[int, Failure]:
+    """Submit the tasks as the queue has room, wait for all, and return the failures by task.
+
+    Raises InputError if the very first submission is refused, since a setting is then to blame.
+    """
     import cloudpickle
 
     (tasks.folder / "plugin").write_bytes(cloudpickle.dumps(plugin))
     unsent = range(tasks.count)
-    waiting: dict[Submitted, _Errand] = {}
+    waiting: dict[Submitted, _QueuedTask] = {}
     failures: dict[int, Failure] = {}
 
     def submit(numbers: range) -> None:
-        errands = [_Errand(tasks, task) for task in numbers]
+        queued = [_QueuedTask(tasks, task) for task in numbers]
         with redirect_stderr(io.StringIO()):  # submitit prints a refusal as well as raising it
-            array = plugin.executor().submit_array(errands)
-        waiting.update(zip(array, errands, strict=True))
+            array = plugin.executor().submit_array(queued)
+        waiting.update(zip(array, queued, strict=True))
         queue.announce(array, numbers, tasks.count)
 
     try:
@@ -100,17 +111,19 @@ def run_queued(plugin: Plugin, tasks: Tasks, queue: Queue) -> dict[int, Failure]
     return failures
 
 
-def _collect(waiting: dict[Submitted, _Errand], queue: Queue, folder: Path) -> dict[int, Failure]:
+def _collect(
+    waiting: dict[Submitted, _QueuedTask], queue: Queue, folder: Path
+) -> dict[int, Failure]:
     """Take the tasks that are over out of `waiting`. Returns their failures."""
     ended = queue.ended(waiting)  # first, since a task writes its outcome before it ends
     present = set(folder.glob("outcome_*"))
     failures = {}
-    for job, errand in list(waiting.items()):
-        if errand.outcome_file in present:
-            if text := errand.outcome_file.read_text(encoding="utf-8"):
-                failures[errand.task] = Failure(text)
+    for job, queued in list(waiting.items()):
+        if queued.outcome_file in present:
+            if text := queued.outcome_file.read_text(encoding="utf-8"):
+                failures[queued.task] = Failure(text)
         elif job in ended:
-            failures[errand.task] = ended[job]
+            failures[queued.task] = ended[job]
         else:
             continue
         del waiting[job]
@@ -131,10 +144,10 @@ def log_of(job: Submitted) -> Path:
 
 
 def _without_ctrl_c(submit: Callable[[range], None], numbers: range) -> None:
-    """An interrupt waits for the submission, whose jobs could else not be cancelled.
+    """Call `submit(numbers)` in a thread that blocks Ctrl-C, and wait for it even if interrupted.
 
-    Nor do the processes that it starts see Ctrl-C, which each would answer with a traceback. They
-    stop when their permit goes.
+    Jobs can be cancelled only once their ids are known. The processes that the thread starts
+    inherit the block, so they print no tracebacks on Ctrl-C. They stop when their lease ends.
     """
     outcome: Future[None] = Future()
 

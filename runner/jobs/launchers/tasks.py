@@ -1,4 +1,8 @@
-"""A launch's tasks, as files from which each worker reads only its own."""
+"""A launch's tasks, as files from which each worker reads only its own.
+
+A task is one shard of one job. Workers go on only while the launch's lease, a file, exists.
+Deleting it stops them, even on machines that no signal can reach.
+"""
 
 import hashlib
 import os
@@ -10,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -21,10 +25,15 @@ from ..failures import failure_text
 from ..folder import PARTIAL
 from ..job import Job
 
-Shard = tuple[Job, int]
-
 TIME_LIMIT = "a task reached its time limit, which hydra.launcher.timeout_min sets"
 _LARGE_ARRAY_BYTES = 10_000
+
+
+class Shard(NamedTuple):
+    """One of the parts into which a job's paths are split."""
+
+    job: Job
+    number: int
 
 
 @dataclass(frozen=True)
@@ -41,30 +50,32 @@ def task_failure_text(error: BaseException) -> str:
 
 @dataclass(frozen=True)
 class Tasks:
-    """What a launcher's workers call. They go on only while `folder` holds its permit."""
+    """What a launcher's workers call. They go on only while `folder` holds its lease."""
 
     folder: Path
     count: int
     threads: int | None
     parent: int | None  # the process to stop with, if it is on the same machine
 
-    def may_go_on(self) -> bool:
+    def has_lease(self) -> bool:
+        """Whether the launch is still wanted: its lease exists, and its parent process lives."""
         try:
             if self.parent and os.name == "posix":
                 os.kill(self.parent, 0)
             # Read, since a network file system may remember that a file exists.
-            return bool((self.folder / "permit").read_bytes())
+            return bool((self.folder / "lease").read_bytes())
         except OSError:
             return False
 
     def __call__(self, task: int) -> str | None:
+        """Do the task of that number. Returns what went wrong, or None."""
         checked = -1.0
 
         def watch(done: float, stage: str | None = None) -> None:
             nonlocal checked
             if time.monotonic() > checked + 0.2:
                 checked = time.monotonic()
-                if not self.may_go_on():
+                if not self.has_lease():
                     raise RuntimeError("stopped")
 
         try:
@@ -95,23 +106,26 @@ def _check_memory_of_node(job: Job) -> None:
 def written(
     shards: Sequence[Shard], out: Path, threads: int | None, is_local: bool
 ) -> Iterator[Tasks]:
-    """Stops the workers of any earlier launch in `out`, and at the end those of this one."""
+    """Write a file for each shard's task, and hold the lease on them while the block runs.
+
+    The lease of any earlier launch in `out` is revoked first, which stops its workers.
+    """
     for earlier in (out / PARTIAL).glob("launch_*"):
-        _withdraw(earlier)
+        _revoke_lease(earlier)
     folder = (out / PARTIAL / f"launch_{uuid.uuid4().hex}").resolve()
     folder.mkdir(parents=True)
     try:
         for task, shard in enumerate(shards):
             with (folder / f"task_{task}").open("wb") as file:
                 _Writer(file, folder).dump(shard)
-        write_text(folder / "permit", "Workers stop when this file goes.\n")
+        write_text(folder / "lease", "Workers stop when this file goes.\n")
         yield Tasks(folder, len(shards), threads, os.getpid() if is_local else None)
     finally:
-        _withdraw(folder)
+        _revoke_lease(folder)
 
 
-def _withdraw(folder: Path) -> None:
-    (folder / "permit").unlink(missing_ok=True)
+def _revoke_lease(folder: Path) -> None:
+    (folder / "lease").unlink(missing_ok=True)
     shutil.rmtree(folder, ignore_errors=True)
 
 

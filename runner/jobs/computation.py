@@ -18,8 +18,12 @@ from ..results.notes import notes_on
 from ..results.summary import Summary, summary_of
 
 
-class Course:
-    """Takes a job from its settings to its findings, and counts where the time goes."""
+class Computation:
+    """The numerical work of one job, and the time that each phase of it takes.
+
+    The caller supplies the function that simulates, since only it knows where paths are kept.
+    `compiling` is the seconds already spent on compiling the model.
+    """
 
     def __init__(self, settings: Settings, threads: int, compiling: float = 0.0) -> None:
         self.settings, self._threads = settings, threads
@@ -28,31 +32,48 @@ class Course:
         self._seconds = {"compile": compiling + time.perf_counter() - began}
 
     def ensemble(self, plan: Plan, keep: Keep, shared: Path | None = None) -> Ensemble:
+        """Compile the plan's time loops, ready to run.
+
+        `keep` is given the paths to store. `shared` is the folder of a reference that several
+        jobs use.
+        """
         began = time.perf_counter()
         ensemble = Ensemble(plan, self._threads, keep, shared, self._compiled)
         self._seconds["compile"] += time.perf_counter() - began
         return ensemble
 
     def search(self, run: Callable[[Plan, Totals], Totals]) -> tuple[Plan, Totals]:
-        """Returns the final run, whose settings are the job's from then on."""
-        settings, began = self.settings, time.perf_counter() - self._seconds["compile"]
+        """Search for a step and an ensemble that meet the tolerance.
+
+        `run(plan, begun)` simulates a plan, going on from the totals of its first blocks. Returns
+        the plan and the totals of the final run, whose settings replace `self.settings`.
+        """
+        settings = self.settings
         assert settings.goal
+        began, compiling_before = time.perf_counter(), self._seconds["compile"]
         search = Search(settings.plan, settings.goal, self._compiled, run)
         verdict = verdict_of(search, *search.run())
         plan, totals = search.final
-        searching = time.perf_counter() - began - self._seconds["compile"] - totals.seconds.sum()
-        self.settings, self._seconds["search"] = settings.chosen(plan, verdict), max(searching, 0)
+        # Compiling and the final run are reported apart from the search.
+        compiling = self._seconds["compile"] - compiling_before
+        searching = time.perf_counter() - began - compiling - totals.seconds.sum()
+        self._seconds["search"] = max(searching, 0)
+        self.settings = settings.chosen(plan, verdict)
         return plan, totals
 
     def conclude(
         self, run: Callable[[], Totals], solve: Callable[[CompiledModel, TimeGrid], Estimate]
     ) -> tuple[Summary, Findings]:
-        """`solve` gives the exact moments, if they are the reference."""
+        """Get the totals from `run`, compare them with the reference, and summarise them.
+
+        `solve` integrates the moment equations, and is called only if they are the reference.
+        """
         settings, began = self.settings, time.perf_counter()
         table = solve(self._compiled, settings.plan.grid) if settings.solves_moments else None
         solving = time.perf_counter() - began if table else 0
         totals = run()
-        seconds = {"simulate": totals.seconds[0], "reference": totals.seconds[1] + solving}
+        on_run, on_reference = totals.seconds
+        seconds = {"simulate": on_run, "reference": on_reference + solving}
         findings = Findings(settings.plan, totals, table or settings.reference_table)
         notes = notes_on(settings, findings, self._compiled)
         return summary_of(settings, findings, self._seconds | seconds, notes), findings
