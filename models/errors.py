@@ -1,7 +1,7 @@
 """The one exception for bad input, and help in wording it."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -45,13 +45,18 @@ def quoted(value: object, longest: int = 60) -> str:
     return repr(text if len(text) <= longest else text[: longest - 1] + "…")
 
 
+def closest(name: object, known: Sequence[str]) -> str | None:
+    """The known name that `name` may be a misspelling of, whatever the case of its letters."""
+    by_case = {candidate.lower(): candidate for candidate in reversed(known)}
+    close = difflib.get_close_matches(str(name).lower()[:100], by_case, n=1)
+    return by_case[close[0]] if close else None
+
+
 def unknown(kind: str, name: object, known: Iterable[str], most_listed: int = 14) -> InputError:
     """The error for a name that is not among `known`, with the nearest match."""
     names = list(known)
-    by_case = {candidate.lower(): candidate for candidate in reversed(names)}
-    close = difflib.get_close_matches(str(name).lower()[:100], by_case, n=1)
-    if close:
-        hint = f"did you mean {quoted(by_case[close[0]])}?"
+    if (meant := closest(name, names)) is not None:
+        hint = f"did you mean {quoted(meant)}?"
     elif names:
         more = ", ..." if len(names) > most_listed else ""
         hint = f"choose from {', '.join(names[:most_listed])}{more}"

@@ -18,7 +18,7 @@ from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
 from ...models.errors import InputError, quoted, unknown
 from ...models.files import named_models
@@ -44,26 +44,43 @@ _LAUNCHER_PACKAGES = {
 
 @contextmanager
 def hydra_errors() -> Iterator[None]:
+    """Turn what Hydra, OmegaConf or YAML raise in the block into an InputError."""
     try:
         yield
+    except InputError:
+        raise
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        if isinstance(error.__cause__, InputError):
-            raise error.__cause__ from None
-        lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line]
-        cause = "; ".join(lines[:2])
-        if word := re.search(r"Ambiguous value for argument '\+*(hydra[^=]*)", cause):
-            raise InputError(
-                f"{word[1]}: cannot be swept; give one value, in quotes if it holds a comma"
-            ) from None
-        if key := re.search(r"not in 'BasicLauncherConf'; full_key: (\S+)", cause):
-            raise needs_launcher(key[1]) from None
-        # Hydra stumbles over some settings before they can be refused, such as a plugin's.
-        for name in re.findall(r"\bhydra(?:\.\w+)+", f"{error} {error.__cause__}"):
-            if refused := refusal(name):
-                raise refused from None
-        raise InputError(f"Hydra cannot compose the config: {cause}") from None
+        raise _explained(error) from None
+
+
+def _explained(error: Exception) -> InputError:
+    if isinstance(error.__cause__, InputError):
+        return error.__cause__
+    # Hydra wraps OmegaConf's error, which knows the key and the schema that lacks it.
+    for inner in error, error.__cause__, error.__context__:
+        if (
+            isinstance(inner, ConfigAttributeError | ConfigKeyError)
+            and inner.object_type_str == "BasicLauncherConf"  # Hydra defines the class twice over
+        ):
+            return needs_launcher(str(inner.full_key))
+    # Hydra fails on some settings before they can be refused, such as a plugin's. Its own
+    # exceptions hold the setting's name nowhere but in their text.
+    for name in re.findall(r"\bhydra(?:\.\w+)+", f"{error} {error.__cause__}"):
+        if refused := refusal(name):
+            return refused
+    lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line]
+    return InputError(f"Hydra cannot compose the config: {'; '.join(lines[:2])}")
+
+
+def _refuse_sweep(word: str) -> None:
+    """One launch carries all jobs, so each of Hydra's own settings can have only one value."""
+    with hydra_errors():
+        override = OverridesParser.create().parse_override(word)
+    if override.is_sweep_override():
+        raise InputError(
+            f"{override.key_or_group}: cannot be swept; give one value, in quotes if it holds a"
+            " comma"
+        )
 
 
 class Composer:
@@ -91,6 +108,8 @@ class Composer:
         self._options: dict[str, list[str]] = {}
         if "hydra/launcher" in words:
             self._check_launcher(words["hydra/launcher"])
+        for word in for_hydra:
+            _refuse_sweep(word)
 
     @property
     def passed_over(self) -> list[Path]:
@@ -168,8 +187,12 @@ class Composer:
                     "hydra.sweeper.params: belongs in an experiment; here, write -m seed=1,2"
                 ) from None
             except KeyError as error:
+                # Hydra lets os.environ's KeyError through. That is the cause only if the
+                # config composes once there are no variables to copy.
                 if isinstance(error, OmegaConfBaseException):
                     raise
+                no_copies = [*words, "++hydra.job.env_copy=[]"]
+                self.loader.load_configuration("config", no_copies, RunMode.RUN)
                 raise InputError(
                     f"hydra.job.env_copy: the variable {quoted(error.args[0])} is not set; set it,"
                     " or take it off the list"

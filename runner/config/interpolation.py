@@ -1,7 +1,8 @@
 """`${...}` in a job's settings, resolved against what the job will really use."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -13,6 +14,9 @@ from ...models.errors import InputError, quoted
 from ...models.model import Model
 from .folder_names import one_part
 from .overrides import flattened
+
+_SETTING = re.compile(r"(?<!\\)\$\{\s*(\w[\w./-]*)\s*\}")  # as in ${dt}
+_VARIABLE = re.compile(r"""(?<!\\)\$\{\s*oc\.env:\s*['"]?([\w.-]+)['"]?\s*\}""")  # with no default
 
 
 def is_interpolated(value: object) -> bool:
@@ -46,7 +50,7 @@ class Scope:
         self._values, self._now = values, now
         self._config = OmegaConf.create()
         for key, value in values.items():
-            if value is not None and not (isinstance(value, str) and value == "null"):
+            if _is_set(value):
                 # A bad value is reported when it is asked for.
                 with suppress(OmegaConfBaseException, ValueError):
                     OmegaConf.update(self._config, key, self._spelled_out(value))
@@ -72,19 +76,46 @@ class Scope:
                 return OmegaConf.to_container(result, resolve=True)
             return result
         except (OmegaConfBaseException, ValueError, RecursionError) as error:
-            raise InputError(f"{shown or key}: {_account(value, error)}") from None
+            raise InputError(f"{shown or key}: {self._why_unresolved(key, error)}") from None
 
-
-def _account(value: object, error: Exception) -> str:
-    cause = str(error).partition("\n")[0]
-    if found := re.search(r"Environment variable '(.*)' not found", cause):
+    def _why_unresolved(self, key: str, error: Exception) -> str:
+        """The cause and the fix. OmegaConf's errors do not hold the missing name, so find it."""
+        texts = list(self._texts_behind(key, set()))
+        if isinstance(error, InterpolationKeyError):
+            for name in (name for text in texts for name in _SETTING.findall(text)):
+                if not self._has(name):
+                    return (
+                        f"{quoted(name)} has no value to interpolate; set it, or name another"
+                        " setting"
+                    )
+        else:
+            for name in (name for text in texts for name in _VARIABLE.findall(text)):
+                if name not in os.environ:
+                    return (
+                        f"the environment variable {quoted(name)} is not set; set it, or give a"
+                        " default, as in ${oc.env:NAME,1}"
+                    )
+        cause = str(error).partition("\n")[0]
         return (
-            f"the environment variable {quoted(found[1])} is not set; set it, or give a default,"
-            " as in ${oc.env:NAME,1}"
+            f"cannot resolve {quoted(self._values[key])} ({quoted(cause, 100)[1:-1]}); write"
+            " ${dt} or ${oc.env:NAME}, or \\${ for the text itself"
         )
-    if isinstance(error, InterpolationKeyError) and (found := re.search("'(.*)'", cause)):
-        return f"{quoted(found[1])} has no value to interpolate; set it, or name another setting"
-    return (
-        f"cannot resolve {quoted(value)} ({quoted(cause, 100)[1:-1]}); write ${{dt}} or"
-        " ${oc.env:NAME}, or \\${ for the text itself"
-    )
+
+    def _texts_behind(self, key: str, seen: set[str]) -> Iterator[str]:
+        """A setting's unresolved text, and that of all it refers to, directly or not."""
+        if key in seen or not is_interpolated(self._values.get(key)):
+            return
+        seen.add(key)
+        text = str(self._spelled_out(self._values[key]))
+        yield text
+        for name in _SETTING.findall(text):
+            yield from self._texts_behind(name, seen)
+
+    def _has(self, name: str) -> bool:
+        """Whether a setting of this name, or one in a section of this name, is set."""
+        keys = (key for key, value in self._values.items() if _is_set(value))
+        return any(key == name or key.startswith(f"{name}.") for key in keys)
+
+
+def _is_set(value: object) -> bool:
+    return value is not None and not (isinstance(value, str) and value == "null")

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from ... import conf
-from ...models.errors import InputError, quoted, unknown
+from ...models.errors import InputError, closest, quoted, unknown
 from .overrides import flattened
 
 BUILT_IN = Path(conf.__file__).parent
@@ -41,14 +41,13 @@ def check_key(key: str, typed: Container[str]) -> None:
     meant = _OTHER_NAMES.get(key) or next((k for k in _KEYS if k.endswith(f".{key}")), None)
     if meant:
         raise InputError(f"unknown setting {quoted(key)}; did you mean {meant!r}?")
-    error = unknown("setting", key, _KEYS, most_listed=len(_KEYS))
-    if key in typed and "did you mean" not in str(error):
+    if key in typed and not closest(key, _KEYS):
         name = quoted(key.rpartition(".")[2])[1:-1]
         raise InputError(
             f"unknown setting {quoted(key)}; for a parameter write model.parameters.{name},"
             " or see gcm-run --help"
         )
-    raise error
+    raise unknown("setting", key, _KEYS, most_listed=len(_KEYS))
 
 
 def usual_name(key: str) -> str:

@@ -39,7 +39,7 @@ def simulate(
 
 @contextmanager
 def _checkpoints(spool: Spool, saved: Totals) -> Iterator[Callable[[Totals], None]]:
-    """Yield a function to call with the latest totals. They are saved now and then, and on failure."""
+    """Yield a function that takes the latest totals. It saves them now and then, and on failure."""
     latest, due = saved, time.monotonic() + _CHECKPOINT_SECONDS
 
     def record(totals: Totals) -> None:

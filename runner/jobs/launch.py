@@ -73,7 +73,7 @@ class Launcher:
         return job.publish()
 
     def _stays_here(self, job: Job) -> bool:
-        """Whether the job runs in this process. A search with shards launches only its final run."""
+        """Whether the job runs in this process. A sharded search launches only its final run."""
         return self._config.kind is Kind.BASIC or (
             job.settings.searches and job.settings.shards > 1
         )

@@ -184,6 +184,9 @@ REFUSED = {
     "+hydra.launcher.n_jobs=2": "hydra.launcher.n_jobs",
     "hydra.launcher.n_jobs=2": "needs a launcher",
     "-m hydra.job.name=a,b": "hydra.job.name: cannot be swept",
+    "-m +hydra.job.env_set.A=range(3)": "hydra.job.env_set.A: cannot be swept",
+    "seed=${ensemble} ensemble=${oc.env:UNSET}": "variable 'UNSET' is not set",
+    "seed=${ensemble} ensemble=${threads}": "'threads' has no value",
     "+hydra.sweeper.params.seed=1": "belongs in an experiment",
     "hydra.job.env_copy=[UNSET]": "'UNSET' is not set",
     "+hydra.job.env_set.A=${seed}": "write its value out",
@@ -214,6 +217,13 @@ def test_refused_on_the_command_line(gcm, line):
     assert not list(Path().iterdir())
 
 
+def test_another_key_error_is_not_blamed_on_env_copy(monkeypatch):
+    monkeypatch.setattr("gcm.runner.config.sources._package", lambda text: {}["unforeseen"])
+    experiment("seed: 1")
+    with pytest.raises(KeyError, match="unforeseen"):
+        run(config_dir="study", experiment="mine")
+
+
 REFUSED_IN_A_FILE = {
     "hydra: {output_subdir: null}": "hydra.output_subdir:",
     "hydra: {callbacks: {a: {_target_: b}}}": "hydra.callbacks:",
@@ -223,6 +233,8 @@ REFUSED_IN_A_FILE = {
     "hydra: {sweeper: optuna}": "hydra.sweeper:",
     "hydra: {launcher: joblib}": "under `defaults:`",
     "hydra: {job: {override_dirname: a}}": "hydra.job.override_dirname:",
+    "hydra: {job: {env_copy: [UNSET]}}": "env_copy: the variable 'UNSET' is not set",
+    "hydra: {launcher: {n_jobs: 2}}": "'hydra.launcher.n_jobs' needs a launcher",
     "hydra: {searchpath: [a]}": "hydra.searchpath",
     "hydra: {job: {nmae: a}}": "nmae",
     "hydra: {sweeper: {params: {seed: '1,2'}}}\nsweep: {dt: 0.1}": "keep one",
