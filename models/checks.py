@@ -19,6 +19,7 @@ def _coefficients(model: Model) -> dict[str, Expression]:
 
 
 def check_size(model: Model) -> None:
+    """Raise InputError if the model is too large to compile, or nests peak, ever or the like."""
     coefficients = _coefficients(model)
     everything = [*coefficients.values(), *model.observables.values(), *model.exact, *model.drawn]
     everything += [
@@ -45,11 +46,15 @@ def check_size(model: Model) -> None:
 
 
 def check_start(model: Model) -> None:
+    """Raise InputError if a path would start out of bounds, or where a coefficient is infinite."""
     at = model.at_start()
     for i, (lower, upper) in model.bounds.items():
         start, kind = model.start[i], "walls" if i in model.walls else "bounds"
-        is_even = kind == "walls" and start.law == "uniform"
-        for value in (start.location, start.location + start.scale) if is_even else (start.mean,):
+        if kind == "walls" and start.law == "uniform":
+            checked = [start.location, start.location + start.scale]  # both ends
+        else:
+            checked = [start.mean]
+        for value in checked:
             if not lower.value <= value <= upper.value:
                 raise InputError(
                     f"states.{model.states[i]}: starts at {value:g}, outside its {kind}"
@@ -73,7 +78,10 @@ def check_start(model: Model) -> None:
 
 
 def check_exact(model: Model) -> None:
-    """A closed form holds for one start only, and an override may have moved it."""
+    """Raise InputError unless the closed form under `exact` agrees with the start at t=0.
+
+    It holds for one start only, and an override may have moved that.
+    """
     if model.walls or model.events:
         raise InputError(
             "exact: a closed form knows nothing of walls or events; use reference=fine"
@@ -81,9 +89,10 @@ def check_exact(model: Model) -> None:
     at = model.at_start()
     for state, start, formula in zip(model.states, model.start, model.exact, strict=True):
         value = evaluate(formula, at)
-        if (start.scale and not (start.formula and "drawn" in formula.uses)) or not math.isclose(
-            value, start.mean, rel_tol=1e-9, abs_tol=1e-14
-        ):
+        # A closed form can follow a random start only through a random parameter.
+        follows_draws = start.formula and "drawn" in formula.uses
+        agrees = math.isclose(value, start.mean, rel_tol=1e-9, abs_tol=1e-14)
+        if (start.scale and not follows_draws) or not agrees:
             actual = "is random" if start.scale else f"is {start.mean:g}"
             raise InputError(
                 f"exact.{state}: gives {value:g} at t=0, but the start {actual};"

@@ -6,13 +6,15 @@ from typing import Any
 from . import limits
 from .errors import InputError, inside, quoted
 from .language.document import Document
-from .language.expressions import ZERO, Expression, apply, variable, walk
+from .language.expressions import INCLUSIVE, ZERO, Expression, apply, variable, walk
 from .language.scope import DYNAMIC, Scope, drawing, mapping, text
 from .spans import margin
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
+    """A jump of the state, or a stop. It fires `when` a test turns true, or at a Poisson `rate`."""
+
     name: str
     when: Expression | None
     rate: Expression | None
@@ -23,11 +25,15 @@ class Event:
     @property
     def is_inclusive(self) -> bool:
         """Whether its test holds on the boundary."""
-        return bool(self.when) and any(p.op in ("<=", ">=") for p in walk([self.when or ZERO]))
+        return self.when is not None and any(part.op in INCLUSIVE for part in walk([self.when]))
 
 
 class EventReader:
-    """Their names are known at once, and the rest after the scope's."""
+    """Reads the `events` section in two passes.
+
+    Making the reader declares the events' names, so that any expression can count them. Call
+    `events` for their tests and changes once the scope knows all other names.
+    """
 
     def __init__(self, section: Document, scope: Scope) -> None:
         if len(section) > limits.EVENTS:

@@ -14,9 +14,9 @@ from .language.parser import plain
 from .language.scope import mapping
 from .model import Model
 from .reader import KEYS, build_model
-from .text import read_text
+from .text import read_text, user_path
 
-_SUFFIXES = (".yaml", ".yml")
+SUFFIXES = (".yaml", ".yml")
 _BUILT_IN = Path(__file__).parent.with_name("conf")
 
 
@@ -26,20 +26,23 @@ def named_models(folders: Sequence[Path]) -> dict[str, Path]:
         path.stem: path
         for folder in reversed(folders)
         for path in sorted(folder.glob("*"))
-        if path.suffix.lower() in _SUFFIXES
+        if path.suffix.lower() in SUFFIXES
     }
 
 
 def find_model(choice: str, folders: Sequence[Path]) -> Path:
     """The file that `model=choice` means."""
     known = named_models(folders)
-    path = Path(choice).expanduser() if choice.startswith("~/") else Path(choice)
-    if path.suffix.lower() in _SUFFIXES:
-        return known.get(path.stem, path) if choice == path.name and not path.exists() else path
+    path = user_path(choice)
+    if path.suffix.lower() in SUFFIXES:
+        is_bare_name = choice == path.name
+        if is_bare_name and not path.exists():  # such as cir.yaml, for the built-in cir
+            return known.get(path.stem, path)
+        return path
     if choice in known:
         return known[choice]
     with suppress(OSError):  # such as a name that is too long
-        if nearby := [choice + suffix for suffix in _SUFFIXES if Path(choice + suffix).is_file()]:
+        if nearby := [choice + suffix for suffix in SUFFIXES if Path(choice + suffix).is_file()]:
             raise InputError(
                 f"unknown model {quoted(choice)}; for the file, write model={nearby[0]}"
             )
@@ -47,6 +50,7 @@ def find_model(choice: str, folders: Sequence[Path]) -> Path:
 
 
 def load_model(path: Path, overrides: Mapping[str, Any] | None = None) -> Model:
+    """Read and check a model file, with `overrides` as for `model_with`."""
     with inside(path.stem if path.is_relative_to(_BUILT_IN) else str(path)):
         document = read_document(read_text(path, limits.MODEL_FILE_BYTES))
         return model_with(document, overrides or {}, path.stem, path.parent)
@@ -59,7 +63,11 @@ def model_with(
     folder: Path = Path(),
     samples: Mapping[str, Signal] | None = None,
 ) -> Model:
-    """The model of a document, changed by overrides such as {"parameters.alpha": "3"}."""
+    """The model of a document, changed by overrides such as {"parameters.alpha": "3"}.
+
+    `name` is used if the document has none. Input files are looked for in `folder`, except those
+    whose `samples` are given, as when a stored result is repeated.
+    """
     document = copy.deepcopy(mapping(as_text(document), KEYS))
     for key, value in overrides.items():
         with inside(f"model.{key}"):
@@ -80,6 +88,7 @@ def as_text(value: Any) -> Any:
 
 
 def _override(document: Document, path: list[str], value: Any) -> None:
+    """Set the entry at `path`, such as ["drift", "x"], in place. None removes it."""
     if path[0] not in KEYS:
         if path[0] in mapping(document.get("parameters")):
             raise InputError(f"write model.parameters.{path[0]}")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .digest import digest
 from .events import Event
@@ -19,14 +19,14 @@ from .language.expressions import (
     is_event,
     walk,
 )
-from .spans import Spans, margin
+from .spans import StepIntervals, margin
 
 
 @dataclass(frozen=True)
 class Start:
     """A start value: `location` plus `scale` times a standard normal or a uniform on (0, 1).
 
-    With a `formula` of the path's draws, those are only a typical value and spread.
+    With a `formula` of the path's draws, those are only a typical value and scale.
     """
 
     location: float
@@ -43,9 +43,34 @@ class Start:
         return self.scale * self.scale / (12 if self.law == "uniform" else 1)
 
 
+class BetweenSteps(NamedTuple):
+    """What the kernel needs to see extremes and crossings that lie inside a step."""
+
+    cores: list[Expression]  # smooth expressions, whose range over the step it finds
+    # In terms of those ranges, what each running part takes in over the step, and then whether
+    # each event's test held in it.
+    reached: list[Expression]
+
+
+class Margins(NamedTuple):
+    """Functions that are above 0 where a test holds. An entry with no such test is −1."""
+
+    events: list[Expression]  # one for each event
+    firsts: list[Expression]  # one for each running part, of which only `first` has a test
+
+
+def _margin_of(test: Expression | None) -> Expression:
+    found = margin(test) if test else None
+    return found or MINUS_ONE
+
+
 def typical(value: Expression, draws: Sequence[bool], shift: float = 0) -> float:
-    """With every draw at its median, or `shift` standard deviations above."""
-    return evaluate(value, {"draw": [0.5 + shift / 12**0.5 if u else shift for u in draws]})
+    """The value with every random draw at its median, or `shift` standard deviations above it.
+
+    `draws` has True for each uniform on (0, 1), and False for each standard normal.
+    """
+    uniform = 0.5 + shift / 12**0.5
+    return evaluate(value, {"draw": [uniform if is_uniform else shift for is_uniform in draws]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,26 +108,30 @@ class Model:
 
     @cached_property
     def running(self) -> list[Expression]:
-        """The parts of the observables that remember the path so far."""
+        """Each peak, ever, first and integral in the observables: these remember the path."""
         return [part for part in walk(list(self.observables.values())) if part.op in RUNNING]
 
     @cached_property
-    def between_steps(self) -> tuple[list[Expression], list[Expression]]:
-        """The cores of `spans`, and in their terms what each running part, then event, meets."""
-        spans = Spans(self.bounds)
-        seen = {"peak": spans.highest, "ever": spans.held, "first": spans.held}
-        reached = [seen.get(part.op, lambda value: value)(part.args[0]) for part in self.running]
-        return spans.cores, reached + [spans.held(e.when or ZERO) for e in self.events]
+    def between_steps(self) -> BetweenSteps:
+        intervals = StepIntervals(self.bounds)
+        reached = []
+        for part in self.running:
+            (argument,) = part.args
+            if part.op == "peak":
+                reached.append(intervals.highest(argument))
+            elif part.op in ("ever", "first"):
+                reached.append(intervals.held(argument))
+            else:  # an integral needs no extremes
+                reached.append(argument)
+        reached += [intervals.held(event.when or ZERO) for event in self.events]
+        return BetweenSteps(intervals.cores, reached)
 
     @cached_property
-    def margins(self) -> tuple[list[Expression], list[Expression]]:
-        """Those of the events' tests, and of the running parts'; −1 where there is none."""
-        tests = (
-            [e.when for e in self.events],
-            [p.args[0] if p.op == "first" else None for p in self.running],
+    def margins(self) -> Margins:
+        return Margins(
+            events=[_margin_of(event.when) for event in self.events],
+            firsts=[_margin_of(p.args[0]) if p.op == "first" else MINUS_ONE for p in self.running],
         )
-        events, firsts = ([(test and margin(test)) or MINUS_ONE for test in some] for some in tests)
-        return events, firsts
 
     @property
     def is_linear(self) -> bool:
@@ -121,7 +150,7 @@ class Model:
 
     @property
     def is_watched(self) -> bool:
-        """Whether anything can look between steps."""
+        """Whether it has a peak, an ever, a first or a `when`, which look between the steps."""
         return any(p.op != "integral" for p in self.running) or any(e.when for e in self.events)
 
     def at_start(self, shift: float = 0) -> dict[str, list[float]]:

@@ -15,7 +15,11 @@ Matrix = list[dict[int, Expression]]  # the entries of each row that are not zer
 
 
 class SecondOrder:
-    """The `second_order` section. Its names are known at once, its equations after the scope's."""
+    """Reads the `second_order` section in two passes.
+
+    Making it lists the `states`: u and u_dot for each coordinate u. Call `equations` once the scope
+    knows all names.
+    """
 
     def __init__(self, section: Any) -> None:
         with inside("second_order"):
@@ -69,6 +73,7 @@ class SecondOrder:
         return vector
 
     def _matrix(self, scope: Scope, value: Any, allowed: tuple[str, ...] = DYNAMIC) -> Matrix:
+        """Read a list of rows, or a flat list as the diagonal."""
         entries, size = _listed(value), len(self.coordinates)
         if not any(isinstance(entry, list) for entry in entries):
             return [{i: entry} for i, entry in enumerate(self._vector(scope, entries, allowed))]
@@ -97,6 +102,7 @@ def _times(matrix: Matrix, vector: list[Expression]) -> list[Expression]:
 
 
 def _inverse(mass: Matrix) -> Matrix:
+    """The inverse of the constant mass matrix. Raises InputError if it has none."""
     size = len(mass)
     values, linked = np.zeros((size, size)), np.eye(size)
     for i, row in enumerate(mass):
@@ -115,7 +121,8 @@ def _inverse(mass: Matrix) -> Matrix:
         if (values < 0).any():
             raise InputError(f"a mass is {values.min():g}; give every coordinate one above 0")
         return [{i: apply("/", ONE, row[i])} for i, row in enumerate(mass)]
-    # Which entries can be non-zero must not depend on the parameters' values.
+    # Which entries can be non-zero must not depend on the parameters' values. Squaring the
+    # pattern again and again links all coordinates that any chain of entries joins.
     for _ in range(size.bit_length()):
         linked = np.sign(linked @ linked)
     inverse = np.linalg.inv(values)

@@ -1,12 +1,11 @@
 """What a model's compiled code depends on, apart from the values of its constants."""
 
-import itertools
-
 from .language.expressions import Expression, walk
 from .model import Model
 
 
 def _roots(model: Model) -> list[Expression]:
+    """Every expression that is compiled, in a fixed order."""
     bounds = [bound for pair in model.bounds.values() for bound in pair]
     return [
         *(*model.drift, *model.diffusion.values(), *model.tilt.values()),
@@ -18,23 +17,26 @@ def _roots(model: Model) -> list[Expression]:
 
 
 def constants(model: Model) -> list[Expression]:
-    """The numbers in the model, in the order of the clock."""
+    """The numbers in the model, in the order in which compiled code is given their values."""
     return [part for part in walk(_roots(model)) if part.is_number]
 
 
 def pack_rows(model: Model) -> dict[str, range]:
-    """The first rows of a pack of paths, which are those that the model's code reads."""
+    """Which rows of a pack of paths hold each kind of variable that the model's code reads."""
     counts = {
         "state": len(model.states),
         "running": len(model.running),
-        "range": 2 * len(model.between_steps[0]),
+        "range": 2 * len(model.between_steps.cores),
         "count": len(model.events),
         "drawn": len(model.drawn),
         "draw": len(model.draws),
         "mark": len(model.marks),
     }
-    ends = itertools.accumulate(counts.values())
-    return {kind: range(end - counts[kind], end) for kind, end in zip(counts, ends, strict=True)}
+    rows, start = {}, 0
+    for kind, count in counts.items():
+        rows[kind] = range(start, start + count)
+        start += count
+    return rows
 
 
 def structure(model: Model) -> object:

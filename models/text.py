@@ -6,13 +6,18 @@ from pathlib import Path
 
 from .errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def user_path(text: str) -> Path:
+    """A path as typed, with `~/` expanded. Any other `~` is part of a name."""
+    return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
 def read_text(path: Path, most_bytes: int) -> str:
@@ -33,16 +38,18 @@ def read_text(path: Path, most_bytes: int) -> str:
     del data
     if "\r\r" in text:
         text = re.sub("(?<!\r)\r+\n", "\n", text)
-    # A pattern would hold a piece for each line.
+    # `re.sub` would hold a string for each line in memory. \x1a is DOS's end of file.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _decoded(data: bytes) -> str:
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    """Decode by the byte order mark, or else as the bytes suggest."""
+    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)]
     head = data[:400]
     if marked:
         encodings = marked[:1]
     elif head.count(0) > len(head) // 4:
+        # In UTF-16 every other byte of plain text is 0, and which one gives the byte order.
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     else:
         encodings = ["utf-8", "cp1252"]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..models.errors import InputError
 from .config.composition import Composer
+from .config.keys import METHOD_GROUPS
 from .config.overrides import RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
 from .jobs.in_memory import fits_in_memory, run_in_memory
 from .jobs.request import Request, read_request
@@ -128,7 +129,7 @@ def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str,
         raise InputError("repeat: expected the path of a result.h5; give out= to keep one")
     model = {"model": settings.pop("model")} if "model" in settings else {}
     values = flattened(settings) | flattened(parameters or {}, "model.parameters.") | model
-    for group in "scheme", "correction", "reference":
+    for group in METHOD_GROUPS:
         if f"{group}.name" in values:
             values[group] = values.pop(f"{group}.name")
     if values.get("out") is None and values.keys() & {RUN_DIR, SWEEP_DIR}:

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy
 
 from .. import limits
 from ..errors import InputError
-from ..language.expressions import variable
+from ..language.expressions import ZERO, variable
 from ..model import Model
 from ..structure import constants, pack_rows
-from .symbolic import Clamp, Equal, Expr, Less, Slopes, Translator, Where
+from .symbolic import Clamp, Equal, Expr, Less, Partials, Translator, Where
 
 Index = tuple[int, int, int, int]  # state, noise, along, by: see Term
 Tensor = dict[Index, Expr]
@@ -19,15 +20,25 @@ Fields = dict[int, dict[int, Expr]]  # the noises' coefficients, by state and no
 _ZERO = sympy.S.Zero
 
 
+class _Motion(NamedTuple):
+    """How a function e of the state moves along a path."""
+
+    drift: Expr  # its rate of change without noise
+    variance_rate: Expr  # s² = Σⱼ (∂e/∂x fⱼ)², the rate at which noise adds to its variance
+    variance_slope: Expr  # ds²/de, as noise moves both
+
+
 @dataclass(frozen=True)
 class Derived:
+    """A model's terms as SymPy expressions. `Coefficients` in compiler/terms.py describes each."""
+
     terms: dict[str, Tensor]
     clock: list[Expr]  # the symbols in the clock, in order
     timed: set[Expr]  # those of them that change with time
     rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
 
 
-SLOPES = (
+DERIVATIVE_TERMS = (
     "J",
     "Lf",
     "L0f",
@@ -47,6 +58,7 @@ SLOPES = (
 
 
 def derive(model: Model, with_curvature: bool = False) -> Derived:
+    """All the model's terms. `curvature` and `LLf` are left empty unless they are asked for."""
     return _Calculus(model).derived(with_curvature)
 
 
@@ -63,13 +75,15 @@ def _sparse(tensor: Tensor) -> Tensor:
 
 
 class _Calculus:
+    """The model in SymPy's symbols: dx = g dt + Σⱼ fⱼ dWⱼ. `fields[i][j]` is entry i of fⱼ."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.t = sympy.Symbol("t")
         self.x = _symbols("x", len(model.states))
         self.position = {x: i for i, x in enumerate(self.x)}
         self.inputs = _symbols("u", len(model.inputs))
-        self.slopes = _symbols("du", len(model.inputs))
+        self.input_slopes = _symbols("du", len(model.inputs))
         self.middle = sympy.Symbol("middle")
         self.wiener = _symbols("w", len(model.noises))
         self.running = model.running
@@ -93,14 +107,16 @@ class _Calculus:
         for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
-        self.partials = Slopes([self.t, *self.inputs, *self.x])
+        self.partials = Partials([self.t, *self.inputs, *self.x])
         self.products = 0
 
     def gradient(self, value: Expr) -> dict[int, Expr]:
+        """∂value/∂xᵢ by i, without those that are 0."""
         slopes = self.partials(value).items()
         return dict(sorted((self.position[s], slope) for s, slope in slopes if s in self.position))
 
     def by_state(self, tensor: Tensor) -> Tensor:
+        """The derivative of each entry by each state, whose number becomes the last index."""
         return {
             (i, k, j, by): slope
             for (i, k, j, _), value in tensor.items()
@@ -108,7 +124,7 @@ class _Calculus:
         }
 
     def along(self, value: Expr, fields: Fields, only: int | None = None) -> dict[int, Expr]:
-        """(∂value/∂x) fⱼ for each j, or only one."""
+        """Lʲ value = (∂value/∂x) fⱼ, by j: for each noise, or `only` for one."""
         parts = defaultdict(list)
         for i, slope in self.gradient(value).items():
             for j, f in fields[i].items():
@@ -120,7 +136,8 @@ class _Calculus:
         return {j: sympy.Add(*terms) for j, terms in parts.items()}
 
     def by_time(self, value: Expr) -> Expr:
-        slopes, rates = self.partials(value), zip(self.inputs, self.slopes, strict=True)
+        """∂value/∂t at a fixed state, including the change of the inputs."""
+        slopes, rates = self.partials(value), zip(self.inputs, self.input_slopes, strict=True)
         return sympy.Add(slopes.get(self.t, 0), *(slopes.get(u, 0) * du for u, du in rates))
 
     def flow(self, value: Expr, g: list[Expr]) -> list[Expr]:
@@ -135,40 +152,49 @@ class _Calculus:
             terms += [f * bends[j] / 2 for j, f in fields[i].items() if j in bends]
         return terms
 
-    def motion(self, value: Expr, g: list[Expr], fields: Fields) -> list[Expr]:
-        """The value's slope in time, the rate s² at which noise adds to its variance, and the
-        slope of s² against the value as noise moves both.
-        """
+    def motion(self, value: Expr, g: list[Expr], fields: Fields) -> _Motion:
         noises = self.along(value, fields)
         rate = sympy.Add(*(part**2 for part in noises.values()))
-        change = sympy.Add(*(noises.get(j, 0) * d for j, d in self.along(rate, fields).items()))
-        return [sympy.Add(*self.flow(value, g)), rate, change / rate if change != 0 else _ZERO]
+        # The regression of the change in s² on that in the value: their covariance rate over s².
+        covariance = sympy.Add(
+            *(noises.get(j, 0) * part for j, part in self.along(rate, fields).items())
+        )
+        slope = covariance / rate if covariance != 0 else _ZERO
+        return _Motion(sympy.Add(*self.flow(value, g)), rate, slope)
 
     def core_noise(self, cores: list[Expr], fields: Fields) -> Tensor:
+        """Lʲ of the first core that any noise moves, for each j."""
         for k, core in enumerate(cores):
             if found := _sparse({(0, j, k, 0): f for j, f in self.along(core, fields).items()}):
                 return found
         return {}
 
     def of_events(self, g: list[Expr], fields: Fields) -> dict[str, Tensor]:
+        """The events' terms. Three of them say how to raise an event's margin m by 1.
+
+        `normal` is the shortest change of state, ∇m/|∇m|². `lead` is the least change of W that
+        does it, Lʲm/s², and `push` is the change of state which that brings, Σⱼ fⱼ Lʲm/s².
+        """
         events, translate = self.model.events, self.translate
-        margins, push = [translate(value) for value in self.model.margins[0]], {}
+        margins = [translate(value) for value in self.model.margins.events]
+        push: Tensor = {}
         normal: Tensor = {}
         lead: Tensor = {}
-        motions = [self.motion(margin, g, fields)[:2] for margin in margins]
+        motions = [self.motion(margin, g, fields) for margin in margins]
         for e, margin in enumerate(margins):
             noises, slopes = self.along(margin, fields), self.gradient(margin)
             square = sympy.Add(*(slope**2 for slope in slopes.values()))
             normal |= {(i, e, 0, 0): slope / square for i, slope in slopes.items()}
-            if motions[e][1] == 0:
+            variance_rate = motions[e].variance_rate
+            if variance_rate == 0:
                 continue
-            lead |= {(0, j, e, 0): part / motions[e][1] for j, part in noises.items()}
+            lead |= {(0, j, e, 0): part / variance_rate for j, part in noises.items()}
             for i, row in list(fields.items()):
                 together = sympy.Add(*(f * noises.get(j, 0) for j, f in row.items()))
-                push[i, e, 0, 0] = together / motions[e][1]
+                push[i, e, 0, 0] = together / variance_rate
         return {
             "margins": _dense(margins),
-            "margin_motion": _dense([part for motion in motions for part in motion]),
+            "margin_motion": _dense([part for m in motions for part in (m.drift, m.variance_rate)]),
             "push": _sparse(push),
             "normal": normal,
             "lead": _sparse(lead),
@@ -194,9 +220,10 @@ class _Calculus:
             }
         )
         g = [translate(value) for value in model.drift]
-        if model.stratonovich:
+        if model.stratonovich:  # the Itô drift is g + ½ Σₖ Lᵏfₖ
             for (i, k, j, _), value in Lf.items():
-                g[i] += value / 2 if j == k else 0
+                if j == k:
+                    g[i] += value / 2
         L0f = {
             index: sympy.Add(*self.flow(value, g), *self.curvature(value, fields))
             for index, value in f.items()
@@ -205,18 +232,17 @@ class _Calculus:
         bracket = {
             (i, k, j, 0): Lf.get((i, k, j, 0), 0) - Lf.get((i, j, k, 0), 0) for i, k, j in pairs
         }
-        tilt = [
-            translate(model.tilt[j]) if j in model.tilt else _ZERO
-            for j in range(len(model.noises) if model.tilt else 0)
-        ]
+        tilt = []
+        if model.tilt:
+            tilt = [translate(model.tilt.get(j, ZERO)) for j in range(len(model.noises))]
         watched = [
             translate(part.args[0])
             if part.op in ("peak", "integral")
             else 1 - Equal(translate(part.args[0]), 0)
             for part in self.running
         ]
-        cores = [translate(core) for core in model.between_steps[0]]
-        reached = [translate(value) for value in model.between_steps[1]]
+        cores = [translate(core) for core in model.between_steps.cores]
+        reached = [translate(value) for value in model.between_steps.reached]
         entries = f.items() if with_curvature else ()
         curvature = {index: sympy.Add(*self.curvature(value, fields)) for index, value in entries}
         LLf = {
@@ -239,7 +265,7 @@ class _Calculus:
             "core_noise": self.core_noise(cores, fields),
             "reached": _dense(reached[: len(self.running)]),
             "triggers": _dense(reached[len(self.running) :]),
-            "first_margins": _dense([translate(value) for value in model.margins[1]]),
+            "first_margins": _dense([translate(value) for value in model.margins.firsts]),
             **self.of_events(g, fields),
             "drawn": _dense([translate(value) for value in model.drawn]),
             "starts": {
@@ -250,7 +276,7 @@ class _Calculus:
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
-        timed = [self.t, *self.inputs, *self.slopes, self.middle]
+        timed = [self.t, *self.inputs, *self.input_slopes, self.middle]
         rows = {s: f"x{i}" for group in (self.x, self.wiener) for i, s in enumerate(group)}
         for kind, symbols in self.kept.items():
             rows |= {s: f"d{i}" for i, s in zip(self.rows[kind], symbols, strict=True)}

@@ -1,9 +1,16 @@
 """A model's terms as listings: one operation to a line, in plain data.
 
 A line is `name operation operand ...`. An operand is a number, a row of the state (x3), another
-row of the pack (d4), an entry of the clock (c5) or an earlier line's value (v7);
-y2 names the term's entry 2. No name or other
-text of the user's reaches a listing.
+row of the pack (d4), an entry of the clock (c5) or an earlier line's value (v7). The line named y2
+stores the term's entry 2. The clock holds what is the same for all paths, and the listing `tick`
+computes it once for each time.
+
+So a term whose one entry is x·sin(t) has `c9 sin c0` in `tick`, and for itself:
+
+    v0 mul x0 c9
+    y0 store v0
+
+No name or other text of the user's reaches a listing.
 """
 
 import sys
@@ -15,7 +22,7 @@ import sympy
 from .. import limits
 from ..errors import InputError
 from ..model import Model
-from .derivatives import SLOPES, Derived, Tensor, derive
+from .derivatives import DERIVATIVE_TERMS, Derived, Tensor, derive
 from .symbolic import Expr
 
 _OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
@@ -49,11 +56,12 @@ class _Writer:
         self.traits: dict[Expr, frozenset[str]] = {}
 
     def term(self, name: str, tensor: Tensor) -> dict[str, Any]:
+        """A term's listing, the indices of its entries, and what its values depend on."""
         indices = sorted(tensor)
         self.local, self.lines = {}, []
         for position, index in enumerate(indices):
             value = self.name(tensor[index])
-            if name in SLOPES and "singular" in self.traits_of(tensor[index]):
+            if name in DERIVATIVE_TERMS and "singular" in self.traits_of(tensor[index]):
                 # Where a slope does not exist, as √x's at 0, take 0 as at a jump.
                 value = self.line(True, "finite", value)
             self.lines.append(f"y{position} store {value}")
@@ -68,7 +76,11 @@ class _Writer:
         }
 
     def traits_of(self, value: Expr) -> frozenset[str]:
-        """A singular value may be huge or undefined at an ordinary point."""
+        """Which of "state", "time" and "singular" hold of the value, or of any part of it.
+
+        It depends on the path, it depends on time, or it may be huge or undefined at an ordinary
+        point, as 1/x is.
+        """
         if value not in self.traits:
             found = frozenset().union(*map(self.traits_of, value.args))
             is_steep = type(value).__name__ in _STEEP or (
@@ -86,18 +98,23 @@ class _Writer:
         return "state" in self.traits_of(value)
 
     def line(self, is_local: bool, operation: str, *operands: str) -> str:
+        """Add a line to the term's listing if `is_local`, else to `tick`, and return its name."""
         self.operations += 1
         if self.operations > limits.OPERATIONS:
             raise InputError(
                 f"its derivatives pass the limit of {limits.OPERATIONS:,} operations;"
                 " simplify the model"
             )
-        name = f"v{len(self.lines)}" if is_local else f"c{self.clock_size}"
-        self.clock_size += not is_local
-        (self.lines if is_local else self.tick).append(" ".join([name, operation, *operands]))
+        if is_local:
+            name, listing = f"v{len(self.lines)}", self.lines
+        else:
+            name, listing = f"c{self.clock_size}", self.tick
+            self.clock_size += 1
+        listing.append(" ".join([name, operation, *operands]))
         return name
 
     def name(self, value: Expr) -> str:
+        """The operand that holds the value. The lines that compute it are added on first use."""
         if value.is_Atom and not value.is_Symbol:
             return repr(float(value)) if value.is_extended_real else "nan"
         if value in self.derived.rows:
@@ -111,7 +128,7 @@ class _Writer:
         if value.is_Add or value.is_Mul:
             args, operation = list(value.args), "add" if value.is_Add else "mul"
             fixed = [arg for arg in args if not self.varies(arg)]
-            if 1 < len(fixed) < len(args):
+            if 1 < len(fixed) < len(args):  # combine these once, in the clock
                 args = [value.func(*fixed), *filter(self.varies, args)]
             return reduce(lambda a, b: self.line(is_local, operation, a, b), map(self.name, args))
         if value.is_Pow:
@@ -121,6 +138,7 @@ class _Writer:
         return self.line(is_local, operation, *map(self.name, value.args))
 
     def power(self, base: Expr, exponent: Expr) -> tuple[str, ...]:
+        """The operation and operands of a power. Whole and half ones avoid the slow `pow`."""
         if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 1024):
             return "pow", self.name(base), self.name(exponent)
 

@@ -43,7 +43,7 @@ Power = _function("Power", _power_rule)
 
 Floor = _function("Floor", lambda d, x: 0)
 Exprel: Any = _function("Exprel", lambda d, x, order: Exprel(x, order + 1) * d(x))
-_SLOPES: dict[str, Callable[[Expr], Expr]] = {
+_DERIVATIVES: dict[str, Callable[[Expr], Expr]] = {
     "log1p": lambda x: 1 / (1 + x),
     "expm1": sympy.exp,
     "asinh": lambda x: 1 / sympy.sqrt(x**2 + 1),
@@ -56,7 +56,8 @@ _PLAIN = SMOOTH.keys() - {"log10", "exprel"}
 
 
 def _chained(name: str) -> Any:
-    return _function(name, lambda d, x: _SLOPES[name](x) * d(x))
+    """A function of one argument, whose derivative is its entry above times the argument's."""
+    return _function(name, lambda d, x: _DERIVATIVES[name](x) * d(x))
 
 
 def _mod(a: Expr, b: Expr) -> Expr:
@@ -65,7 +66,7 @@ def _mod(a: Expr, b: Expr) -> Expr:
 
 
 _OPERATIONS: dict[str, Callable[..., Expr]] = {
-    **{name: _chained(name) if name in _SLOPES else getattr(sympy, name) for name in _PLAIN},
+    **{name: _chained(name) if name in _DERIVATIVES else getattr(sympy, name) for name in _PLAIN},
     "log10": lambda x: sympy.log(x) / math.log(10),
     "exprel": lambda x: Exprel(x, 0),
     "atan2": _function("atan2", lambda d, y, x: (x * d(y) - y * d(x)) / (x**2 + y**2)),
@@ -90,7 +91,7 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
 
 
 class Translator:
-    """Expression -> SymPy, given what stands for each leaf, by its key."""
+    """Turns an Expression into SymPy's form. `leaves` gives the symbol for each leaf's key."""
 
     def __init__(self, leaves: Mapping[str, Expr]) -> None:
         self._known = dict(leaves)
@@ -119,7 +120,7 @@ def _bounded(power: Expr) -> Expr:
     return power
 
 
-class Slopes:
+class Partials:
     """An expression's derivatives by all the variables in it, with each part worked out once.
 
     SymPy's own `diff` would go through the whole expression again for every variable.
@@ -130,10 +131,10 @@ class Slopes:
 
     def __call__(self, value: Expr) -> dict[Expr, Expr]:
         if value not in self._known:
-            self._known[value] = {by: s for by, s in self._slopes(value).items() if s != 0}
+            self._known[value] = {by: s for by, s in self._differentiate(value).items() if s != 0}
         return self._known[value]
 
-    def _slopes(self, value: Expr) -> dict[Expr, Expr]:
+    def _differentiate(self, value: Expr) -> dict[Expr, Expr]:
         args = value.args
         if hasattr(value, "rule"):
             return {

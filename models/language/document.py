@@ -20,9 +20,10 @@ _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ")
 
 
 def read_document(text: str) -> Document:
+    """Parse YAML whose top level is a mapping. Every scalar stays a string, or is None."""
     text = text.translate(_ODD_SPACES)
     # A tab after the first word on a line is only a space; YAML would refuse some of them.
-    text = re.sub(r"(?m)^([ \t]*)(.*)$", lambda m: m[2] and m[1] + m[2].replace("\t", " "), text)
+    text = re.sub(r"(?m)^([ \t]*)(.*)$", _without_inner_tabs, text)
     try:
         root = _Builder(yaml.parse(text, Loader=_Loader)).document()
     except yaml.MarkedYAMLError as error:
@@ -32,6 +33,11 @@ def read_document(text: str) -> Document:
     if not isinstance(root, dict):
         raise InputError("not a model: expected keys such as states, drift and diffusion")
     return root
+
+
+def _without_inner_tabs(line: re.Match[str]) -> str:
+    indent, rest = line.groups()
+    return indent + rest.replace("\t", " ") if rest else ""
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
@@ -56,6 +62,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
 
 
 class _Builder:
+    """Builds values from YAML's events, and counts them so that aliases cannot blow a file up."""
+
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
         self.anchors: dict[str, tuple[Any, int]] = {}
@@ -106,7 +114,7 @@ class _Builder:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             item = self.value(event, depth)
-            if items and _is_open(items[-1]) and isinstance(item, str):
+            if items and _has_open_bracket(items[-1]) and isinstance(item, str):
                 items[-1] += f", {item}"
             else:
                 items.append(item)
@@ -121,7 +129,7 @@ class _Builder:
             key, value = self.value(event, depth), self.value(next(self.events), depth)
             if not isinstance(key, str):
                 raise InputError(f"{line}: a key must be a name")
-            if value is None and _is_open(entries.get(last)):
+            if value is None and _has_open_bracket(entries.get(last)):
                 entries[last] += f", {key}"
             elif value is None and last and re.fullmatch(r"\d.*", key):
                 raise InputError(
@@ -132,10 +140,11 @@ class _Builder:
             elif key in entries:
                 raise InputError(f"{line}: the key {quoted(key)} is repeated; keep one")
             else:
-                entries[last := key] = value
+                entries[key] = value
+                last = key
         return merged | entries
 
 
-def _is_open(value: Any) -> bool:
+def _has_open_bracket(value: Any) -> bool:
     """Whether YAML cut this text at a comma in brackets, as it does in `{x: normal(0, 1)}`."""
     return isinstance(value, str) and value.count("(") > value.count(")")

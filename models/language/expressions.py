@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+INEQUALITIES = ("<", "<=", ">", ">=")
+INCLUSIVE = ("<=", ">=")  # those that hold where the two sides are equal
 SMOOTH: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
@@ -100,6 +102,7 @@ def literal(value: float) -> Expression:
 
 
 def constant(origin: str, value: float) -> Expression:
+    """A number that depends on parameters. Its key comes from `origin`, and not from its value."""
     return Expression("constant", digest(origin), value=float(value))
 
 
@@ -151,6 +154,17 @@ def negative(expression: Expression) -> Expression:
     return apply("*", MINUS_ONE, expression)
 
 
+class Sides(NamedTuple):
+    greater: Expression
+    lesser: Expression
+
+
+def sides_of(inequality: Expression) -> Sides:
+    """The two sides, whichever way round it is written: a > b and b < a both give (a, b)."""
+    left, right = inequality.args
+    return Sides(left, right) if inequality.op in (">", ">=") else Sides(right, left)
+
+
 def _infinite(expression: Expression) -> bool:
     return math.isinf(expression.value)
 
@@ -161,14 +175,19 @@ def _shown(op: str, args: Sequence[Expression]) -> str:
 
 
 def _gathered(op: str, args: Sequence[Expression]) -> tuple[Expression, ...]:
-    """The terms of a sum or the factors of a product, with the numbers among them made one."""
+    """The terms of a sum or the factors of a product, with their numbers combined and put first.
+
+    So x*2*y*3 gives (6, x, y). Other code relies on a number being the first argument.
+    """
     numbers = [arg for arg in args if arg.is_number]
     others = tuple(arg for arg in args if not arg.is_number)
     if not numbers:
         return others
     number = numbers[0] if len(numbers) == 1 else apply(op, *numbers)
-    neutral = number.op == "literal" and number.value == (op == "*")
-    return others if neutral else (number, *others)
+    identity = 1 if op == "*" else 0
+    if number.op == "literal" and number.value == identity:
+        return others
+    return (number, *others)
 
 
 def _numeric(op: str, values: Sequence[float]) -> float:
@@ -183,13 +202,14 @@ def evaluate(expression: Expression, at: Mapping[str, Sequence[float]]) -> float
 
 @np.errstate(all="ignore")
 def evaluate_many(expression: Expression, at: Mapping[str, Sequence[Any]]) -> Any:
-    """Likewise, where those values may be arrays."""
+    """As `evaluate`, where the variables' values may be arrays."""
     known: dict[str, Any] = {}
 
     def value(part: Expression) -> Any:
         if not part.args:
             return part.value if part.is_number else at[part.op][part.index]
         if part.key not in known:
+            # The factor makes a comparison's result a number, which NumPy adds as one.
             known[part.key] = 1.0 * _NUMERIC[part.op](*map(value, part.args))
         return known[part.key]
 
@@ -242,7 +262,7 @@ def is_event(expression: Expression) -> bool:
 
 
 def substituted(root: Expression, leaves: Mapping[str, Expression]) -> Expression:
-    """With the leaves of those keys replaced."""
+    """The expression with each leaf whose key is in `leaves` replaced by that entry."""
     if not root.args:
         return leaves.get(root.key, root)
     return apply(root.op, *(substituted(arg, leaves) for arg in root.args))

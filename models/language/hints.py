@@ -48,7 +48,8 @@ OTHER_KEYS = {
 
 def unknown_function(name: str, functions: Collection[str]) -> InputError:
     lower = re.sub("^arc", "a", name.lower())
-    if meant := f"{lower}(...)" if lower in functions else _REWRITES.get(lower):
+    meant = f"{lower}(...)" if lower in functions else _REWRITES.get(lower)
+    if meant:
         return InputError(f"unknown function {quoted(name)}; write {meant}")
     # A longer name, as log3 is beside log, is another function and no slip of the keys.
     if any(lower.startswith(known) and lower[len(known)] != known[-1] for known in functions):
@@ -65,7 +66,8 @@ def other_reading(name: str, names: Collection[str], functions: Collection[str])
     for function in functions:
         if name.startswith(function) and name[len(function) :] in names:
             return f"write {function}({name[len(function) :]})"
-    factors: dict[int, list[str]] = {0: []}  # of each beginning of the name that has any
+    # Is it known names run together, as `ax` is? factors[n] are those that spell name[:n].
+    factors: dict[int, list[str]] = {0: []}
     for end in range(1, min(len(name), 100) + 1):
         for start in list(factors):
             if name[start:end] in names and end not in factors:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from typing import NamedTuple
 
 from .. import limits
 from ..errors import InputError, quoted
@@ -13,13 +14,21 @@ from .laws import LAWS, Draw, drawn_from
 
 Lookup = Callable[[str], Expression]
 
-FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], (1, 1)) | {
-    "min": (2, 1000),
-    "max": (2, 1000),
-    "where": (3, 3),
-    "mod": (2, 2),
-    "atan2": (2, 2),
-    **{law: (count, count) for law, count in LAWS.items()},
+
+class Arity(NamedTuple):
+    """How many arguments a function takes."""
+
+    fewest: int
+    most: int
+
+
+FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], Arity(1, 1)) | {
+    "min": Arity(2, 1000),
+    "max": Arity(2, 1000),
+    "where": Arity(3, 3),
+    "mod": Arity(2, 2),
+    "atan2": Arity(2, 2),
+    **{law: Arity(count, count) for law, count in LAWS.items()},
 }
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -77,7 +86,7 @@ class _Parser:
 
     def __init__(self, words: list[str], lookup: Lookup, draw: Draw | None) -> None:
         self.draw = draw
-        self.words = [*words, ""]
+        self.words = [*words, ""]  # the empty word marks the end
         self.at = 0
         self.depth = 0
         self.lookup = lookup
@@ -91,6 +100,7 @@ class _Parser:
         return result
 
     def take(self, *wanted: str) -> str | None:
+        """If the next word is one of those wanted, move past it and return it."""
         if self.words[self.at] not in wanted:
             return None
         self.at += 1
@@ -111,12 +121,15 @@ class _Parser:
         return terms[0] if len(terms) == 1 else apply("+", *terms)
 
     def product(self) -> Expression:
-        above = [self.signed()]
-        below: list[Expression] = []
+        factors = [self.signed()]
+        divisors: list[Expression] = []
         while op := self.take("*", "/"):
-            (above if op == "*" else below).append(self.signed())
-        result = above[0] if len(above) == 1 else apply("*", *above)
-        for divisor in below:
+            if op == "*":
+                factors.append(self.signed())
+            else:
+                divisors.append(self.signed())
+        result = factors[0] if len(factors) == 1 else apply("*", *factors)
+        for divisor in divisors:
             result = apply("/", result, divisor)
         return result
 
@@ -156,7 +169,9 @@ class _Parser:
         if name not in FUNCTIONS:
             raise self.not_a_function(name)
         if name == "count":
-            self.at += bool(event := self.words[self.at])
+            event = self.words[self.at]
+            if event:
+                self.at += 1
             if not (is_name(event) and self.take(")")):
                 raise InputError("count() takes the name of an event, as in count(spike)")
             return self.lookup(f"count({event})")
@@ -200,6 +215,7 @@ class _Parser:
             raise self.unexpected() if self.words[self.at] else InputError("a ')' is missing")
 
     def unexpected(self) -> InputError:
+        """The error for a next word that cannot stand here, with a guess at what was meant."""
         word, before = self.words[self.at], self.words[self.at - 1]
         if not word:
             return InputError(f"the expression ends after {quoted(before)}; complete it")

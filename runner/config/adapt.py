@@ -5,21 +5,20 @@ from contextlib import suppress
 from ...models.errors import InputError, quoted
 from ...models.language.parser import number
 from ..kernel.control.errors import USUAL_LIMIT
-from .values import Values
+from .values import NO, YES, Values
 
 _TIGHTEST, _WIDEST = 1e-12, 0.25
-_YES, _NO = ("true", "yes", "on"), ("false", "no", "off", "0")
 
 
 def is_limit_open(values: Values) -> bool:
-    """Whether steps are to adapt, with no limit named."""
-    return (values.text("adapt") or "").lower() in _YES
+    """Whether it is adapt=true: steps are to adapt, and the user has named no limit."""
+    return (values.text("adapt") or "").lower() in YES
 
 
 def read_adapt(values: Values) -> float:
     """The limit, or 0 for fixed steps."""
     text = values.text("adapt") or "false"
-    if text.lower() in _NO:
+    if text.lower() in (*NO, "0"):
         return 0.0
     if is_limit_open(values):
         return USUAL_LIMIT

@@ -21,7 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
 from ...models.errors import InputError, quoted, unknown
-from ...models.files import named_models
+from ...models.files import SUFFIXES, named_models
 from .hydra_settings import (
     needs_launcher,
     refusal,
@@ -30,9 +30,9 @@ from .hydra_settings import (
     refuse_unobeyed,
 )
 from .interpolation import Scope, is_interpolated, literal
-from .keys import BUILT_IN, GROUPS, check_key, is_of_model
+from .keys import BUILT_IN, GROUPS, METHOD_GROUPS, check_key, is_of_model
 from .overrides import FOLDERS, Grid, combinations, experiment_grids, flattened
-from .sources import SUFFIXES, FolderSource, is_main_config, search_folder
+from .sources import FolderSource, is_main_config, search_folder
 from .sweep_functions import called, is_glob
 
 _LAUNCHER_PACKAGES = {
@@ -84,7 +84,12 @@ def _refuse_sweep(word: str) -> None:
 
 
 class Composer:
-    """`folders` are searched before the built-in configs. `for_hydra` are its own overrides."""
+    """Finds the config files, and merges those that a job chooses. It caches what it composes.
+
+    Here a job is a dict of overrides, such as {"scheme": "ml", "dt": "0.01"}. `folders` are
+    searched before the built-in configs. `for_hydra` are the words that set Hydra's own settings,
+    such as "hydra/launcher=joblib".
+    """
 
     def __init__(self, folders: Sequence[Path] = (), for_hydra: Sequence[str] = ()) -> None:
         for folder in folders:
@@ -129,6 +134,7 @@ class Composer:
         raise unknown("launcher", name, {*installed, *_LAUNCHER_PACKAGES})
 
     def options(self, group: str) -> list[str]:
+        """The names that can be chosen for a group, such as `scheme`, in all the folders."""
         places = [folder / group for folder in self.folders]
         if group == "model":
             return sorted(named_models(places))
@@ -139,6 +145,7 @@ class Composer:
         return self._options[group]
 
     def _choices(self, job: Mapping[str, Any]) -> tuple[str, ...]:
+        """The job's choices of groups as Hydra's overrides, such as ("scheme=ml",)."""
         choices = []
         for group in (group for group in GROUPS if group in job):
             typed = str(job[group])
@@ -226,7 +233,9 @@ class Composer:
         """Each job's overrides, and whether an experiment makes them a sweep."""
         grids: list[Grid] = []
         swept = False
-        for job in combinations([grid | {k: v[:1] for k, v in grid.items() if k != "experiment"}]):
+        # Each experiment may bring a sweep of its own, and one job of each is enough to read it.
+        first_values = {key: values[:1] for key, values in grid.items() if key != "experiment"}
+        for job in combinations([grid | first_values]):
             own = grid | ({"experiment": [job["experiment"]]} if "experiment" in job else {})
             sweep, hydra = self._tree(job).get("sweep"), self.hydra(job)
             if (params := hydra["sweeper"].get("params")) and sweep:
@@ -253,7 +262,7 @@ class Composer:
     def values(self, job: Mapping[str, Any]) -> dict[str, Any]:
         """Every setting of a job by its dotted name, unresolved."""
         tree = {k: v for k, v in self._tree(job).items() if k not in ("hydra", "sweep")}
-        for group in "model", *GROUPS[:3]:
+        for group in "model", *METHOD_GROUPS:
             if not isinstance(tree[group], dict):
                 raise InputError(
                     f"the experiment sets `{group}:` to a name; choose it under `defaults:`"
@@ -270,6 +279,7 @@ class Composer:
 
 @functools.cache
 def _untouched_hydra() -> dict[str, Any]:
+    """Hydra's own settings where the user has changed none."""
     return Composer().hydra({})
 
 

@@ -12,19 +12,25 @@ _SWEEP_FILES = re.compile(r"summary\.\w+|result\.h5|gcm-run\.log|.*\.png")
 
 
 def folder_key(typed: Mapping[str, Any], values: Mapping[str, Any], is_multirun: bool) -> str:
-    """Which of its three names gives the folder. The command line wins over an experiment."""
+    """Which setting gives the output folder: `out`, `hydra.run.dir` or `hydra.sweep.dir`.
+
+    One that was `typed` on the command line wins over one that an experiment put in `values`.
+    """
     keys = ("out", SWEEP_DIR, RUN_DIR) if is_multirun else ("out", RUN_DIR, SWEEP_DIR)
     given = [key for key in keys if key in typed] + [key for key in keys if values.get(key)]
     return given[0] if given else "out"
 
 
 def one_part(text: str) -> str:
-    """Text for a folder's name that cannot lead to another folder, as `1/16` and `..` would."""
+    """Make text safe as one folder's name: `1/16` gives `1_16`, and `..` gives `_.`."""
     return re.sub(r"[/\\\x00-\x1f]|^\.(?=\.*$)", "_", text)
 
 
 def override_dirname(grid: Grid, style: Mapping[str, Any]) -> str:
-    """As Hydra writes it, but without the folders, so that `out=` can be added to resume."""
+    """The value of `${hydra.job.override_dirname}`, such as "dt=0.01,seed=1".
+
+    Unlike Hydra's, it leaves out the settings that name folders, so `out=` can be added to resume.
+    """
     skipped = {"out", *FOLDERS, *style["exclude_keys"]}
     words = [
         one_part(f"{key}={','.join('dict' if isinstance(v, Mapping) else str(v) for v in values)}")

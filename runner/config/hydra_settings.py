@@ -49,11 +49,12 @@ _CHOICES = {
 
 
 def _section(key: str, sections: Iterable[str]) -> str | None:
+    """The one of `sections` that holds the key: "sweeper" holds "hydra.sweeper.params"."""
     return next((name for name in sections if f"{key}.".startswith(f"hydra.{name}.")), None)
 
 
 def refusal(key: str) -> InputError | None:
-    """The error for a setting that is never obeyed."""
+    """The error to raise for a setting of Hydra's that is never obeyed, or None for any other."""
     if _section(key, _OBEYED) or not (section := _section(key, _REFUSED)):
         return None
     return InputError(f"hydra.{section}: {_REFUSED[section]}")
@@ -67,6 +68,7 @@ def needs_launcher(key: str) -> InputError:
 
 
 def refuse_choice(group: str, choice: object) -> None:
+    """Raise InputError for a choice that would not be obeyed, such as hydra/sweeper=optuna."""
     name = group.removeprefix("hydra/")
     if group != name and name in _CHOICES and str(choice) not in _CHOICES[name]:
         raise InputError(f"{group}={quoted(choice)[1:-1]}: {_REFUSED[name]}")
@@ -87,7 +89,11 @@ def refuse_before_composing(keys: Iterable[str]) -> None:
 
 
 def refuse_unobeyed(hydra: Mapping[str, Any], untouched: Mapping[str, Any]) -> None:
-    """Compares Hydra's composed node with its default, so it sees a setting from any source."""
+    """Raise InputError if any of Hydra's settings has been changed and would not be obeyed.
+
+    `hydra` is the composed node and `untouched` its default. Comparing the two finds a change
+    from any source: the command line, an experiment, or a user's config.yaml.
+    """
     choices = hydra["runtime"]["choices"]
     for group, choice in choices.items():
         refuse_choice(group, choice)

@@ -26,12 +26,15 @@ def is_interpolated(value: object) -> bool:
 
 
 def literal(text: str) -> str:
-    """Text that resolves to itself."""
+    """Escape each `${` in the text, so that OmegaConf gives it back unchanged."""
     return re.sub(r"(\\*)\$\{", lambda found: found[1] * 2 + "\\${", text)
 
 
 def model_values(model: Model, is_folder: bool) -> dict[str, Any]:
-    """What a model gives to `${dt}` and `${model...}`. Its file is data, and is never resolved."""
+    """The values that `${dt}`, `${t_end}` and `${model...}` take from the model.
+
+    A `${` in its file stays text. `is_folder` makes each value safe in a folder's name.
+    """
     sections = {key: section for key, section in model.document.items() if section}
     values = flattened(sections, "model.") | {"model.name": model.name}
     for key, time in ("dt", model.dt), ("t_end", model.t_end):
@@ -44,7 +47,10 @@ def model_values(model: Model, is_folder: bool) -> dict[str, Any]:
 
 
 class Scope:
-    """`values` are by dotted name. Those that are unset are left out, so none gives 'None'."""
+    """Resolves `${...}` among settings that are given by their dotted names.
+
+    Those that are unset are left out, so that using one is an error, and not the text 'None'.
+    """
 
     def __init__(self, values: Mapping[str, Any], now: datetime) -> None:
         self._values, self._now = values, now
@@ -56,6 +62,7 @@ class Scope:
                     OmegaConf.update(self._config, key, self._spelled_out(value))
 
     def _spelled_out(self, value: Any) -> Any:
+        """The value in the form that OmegaConf needs, as in `${scheme.name}` for `${scheme}`."""
         if isinstance(value, list):
             return [self._spelled_out(entry) for entry in value]
         if not isinstance(value, str):
@@ -66,7 +73,7 @@ class Scope:
         return re.sub(r"(?<!\\)\$\{now:([\w%.:/+-]+)\}", lambda m: self._now.strftime(m[1]), value)
 
     def resolved(self, key: str, shown: str | None = None) -> Any:
-        """`shown` is the name that the user gave the setting, if it is another."""
+        """The setting's final value. An error calls it `shown`, if the user's name is another."""
         if not is_interpolated(value := self._values[key]):
             return value
         try:

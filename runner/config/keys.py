@@ -12,7 +12,8 @@ from ...models.errors import InputError, closest, quoted, unknown
 from .overrides import flattened
 
 BUILT_IN = Path(conf.__file__).parent
-GROUPS = ("scheme", "correction", "reference", "experiment")
+METHOD_GROUPS = ("scheme", "correction", "reference")  # every job has one of each, with a `name`
+GROUPS = (*METHOD_GROUPS, "experiment")
 DEFAULTS: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
 del DEFAULTS["defaults"]
 _KEYS = ("model", *GROUPS, *(key for key in flattened(DEFAULTS) if key != "sweep"))
@@ -27,6 +28,10 @@ def is_of_model(key: str) -> bool:
 
 
 def check_key(key: str, typed: Container[str]) -> None:
+    """Raise InputError, with the likely fix, unless `key` names a setting.
+
+    `typed` are the keys from the command line, where an unknown one may be meant as a parameter.
+    """
     if key in _KEYS or key in ("scheme.name", "correction.name", "reference.name"):
         return
     if key.startswith("experiment."):
@@ -51,5 +56,5 @@ def check_key(key: str, typed: Container[str]) -> None:
 
 
 def usual_name(key: str) -> str:
-    """The usual name of a setting that has two."""
+    """The usual name of a setting that has two: `dt` for `model.dt`, `scheme` for `scheme.name`."""
     return re.sub(r"^model\.(dt|t_end)$|^(scheme|correction|reference)\.name$", r"\1\2", key)

@@ -26,7 +26,10 @@ _QUIET = (
 
 
 class Kind(Enum):
-    """By `_target_`, since a user's own file may give a launcher any name."""
+    """The launchers that need their own handling.
+
+    Each is known by its `_target_`, since a user's own file may give a launcher any name.
+    """
 
     BASIC = "hydra._internal.core_plugins.basic_launcher.BasicLauncher"
     JOBLIB = "hydra_plugins.hydra_joblib_launcher.joblib_launcher.JoblibLauncher"
@@ -36,6 +39,8 @@ class Kind(Enum):
 
 
 class LauncherConfig:
+    """The chosen launcher's name, kind and options. `choices` are the first job's overrides."""
+
     def __init__(self, composer: Composer, choices: Mapping[str, Any]) -> None:
         self._composer, self._choices = composer, choices
         self._hydra = composer.compose(choices).hydra
@@ -48,6 +53,7 @@ class LauncherConfig:
             return OmegaConf.select(self._hydra, f"launcher.{name}")
 
     def plugin(self, work: Work, logs: Path, workers: int) -> "Plugin":
+        """Set the launcher up to call `work`, with its logs in `logs`. `workers` is for joblib."""
         config = copy.deepcopy(self._composer.compose(self._choices, _QUIET))
         place = str(logs.resolve()).replace("${", "\\${")
         escaped = place.replace("'", "\\'")
@@ -68,7 +74,7 @@ class LauncherConfig:
             return Plugin(Plugins.instance().instantiate_launcher(context, function, config))
 
     def _is_given(self, option: str) -> bool:
-        """On the command line or in a user's file, even if with the plugin's default value."""
+        """Whether the user set the option, in a word or a file, even if to its default value."""
         loader, overrides = self._composer.loader, self._hydra.overrides
         words = [*overrides.hydra, *overrides.task]
         parts = loader.compute_defaults_list("config", words, RunMode.RUN).defaults
@@ -95,6 +101,7 @@ class Plugin:
     # are offered apart.
 
     def executor(self) -> Any:
+        """submitit's executor, with the options that Hydra's plugin would give it."""
         import submitit
         from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
 

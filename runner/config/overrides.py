@@ -69,7 +69,9 @@ def hydra_words(settings: Mapping[str, Any]) -> dict[str, str]:
             return f"[{','.join(map(text, value))}]"
         if value is None or isinstance(value, int | float):
             return "null" if value is None else str(value)
-        return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + "\\'" * len(m[2]), str(value)) + "'"
+        # In Hydra's quotes, backslashes are doubled only before a quote or the end.
+        doubled = re.sub(r"(\\*)('|$)", r"\1\1\2", str(value))
+        return "'" + doubled.replace("'", "\\'") + "'"
 
     return {
         key: f"{key}={value}" if key.startswith("hydra/") else f"++{key}={text(value)}"
@@ -83,10 +85,18 @@ def _is_path(key: str) -> bool:
 
 
 def values_in(key: str, text: str) -> list[str]:
+    """Split a value at the commas outside quotes and brackets, and expand Hydra's functions.
+
+    "1,max(2,3),range(4,6)" gives ["1", "max(2,3)", "4", "5"].
+    """
     values, depth, start = [], 0, 0
     for mark in re.finditer(r"""(?:^|(?<=[,\[]))('[^']*'|"[^"]*")|\\.|[][(){},]""", text + ","):
-        depth += (mark[0] in "([{") - (mark[0] in ")]}")
-        if mark[0] == "," and (depth <= 0 or mark.start() == len(text)):
+        # A quoted value or an escaped character is matched whole, and so is passed over.
+        if mark[0] in ("(", "[", "{"):
+            depth += 1
+        elif mark[0] in (")", "]", "}"):
+            depth -= 1
+        elif mark[0] == "," and (depth <= 0 or mark.start() == len(text)):
             values.append(text[start : mark.start()].strip())
             start = mark.end()
     if not all(values):
@@ -97,7 +107,7 @@ def values_in(key: str, text: str) -> list[str]:
 
 
 def _expanded(key: str, text: str) -> list[str]:
-    """A glob stays as it is, until the names that it chooses from are known."""
+    """The values that one entry stands for. A glob is left for `Composer.expanded`."""
     if not is_call(text) or is_glob(text):
         return [_unquoted(text)]
     if key in _LABELS and function_in(text) not in ("range", "choice", "sort"):
@@ -106,7 +116,10 @@ def _expanded(key: str, text: str) -> list[str]:
 
 
 def single_value(key: str, value: Any) -> Any:
-    """A job's value with no function of Hydra's left in it, wherever it was set."""
+    """Evaluate a function of Hydra's in a job's value, as in `seed: int(3.0)` in an experiment.
+
+    Raises InputError if it gives several values, since it is too late to make a sweep of them.
+    """
     is_number = key.startswith("model.parameters.") or not re.match(r"model\b|out$", key)
     if _is_path(key) or not is_number or not (name := function_in(value)):
         return value

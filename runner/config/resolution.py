@@ -31,7 +31,11 @@ class Resolved:
 
 
 class Resolver:
-    """`jobs` are all of a request's. `inherited` keys came from --repeat, and were not typed."""
+    """Gives each job of a request its final values, with every `${...}` resolved.
+
+    `jobs` hold each job's overrides, and `typed` is the grid that the user gave. The `inherited`
+    keys came from --repeat.
+    """
 
     def __init__(
         self,
@@ -51,6 +55,12 @@ class Resolver:
         }
 
     def job(self, number: int, read_model: ModelReader) -> Resolved:
+        """Resolve the job of that number. `read_model` makes a model from a job's values.
+
+        Settings may refer to the model, and may also change it. So the order is: the model's name;
+        the other settings, against the model without the unresolved changes; and last the folders
+        and the launcher's options, against the final model.
+        """
         job = self._jobs[number]
         hydra, values = self._composer.hydra(job), self._composer.values(job)
         folders = flattened({"run": hydra["run"], "sweep": hydra["sweep"]}, "hydra.")
@@ -60,54 +70,62 @@ class Resolver:
         own = flattened(hydra["launcher"], "hydra.launcher.")
         own["hydra.job.name"] = hydra["job"]["name"]
         launcher = [key for key, value in own.items() if _NEEDS_THE_JOB.search(str(value))]
-        waiting = [k for k, v in values.items() if is_interpolated(v) and not _is_text(k, job)]
-        if not (waiting or launcher or any(map(is_interpolated, folders.values()))):
+        unresolved = [k for k, v in values.items() if is_interpolated(v) and not _is_text(k, job)]
+        if not (unresolved or launcher or any(map(is_interpolated, folders.values()))):
             values = {key: single_value(key, value) for key, value in values.items()}
             return Resolved(values | {"out": folders[out]}, read_model(values), folders[SUBDIR], {})
 
-        def scope(model: Model | None, is_folder: bool = False, is_whole: bool = False) -> Scope:
+        def scope(
+            model: Model | None, is_folder: bool = False, for_all_jobs: bool = False
+        ) -> Scope:
             known = model_values(model, is_folder) if model else {}
             for key, value in values.items():
                 if value is not None and value != "null" and not isinstance(value, Mapping):
-                    is_final = isinstance(value, str) and key not in waiting
+                    is_final = isinstance(value, str) and key not in unresolved
                     name = "model.choice" if key == "model" else key
                     known[name] = literal(value) if is_final else value
             known["experiment"] = hydra["runtime"]["choices"].get("experiment")
-            facts = self._facts(number, model, is_whole)
-            return Scope(known | facts | folders, self._now)
+            of_hydra = self._hydra_values(number, model, for_all_jobs)
+            return Scope(known | of_hydra | folders, self._now)
 
         with environment(self.environment):
-            if "model" in waiting:
+            if "model" in unresolved:
                 values["model"] = scope(None).resolved("model.choice", "model")
-                waiting.remove("model")
-            if waiting:
+                unresolved.remove("model")
+            if unresolved:
                 unchanged = None
-                with suppress(InputError):  # it may be whole only with what is still waiting
-                    unchanged = read_model({k: v for k, v in values.items() if k not in waiting})
+                with suppress(InputError):  # the model may be valid only with those values
+                    unchanged = read_model({k: v for k, v in values.items() if k not in unresolved})
                 settings = scope(unchanged)
-                values |= {key: settings.resolved(key) for key in waiting}
-                waiting.clear()
+                values |= {key: settings.resolved(key) for key in unresolved}
+                unresolved.clear()
             values = {key: single_value(key, value) for key, value in values.items()}
             model = read_model(values)
-            whole = scope(model, is_folder=True, is_whole=True)
+            for_request = scope(model, is_folder=True, for_all_jobs=True)
             subdir = folders[SUBDIR]
             if self._is_multirun and is_interpolated(subdir):
                 subdir = scope(model, is_folder=True).resolved(SUBDIR)
-            values["out"] = whole.resolved(out)
-            return Resolved(values, model, subdir, {key: whole.resolved(key) for key in launcher})
+            values["out"] = for_request.resolved(out)
+            return Resolved(
+                values, model, subdir, {key: for_request.resolved(key) for key in launcher}
+            )
 
-    def _facts(self, number: int, model: Model | None, is_whole: bool) -> dict[str, Any]:
-        """What `${hydra...}` can name. The folder of a whole sweep sees all that was typed."""
+    def _hydra_values(self, number: int, model: Model | None, for_all_jobs: bool) -> dict[str, Any]:
+        """The values that `${hydra...}` can name.
+
+        `for_all_jobs` is for what a sweep's jobs share, such as its folder. `override_dirname`
+        then lists every value that was typed, and not only this job's.
+        """
         job = self._jobs[number]
         hydra = self._composer.hydra(job)
         own = {key: [value] for key, value in job.items() if key not in self._inherited}
         style = hydra["job"]["config"]["override_dirname"]
-        dirname = override_dirname(self._typed if is_whole else own, style)
-        facts = flattened({key: hydra[key] for key in ("launcher", "runtime")}, "hydra.")
-        facts.pop("hydra.runtime.config_sources")
+        dirname = override_dirname(self._typed if for_all_jobs else own, style)
+        of_hydra = flattened({key: hydra[key] for key in ("launcher", "runtime")}, "hydra.")
+        of_hydra.pop("hydra.runtime.config_sources")
         if model:
-            facts["hydra.runtime.choices.model"] = literal(one_part(model.name))
-        return facts | {
+            of_hydra["hydra.runtime.choices.model"] = literal(one_part(model.name))
+        return of_hydra | {
             "hydra.runtime.cwd": literal(str(Path.cwd())),
             "hydra.job.name": hydra["job"]["name"].replace("UNKNOWN_NAME", "gcm-run"),
             "hydra.job.config_name": hydra["job"]["config_name"],

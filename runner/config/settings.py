@@ -33,6 +33,8 @@ OLD_MEANINGS = {"watch": "steps", "sampling": "random"}
 
 @dataclass(frozen=True, eq=False)
 class Settings:
+    """One job's settings. docs/settings.md says what each means."""
+
     model: Model
     scheme: str
     correction: str
@@ -61,6 +63,7 @@ class Settings:
 
     @cached_property
     def plan(self) -> Plan:
+        """All that the numerics need to know of the job."""
         plain = PLAIN_SCHEME[self.scheme]
         method = Method(
             plain,
@@ -87,13 +90,19 @@ class Settings:
 
     @property
     def searches(self) -> bool:
+        """Whether there is a tolerance whose step and ensemble are still to be found."""
         return bool(self.goal and not self.goal.verdict)
 
     @property
     def solves_moments(self) -> bool:
+        """Whether the reference comes from the moment equations of a linear model."""
         return self.reference == "exact" and not self.model.exact
 
     def _reference_method(self, plain: str) -> Method | None:
+        """How the reference's paths are simulated, or None if it has no paths.
+
+        `plain` is the run's scheme without its correction, such as "ml" for "gceml".
+        """
         model = self.model
         if self.reference == "fine":
             correction = CORRECTIONS["additive" if plain == self.scheme else self.correction]
@@ -172,7 +181,10 @@ class Settings:
         }
 
     def chosen(self, plan: Plan, verdict: Mapping[str, Any] | None) -> "Settings":
-        """Those of a search's final run."""
+        """These settings with the step, ensemble and scheme that a search chose in `plan`.
+
+        `verdict` holds the error bounds, or is None if the final run is yet to be made.
+        """
         assert self.goal
         goal = replace(self.goal, verdict=verdict)
         return replace(
@@ -200,13 +212,16 @@ def _with_numbers(value: Any, key: str = "") -> Any:
 
 
 def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[str]) -> Settings:
-    """`given` are the settings that the user set, and that a tolerance may not choose."""
+    """Check a job's composed values, by their dotted names, and freeze them.
+
+    `given` are the settings that the user set, and that a tolerance may not choose.
+    """
     values = Values(composed)
-    if (goal := read_goal(values, model, given)) and (
-        t_end := values.positive("t_end") or model.t_end
-    ):
+    goal = read_goal(values, model, given)
+    if goal and (t_end := values.positive("t_end") or model.t_end):
         values = Values({**composed, **first_guesses(goal, model, t_end, given)})
-    dt, t_end = values.positive("dt") or model.dt, values.positive("t_end") or model.t_end
+    dt = values.positive("dt") or model.dt
+    t_end = values.positive("t_end") or model.t_end
     if dt is None or t_end is None:
         key = "t_end" if t_end is None and (goal or dt) else "dt"
         raise InputError(f"{key}: {model.name} sets none; add `{key}:` to its file, or give {key}=")
@@ -288,7 +303,10 @@ def _refuse_what_cannot_adapt(settings: Settings) -> None:
 
 
 def _refuse_combinations(settings: Settings) -> None:
-    """Each feature names those that it cannot join, by the words that choose them here."""
+    """Raise InputError if one feature in use lists another under its `refuses`.
+
+    The keys below are the names that those lists use.
+    """
     used: dict[str, Feature | bool | None] = {
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
@@ -302,6 +320,8 @@ def _refuse_combinations(settings: Settings) -> None:
         "tilt": bool(settings.model.tilt),
     }
     for name, feature in used.items():
-        for other, reason in feature.refuses.items() if isinstance(feature, Feature) else ():
+        if not isinstance(feature, Feature):
+            continue
+        for other, reason in feature.refuses.items():
             if used.get(other):
                 raise InputError(f"{name} {reason}")

@@ -34,6 +34,7 @@ def hydra_config(
 
 
 def part_of(config: Any, package: str) -> Any:
+    """The section of a config that `--package` names by its dotted path."""
     for key in package.split("."):
         known = config if isinstance(config, Mapping) else {}
         if key not in known:

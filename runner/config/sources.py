@@ -14,13 +14,13 @@ from omegaconf import DictConfig, OmegaConf
 
 from ...models import limits
 from ...models.errors import InputError, inside, quoted
+from ...models.files import SUFFIXES
 from ...models.language.document import read_document
 from ...models.text import read_text
 from .hydra_settings import refuse_before_composing
-from .keys import BUILT_IN, DEFAULTS, GROUPS
+from .keys import BUILT_IN, DEFAULTS, METHOD_GROUPS
 from .overrides import flattened
 
-SUFFIXES = (".yaml", ".yml")
 # Without Hydra's default folders, any that is set was set by the user.
 _NO_FOLDERS = "# @package hydra\nrun: {dir: ''}\nsweep: {dir: '', subdir: ''}"
 
@@ -38,6 +38,7 @@ class FolderSource(FileConfigSource):
         return next((path for path in paths if path.is_file()), None)
 
     def _stand_in(self, config_path: str) -> str | None:
+        """YAML to give Hydra in place of a file, if any. For a model, it holds only the name."""
         if config_path.startswith("model/"):
             return yaml.safe_dump({"choice": config_path.removeprefix("model/")})
         if config_path == "hydra/output/default" and Path(self.path) == BUILT_IN.resolve():
@@ -64,7 +65,10 @@ class FolderSource(FileConfigSource):
 
 
 def _package(text: str) -> str | None:
-    """Hydra itself stops looking at the first comment or `---`."""
+    """The name in a file's `# @package` line, if there is one before the first setting.
+
+    Hydra's own reader would miss one that follows a comment or `---`.
+    """
     for line in map(str.strip, text.splitlines()):
         if found := re.match(r"(?:---\s+)?#\s*@package\s+(\S+)", line):
             return found[1]
@@ -88,7 +92,7 @@ def is_main_config(path: Path) -> bool:
         defaults = read_document(read_text(path, limits.MODEL_FILE_BYTES)).get("defaults")
         entries = defaults if isinstance(defaults, list) else []
         chosen = {group for entry in entries if isinstance(entry, Mapping) for group in entry}
-        return chosen >= {"model", *GROUPS[:3]}
+        return chosen >= {"model", *METHOD_GROUPS}
     return False
 
 

@@ -14,11 +14,13 @@ _CALL = re.compile(rf"(?<![\w.])({_NAMES})\s*\(")
 
 
 def function_in(value: object) -> str | None:
+    """The name of the first of Hydra's functions that is called anywhere in the value."""
     found = _CALL.search(value) if isinstance(value, str) else None
     return found[1] if found else None
 
 
 def is_call(value: object) -> bool:
+    """Whether the value begins and ends as a call of one of Hydra's functions."""
     return isinstance(value, str) and bool(_CALL.match(value)) and value.endswith(")")
 
 

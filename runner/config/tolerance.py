@@ -22,11 +22,14 @@ _FIRST_STEPS = 32  # where the model names no dt
 
 
 def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | None:
-    """`given` are the settings that the user set."""
+    """The accuracy that was asked for, or None. `given` are the settings that the user set."""
     relative, absolute = _relative(values), _absolute(values)
     if not (relative or absolute):
-        if idle := next((key for key in KEYS[2:] if values.text(key)), None):
-            raise InputError(f"{idle}: is read only with a tolerance; add one, as in tolerance=1%")
+        for key in "targets", "budget":
+            if values.text(key):
+                raise InputError(
+                    f"{key}: is read only with a tolerance; add one, as in tolerance=1%"
+                )
         return None
     budget = values.positive("budget") or _BUDGET
     if not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
@@ -39,13 +42,17 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
             "ensemble: a tolerance needs 64 paths or more; leave it out to have it chosen"
         )
     stored = values.count_or_all("store.paths", 0)
-    free = _left_open(values, given)
+    free = _free_settings(values, given)
     targets = _targets(values.text("targets"), model)
     return Goal(relative, absolute, targets, budget, free, MOST_PATHS if stored is None else stored)
 
 
-def _left_open(values: Values, given: Collection[str]) -> tuple[str, ...]:
-    """Steps adapt unasked only where they are not set, and where the settings allow them to."""
+def _free_settings(values: Values, given: Collection[str]) -> tuple[str, ...]:
+    """The settings that the search may choose: those that the user has not set.
+
+    It may not turn `adapt` on if the user fixed dt, a scheme with no correction, or a reference
+    whose `refine` is no power of 2. With adapt=true, it chooses the "limit" on a step's error.
+    """
     scheme, refine = values.text("scheme.name"), values.whole("reference.refine", 2, MOST_PARTS)
     is_plain = "scheme" in given and scheme in PLAIN_SCHEME.values()
     has_uneven_parts = "reference" in given and refine.bit_count() != 1
@@ -57,6 +64,7 @@ def _left_open(values: Values, given: Collection[str]) -> tuple[str, ...]:
 def first_guesses(
     goal: Goal, model: Model, t_end: float, given: Collection[str]
 ) -> Mapping[str, Any]:
+    """Where the search starts, for each setting that the user has not `given`."""
     # The parabola gains nothing where a coefficient jumps or meets a bound. Where noise sets a
     # peak, it would keep paired runs from sharing that.
     is_plain = is_rough(model) or model.walls or has_noisy_core(model) or not model.diffusion

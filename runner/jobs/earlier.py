@@ -1,10 +1,10 @@
 """What a request takes from an earlier run: under --repeat, or because `out` holds one."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError
+from ...models.text import user_path
 from ..config.keys import GROUPS, usual_name
 from ..config.overrides import Grid, flattened
 from ..config.tolerance import KEYS as TOLERANCE_KEYS
@@ -20,7 +20,7 @@ def config_to_resume(out: str) -> dict[str, Any] | None:
     out = str(out)
     if "\0" in out:  # it is refused later, with the other settings
         return None
-    folder = Path(out).expanduser() if out.startswith("~/") else Path(out)
+    folder = user_path(out)
     config = saved_config(folder) if holds_work(folder) else None
     if config and "jobs" in config:
         return next(iter(config["jobs"].values()), None)

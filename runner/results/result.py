@@ -15,6 +15,7 @@ import yaml
 
 from ...models.errors import InputError, inside, printable
 from ...models.inputs.signals import Signal
+from ...models.text import user_path
 from ..numerics.statistics import STATISTICS
 from .answer import answer_lines, trust_line
 
@@ -167,7 +168,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         >>> load("outputs/seven").config["seed"]
         7
     """
-    path = Path(path).expanduser() if str(path).startswith("~/") else Path(path)
+    path = user_path(os.fspath(path))
     path = path / RESULT_NAME if path.is_dir() else path
     with inside(str(path)):
         if not path.is_file():
