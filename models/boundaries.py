@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from .events import Event
+from .intervals import margin
 from .language.expressions import (
     INCLUSIVE,
     INEQUALITIES,
@@ -19,7 +20,6 @@ from .language.expressions import (
     walk,
 )
 from .model import Model
-from .spans import margin
 
 _SLACK = 1e-6  # of the size of a test's terms; a crossing is found to about a tenth of that
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from . import limits
 from .errors import InputError, inside, quoted
+from .intervals import margin
 from .language.document import Document
 from .language.expressions import INCLUSIVE, ZERO, Expression, apply, variable, walk
 from .language.scope import DYNAMIC, Scope, drawing, mapping, text
-from .spans import margin
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from .digest import digest
 from .events import Event
 from .inputs.signals import Array, Signal
+from .intervals import StepIntervals, margin
 from .language.document import Document
 from .language.expressions import (
     MINUS_ONE,
@@ -16,10 +17,9 @@ from .language.expressions import (
     Expression,
     degree,
     evaluate,
-    is_event,
+    is_indicator,
     walk,
 )
-from .spans import StepIntervals, margin
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class Model:
         )
 
     def is_probability(self, column: str) -> bool:
-        return column in self.observables and is_event(self.observables[column])
+        return column in self.observables and is_indicator(self.observables[column])
 
     @property
     def is_random(self) -> bool:

@@ -1,5 +1,6 @@
 """The docs' examples and links."""
 
+import doctest
 import re
 import shlex
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, model_file
 
+from gcm import runner
 from gcm.runner.command import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,6 +33,12 @@ def test_examples(page, monkeypatch):
             only_check = [] if "out=outputs/first" in line else ["--cfg", "job"]
             monkeypatch.setattr("sys.argv", ["gcm-run", *shlex.split(line), *only_check])
             assert main() == 0, line
+
+
+@pytest.mark.parametrize("name", runner.__all__)
+def test_examples_in_public_docstrings(name):
+    for example in doctest.DocTestFinder().find(getattr(runner, name), name, globs={}):
+        assert doctest.DocTestRunner().run(example).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

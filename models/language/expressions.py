@@ -248,16 +248,20 @@ def degree(expression: Expression) -> float:
     return math.inf if any(map(degree, args)) else 0
 
 
-def is_event(expression: Expression) -> bool:
+def is_indicator(expression: Expression) -> bool:
     """Whether the value can only be 0 or 1, so that its mean is a probability."""
     op, args = expression.op, expression.args
     if op in ("*", "min", "max", "peak"):
-        return all(map(is_event, args))
+        return all(map(is_indicator, args))
     if op == "where":
-        return all(map(is_event, args[1:]))
+        return all(map(is_indicator, args[1:]))
     if op == "+" and len(args) == 2 and args[0].key == ONE.key:  # 1 - event
         taken = args[1].args
-        return args[1].op == "*" and taken[0].key == MINUS_ONE.key and all(map(is_event, taken[1:]))
+        return (
+            args[1].op == "*"
+            and taken[0].key == MINUS_ONE.key
+            and all(map(is_indicator, taken[1:]))
+        )
     return op in COMPARISONS or op == "ever" or expression.key in (ZERO.key, ONE.key)
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.boundaries import lands_exactly
+from ....models.intervals import is_joint
 from ....models.language.expressions import walk
-from ....models.spans import is_joint
 from ...compiler.language import anywhere, compiled, inlined, spread, where
 from ...compiler.records import Integers, Mask, Rows
 from ..assembly import Assembly, Stage

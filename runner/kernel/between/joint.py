@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....models.intervals import is_joint
 from ....models.language.expressions import walk
 from ....models.model import Model
-from ....models.spans import is_joint
 from ...compiler.language import larger, offset, spread, where
 from ...compiler.records import Array, Integers, Mask, Rows
 from ..assembly import Assembly, Stage

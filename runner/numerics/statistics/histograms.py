@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....models.language.expressions import is_event
+from ....models.language.expressions import is_indicator
 from ...compiler.records import LANES, Array
 from ..plan import Plan
 from ..totals import Sums
@@ -52,7 +52,9 @@ class EdgeSurveyor:
         compile_counting()
         model, self._first = plan.model, first_pooled(plan)
         values = [model.observables.get(name) for name in model.columns]
-        self._is_count = np.array([bool(v and (is_event(v) or v.op == "count")) for v in values])
+        self._is_count = np.array(
+            [bool(v and (is_indicator(v) or v.op == "count")) for v in values]
+        )
         self._edges = np.empty((plan.grid.slots, len(values), BINS))
         self._each = -(-_POOLED_SAMPLE // (plan.grid.slots - self._first))
         # An event leaves its paths on the boundary only as nearly as it finds that.

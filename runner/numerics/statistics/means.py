@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....models.language.expressions import is_event
+from ....models.language.expressions import is_indicator
 from ...compiler.records import Array
 from ..findings import Findings
 from ..moments import MomentTally
@@ -22,7 +22,7 @@ def unanimous_bounds(findings: Findings, seen: float) -> Array:
     gave that value. NaN elsewhere.
     """
     model, main = findings.plan.model, findings.moments
-    events = [model.is_random and is_event(value) for value in model.observables.values()]
+    events = [model.is_random and is_indicator(value) for value in model.observables.values()]
     means = main.mean[0, :, len(model.states) :]
     unanimous = (means == seen) & (main.count > 0) & np.array(events, bool)
     # Paths drawn under a tilt say nothing certain about an event that they never met.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....models.language.expressions import is_event
+from ....models.language.expressions import is_indicator
 from ...compiler.records import Array, Mask
 from ..comparison import estimate_of, influences_of, paired_difference
 from ..groups import stderr_of
@@ -84,7 +84,7 @@ class Measures:
         self._columns = np.array([model.columns.index(name) for name in self.names])
         self._is_event, self._jumps, self._kinks = (
             np.array([n in model.observables and test(model.observables[n]) for n in self.names])
-            for test in (is_event, has_jump, has_kink)
+            for test in (is_indicator, has_jump, has_kink)
         )
 
     def _picked(self, of_mean: Array, of_std: Array) -> Array:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.language.expressions import SMOOTH, Expression, evaluate_many, is_event, walk
+from ....models.intervals import JUMPING, is_joint
+from ....models.language.expressions import SMOOTH, Expression, evaluate_many, is_indicator, walk
 from ....models.model import Model
-from ....models.spans import JUMPING, is_joint
 from ...kernel.features import weak_order
 from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
@@ -172,7 +172,8 @@ def is_aimed_at_one_side(model: Model, name: str) -> bool:
         if part.op in (">", ">=", "<", "<="):
             return any(map(has_two_sides, walk([part.args["<" in part.op]])))
         return (
-            part.op in ("+", "max") and sum(is_event(a) and not a.is_number for a in part.args) > 1
+            part.op in ("+", "max")
+            and sum(is_indicator(a) and not a.is_number for a in part.args) > 1
         )
 
     if not model.tilt or any("state" in u.uses for u in model.tilt.values()):

@@ -19,7 +19,7 @@ from .language.expressions import (
     ZERO,
     Expression,
     apply,
-    is_event,
+    is_indicator,
     negative,
     sides_of,
     variable,
@@ -67,8 +67,8 @@ class StepIntervals:
 
         That is known for a test, or a sum of tests. Anything else is seen only at the step's end.
         """
-        terms = test.args if test.op == "+" and not is_event(test) else [test]
-        if all(map(is_event, terms)):
+        terms = test.args if test.op == "+" and not is_indicator(test) else [test]
+        if all(map(is_indicator, terms)):
             return apply("!=", self.highest(test), ZERO)
         return apply("!=", test, ZERO)
 
@@ -77,7 +77,7 @@ class StepIntervals:
         op, args = value.op, value.args
         if value.is_number:
             return Interval(value, value)
-        if value.uses <= {"time", "input"} and is_event(value):
+        if value.uses <= {"time", "input"} and is_indicator(value):
             frozen = _with_switches_frozen(value)
             return Interval(frozen, frozen)
         if depth > _DEEPEST or not args:
@@ -92,7 +92,7 @@ class StepIntervals:
         varying = [arg for arg in args if not arg.is_number]
         if op == "*" and args[0].is_number:
             return _scaled(args[0], self._interval(apply("*", *varying), depth))
-        are_tests = all(map(is_event, varying))
+        are_tests = all(map(is_indicator, varying))
         if op in ("min", "max", *_INCREASING) or (op == "+" and (len(varying) == 1 or are_tests)):
             return _increasing(op, [self._interval(arg, depth) for arg in args])
         if op == "*" and are_tests:
@@ -224,10 +224,10 @@ def is_joint(value: Expression, is_highest: bool = True) -> bool:
     """
     op, args = value.op, value.args
     varying = [arg for arg in args if "state" in arg.uses]
-    are_events = all(is_event(arg) or arg.is_number for arg in args)
+    are_events = all(is_indicator(arg) or arg.is_number for arg in args)
     if op in INEQUALITIES:
         greater, lesser = sides_of(value)
-        counts_tests = greater.op == "+" and all(map(is_event, greater.args))
+        counts_tests = greater.op == "+" and all(map(is_indicator, greater.args))
         if counts_tests and _has_several_cores(greater):  # as in (x > 1) + (y > 1) >= 2
             return True
         return is_joint(greater, is_highest) or is_joint(lesser, not is_highest)
@@ -260,7 +260,7 @@ def margin(test: Expression) -> Expression | None:
     if op in INEQUALITIES:
         greater, lesser = sides_of(test)
         return apply("+", greater, negative(lesser))
-    if op == "+" and is_event(test) and len(args[1].args) == 2:
+    if op == "+" and is_indicator(test) and len(args[1].args) == 2:
         _, negated = args[1].args  # `not` is written 1 + (−1)·test
         inner = margin(negated)
         return negative(inner) if inner else None
