@@ -13,9 +13,8 @@ from gcm.runner.numerics.plan import Plan
 
 
 def relaxing(k):
-    return model_from(
-        f"{{parameters: {{k: {k}}}, states: {{x: 1}}, drift: {{x: -k*x}}, diffusion: {{W: {{x: 1}}}}}}"
-    )
+    equation = "states: {x: 1}, drift: {x: -k*x}, diffusion: {W: {x: 1}}"
+    return model_from(f"{{parameters: {{k: {k}}}, {equation}}}")
 
 
 def test_a_parameter_moved_up_and_down_gives_the_slope_of_a_mean():
