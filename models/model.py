@@ -91,6 +91,7 @@ class Model:
     draws: tuple[bool, ...]  # a path's standard random numbers: True for a uniform, else a normal
     marks: tuple[bool, ...]  # likewise, those of the events
     drawn: tuple[Expression, ...]  # the random parameters, in terms of the draws
+    drawn_names: tuple[str, ...]
     mixing: Array | None  # the named noises are this times the independent ones, used in all else
     inputs: dict[str, Signal]
     observables: dict[str, Expression]

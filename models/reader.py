@@ -137,6 +137,7 @@ class _Reader:
             t_end=self.positive("t_end"),
             paper_steps=self.paper_steps(),
             drawn=tuple(self.scope.drawn),
+            drawn_names=tuple(self.scope.drawn_names),
             draws=tuple(self.scope.draws),
         )
         model = with_limits_observed(model)

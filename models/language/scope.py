@@ -63,6 +63,7 @@ class Scope:
         self._counts: dict[str, Expression] = {}
         self.draws: list[bool] = []  # of each path; True for a uniform
         self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
+        self.drawn_names: list[str] = []
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
         with inside(section):
@@ -113,6 +114,7 @@ class Scope:
         if (value := self.random(name, source)).is_number:
             return constant(f"parameter {name}", self.number(source))
         self.drawn.append(value)
+        self.drawn_names.append(name)
         return variable("drawn", len(self.drawn) - 1)
 
     def random(self, name: str, value: Any) -> Expression:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..numerics.ensemble import Ensemble
+from ..numerics.plan import Plan
 from ..numerics.totals import Totals
 from ..results.spool import Spool
 from ..views.progress import Watch
@@ -24,17 +25,24 @@ def simulate(
     """
     plan, saved = spool.plan, spool.done()
     done = begun if begun and begun.blocks >= saved.blocks else saved
-    paths = len(plan.paths_in(spool.blocks))
-    earlier = len(plan.paths_in(spool.blocks[: done.blocks]))
-    if earlier and done is saved:
-        log(folder, f"Going on from a checkpoint, with {earlier:,} of {paths:,} paths done")
+    behind = spool.blocks[: done.blocks]
+    if behind and done is saved:
+        log(folder, f"Going on from a checkpoint, with {_done_text(plan, behind, spool.blocks)}")
+    work, earlier = plan.work_in(spool.blocks), plan.work_in(behind)
     with _checkpoints(spool, done) as record:
 
         def heartbeat(totals: Totals) -> None:
             record(totals)
-            watch((earlier + ensemble.progress / plan.steps_per_path) / paths)
+            watch((earlier + ensemble.progress) / work)
 
         return ensemble.run(spool.blocks, done, heartbeat)
+
+
+def _done_text(plan: Plan, done: range, blocks: range) -> str:
+    paths = [len(plan.paths_in(some)) for some in (done, blocks)]
+    replicas = [sum(map(len, plan.replicas_in(some).values())) for some in (done, blocks)]
+    counts = {"paths": paths, "replicas": replicas}
+    return " and ".join(f"{a:,} of {b:,} {noun}" for noun, (a, b) in counts.items() if b) + " done"
 
 
 @contextmanager

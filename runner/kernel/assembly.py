@@ -12,7 +12,18 @@ from ..compiler.records import LANES, Record, rows
 from ..compiler.terms import Coefficients
 from .clocks import schedule_of
 from .grid import TimeGrid
-from .layout import HISTORY_ROWS, NODE, PACK, Control, Packs, Program, Stepper, Stretch
+from .layout import (
+    HISTORY_ROWS,
+    NODE,
+    PACK,
+    Control,
+    Listed,
+    Packs,
+    Program,
+    Stepper,
+    Stretch,
+    nothing_listed,
+)
 from .linking import Routine, address
 from .method import Method
 
@@ -51,7 +62,12 @@ class Assembly:
     """`begin` runs at t=0. The other lists run in turn at every step."""
 
     def __init__(
-        self, compiled: CompiledModel, method: Method, grid: TimeGrid, seed: int = 0
+        self,
+        compiled: CompiledModel,
+        method: Method,
+        grid: TimeGrid,
+        seed: int = 0,
+        listed: Listed | None = None,
     ) -> None:
         self.compiled, self.model, self.method = compiled, compiled.model, method
         self.grid, self.schedule = grid, schedule_of(self.model, grid)
@@ -67,6 +83,7 @@ class Assembly:
         self.paths = LANES  # of the whole run
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
+        self.wait_row = 0  # of the first event, if there is one
         self.counters: dict[str, int] = {}
         packs = Packs(
             first_path=0, paths=0, count=0, rows=compiled.row_count, values=rows(0), first_address=0
@@ -88,6 +105,7 @@ class Assembly:
             implicit_noise=method.milstein == "iml",
             bounded=bool(self.model.bounds),
             packs=packs,
+            listed=listed or nothing_listed(),
             log_z_row=self.claim(1),
             loss_row=self.claim(1),
             simpler_row=self.counter("simpler"),

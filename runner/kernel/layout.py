@@ -16,6 +16,7 @@ from ..compiler.records import (
     Record,
     Row,
     Rows,
+    rows,
 )
 from ..compiler.terms import Coefficients, Term
 
@@ -90,6 +91,31 @@ class Control(Record):
     asked_depth: Row  # the most halvings that a stage has asked for
 
 
+@dataclass(eq=False)
+class Listed(Record):
+    """A pack's random numbers, where a Markov chain has chosen them. All but the keys are normals.
+
+    The rows of `values` are: the starts and random parameters; for each step, every noise's
+    increment and then any areas; for each firing, every event's wait and then the marks; and a key
+    for each step, which takes the place of the path's number in all other draws of that step.
+    """
+
+    is_used: bool
+    values: Rows
+    steps: int
+    step_row: int
+    per_step: int
+    firings: int  # later ones are drawn by the keys
+    firing_row: int
+    per_firing: int
+    first_mark: int  # among a firing's rows
+    key_row: int
+
+
+def nothing_listed() -> Listed:
+    return Listed(False, rows(0), 0, 0, 0, 0, 0, 0, 0, 0)
+
+
 ByEntryOfF = Annotated[Rows, Length(lambda w: w.start.f.count)]
 
 
@@ -112,6 +138,7 @@ class Stepper(Record):
     implicit_noise: bool
     bounded: bool  # the model has bounds or walls
     packs: Packs
+    listed: Listed
     log_z_row: int  # NaN once the path is lost
     loss_row: int  # 0, OVERFLOWED or UNSOLVED
     simpler_row: int  # counts the steps that had to be taken in a simpler way

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..compiler.language import call, compiled, inlined, offset, poll
-from ..compiler.records import LANES, Integers, Rows
+from ..compiler.records import LANES, Integers, Rows, rows
+from .assembly import Assembly, program
 from .clocks import Schedule, set_clocks
 from .layout import MOVE, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 
@@ -26,6 +29,25 @@ class Loop(Stepper):
     steps_per_move: int  # over 1 where a move is halved throughout
 
 
+def new_loop(assembly: Assembly, saved: Integers) -> Loop:
+    """Of all the stages that are installed. It has no tallies yet, and no room for frames."""
+    return assembly.workspace(
+        Loop,
+        schedule=assembly.schedule,
+        saved=saved,
+        begin=assembly.program(assembly.begin),
+        step=assembly.program(assembly.stages),
+        tallies=program([]),
+        columns=len(assembly.model.columns),
+        frames=rows(0),
+        frame_rows=0,
+        frame_stride=0,
+        stop=assembly.stop,
+        progress=np.zeros(1, np.int64),
+        steps_per_move=assembly.method.substeps if assembly.method.adapt else 1,
+    )
+
+
 @inlined
 def _take_up(w: Loop, p: int) -> Rows:
     w.at[PACK] = w.packs.first_address + 8 * LANES * p * w.packs.rows
@@ -34,35 +56,35 @@ def _take_up(w: Loop, p: int) -> Rows:
 
 
 @compiled
-def _run(w: Loop, program: Program, h: float) -> None:
+def _run(w: Loop, stages: Program, h: float) -> None:
     """A pack goes through all the stages up to the next whole one, while it is in the cache."""
     packs, first = w.packs, 0
     if packs.count == 1:
-        run_stages(program, 0, program.count, _take_up(w, 0), h)
+        run_stages(stages, 0, stages.count, _take_up(w, 0), h)
         return
-    while first < program.count:
-        end, is_whole = first + 1, program.is_whole[first]
-        while end < program.count and program.is_whole[end] == is_whole:
+    while first < stages.count:
+        end, is_whole = first + 1, stages.is_whole[first]
+        while end < stages.count and stages.is_whole[end] == is_whole:
             end += 1
         for p in range(1 if is_whole else packs.count):
-            run_stages(program, first, end, _take_up(w, p), h)
+            run_stages(stages, first, end, _take_up(w, p), h)
         first = end
 
 
 @inlined
 def _tally(w: Loop, frame: Rows, slot: int) -> None:
-    rows, packs = w.frame_rows, w.packs
+    height, packs = w.frame_rows, w.packs
     if w.frame_stride or w.bounded or w.columns > w.states:
         for p in range(packs.count):
-            x, out = _take_up(w, p), offset(frame, p * rows)
+            x, out = _take_up(w, p), offset(frame, p * height)
             call(w.end.reported.code, w.end.clock, x, out)
             out[w.columns] = x[w.log_z_row]
-            for j in range(rows - w.columns - 1):
+            for j in range(height - w.columns - 1):
                 out[w.columns + 1 + j] = x[w.wiener_row + j]
     else:  # the packs already begin as a frame's do
-        frame, rows = packs.values, packs.rows
+        frame, height = packs.values, packs.rows
     for k in range(w.tallies.count):
-        call(w.tallies.routines[k], w.tallies.workspaces[k], frame, rows, slot)
+        call(w.tallies.routines[k], w.tallies.workspaces[k], frame, height, slot)
 
 
 def advance(w: Loop, first_slot: int, end_slot: int) -> None:
@@ -71,7 +93,7 @@ def advance(w: Loop, first_slot: int, end_slot: int) -> None:
     for slot in range(first_slot, end_slot):
         if slot == 0:
             set_clocks(w, grid, 0.0, 0.0)
-            w.at[MOVE] = 0
+            w.at[STEP] = w.at[MOVE] = 0
             _run(w, w.begin, 0.0)
         for step in range(w.saved[max(slot - 1, 0)], w.saved[slot]):
             t, is_last = step * grid.dt, step == grid.steps - 1

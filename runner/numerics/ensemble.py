@@ -17,6 +17,7 @@ from ..compiler.records import LANES, Array
 from ..kernel.linking import compile_together
 from .partners import ComputedPartners, Partners, RecordedPartners, shared_partners
 from .plan import Plan
+from .rare.subsets import Subsets
 from .simulator import Simulator
 from .statistics import STATISTICS
 from .statistics.statistic import Reader, Statistic
@@ -52,15 +53,18 @@ class Ensemble:
         by_role |= {role: plan.compiled(plan.width, role) for role in plan.variants}
         self._workers = [
             {role: Simulator(by_role[role], plan, role, self._stop) for role in plan.runs}
-            for _ in range(min(threads, len(plan.blocks)))
+            for _ in range(min(threads, plan.path_blocks))
         ]
-        compile_together(
-            [each for run in self._workers[0].values() for each in run.routines], threads
-        )
-        for worker in self._workers:
-            for run in worker.values():
-                run.link()
-        self._statistics = () if plan.is_trial else STATISTICS
+        self._threads = min(threads, len(plan.blocks))
+        self._rare = {run: Subsets(plan, run, self._threads, self._stop) for run in plan.rare}
+        runs: list[Simulator | Subsets] = [
+            *(run for worker in self._workers for run in worker.values()),
+            *self._rare.values(),
+        ]
+        compile_together([each for run in runs for each in run.routines], threads)
+        for run in runs:
+            run.link()
+        self._statistics = STATISTICS if plan.paths and not plan.is_trial else ()
         self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}
         self._surveys: dict[Statistic, Any] = {}
         if not self._surveyors:
@@ -68,7 +72,7 @@ class Ensemble:
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         for worker in self._workers:
             self._idle.put(worker)
-        self._read_back: list[int] = []  # path-steps of references that were not computed here
+        self._read_back: list[int] = []  # path-steps that no simulator counts
 
     @property
     def progress(self) -> int:
@@ -88,19 +92,22 @@ class Ensemble:
         the caller is interrupted, the threads stop within a step.
         """
         totals = done or Totals()
-        waiting = iter((self._plan.blocks if blocks is None else blocks)[totals.blocks :])
+        left = (self._plan.blocks if blocks is None else blocks)[totals.blocks :]
+        waiting = iter(left)
         running: deque[Future[Totals]] = deque()
         earlier, began = totals.seconds, time.perf_counter()
         effort = np.zeros(2)
         with self._pool() as pool:
+            first = [pool.submit(self._rare[run].prepare) for run in self._plan.replicas_in(left)]
             if self._surveyors and not self._surveys:
-                survey = pool.submit(self._survey)
-                while not wait([survey], _HEARTBEAT_SECONDS).done:
-                    heartbeat(totals)
-                survey.result()
+                first.append(pool.submit(self._survey))
+            while wait(first, _HEARTBEAT_SECONDS).not_done:
+                heartbeat(totals)
+            for task in first:
+                task.result()
             while True:
                 while (
-                    len(running) < _BLOCKS_AHEAD * len(self._workers)
+                    len(running) < _BLOCKS_AHEAD * self._threads
                     and (i := next(waiting, None)) is not None
                 ):
                     running.append(pool.submit(self._block, i))
@@ -116,7 +123,7 @@ class Ensemble:
 
     @contextmanager
     def _pool(self) -> Iterator[ThreadPoolExecutor]:
-        pool, self._stop[0] = ThreadPoolExecutor(len(self._workers)), 0
+        pool, self._stop[0] = ThreadPoolExecutor(self._threads), 0
         try:
             yield pool
         finally:
@@ -124,6 +131,10 @@ class Ensemble:
             pool.shutdown(cancel_futures=True)
 
     def _block(self, index: int) -> Totals:
+        for run, replicas in self._plan.replicas_in(range(index, index + 1)).items():
+            totals = self._rare[run].replica(replicas.start)
+            self._read_back.append(run.usual_work)
+            return totals
         paths, worker = self._plan.paths_in(range(index, index + 1)), self._idle.get()
         began = time.perf_counter()
         try:

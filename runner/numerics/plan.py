@@ -24,6 +24,7 @@ _SMALLEST_BLOCK, _LARGEST_BLOCK, _LARGEST_BLOCK_OF_SHORT_PATHS = 128, 2048, 8192
 _SHORT_PATH = 256  # steps times states
 _FEWEST_BLOCKS, _FEWEST_SOBOL_BLOCKS = 16, 2
 _NARROWEST_PACK = 4
+_USUAL_REPLICA_PATHS = 12_000
 
 
 def power_below(count: float) -> int:
@@ -54,6 +55,40 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
+class RareRun:
+    """A subset simulation of one observable. Each of its replicas is a block of the plan."""
+
+    name: str
+    method: Method
+    grid: TimeGrid
+    replicas: int
+    is_paired: bool = False  # with half the step on the same paths, to measure the step's error
+
+    @property
+    def key(self) -> str:
+        """Begins the names of its Sums."""
+        return f"{'paired' if self.is_paired else 'rare'} {self.name}"
+
+    @property
+    def methods(self) -> list[Method]:
+        method = replace(self.method, sampling="random")
+        return paired_methods(method) if self.is_paired else [method]
+
+    @property
+    def usual_work(self) -> int:
+        """The path-steps of a replica, roughly. They depend on what the pilot finds."""
+        return _USUAL_REPLICA_PATHS * self.grid.steps * sum(m.substeps for m in self.methods)
+
+
+def paired_methods(method: Method) -> list[Method]:
+    """The method and its half step, as they are run to measure the change between them."""
+    correction = CORRECTIONS.get(method.correction or "")
+    # With areas, the finer run's midpoint is not independent of the coarser run's step.
+    has_areas = bool(correction and correction.has_areas)
+    return [replace(method, shares_maxima=not has_areas), replace(method, parts=2)]
+
+
+@dataclass(frozen=True)
 class Plan:
     """Its main run may have *partners*, which take the same random numbers another way.
 
@@ -72,6 +107,7 @@ class Plan:
     measure: Measure = field(default_factory=Measure)
     is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
     is_trial: bool = False  # only moments are wanted
+    rare: tuple[RareRun, ...] = ()  # whose blocks follow those of the paths
 
     @cached_property
     def runs(self) -> dict[str, Run]:
@@ -113,11 +149,32 @@ class Plan:
     @property
     def series(self) -> tuple[object, ...]:
         """Plans that agree in this share their first blocks."""
-        return self.method, self.reference, self.grid, self.seed, self.block_size
+        rare = (replace(run, replicas=0) for run in self.rare)
+        return self.method, self.reference, self.grid, self.seed, self.block_size, *rare
+
+    @property
+    def path_blocks(self) -> int:
+        return -(-self.paths // self.block_size)
 
     @property
     def blocks(self) -> range:
-        return range(-(-self.paths // self.block_size))
+        """Those of the paths, and then the replicas of each rare run."""
+        return range(self.path_blocks + sum(run.replicas for run in self.rare))
+
+    def replicas_in(self, blocks: range) -> dict[RareRun, range]:
+        """For each rare run that has any among these blocks."""
+        found, first = {}, self.path_blocks
+        for run in self.rare:
+            if some := range(max(blocks.start - first, 0), min(blocks.stop - first, run.replicas)):
+                found[run] = some
+            first += run.replicas
+        return found
+
+    def work_in(self, blocks: range) -> int:
+        """In path-steps, for a bar of progress."""
+        replicas = self.replicas_in(blocks).items()
+        of_paths = len(self.paths_in(blocks)) * self.steps_per_path
+        return of_paths + sum(len(some) * run.usual_work for run, some in replicas)
 
     def paths_in(self, blocks: range) -> range:
         return range(self.paths)[blocks.start * self.block_size : blocks.stop * self.block_size]

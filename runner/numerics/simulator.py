@@ -13,7 +13,7 @@ from ..kernel.control.errors import too_long
 from ..kernel.features import install_all
 from ..kernel.layout import OVERFLOWED, UNSOLVED
 from ..kernel.linking import Routine, address
-from ..kernel.loop import Loop, advance
+from ..kernel.loop import advance, new_loop
 from .plan import Plan
 from .statistics import STATISTICS
 from .statistics.statistic import Tallier
@@ -46,21 +46,7 @@ class Simulator:
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
         packs.first_address = packs.values.ctypes.data
-        self._loop = assembly.workspace(
-            Loop,
-            schedule=assembly.schedule,
-            saved=plan.grid.saved_steps,
-            begin=assembly.program(assembly.begin),
-            step=assembly.program(assembly.stages),
-            tallies=program([]),
-            columns=len(plan.model.columns),
-            frames=rows(0),
-            frame_rows=0,
-            frame_stride=0,
-            stop=stop,
-            progress=np.zeros(1, np.int64),
-            steps_per_move=assembly.method.substeps if assembly.method.adapt else 1,
-        )
+        self._loop = new_loop(assembly, plan.grid.saved_steps)
 
     @property
     def routines(self) -> list[tuple[Routine, int]]:

@@ -34,10 +34,11 @@ class Totals:
     seconds: Array = field(default_factory=lambda: np.zeros(2))  # simulating, and the reference
 
     def merged(self, later: "Totals") -> "Totals":
-        both = {name: part.merged(later.sums[name]) for name, part in self.sums.items()}
+        common = self.sums.keys() & later.sums.keys()
+        both = {name: self.sums[name].merged(later.sums[name]) for name in common}
         return Totals(
             self.blocks + later.blocks,
-            both or later.sums,
+            self.sums | later.sums | both,
             self.losses + later.losses,
             self.seconds + later.seconds,
         )

@@ -9,7 +9,7 @@ from scipy import stats
 from support import SCHEMES
 
 from gcm.runner import run
-from gcm.runner.compiler.language import from_bits
+from gcm.runner.compiler.language import from_bits, lane_words
 from gcm.runner.compiler.loader import routine_address
 from gcm.runner.compiler.records import Integers, Rows, rows
 from gcm.runner.kernel.noise import philox
@@ -20,7 +20,7 @@ WIENER["diffusion"] = {"U": {"x": 1}, "W": {"y": 1}}
 
 
 def words(given: Integers, out: Rows):
-    first, second = random_words(given[0], given[1], given[2], given[3], given[4])
+    first, second = random_words(given[0], lane_words() + given[1], given[2], given[3], given[4])
     out[0], out[1] = from_bits(first), from_bits(second)
 
 

@@ -196,6 +196,7 @@ def install(
         "mark_is_uniform": model.marks,
     }
     phi_step = bare_phi_step(assembly, assembly.coefficients())
+    assembly.wait_row = assembly.claim(count)
     workspace = assembly.workspace(
         Events,
         assembly.stepper,
@@ -216,7 +217,7 @@ def install(
         take_in_jump=assembly.program(take_in_jump),
         mark_row=pack["mark"].start,
         count_row=pack["count"].start,
-        wait_row=assembly.claim(count),
+        wait_row=assembly.wait_row,
         holding_row=assembly.claim(count),
         log_z_at_stop_row=assembly.claim(1),
         resting_row=assembly.counter("resting"),

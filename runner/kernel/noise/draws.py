@@ -8,12 +8,28 @@ jumps. There are three kinds:
   (`sobol`).
 - An event's waits and sizes, named by how often it has fired.
 - All that fills in a step: midpoints, bridges and coins. These are named by the step.
+
+In a subset simulation the first two kinds are read from a list (`Listed`), and the third is named
+by a listed key in place of the path's number.
 """
 
-from ...compiler.elementary import normal_log
-from ...compiler.language import bits_of, compiled, inlined
+import math
+
+from ...compiler.elementary import erfc, normal_log
+from ...compiler.language import (
+    anywhere,
+    bits_of,
+    compiled,
+    inlined,
+    lane_words,
+    larger,
+    largest,
+    offset,
+    smaller,
+    where,
+)
 from ...compiler.records import Lanes, Rows, Words
-from ..layout import PATH, STEP, Stepper
+from ..layout import PATH, STEP, Listed, Stepper
 from .philox import fill_many_normals, fill_normals, normal_pair, random_words, uniform
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
@@ -22,11 +38,46 @@ AT_EVENTS, SUB_MAXIMA = 9 << 16, 10 << 16
 NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 _WHOLE_IN_LOW_BITS = 2.0**52  # adding it to a whole number leaves that in the lowest bits
+_NUMBER_IN_STREAM = 0xFFFF
+_LEAST_UNIFORM, _GREATEST_UNIFORM = 1e-300, 1 - 2.0**-53
+
+
+@inlined
+def _paths(w: Stepper) -> Words:
+    """What tells the paths of the pack apart."""
+    if w.listed.is_used:
+        return bits_of(w.listed.values[w.listed.key_row + w.at[STEP]])
+    numbers: Words = lane_words() + w.at[PATH]
+    return numbers
+
+
+@compiled
+def _as_uniform(z: Lanes) -> Lanes:
+    """The normal distribution function."""
+    return larger(smaller(0.5 * erfc(-math.sqrt(0.5) * z), _GREATEST_UNIFORM), _LEAST_UNIFORM)
+
+
+@compiled
+def _of_firing(listed: Listed, entry: int, is_uniform: int, count: Lanes, unlisted: Lanes) -> Lanes:
+    """Each path's listed number for its own count of firings."""
+    z, values = unlisted, offset(listed.values, listed.firing_row + entry)
+    for firing in range(int(-largest(-count)), min(int(largest(count)) + 1, listed.firings)):
+        if anywhere(count == firing):
+            z = where(count == firing, values[firing * listed.per_firing], z)
+    return where(count < listed.firings, _as_uniform(z), unlisted) if is_uniform else z
+
+
+@compiled
+def _keyed_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows) -> Lanes:
+    now, spare[0] = normal_pair(w.seed, _paths(w), first, second, stream)
+    return now
 
 
 @compiled
 def paired_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows) -> Lanes:
     """A normal named by two counters and a stream. The other of its pair goes to `spare`."""
+    if w.listed.is_used:
+        return _keyed_normal(w, first, second, stream, spare)
     fill_normals(w.seed, w.at[PATH], first, second, stream, w.probe, spare)
     now: Lanes = w.probe[0]
     return now
@@ -35,16 +86,23 @@ def paired_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows)
 @inlined
 def start_number(w: Stepper, i: int, is_uniform: int, spare: Rows) -> Lanes:
     """A standard normal or uniform number, for entry i of the starts and random parameters."""
+    if w.listed.is_used:
+        z: Lanes = w.listed.values[i]
+        return _as_uniform(z) if is_uniform else z
     if is_uniform:
-        return uniform(random_words(w.seed, w.at[PATH], 0, 0, START + i)[0])
+        return uniform(random_words(w.seed, _paths(w), 0, 0, START + i)[0])
     return paired_normal(w, 0, 0, START + i, spare)
 
 
 @inlined
 def step_normal(w: Stepper, stream: int, spare: Rows) -> Lanes:
     """The normal of the step in hand. An odd step takes what the one before left in `spare`."""
-    step = w.at[STEP]
-    z: Lanes = spare[0] if step & 1 else paired_normal(w, step >> 1, 0, stream, spare)
+    step, listed = w.at[STEP], w.listed
+    if listed.is_used:
+        entry = (stream & _NUMBER_IN_STREAM) + (w.noises if stream >= AREAS else 0)
+        z: Lanes = listed.values[listed.step_row + step * listed.per_step + entry]
+        return z
+    z = spare[0] if step & 1 else paired_normal(w, step >> 1, 0, stream, spare)
     return z
 
 
@@ -58,7 +116,10 @@ def step_normals_ahead(w: Stepper, count: int, stream: int, out: Rows) -> None:
 def event_wait(w: Stepper, event: int, count: Lanes) -> Lanes:
     """A standard exponential: the integral of its rate from firing `count` to the next."""
     firing = bits_of(count + _WHOLE_IN_LOW_BITS)
-    return -normal_log(uniform(random_words(w.seed, w.at[PATH], firing, 0, WAITS + event)[0]))
+    number = uniform(random_words(w.seed, _paths(w), firing, 0, WAITS + event)[0])
+    if w.listed.is_used:
+        number = _of_firing(w.listed, event, 1, count, number)
+    return -normal_log(number)
 
 
 @inlined
@@ -66,17 +127,21 @@ def event_mark(w: Stepper, mark: int, is_uniform: int, count: Lanes) -> Lanes:
     """One of the standard normal or uniform numbers that an event uses, after `count` firings."""
     firing = bits_of(count + _WHOLE_IN_LOW_BITS)
     if is_uniform:
-        return uniform(random_words(w.seed, w.at[PATH], firing, mark, MARKS)[0])
-    return normal_pair(w.seed, w.at[PATH], firing, mark, MARKS)[0]
+        number = uniform(random_words(w.seed, _paths(w), firing, mark, MARKS)[0])
+    else:
+        number = normal_pair(w.seed, _paths(w), firing, mark, MARKS)[0]
+    if w.listed.is_used:
+        number = _of_firing(w.listed, w.listed.first_mark + mark, is_uniform, count, number)
+    return number
 
 
 @inlined
 def words_in_step(w: Stepper, move: int, part: int, stream: int) -> tuple[Words, Words]:
     """128 random bits, named by a step or move, a part or node of it, and a stream."""
-    return random_words(w.seed, w.at[PATH], move, part, stream)
+    return random_words(w.seed, _paths(w), move, part, stream)
 
 
 @inlined
 def normals_in_step(w: Stepper, move: int, part: int, stream: int) -> tuple[Lanes, Lanes]:
     """Likewise, two normals."""
-    return normal_pair(w.seed, w.at[PATH], move, part, stream)
+    return normal_pair(w.seed, _paths(w), move, part, stream)

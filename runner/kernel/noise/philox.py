@@ -39,12 +39,12 @@ def _five_rounds(counter: Counter, seed: int, first: int) -> Counter:
 
 
 @inlined
-def random_words(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Words, Words]:
-    """128 random bits for each of the paths from `path` on. Every counter is below 2³².
+def random_words(seed: int, paths: Words, step: Any, part: int, stream: int) -> tuple[Words, Words]:
+    """128 random bits for each of the paths with these numbers. Counters are taken modulo 2³².
 
     `step` may be Words, which differ by path.
     """
-    counter = lane_words() + path, spread_word(step), spread_word(part), spread_word(stream)
+    counter = paths, spread_word(step), spread_word(part), spread_word(stream)
     a, b, c, d = _five_rounds(_five_rounds(counter, seed, 0), seed, 5)
     return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
 
@@ -78,14 +78,14 @@ def _turned(radius: Lanes, word: Words) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def normal_pair(seed: int, path: int, step: Any, part: int, stream: int) -> tuple[Lanes, Lanes]:
-    first, second = random_words(seed, path, step, part, stream)
+def normal_pair(seed: int, paths: Words, step: Any, part: int, stream: int) -> tuple[Lanes, Lanes]:
+    first, second = random_words(seed, paths, step, part, stream)
     return _turned(_radius(first), second)
 
 
 @sliced(8)
 def _draw_words(path: int, seed: int, step: int, part: int, stream: int, a: Rows, b: Rows) -> None:
-    first, second = random_words(seed, path, step, part, stream)
+    first, second = random_words(seed, lane_words() + path, step, part, stream)
     a[0], b[0] = from_bits(first), from_bits(second)
 
 
@@ -101,7 +101,7 @@ def _turn(lane: int, a: Rows, b: Rows) -> None:
 
 @inlined
 def fill_normals(seed: int, path: int, step: int, part: int, stream: int, a: Rows, b: Rows) -> None:
-    """Puts `normal_pair` in a[0] and b[0]. It is faster, as it takes a few paths at a time."""
+    """Puts `normal_pair` of the paths from `path` on in a[0] and b[0], a few paths at a time."""
     _draw_words(path, seed, step, part, stream, a, b)
     _make_radius(0, a)
     _turn(0, a, b)

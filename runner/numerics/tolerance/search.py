@@ -13,7 +13,7 @@ from ...compiler.records import LANES
 from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
 from ..comparison import estimate_of
-from ..plan import Plan
+from ..plan import Plan, paired_methods
 from ..step_lengths import steps_tried
 from ..stiffness import noisy_rate
 from ..totals import Totals
@@ -81,15 +81,14 @@ class Search:
         times = _TIMES_FOR_OBSERVABLES
         if self.measures.is_state.any():
             times = min(asked.grid.points or _TIMES_FOR_STATES, _TIMES_FOR_STATES)
-        # With areas, the finer run's midpoint is not independent of the coarser run's step.
-        has_areas = bool(asked.correction and asked.correction.has_areas)
+        coarse, fine = paired_methods(method)
         return Plan(
             asked.model,
-            replace(method, shares_maxima=not has_areas),
+            coarse,
             TimeGrid(self.problem.dt_at(run.step.level), asked.grid.t_end, times),
             run.paths,
             seed=self._own_seed(run.step.level),
-            reference=replace(method, parts=2),
+            reference=fine,
             is_grouped=True,
             is_trial=True,
         )

@@ -1,0 +1,1 @@
+"""The compiled part of subset simulation: how near a path came to an event, and its chain."""

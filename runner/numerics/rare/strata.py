@@ -1,0 +1,103 @@
+"""What the chains' states say of the answer.
+
+The levels of a way cut all paths into strata: those that pass one level and not the next. The
+states at a level sample its stratum, so summing over the levels gives the mean of any quantity.
+A path that meets several ways is shared among them, so that summing over the ways counts it once.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.rare.scored import ScoredModel
+from ...compiler.records import Array
+from ...kernel.grid import TimeGrid
+from ...kernel.rare.scores import CONDITIONS, HIT_STEP, NO_EVENT, SEVERITY_ROW, VALUE
+from .chains import Chains, States
+
+# The columns of a tally. The curves follow them: by saved time, and then by level of severity.
+MEAN = 0  # of the target
+FINER = 1  # likewise, in the finer run of a pair
+CHANGE = 2  # the first less the second
+MET = 3  # the probability that the target is not 0
+LOST = 4  # that a path is lost, or has too many events in a step
+CROWDED = 5
+NEAR = 6  # that a path is in the last stratum, and just misses
+TOO_LONG, BLIND = 7, 8  # and has such a step besides
+CURVES = 9
+
+CURVE_POINTS = 64
+
+
+class Way(NamedTuple):
+    """One of the model's ways, on the paths on which `gate` is the first seldom event to fire."""
+
+    place: int
+    gate: int = NO_EVENT
+
+
+def way_scores(scored: ScoredModel, states: States) -> Array:
+    """By run, way and state."""
+    conditions = states.outcomes[:, CONDITIONS:]
+    return np.stack([conditions[:, list(way)].min(axis=1) for way in scored.ways], axis=1)
+
+
+def severities(scored: ScoredModel, states: States) -> Array:
+    """Of the first run, with the sign that makes them rise towards the event."""
+    if not scored.severity:
+        return np.asarray(way_scores(scored, states)[0].max(axis=0))
+    return states.outcomes[0, SEVERITY_ROW] * (1 if scored.severity.is_above else -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    scored: ScoredModel
+    grid: TimeGrid
+    gates: tuple[int, ...]  # the events that fire too seldom for a score to tell of them
+    severity_levels: Array  # CURVE_POINTS of them, rising
+
+    @property
+    def columns(self) -> int:
+        return CURVES + self.grid.slots + CURVE_POINTS
+
+    def shares(self, way: Way, states: States) -> Array:
+        """By run and state: the way's share of a path. One that meets none goes to the nearest."""
+        shares = np.ones(states.outcomes[:, VALUE].shape)
+        if len(self.scored.ways) > 1:
+            scores = way_scores(self.scored, states)
+            meets = scores >= np.minimum(scores.max(axis=1, keepdims=True), 1)
+            shares = meets[:, way.place] / meets.sum(axis=1)
+        for gate in self.gates:
+            has_fired = states.counts[:, gate] > 0
+            if gate == way.gate:
+                return np.asarray(shares * has_fired)
+            shares = shares * ~has_fired
+        return shares
+
+    def tally(self, way: Way, chains: Chains, states: States, next_level: float) -> Array:
+        """The columns' means over the states, of which only those below the next level count."""
+        shares = self.shares(way, states) * (states.scores <= next_level) / len(states.scores)
+        values, tally = states.outcomes[:, VALUE], np.zeros(self.columns)
+        is_lost = ~np.isfinite(values)
+        values = np.where(is_lost, 0, values)
+        tally[[MEAN, FINER]] = (shares * values).sum(axis=1)[[0, -1]]
+        tally[CHANGE] = tally[MEAN] - tally[FINER]
+        tally[MET], tally[LOST] = (
+            shares[-1] @ (values[-1] != 0),
+            (shares * is_lost).sum(axis=1).max(),
+        )
+        if next_level == np.inf:
+            is_too_long, is_blind, is_crowded = chains.troubles()
+            near = shares[-1] * (values[-1] == 0) * ~is_lost[-1]
+            tally[[NEAR, TOO_LONG, BLIND]] = near.sum(), near @ is_too_long, near @ is_blind
+            tally[CROWDED] = shares[-1] @ is_crowded
+            tally[LOST] += tally[CROWDED]
+        if self.scored.is_lasting and tally[MEAN]:
+            slots = np.searchsorted(self.grid.saved_steps, states.outcomes[0, HIT_STEP])
+            by_slot = np.bincount(slots, shares[0], self.grid.slots + 1)[:-1]
+            tally[CURVES:-CURVE_POINTS] = by_slot.cumsum()
+        passed = np.searchsorted(self.severity_levels, severities(self.scored, states))  # NaN: all
+        by_level = np.bincount(passed, shares[0], CURVE_POINTS + 1)[1:]
+        tally[-CURVE_POINTS:] = by_level[::-1].cumsum()[::-1]
+        return tally
