@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ... import models
 from ...models.digest import digest
-from .locks import locked
+from ..locks import locked
 
 _on_build: ContextVar[Callable[[], None]] = ContextVar("on_build", default=lambda: None)
 _LOCK_PATIENCE_SECONDS = 300

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..compiler.locks import locked
+from ..locks import locked
 
 __all__ = ["locked", "whole_file"]
 

@@ -12,12 +12,13 @@ from pathlib import Path
 import pytest
 
 from gcm.runner import InputError, run
-from gcm.runner.compiler import cache, locks
+from gcm.runner import locks
+from gcm.runner.compiler import cache
 from gcm.runner.numerics.files import locked
 
 HOLDER = """
 import pathlib, sys, time
-from gcm.runner.compiler import locks
+from gcm.runner import locks
 sys.modules["fcntl"], locks.RENEWAL_SECONDS = None, 0.02
 with locks.locked(pathlib.Path(sys.argv[1])):
     print("held", flush=True)
