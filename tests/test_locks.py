@@ -11,8 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from gcm.runner import InputError, run
-from gcm.runner import locks
+from gcm.runner import InputError, locks, run
 from gcm.runner.compiler import cache
 from gcm.runner.numerics.files import locked
 
