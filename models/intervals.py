@@ -224,7 +224,7 @@ def is_joint(value: Expression, is_highest: bool = True) -> bool:
     """
     op, args = value.op, value.args
     varying = [arg for arg in args if "state" in arg.uses]
-    are_events = all(is_indicator(arg) or arg.is_number for arg in args)
+    are_tests = all(is_indicator(arg) or arg.is_number for arg in args)
     if op in INEQUALITIES:
         greater, lesser = sides_of(value)
         counts_tests = greater.op == "+" and all(map(is_indicator, greater.args))
@@ -234,7 +234,7 @@ def is_joint(value: Expression, is_highest: bool = True) -> bool:
     if op == "*" and args[0].is_number:
         keeps_order = args[0].value > 0
         return is_joint(apply("*", *args[1:]), is_highest if keeps_order else not is_highest)
-    if op in ("*", "+") and not are_events and len(varying) > 1:
+    if op in ("*", "+") and not are_tests and len(varying) > 1:
         return False  # it is a core itself
     needs_all = op in (("min", "*") if is_highest else ("max", "+"))
     if needs_all and len(varying) > 1 and _has_several_cores(value):

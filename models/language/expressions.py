@@ -255,7 +255,7 @@ def is_indicator(expression: Expression) -> bool:
         return all(map(is_indicator, args))
     if op == "where":
         return all(map(is_indicator, args[1:]))
-    if op == "+" and len(args) == 2 and args[0].key == ONE.key:  # 1 - event
+    if op == "+" and len(args) == 2 and args[0].key == ONE.key:  # 1 - indicator
         taken = args[1].args
         return (
             args[1].op == "*"

@@ -22,9 +22,9 @@ def unanimous_bounds(findings: Findings, seen: float) -> Array:
     gave that value. NaN elsewhere.
     """
     model, main = findings.plan.model, findings.moments
-    events = [model.is_random and is_indicator(value) for value in model.observables.values()]
+    are_tests = [model.is_random and is_indicator(value) for value in model.observables.values()]
     means = main.mean[0, :, len(model.states) :]
-    unanimous = (means == seen) & (main.count > 0) & np.array(events, bool)
+    unanimous = (means == seen) & (main.count > 0) & np.array(are_tests, bool)
     # Paths drawn under a tilt say nothing certain about an event that they never met.
     width = 1.0 if model.tilt else 1 - (1 - _CONFIDENCE) ** (1 / np.maximum(main.ess, 1))
     return np.where(unanimous, np.reshape(width, (-1, 1)), np.nan)

@@ -82,7 +82,7 @@ class Measures:
         self.is_half_seen = np.array([is_aimed_at_one_side(model, name) for name in self.names])
         self._kinds = np.array([kind for _, kind in pairs])
         self._columns = np.array([model.columns.index(name) for name in self.names])
-        self._is_event, self._jumps, self._kinks = (
+        self._is_indicator, self._jumps, self._kinks = (
             np.array([n in model.observables and test(model.observables[n]) for n in self.names])
             for test in (is_indicator, has_jump, has_kink)
         )
@@ -114,7 +114,7 @@ class Measures:
             sampling=zero,
             change=self._reduced(self._picked(coarse.mean - fine.mean, coarse.std - fine.std)),
             noise=zero,
-            is_probability=self._is_event,
+            is_probability=self._is_indicator,
             is_heavy=zero > 0,
             is_constant=self._jumps,
             tries=float(steps.tried) / plan.paths,
@@ -139,7 +139,7 @@ class Measures:
         varies = (fine.std[:, : len(model.states)] > 0).any() or bool(model.events)
         is_constant = (self._kinks | bool(model.events)) & ~self.is_state & (std == 0) & varies
         # A standard error of 0 is no evidence: what one path in n would add is still unknown.
-        is_counted = self._is_event & (not model.tilt)
+        is_counted = self._is_indicator & (not model.tilt)
         size = np.abs(reading.value) if model.tilt else np.hypot(reading.value, std)
         jump = np.where(is_counted, 1.0, _JUMP_OVER_SIZE * size)
         least = np.where((self._jumps & varies) | is_constant, jump / plan.paths, 0)
