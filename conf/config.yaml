@@ -17,6 +17,8 @@ tolerance: null
 absolute_tolerance: 0
 targets: null   # every observable, or else every state
 budget: null    # 2e10 path-steps
+rare: null      # none, unless a tolerance chooses some
+replicas: null  # 32, unless a tolerance chooses them
 watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1

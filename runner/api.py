@@ -14,7 +14,7 @@ import numpy as np
 from ..models.errors import InputError
 from .config.composition import Composer
 from .config.keys import METHOD_GROUPS
-from .config.overrides import RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
+from .config.overrides import LISTS, RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
 from .jobs.in_memory import fits_in_memory, run_in_memory
 from .jobs.request import Request, read_request
 from .jobs.study import Study, opened
@@ -91,7 +91,7 @@ def sweep(
         repeat: As for `run`.
         config_dir: As for `run`.
         **settings: As for `run`. A list, tuple, range or NumPy array is swept over, except that
-            a list of `targets` is one value. With `out`, each job gets a subfolder of it.
+            a list of `targets` or `rare` is one value. With `out`, each job gets a subfolder of it.
 
     Returns:
         A `Sweep`, which holds each job's `Result` in order. A job that fails raises nothing: its
@@ -113,7 +113,7 @@ def sweep(
     grid: Grid = {}
     for key, given in _values(parameters, repeat, settings).items():
         value = given.tolist() if isinstance(given, np.ndarray) else given
-        is_list = isinstance(value, list | tuple | range) and key != "targets"
+        is_list = isinstance(value, list | tuple | range) and key not in LISTS
         grid[key] = list(value) if is_list else [value]
     with _study(_request(grid, repeat, config_dir, True), grid) as study:
         summary = study.run(Progress())

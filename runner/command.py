@@ -41,6 +41,8 @@ Settings, each with its default first
   dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
   adapt=         false; true, or a limit such as 0.01: halve a step where it is too long
   ensemble=      200 paths
+  rare=          none; observables to find by subset simulation, down to a probability of 1e-13
+                 (replicas=32). A tolerance chooses both
   seed=          0
   sampling=      random, or sobol
   watch=         continuous, or steps: where peak, ever, first and events look

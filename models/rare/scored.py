@@ -13,6 +13,7 @@ from ..language.expressions import (
     constant,
     negative,
     sides_of,
+    walk,
 )
 from ..model import Model
 from ..printing import text_of
@@ -41,6 +42,12 @@ class ScoredModel:
     @property
     def margins(self) -> list[Expression]:
         return list(self.model.observables.values())[FIRST_MARGIN:]
+
+    @property
+    def tested_state(self) -> str:
+        """The first that a margin reads, or else the model's first."""
+        places = (part.index for part in walk(self.margins) if part.op == "state")
+        return self.model.states[next(places, 0)]
 
     def way_text(self, way: int) -> str:
         return " and ".join(_condition_text(self.model, self.conditions[c]) for c in self.ways[way])

@@ -19,10 +19,12 @@ from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import MOST_PARTS, PLAIN_SCHEME, Method
 from ..numerics.moments import Estimate
-from ..numerics.plan import MOST_PATHS, Measure, Plan
+from ..numerics.plan import MOST_PATHS, Measure, Plan, RareRun
+from ..numerics.rare.limits import RARE
 from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
 from .adapt import read_adapt
+from .rare import rare_config, read_rare, refuse_long_chains, runs_at_one_step, runs_of_verdict
 from .tolerance import first_guesses, read_goal
 from .values import Values
 
@@ -57,7 +59,10 @@ class Settings:
     shards: int
     out: Path | None
     measure: Measure
+    rare: tuple[str, ...] | None = None  # None: not set, so that a tolerance may choose them
+    replicas: int | None = None  # likewise
     goal: Goal | None = None
+    searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
 
@@ -76,17 +81,26 @@ class Settings:
         )
         reference = self._reference_method(plain)
         stored = self.ensemble if self.stored_paths is None else self.stored_paths
+        grid = TimeGrid(self.dt, self.t_end, self.stored_points)
         return Plan(
             self.model,
             method,
-            TimeGrid(self.dt, self.t_end, self.stored_points),
+            grid,
             self.ensemble,
             self.seed,
             min(stored, self.ensemble),
             reference and replace(reference, watch=self.watch, sampling=self.sampling),
             measure=self.measure,
             is_grouped=self.goal is not None,
+            rare=self._rare_runs(method, grid),
         )
+
+    def _rare_runs(self, method: Method, grid: TimeGrid) -> tuple[RareRun, ...]:
+        if not self.goal:
+            return runs_at_one_step(self.rare or (), self.replicas, method, grid, self.reference)
+        if self.goal.verdict:
+            return runs_of_verdict(self.goal.verdict, method, grid)
+        return self.searched_rare
 
     @property
     def searches(self) -> bool:
@@ -163,6 +177,7 @@ class Settings:
             },
             "shards": self.shards,
             **({"measure": vars(self.measure)} if self.measure != Measure() else {}),
+            **rare_config(self.rare, self.replicas),
             **self._goal_config(),
             "checksums": checksums,
             "plots": self.plots,
@@ -194,6 +209,7 @@ class Settings:
             scheme=plan.method.name,
             adapt=plan.method.adapt,
             goal=goal,
+            searched_rare=plan.rare,
         )
 
 
@@ -218,6 +234,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     """
     values = Values(composed)
     goal = read_goal(values, model, given)
+    rare, replicas = read_rare(values, model, has_tolerance=bool(goal))
+    goal = goal and replace(goal, rare=rare, replicas=replicas)
     if goal and (t_end := values.positive("t_end") or model.t_end):
         values = Values({**composed, **first_guesses(goal, model, t_end, given)})
     dt = values.positive("dt") or model.dt
@@ -245,6 +263,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         sampling=values.word("sampling", tuple(SAMPLINGS)),
         adapt=read_adapt(values),
         measure=_measure(values, t_end),
+        rare=rare,
+        replicas=replicas,
         goal=goal,
         dt=dt,
         t_end=t_end,
@@ -262,6 +282,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     )
     _refuse_combinations(settings)
     _refuse_what_cannot_adapt(settings)
+    if rare:
+        refuse_long_chains(settings.plan)
     if settings.measure.spectrum and not (goal or Segments.of(settings.plan)):
         raise InputError(
             f"measure.spectrum: needs {FEWEST_TIMES} saved times or more; raise store.points, or"
@@ -311,6 +333,7 @@ def _refuse_combinations(settings: Settings) -> None:
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,
+        "rare": RARE if settings.rare else None,
         "watch=steps": settings.watch == "steps" and settings.model.is_watched,
         "adapt": bool(settings.adapt),
         "walls": bool(settings.model.walls),

@@ -1,7 +1,6 @@
 """The settings of a tolerance, and first guesses at those that it is to choose."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..numerics.plan import MOST_PATHS
 from ..numerics.tolerance.goal import CHOOSABLE, Goal
 from ..numerics.tolerance.smoothness import has_noisy_core, is_rough
 from .adapt import is_limit_open
-from .values import Values
+from .values import Values, names_in
 
 KEYS = ("tolerance", "absolute_tolerance", "targets", "budget")
 _TIGHTEST, _WIDEST = 1e-7, 0.5
@@ -104,7 +103,7 @@ def _absolute(values: Values) -> float:
 def _targets(text: str | None, model: Model) -> tuple[str, ...]:
     if text is None:
         return tuple(model.observables) or model.states
-    names = [plain(name) for name in re.findall(r"""[^\s,\[\]()'"]+""", text)]
+    names = names_in(text)
     with inside("targets"):
         if not names:
             raise InputError("names nothing; give states or observables, as in targets=[x,failed]")

@@ -7,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError, inside, quoted, unknown
-from ...models.language.parser import number
+from ...models.language.parser import number, plain
 from ...models.text import user_path
 from ..numerics.plan import MOST_PATHS
 
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")
+
+
+def names_in(text: str) -> list[str]:
+    """Those of a list, which may be typed with or without brackets and quotes."""
+    return [plain(name) for name in re.findall(r"""[^\s,\[\]()'"]+""", text)]
 
 
 class Values:

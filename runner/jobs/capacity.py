@@ -28,6 +28,11 @@ def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
             f"the run and its reference take {work:.3g} path-steps, and the limit is"
             f" {MOST_PATH_STEPS:.0e}; lower ensemble, raise dt, or use reference=none"
         )
+    if (work := sum(run.replicas * run.usual_work for run in plan.rare)) > MOST_PATH_STEPS:
+        raise InputError(
+            f"the replicas take about {work:.3g} path-steps, and the limit is"
+            f" {MOST_PATH_STEPS:.0e}; lower replicas, or raise dt"
+        )
     threads = min(settings.threads or machine.cores(), len(plan.blocks)) if runs_here else 0
     if (need := memory_bytes(plan, threads)) > memory:
         raise InputError(

@@ -11,8 +11,7 @@ from ..numerics.ensemble import Ensemble, Keep
 from ..numerics.findings import Findings
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
-from ..numerics.tolerance.search import Search
-from ..numerics.tolerance.verdict import verdict_of
+from ..numerics.tolerance.targets import meet_goal
 from ..numerics.totals import Totals
 from ..results.notes import notes_on
 from ..results.summary import Summary, summary_of
@@ -46,14 +45,13 @@ class Computation:
         """Search for a step and an ensemble that meet the tolerance.
 
         `run(plan, begun)` simulates a plan, going on from the totals of its first blocks. Returns
-        the plan and the totals of the final run, whose settings replace `self.settings`.
+        the plan and the totals of the final run, whose settings replace `self.settings`. The totals
+        also hold the subset simulations, which only those settings have in their plan.
         """
         settings = self.settings
         assert settings.goal
         began, compiling_before = time.perf_counter(), self._seconds["compile"]
-        search = Search(settings.plan, settings.goal, self._compiled, run)
-        verdict = verdict_of(search, *search.run())
-        plan, totals = search.final
+        verdict, plan, totals = meet_goal(settings.plan, settings.goal, self._compiled, run)
         # Compiling and the final run are reported apart from the search.
         compiling = self._seconds["compile"] - compiling_before
         searching = time.perf_counter() - began - compiling - totals.seconds.sum()

@@ -59,4 +59,10 @@ def inherited_grid(earlier: Result, given: Grid) -> Grid:
         flat["adapt"] = True
     if "targets" in flat:
         flat["targets"] = None if "model" in given else ",".join(flat["targets"])
+    if "tolerance" in dropped and (found := earlier.summary.get("rare")) and "rare" not in given:
+        flat["rare"] = list(found)  # so that the answer is found as it was
+    if "model" in given or given.get("rare") in (["none"], [None], ["null"]):
+        flat = {key: value for key, value in flat.items() if key not in ("rare", "replicas")}
+    if "rare" in flat:
+        flat["rare"] = ",".join(flat["rare"]) or "[]"
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}

@@ -27,6 +27,7 @@ _PLOTS = (
     "phase*.png",
     "ess.png",
     "tolerance.png",
+    "rare.png",
     "quantiles.png",
     "density.png",
     "joint.png",

@@ -123,9 +123,7 @@ class Job:
             return self.folder / PARTIAL / f"checkpoint_{digest(plan.series)}"
 
         def run(plan: Plan, begun: Totals) -> Totals:
-            kind = "Measuring the error of" if plan.is_trial else "Running with"
-            adapt = f", adapt={plan.method.adapt:g}" if plan.method.adapt else ""
-            watch(0, f"{kind} dt={plan.grid.dt:g}{adapt}, {plan.paths:,} paths")
+            watch(0, _stage_text(plan))
             place(plan).mkdir(exist_ok=True)
             if not plan.is_trial:
                 final = replace(
@@ -147,7 +145,7 @@ class Job:
             return totals
 
         plan, totals = computation.search(run)
-        final = replace(self, settings=computation.settings, final_run_folder=place(plan))
+        final = replace(self, settings=settings.chosen(plan, None), final_run_folder=place(plan))
         final._write(computation, lambda: totals, watch)
 
     def publish(self) -> Summary:
@@ -167,7 +165,7 @@ class Job:
         """Get the totals from `run`, and write result.h5 and the log's closing lines."""
         summary, findings = computation.conclude(run, functools.partial(self._moments, watch))
         pieces = itertools.chain.from_iterable(spool.pieces() for spool in self.spools)
-        write_result(self.folder / RESULT_NAME, self.settings, summary, findings, pieces)
+        write_result(self.folder / RESULT_NAME, computation.settings, summary, findings, pieces)
         for line in *summary["notes"], f"Finished, with status {summary['status']}":
             log(self.folder, line)
 
@@ -182,3 +180,14 @@ class Job:
                 with whole_file(path) as temporary, temporary.open("wb") as file:
                     np.save(file, list(vars(solve()).values()))
         return Estimate(*np.load(path))
+
+
+def _stage_text(plan: Plan) -> str:
+    """What a run of a search is doing."""
+    is_paired = plan.reference or any(run.is_paired for run in plan.rare)
+    kind = (
+        "Running with" if not plan.is_trial else "Measuring the error of" if is_paired else "Trying"
+    )
+    adapt = f", adapt={plan.method.adapt:g}" if plan.method.adapt else ""
+    sizes = [f"{run.replicas:,} replicas for {run.name}" for run in plan.rare]
+    return f"{kind} dt={plan.grid.dt:g}{adapt}, {', '.join(sizes) or f'{plan.paths:,} paths'}"

@@ -131,9 +131,9 @@ class Ensemble:
             pool.shutdown(cancel_futures=True)
 
     def _block(self, index: int) -> Totals:
-        for run, replicas in self._plan.replicas_in(range(index, index + 1)).items():
-            totals = self._rare[run].replica(replicas.start)
-            self._read_back.append(run.usual_work)
+        for rare, replicas in self._plan.replicas_in(range(index, index + 1)).items():
+            totals = self._rare[rare].replica(replicas.start)
+            self._read_back.append(rare.usual_work)
             return totals
         paths, worker = self._plan.paths_in(range(index, index + 1)), self._idle.get()
         began = time.perf_counter()

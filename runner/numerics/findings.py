@@ -8,6 +8,7 @@ import numpy as np
 from .comparison import Comparison, compare, estimate_of
 from .moments import Estimate, Moments
 from .plan import Plan
+from .rare.estimate import RareEstimate
 from .totals import Totals
 
 
@@ -24,8 +25,30 @@ class Findings:
 
     @cached_property
     def estimate(self) -> Estimate:
-        """Of the states, then the observables."""
-        return estimate_of(self.plan, self.totals, "main")
+        """Of the states, then the observables, with what subset simulation found of those."""
+        estimate = estimate_of(self.plan, self.totals, "main")
+        for name, found in self.reached.items():
+            column = self.plan.model.columns.index(name)
+            estimate = found.put_into(estimate, column, self.plan.grid.times)
+        return estimate
+
+    @cached_property
+    def rare(self) -> dict[str, RareEstimate]:
+        return self._rare(is_paired=False)
+
+    @cached_property
+    def rare_pairs(self) -> dict[str, RareEstimate]:
+        """The smaller runs that measure the step's error in those."""
+        return self._rare(is_paired=True)
+
+    def _rare(self, is_paired: bool) -> dict[str, RareEstimate]:
+        runs = (run for run in self.plan.rare if run.is_paired == is_paired)
+        return {run.name: RareEstimate.of(run, self.plan.model, self.totals) for run in runs}
+
+    @property
+    def reached(self) -> dict[str, RareEstimate]:
+        """Those whose chains got to the event. For any other, the ordinary run's result stands."""
+        return {name: found for name, found in self.rare.items() if not found.failure}
 
     @cached_property
     def reference(self) -> Estimate | None:
@@ -50,3 +73,8 @@ class Findings:
         return bool(
             self.comparison and self.comparison.blew_up[: len(self.plan.model.states)].any()
         )
+
+    @property
+    def has_diverged(self) -> bool:
+        has_lost_chains = any(found.lost_share for found in self.rare.values())
+        return bool(self.lost_paths) or self.blew_up or has_lost_chains

@@ -18,13 +18,10 @@ from .plan import Plan
 from .statistics import STATISTICS
 from .statistics.statistic import Tallier
 from .step_lengths import StepLengths
+from .stopping import Stopped
 from .totals import Count, Sums
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
-
-
-class Stopped(Exception):
-    """The stop flag was raised part of the way through a block."""
 
 
 class Simulator:

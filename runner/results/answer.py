@@ -39,6 +39,11 @@ def step_bound(summary: Summary, name: str) -> float | None:
     return None if target.get("bound") is None else float(target["step"])
 
 
+def reached(summary: Summary) -> dict[str, Summary]:
+    """The observables that subset simulation found, with what it says of each."""
+    return {name: found for name, found in summary.get("rare", {}).items() if not found["failure"]}
+
+
 def unbounded_text(summaries: Sequence[Summary], names: Iterable[str]) -> str:
     """Says which of the names lack such a bound in any of the runs; empty if none does."""
     lacks = {name: any(step_bound(s, name) is None for s in summaries) for name in names}
@@ -97,9 +102,10 @@ def _estimate(summary: Summary, name: str, entry: Summary) -> str:
         is_bound = entry["upper_bound"] < 1
         found = f"< {entry['upper_bound']:.2g}" if is_bound else "is unknown"
         return f"{name} {found} {when}   ({'95%: ' * is_bound}no path hit)"
-    value = bounded(
-        entry["mean"], _WIDTH[summary.get("sampling", "random")] * (entry["stderr"] or 0)
-    )
+    width = _WIDTH[summary.get("sampling", "random")] * (entry["stderr"] or 0)
+    if (rare := reached(summary).get(name)) and (width := rare["sampling"]) is None:
+        return f"{name} = {number_text(entry['mean'])} {when}, with no bound"
+    value = bounded(entry["mean"], width)
     if name in summary["observables"] or not entry["std"]:
         return f"{name} = {value} {when}"
     return f"{name} has mean {value} and std {number_text(entry['std'], 3)} {when}"
@@ -110,10 +116,8 @@ def trust_line(summary: Summary) -> str:
         if not tolerance["met"]:
             return f"Tolerance not met. {tolerance['reason']}"
         seconds = sum(value for key, value in summary["seconds"].items() if key != "compile")
-        adapt = f", adapt={summary['adapt']:g}" if summary.get("adapt") else ""
         return (
-            f"Tolerance met, with dt={summary['dt']:g}{adapt} and"
-            f" {counted(summary['ensemble'], 'path')}, in {seconds:.{1 + (seconds < 0.1)}f} s."
+            f"Tolerance met, with {_means_text(summary)}, in {seconds:.{1 + (seconds < 0.1)}f} s."
         )
     if summary["status"] != "ok" or summary.get("doubt"):
         doubt = summary.get("doubt") or "The run diverged."
@@ -124,7 +128,35 @@ def trust_line(summary: Summary) -> str:
     return f"{opening} {_step_error(summary)}."
 
 
+def step_text(chosen: Summary) -> str:
+    return f"dt={chosen['dt']:g}" + (f", adapt={chosen['adapt']:g}" if chosen.get("adapt") else "")
+
+
+def _means_text(summary: Summary) -> str:
+    """What it took to meet a tolerance."""
+    rare, ordinary = (
+        reached(summary),
+        f"{step_text(summary)} and {counted(summary['ensemble'], 'path')}",
+    )
+    if not rare:
+        return ordinary
+    if rare.keys() >= summary["tolerance"]["targets"].keys():
+        return f"subset simulation at {step_text(summary)}"
+    return f"{ordinary}, and subset simulation for {listed(rare, rare)}"
+
+
+def _rare_step_error(name: str, found: Summary) -> str:
+    if "step_change" not in found:
+        return "step's error was not measured, so give tolerance=10% to have it bounded"
+    change, noise = found["step_change"], 2 * found["step_change_stderr"]
+    return (
+        f"step's error is not bounded, but halving dt moves {name} by {change:+.2g} +- {noise:.2g}"
+    )
+
+
 def _step_error(summary: Summary) -> str:
+    if rare := reached(summary):
+        return _rare_step_error(*next(iter(rare.items())))
     if observables := summary["observables"]:
         known = {
             n: e for n, e in observables.items() if None not in (e.get("error"), e.get("noise"))

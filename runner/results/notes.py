@@ -36,6 +36,7 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_inputs(settings),
         *_forcing(settings),
         *_one_sided(findings),
+        *_rare_settings(settings),
         *_noise(settings, findings, compiled),
         *(note for statistic in STATISTICS for note in statistic.notes(findings)),
     ]
@@ -231,6 +232,16 @@ def _one_sided(findings: Findings) -> Iterator[str]:
                 f"The tilt drives every path to one side, and {name} can be met on either, so the"
                 " other side's part is missing. Make an observable and a tilt for each side."
             )
+
+
+def _rare_settings(settings: Settings) -> Iterator[str]:
+    if not (verdict := settings.goal and settings.goal.verdict):
+        return
+    for name, failure in verdict.get("unreached", {}).items():
+        if failure != verdict["reason"]:
+            yield f"Subset simulation did not find {name}, so ordinary paths were used. {failure}"
+    if settings.replicas and not settings.plan.rare:
+        yield "No target was found by subset simulation, so replicas had no effect."
 
 
 def _inputs(settings: Settings) -> Iterator[str]:

@@ -36,4 +36,4 @@ def result_bytes(plan: Plan) -> int:
 def reference_bytes(plan: Plan) -> int:
     """What it takes to record a simulated reference for other jobs."""
     frames = 8 * max(plan.paths, plan.block_size) * plan.grid.slots * (len(plan.model.columns) + 1)
-    return frames + len(plan.blocks) * statistics_bytes(plan, False)
+    return frames + plan.path_blocks * statistics_bytes(plan, False)

@@ -35,7 +35,7 @@ def summary_of(
 ) -> Summary:
     summary: Summary = settings_summary(settings) | {
         "lost_paths": findings.lost_paths,
-        "status": "diverged" if findings.lost_paths or findings.blew_up else "ok",
+        "status": "diverged" if findings.has_diverged else "ok",
         "reference_method": _reference_text(settings),
         "seconds": seconds,
         "inputs": {name: _input(signal) for name, signal in settings.model.inputs.items()},

@@ -10,7 +10,9 @@ from ..results.answer import (
     bounded,
     counted,
     number_text,
+    reached,
     step_bound,
+    step_text,
     trust_line,
     unbounded_text,
 )
@@ -21,6 +23,7 @@ from .page import Page, seconds_text
 _MOST_STATES = 12  # in a run's table
 _MOST_SWEPT_STATES = 4
 _MOST_RUNGS = 8
+_MOST_WAYS, _LEAST_SHARE = 6, 5e-4
 _STEP_ERROR = "step's error"
 
 
@@ -100,27 +103,49 @@ def _quantiles(page: Page, summary: Summary) -> None:
 
 def _ladder(page: Page, summary: Summary) -> None:
     """Of the target that is nearest to its tolerance. The ladder of the final run comes last."""
-    tolerance, is_adaptive = summary["tolerance"], bool(summary.get("adapt"))
-    targets = tolerance["targets"]
+    targets = summary["tolerance"]["targets"]
     name = max(targets, key=lambda n: (targets[n]["bound"] or 1e300) / (targets[n]["allowed"] or 1))
+    rare = reached(summary)
+    final = rare.get(name, summary)
 
     def is_of_final_run(rung: Summary) -> tuple[bool, bool]:
-        return rung["scheme"] == summary["scheme"], bool(rung.get("adapt")) == is_adaptive
+        return rung["scheme"] == final["scheme"], bool(rung.get("adapt")) == bool(
+            final.get("adapt")
+        )
 
-    rows = []
-    for rung in sorted(tolerance["ladder"], key=is_of_final_run)[-_MOST_RUNGS:]:
+    rungs, rows = [rung for rung in summary["tolerance"]["ladder"] if name in rung["targets"]], []
+    for rung in sorted(rungs, key=is_of_final_run)[-_MOST_RUNGS:]:
         tried = rung["scheme"] + (f", adapt={rung['adapt']:g}" if rung.get("adapt") else "")
         change = _change_text(rung, name, name in summary["observables"])
         rows.append([tried, f"{rung['dt']:.4g}", f"{rung['ensemble']:,}", change])
     if rows:
-        page.table(1, ["tried", "dt", "paths", f"change of {name} on halving dt"], rows)
+        size = "replicas" if name in rare else "paths"
+        page.table(1, ["tried", "dt", size, f"change of {name} on halving dt"], rows)
+
+
+def _rare(page: Page, name: str, found: Summary) -> None:
+    page.line()
+    page.line(
+        f"{name} is from subset simulation: {counted(found['replicas'], 'replica')} of"
+        f" {counted(found['levels'], 'level')}, {counted(found['paths'], 'path')},"
+        f" {step_text(found)}"
+    )
+    if len(ways := found["ways"]) > 1:
+        shown = [way for way in ways[:_MOST_WAYS] if way["share"] >= _LEAST_SHARE]
+        rows = [[way["way"], _final_value(way), f"{way['share']:.1%}"] for way in shown]
+        if rest := ways[len(shown) :]:
+            share = sum(way["share"] for way in rest)
+            rows.append([counted(len(rest), "other"), "", f"{share:.1%}"])
+        page.table(1, [f"way to {name}", "its part +- stderr", "share"], rows)
 
 
 def _change_text(rung: Summary, name: str, is_signed: bool) -> str:
     if rung.get("crowded"):
         return "too many events in a step"
     if rung["lost_paths"]:
-        return f"{rung['lost_paths']:,} lost"
+        return "paths lost" if "rare" in rung else f"{rung['lost_paths']:,} lost"
+    if rung["targets"][name]["value"] is None and "rare" in rung:
+        return "not reached"
     change, noise = (rung["targets"][name][key] for key in ("change", "noise"))
     if change and is_signed:
         change = -change  # the summary has the coarser run less the finer
@@ -174,6 +199,8 @@ def report_run(summary: Summary, folder: Path) -> None:
             for name, entry in observables.items()
         ]
         _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows)
+    for name, found in reached(summary).items():
+        _rare(page, name, found)
     if "distribution" in summary:
         _quantiles(page, summary)
     if summary.get("tolerance"):
@@ -286,6 +313,8 @@ def _sweep_cells(
     difference = final.get("error")
     target = job.get("tolerance", {}).get("targets", {}).get(name)
     is_bounded = target and name in job["observables"]
+    rare = reached(job).get(name)
+    shows_choices = "tolerance" in job and (is_first or "rare" in job)
     return {
         "status": job["status"] if is_first else "",
         "state": name,
@@ -297,8 +326,8 @@ def _sweep_cells(
         "met": ("yes" if job["tolerance"]["met"] else "no") * is_first
         if "tolerance" in job
         else "",
-        "chosen dt": f"{job['dt']:.4g}" * (is_first and "tolerance" in job),
-        "paths": f"{job['ensemble']:,}" * (is_first and "tolerance" in job),
+        "chosen dt": f"{(rare or job)['dt']:.4g}" * shows_choices,
+        "paths": f"{rare['paths'] if rare else job['ensemble']:,}" * shows_choices,
         "difference": ""
         if difference is None
         else "~" * (not final["resolved"]) + number_text(difference),

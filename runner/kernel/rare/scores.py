@@ -182,6 +182,7 @@ def install(assembly: Assembly, scored: ScoredModel, aim: Aim) -> Scores:
     }
     workspace = assembly.workspace(
         Scores,
+        assembly.stepper,
         aim=aim,
         steps=assembly.grid.steps,
         margins=len(scored.margins),

@@ -22,7 +22,7 @@ from ...kernel.rare import scores
 from ...kernel.rare.moves import Pack, run_level
 from ...kernel.rare.scores import CONDITIONS, NO_EVENT, SCORE, VALUE, Aim
 from ..plan import RareRun
-from ..simulator import Stopped
+from ..stopping import Stopped
 
 MOVES = 50  # of each chain at each level
 _RUN_LEVEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -96,7 +96,8 @@ class Chains:
     def routines(self) -> list[tuple[Routine, int]]:
         largest = [s.routine for a in self._assemblies for s in (*a.interrupt, *a.step)]
         others = [routine for assembly in self._assemblies for routine in assembly.routines]
-        return [(routine, LANES) for routine in (*largest, run_level, advance, *others)]
+        routines: list[Routine] = [*largest, run_level, advance, *others]
+        return [(routine, LANES) for routine in routines]
 
     def link(self) -> None:
         for assembly in self._assemblies:

@@ -5,14 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
-from ....models.rare.scored import ScoredModel
+from ....models.model import Model
+from ....models.rare.scored import ScoredModel, scored_model
 from ...compiler.records import Array
 from ...kernel.rare.scores import NO_EVENT
+from ..moments import Estimate
 from ..plan import RareRun
 from ..totals import Totals
 from .limits import FLOOR, SMALLEST
 from .pilot import Ending
-from .strata import BLIND, CROWDED, FINER, LOST, MET, NEAR, TOO_LONG
+from .strata import (
+    BLIND,
+    CROWDED,
+    CURVE_POINTS,
+    CURVES,
+    FINER,
+    LOST,
+    MEAN,
+    MET,
+    NEAR,
+    SQUARE,
+    TOO_LONG,
+)
 from .sums import Examples, PilotReport, Replicas
 
 _HARMLESS = 2e-3  # of the event's probability: that of lost paths, or of ways left unfinished
@@ -33,11 +47,11 @@ class RareEstimate:
     examples: Examples | None
 
     @classmethod
-    def of(cls, run: RareRun, scored: ScoredModel, totals: Totals) -> "RareEstimate":
+    def of(cls, run: RareRun, model: Model, totals: Totals) -> "RareEstimate":
         kinds = Replicas, PilotReport, Examples
         replicas, pilot, examples = (totals.sums.get(f"{run.key}: {k.__name__}") for k in kinds)
         assert replicas and pilot
-        return cls(run, scored, replicas, pilot, examples)
+        return cls(run, scored_model(model, run.name), replicas, pilot, examples)
 
     @cached_property
     def by_way(self) -> Array:
@@ -57,6 +71,26 @@ class RareEstimate:
     @cached_property
     def stderr(self) -> Array:
         return np.asarray(np.sqrt(self._variances.sum(axis=0)))
+
+    @property
+    def over_time(self) -> Array:
+        """The mean and its standard error at each saved time. Only a lasting event has them all."""
+        curves = np.array([self.mean, self.stderr])[:, CURVES:-CURVE_POINTS]
+        if not self.scored.is_lasting:
+            curves[:] = np.nan
+        curves[:, -1] = self.mean[MEAN], self.stderr[MEAN]
+        return curves
+
+    def put_into(self, ordinary: Estimate, column: int, times: Array) -> Estimate:
+        """The ordinary run's estimates, with this one's wherever it has any."""
+        mean, std, stderr = (values.copy() for values in vars(ordinary).values())
+        if self.scored.is_lasting:
+            for table, curve in zip((mean, stderr), self.over_time, strict=True):
+                table[:, column] = np.interp(times, self.run.grid.times, curve)
+            std[:, column] = np.sqrt(mean[:, column] * np.abs(1 - mean[:, column]))
+        mean[-1, column], stderr[-1, column] = self.mean[MEAN], self.stderr[MEAN]
+        std[-1, column] = np.sqrt(np.abs(self.mean[SQUARE] - self.mean[MEAN] ** 2))
+        return Estimate(mean, std, stderr)
 
     @property
     def stderr_by_way(self) -> Array:
@@ -103,6 +137,14 @@ class RareEstimate:
         count = np.maximum(self.replicas.count, 1)
         squares = (self.replicas.second[:, FINER] / count**2).sum()
         return bool(self.mean[FINER] ** 2 < _FEWEST_CARRYING * squares)
+
+    @property
+    def few_text(self) -> str:
+        return (
+            f"A few replicas carry the estimate of {self.run.name}, so its error is unknown. Raise"
+            " replicas or budget. If that does not help, the paths give little sign of a near miss,"
+            " and a tilt may do better."
+        )
 
     @property
     def lost_share(self) -> float:

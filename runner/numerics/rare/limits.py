@@ -1,9 +1,12 @@
 """What subset simulation takes, and what it cannot be joined with. docs/rare.md lists these."""
 
+from ....models.errors import InputError
 from ....models.model import Model
+from ....models.rare.ways import ways_of
 from ...kernel.assembly import Feature
 from ...kernel.corrections import CORRECTIONS
 from ...kernel.method import Method
+from ..plan import Plan
 
 USUAL_REPLICAS, FEWEST_REPLICAS, MOST_REPLICAS = 32, 2, 1_000_000
 SMALLEST = 1e-13  # the least probability that is sure to be reached
@@ -21,10 +24,17 @@ RARE = Feature(
 )
 
 
-def can_chain(model: Model, method: Method) -> bool:
-    """Whether nothing that RARE refuses is in use."""
-    is_refused = f"correction={method.correction}" in RARE.refuses
-    return model.is_random and not (model.tilt or is_refused)
+def is_servable(plan: Plan, name: str) -> bool:
+    """Whether subset simulation could find the mean of this column, with the plan's settings."""
+    model, method = plan.model, plan.method
+    is_refused = model.tilt or f"correction={method.correction}" in RARE.refuses
+    if is_refused or not model.is_random or name not in model.observables:
+        return False
+    try:
+        ways_of(model, name)
+    except InputError:
+        return False
+    return plan.grid.steps <= most_steps(model, method)
 
 
 def most_steps(model: Model, method: Method) -> int:

@@ -20,12 +20,13 @@ from .chains import Chains, States
 MEAN = 0  # of the target
 FINER = 1  # likewise, in the finer run of a pair
 CHANGE = 2  # the first less the second
-MET = 3  # the probability that the target is not 0
-LOST = 4  # that a path is lost, or has too many events in a step
-CROWDED = 5
-NEAR = 6  # that a path is in the last stratum, and just misses
-TOO_LONG, BLIND = 7, 8  # and has such a step besides
-CURVES = 9
+SQUARE = 3  # of the target
+MET = 4  # the probability that the target is not 0
+LOST = 5  # that a path is lost, or has too many events in a step
+CROWDED = 6
+NEAR = 7  # that a path is in the last stratum, and just misses
+TOO_LONG, BLIND = 8, 9  # and has such a step besides
+CURVES = 10
 
 CURVE_POINTS = 64
 
@@ -47,7 +48,7 @@ def severities(scored: ScoredModel, states: States) -> Array:
     """Of the first run, with the sign that makes them rise towards the event."""
     if not scored.severity:
         return np.asarray(way_scores(scored, states)[0].max(axis=0))
-    return states.outcomes[0, SEVERITY_ROW] * (1 if scored.severity.is_above else -1)
+    return np.asarray(states.outcomes[0, SEVERITY_ROW] * (1 if scored.severity.is_above else -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ class Strata:
             shares = shares * ~has_fired
         return shares
 
+    @np.errstate(over="ignore", invalid="ignore")
     def tally(self, way: Way, chains: Chains, states: States, next_level: float) -> Array:
         """The columns' means over the states, of which only those below the next level count."""
         shares = self.shares(way, states) * (states.scores <= next_level) / len(states.scores)
@@ -82,7 +84,7 @@ class Strata:
         is_lost = ~np.isfinite(values)
         values = np.where(is_lost, 0, values)
         tally[[MEAN, FINER]] = (shares * values).sum(axis=1)[[0, -1]]
-        tally[CHANGE] = tally[MEAN] - tally[FINER]
+        tally[CHANGE], tally[SQUARE] = tally[MEAN] - tally[FINER], shares[0] @ values[0] ** 2
         tally[MET], tally[LOST] = (
             shares[-1] @ (values[-1] != 0),
             (shares * is_lost).sum(axis=1).max(),

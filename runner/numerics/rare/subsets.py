@@ -13,14 +13,15 @@ from ..plan import Plan, RareRun, power_below
 from ..totals import Sums, Totals
 from .chains import Chains
 from .pilot import NEARLY_MET, NEGLIGIBLE, Ending, Levels, pilot, seed_of
-from .strata import CURVE_POINTS, CURVES, FINER, LOST, MEAN, MET, NEAR
+from .strata import CURVE_POINTS, CURVES, FINER, LOST, MEAN, MET, NEAR, SQUARE
 from .sums import Examples, PilotReport, Replicas, on_grid
 from .survey import survey_of
 
 _ROUNDS_OF_ALL = 4  # the first replicas follow every way that matters at all
 _LONGEST_PERIOD = 16  # after those, a way is followed in one replica of at most so many
 _TRUST_IN_PILOT = 0.75  # the period grows with this power of how small the pilot found a way
-_EXAMPLE_REPLICAS, _EXAMPLES_EACH, _EXAMPLE_WAYS = 4, 4, 8
+_EXAMPLE_REPLICAS, _EXAMPLES_EACH = 8, 2
+EXAMPLES_OF_A_WAY, EXAMPLE_WAYS = _EXAMPLE_REPLICAS * _EXAMPLES_EACH, 8
 
 
 class Subsets:
@@ -49,18 +50,19 @@ class Subsets:
         survey = survey_of(self._scored, self._run.grid, first, seed_of(self._seed, "survey"))
         ways = pilot(survey, first, seed_of(self._seed, "pilot"))
         self._report = PilotReport(
-            *np.array([(*each.way, len(each.levels), each.ending) for each in ways], float).T,
-            np.array([each.last_probability for each in ways]),
-            np.array([each.tally for each in ways]),
-            survey.strata.severity_levels,
-            np.array(float(first.paths)),
-            np.array(first.steps_tried),
+            places=np.array([each.way.place for each in ways]),
+            gates=np.array([each.way.gate for each in ways]),
+            levels=np.array([len(each.levels) for each in ways]),
+            endings=np.array([each.ending.value for each in ways]),
+            last_probabilities=np.array([each.last_probability for each in ways]),
+            tallies=np.array([each.tally for each in ways]),
+            severity_levels=survey.strata.severity_levels,
+            paths=np.array(float(first.paths)),
+            tried=np.array(first.steps_tried),
         )
         self._strata, self._ways = survey.strata, ways
         self._periods, self._scales = _periods(ways), _scales(self._report.tallies)
-        self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[
-            :_EXAMPLE_WAYS
-        ]
+        self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[:EXAMPLE_WAYS]
         for chains in self._chains:
             chains.lay_out(survey.firings, survey.inverse_scales)
             self._idle.put(chains)
@@ -74,6 +76,7 @@ class Subsets:
         named = {f"{self._run.key}: {type(part).__name__}": part for part in sums}
         return Totals(1, named, seconds=np.array([time.perf_counter() - began, 0]))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _replica(self, number: int, chains: Chains) -> list[Sums]:
         paths, tried = chains.paths, chains.steps_tried
         count, tallies = np.zeros(len(self._ways)), np.zeros(self._report.tallies.shape)
@@ -134,7 +137,8 @@ def _scales(tallies: Array) -> Array:
     sizes = np.abs(tallies).sum(axis=0)
     probability = max(sizes[MET] + sizes[LOST], 1e-3 * sizes[NEAR])
     scales = np.full(len(sizes), probability)
-    scales[:MET] = max(sizes[MEAN], sizes[FINER]) or probability
+    scales[:SQUARE] = max(sizes[MEAN], sizes[FINER]) or probability
+    scales[SQUARE] = sizes[SQUARE] or probability
     scales[MET:CURVES] = np.maximum(sizes[MET:CURVES], probability)
     scales[-CURVE_POINTS:] = np.maximum(sizes[-CURVE_POINTS:], probability)
     return scales

@@ -39,7 +39,7 @@ def _severity_levels(scored: ScoredModel, usual: Array) -> Array:
     severity = scored.severity
     limit = severity.limit * (1 if severity.is_above else -1) if severity else 1.0
     usual = usual[np.abs(usual) < 1e150]
-    span = limit - np.quantile(usual, _LOW_SEVERITY) if len(usual) else 0
+    span = limit - float(np.quantile(usual, _LOW_SEVERITY)) if len(usual) else 0.0
     span = span if span > 0 else abs(limit) or 1
     return np.asarray(limit + span * (np.arange(CURVE_POINTS) / _AT_LIMIT - 1))
 

@@ -4,6 +4,7 @@ from .covariance import Covariance
 from .distribution import Distribution
 from .errors import Errors
 from .means import Means
+from .rare import Rare
 from .scramblings import Scramblings
 from .spectrum import Spectrum
 from .statistic import Statistic
@@ -11,6 +12,7 @@ from .statistic import Statistic
 STATISTICS: list[Statistic] = [
     Means(),
     Errors(),
+    Rare(),
     Scramblings(),
     Distribution(),
     Covariance(),

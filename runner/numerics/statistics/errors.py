@@ -20,6 +20,8 @@ def _compared_observables(findings: Findings) -> dict[str, dict[str, Any]]:
     """The verdict on each observable that the reference holds, at t_end."""
     model, c, verdicts = findings.plan.model, findings.comparison, {}
     for i, name in enumerate(model.observables, start=len(model.states)):
+        if name in findings.reached:  # the reference has too few paths to say anything of it
+            continue
         if c and (findings.plan.reference or np.isfinite(c.reference_mean[-1, i])):
             reference, noise = c.reference_mean[-1, i], c.error_stderr[-1, i]
             with np.errstate(invalid="ignore"):

@@ -25,6 +25,9 @@ def unanimous_bounds(findings: Findings, seen: float) -> Array:
     are_tests = [model.is_random and is_indicator(value) for value in model.observables.values()]
     means = main.mean[0, :, len(model.states) :]
     unanimous = (means == seen) & (main.count > 0) & np.array(are_tests, bool)
+    for name, found in findings.reached.items():
+        known = slice(None) if found.scored.is_lasting else -1
+        unanimous[known, list(model.observables).index(name)] = False
     # Paths drawn under a tilt say nothing certain about an event that they never met.
     width = 1.0 if model.tilt else 1 - (1 - _CONFIDENCE) ** (1 / np.maximum(main.ess, 1))
     return np.where(unanimous, np.reshape(width, (-1, 1)), np.nan)
@@ -70,8 +73,9 @@ class Means(Statistic):
 
     def notes(self, findings: Findings) -> Iterator[str]:
         sums, names = findings.totals.sums, findings.plan.model.columns
+        is_ordinary = np.array([name not in findings.reached for name in names])
         for role, whose in ("main", "the"), ("reference", "the reference's"):
-            if role in sums and (chosen := sums[role].rests_on_few).any():
+            if role in sums and (chosen := sums[role].rests_on_few & is_ordinary).any():
                 # A rare exception to an otherwise steady value is no cause to doubt the answer.
                 found = findings.estimate if role == "main" else findings.reference
                 assert found
@@ -79,7 +83,7 @@ class Means(Statistic):
                 yield (Doubt if matters.any() else str)(
                     f"A few paths carry {whose} mean or std of {listed(names, chosen)}, so the"
                     " standard error may be far too small. Try a smaller dt; if that does not help,"
-                    " the tail is heavy or the event rare, and needs more paths or a tilt."
+                    " the tail is heavy or the event rare, and needs more paths or rare=NAME."
                 )
                 break
         if (simpler := sums["simpler"]).paths:

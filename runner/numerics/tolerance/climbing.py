@@ -2,13 +2,10 @@
 
 import math
 
-from ...compiler.records import LANES
-from ...kernel.grid import MOST_STEPS
 from .actions import Trial
 from .evidence import Approach, Evidence
 from .ladder import TREND_RUNGS
 from .options import Option, best_option, level_needed
-from .problem import PILOT_PATHS
 
 _ADAPTIVE_TOLL = 1.5  # the time of a try under `adapt`, over that of a fixed step
 _FAILING = 0.2  # the share of paths, lost or with too long a step, past which a rung has failed
@@ -24,7 +21,7 @@ def effort(approach: Approach, cost: float) -> float:
 def next_rung(evidence: Evidence, approach: Approach) -> Trial:
     """A small pilot run is enough to show what adaptive steps cost, or that a step fails."""
     full = evidence.problem.trial_paths
-    pilot = min(full, PILOT_PATHS)
+    pilot = min(full, evidence.problem.sizes.pilot)
     if not approach.rungs:
         return Trial(approach.first, pilot if approach.first.adapts else full)
     last = approach.rungs[-1]
@@ -37,13 +34,15 @@ def next_rung(evidence: Evidence, approach: Approach) -> Trial:
 
 def rung_cost(evidence: Evidence, approach: Approach) -> float:
     """As though it were no pilot, so that a ladder gains no turns by failing."""
-    paths = max(evidence.problem.trial_paths, LANES)
+    paths = max(evidence.problem.trial_paths, evidence.problem.sizes.least_costed)
     return paths * approach.trial_cost(evidence.problem, next_rung(evidence, approach).step.level)
 
 
 def may_climb(evidence: Evidence, approach: Approach) -> bool:
     """Whether its next rung leaves as much again for a final run."""
-    is_possible = evidence.problem.steps_at(approach.finest.level + 1) <= MOST_STEPS
+    is_possible = (
+        evidence.problem.steps_at(approach.finest.level + 1) <= evidence.problem.sizes.most_steps
+    )
     return is_possible and 2 * rung_cost(evidence, approach) <= evidence.left
 
 
@@ -72,7 +71,9 @@ def _forecast_of(evidence: Evidence, approach: Approach) -> float:
         return option.cost
     least = max(evidence.resolving(approach.first.adapts), approach.finest.level + 1, 0)
     level = max(level_needed(evidence, approach) or least, least)
-    last_rung = max(problem.trial_paths, LANES) * approach.trial_cost(problem, level - 1)
+    last_rung = max(problem.trial_paths, problem.sizes.least_costed) * approach.trial_cost(
+        problem, level - 1
+    )
     rungs = 2 * last_rung  # the coarser ones cost as much together
     if approach.is_unsettled:
         rungs *= _NO_TREND_TOLL

@@ -47,9 +47,9 @@ class Approach:
         """What a path costs at a level, in steps."""
         k = level - self.first.level
         if not self.first.adapts:
-            return problem.steps_at(level)
+            return problem.cost_at(level)
         if not self.rungs:
-            return _FIRST_GUESS_AT_TRIES * problem.steps_at(level)
+            return _FIRST_GUESS_AT_TRIES * problem.cost_at(level)
         if k < len(self.rungs):
             return self.rungs[k].coarse_tries
         return self.rungs[-1].tries * _TRIES_GROWTH ** (k - len(self.rungs))

@@ -5,7 +5,6 @@ from .actions import Cause, Final, Step, Stop
 from .approaches import open_approaches
 from .evidence import Evidence
 from .options import level_needed
-from .problem import PILOT_PATHS
 
 _MARGIN = 2  # on a forecast, in the advice on a budget
 _LAST_RESORT_SHARE = 1e-3  # of the budget, unless half the work so far is more
@@ -47,7 +46,7 @@ def last_resort(evidence: Evidence, stop: Stop) -> Final | Stop:
     problem, rungs = evidence.problem, evidence.rungs
     if evidence.finals and evidence.finals[-1].reading is evidence.sampled:
         return stop
-    step, tries = Step(problem.milstein, 0, problem.limit), float(problem.steps_at(0))
+    step, tries = Step(problem.milstein, 0, problem.limit), problem.cost_at(0)
     if usable := [s for s, rung in rungs.items() if not rung.is_crowded]:
         best = max(usable, key=lambda s: (rungs[s].is_sound, evidence.is_sound(rungs[s]), s.level))
         step = Step(best.milstein, 0, problem.limit) if problem.is_step_set else best.finer()
@@ -55,9 +54,9 @@ def last_resort(evidence: Evidence, stop: Stop) -> Final | Stop:
     if not problem.can_add_paths:
         return Final(step, problem.final_paths, stop)
     if rungs and not usable:  # it is far slower than its count of steps says
-        return Final(step, PILOT_PATHS, stop)
+        return Final(step, problem.sizes.least_trial, stop)
     work = min(evidence.left, max(evidence.work / 2, _LAST_RESORT_SHARE * problem.goal.budget))
-    paths = max(power_below(work / (tries * problem.runs_per_final)), PILOT_PATHS)
+    paths = max(power_below(work / (tries * problem.runs_per_final)), problem.sizes.least_trial)
     final = Final(step, min(paths, _LAST_RESORT_GROWTH * problem.final_paths), stop)
     last = evidence.finals[-1] if evidence.finals else None
     is_larger = last and last.run.paths >= final.paths and evidence.is_sound(last.reading)

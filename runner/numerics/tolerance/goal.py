@@ -29,6 +29,8 @@ class Goal:
     budget: float  # in path-steps
     free: tuple[str, ...]  # those of CHOOSABLE that the user left open, and `limit` for adapt=true
     stored: int  # the most paths to keep whole
+    rare: tuple[str, ...] | None = None  # the user's, or None where the search is to choose
+    replicas: int | None = None  # likewise
     verdict: Mapping[str, Any] | None = None  # once they are chosen
 
     def allowed(self, sizes: Array) -> Array:

@@ -55,7 +55,7 @@ def _option(evidence: Evidence, approach: Approach, trend: Trend, k: int) -> Opt
     have = np.array([approach.rungs[j].paths for j in rungs])
     paths = have.min() * (_GROWTHS if problem.is_random else _GROWTHS[:1])
     errors = approach.ladder.errors(trend, k, paths)
-    fits = (errors <= _room_for_step(evidence)).all(axis=1) & (paths <= MOST_PATHS)
+    fits = (errors <= _room_for_step(evidence)).all(axis=1) & (paths <= problem.sizes.most)
     each = [approach.trial_cost(problem, approach.first.level + j) for j in rungs]
     trial_cost = (paths[:, None] - have).clip(min=0) @ np.array(each)
     begun = evidence.final_at(step)

@@ -10,18 +10,17 @@
 import math
 from collections.abc import Sequence
 
-from ..plan import MOST_PATHS, power_below
+from ..plan import power_below
 from .actions import Cause, CrossCheck, Final, Outcome, Run, Stop, Trial
 from .approaches import open_approaches
 from .climbing import effort, forecast, may_climb, may_gain, next_rung, rung_cost
 from .evidence import Approach, Evidence
 from .giving_up import dead_end, last_resort, too_costly
 from .options import Option, best_option
-from .problem import PILOT_PATHS, Problem
+from .problem import Problem, Sizes
 
 _MOST_RUNS = 300  # so that a search ends, whatever the model does
 _MOST_FAILED_FINALS = 4
-_CROSS_CHECK_PATHS = 256
 _COSTLY = 1e8  # path-steps, a few seconds: past this, another approach may repay its compiling
 _CERTAIN_SHARE = 0.25
 _OUT_OF_REACH = 3  # times what is left of the budget
@@ -31,7 +30,6 @@ _PROBING = 4  # times that, for the last such run
 # Sobol' points often do better than a small run foretells, so a run grows in stages.
 _FIRST_LOOK = 0.25  # of the paths that seem to be needed
 _MOST_GROWTH = 8
-_LARGE_RUN = 2**16  # paths; from here on a run keeps its blocks as it grows, and grows by quarters
 _LEAST_ROOM = 0.2  # of the tolerance, that the advice on an ensemble leaves to sampling
 
 
@@ -52,7 +50,8 @@ def _conclude(evidence: Evidence, final: Outcome) -> CrossCheck | Stop | None:
     if not evidence.is_met_by(final):
         return final.run.last_resort
     # A wave that a clock state drives may be in step with every rung.
-    check = CrossCheck(final.run.step, min(evidence.problem.trial_paths, _CROSS_CHECK_PATHS))
+    problem = evidence.problem
+    check = CrossCheck(final.run.step, min(problem.trial_paths, problem.sizes.cross_check))
     checked = [outcome for outcome in evidence.outcomes if outcome.run == check]
     if not checked:
         return check
@@ -112,21 +111,21 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
     cost_of_path = option.approach.final_cost(problem, option.level)
     needed, affordable = float(evidence.paths_for(room, begun)), evidence.left / cost_of_path
     if begun:
-        paths = _grown(begun.paths, needed, affordable)
+        paths = _grown(begun.paths, needed, affordable, problem.sizes)
         return Final(step, paths) if paths > begun.paths else None
     first_look = min(_FIRST_LOOK * needed, _PATIENCE * problem.goal.budget / cost_of_path)
     paths = power_below(min(max(first_look, problem.final_paths), affordable))
-    return Final(step, max(paths, PILOT_PATHS))
+    return Final(step, max(paths, problem.sizes.least_trial))
 
 
-def _grown(paths: int, needed: float, affordable: float) -> int:
+def _grown(paths: int, needed: float, affordable: float, sizes: Sizes) -> int:
     """The next size of a final run, for which so many more paths are affordable."""
     in_stages = power_below(min(max(needed / 2, 2 * paths), _MOST_GROWTH * paths))
-    if paths < _LARGE_RUN:
+    if paths < sizes.large:
         return min(in_stages, power_below(affordable))
     quarter = power_below(paths) // 4
     wanted = in_stages if needed >= 2 * paths else max(needed, paths + quarter)
-    most = min(paths + affordable, MOST_PATHS)
+    most = min(paths + affordable, sizes.most)
     return quarter * min(math.ceil(wanted / quarter), math.floor(most / quarter))
 
 
@@ -143,4 +142,4 @@ def _doubt_forecast(
     step = best.approach.step_at(min(best.level, best.approach.finest.level))
     paths = _MOST_GROWTH * power_below(sampled.paths)
     is_cheap = paths * best.approach.final_cost(problem, step.level) < _PROBING * patience
-    return Final(step, paths) if is_cheap and paths <= MOST_PATHS else None
+    return Final(step, paths) if is_cheap and paths <= problem.sizes.most else None

@@ -1,22 +1,35 @@
 """What the planner knows before any run: the goal, and what the settings and equations allow."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...compiler.records import LANES
-from ...kernel.grid import TimeGrid
-from ..plan import Plan, power_below
+from ...kernel.grid import MOST_STEPS, TimeGrid
+from ..plan import MOST_PATHS, Plan, power_below
 from .goal import Goal
 from .smoothness import Forcing, Orders, orders_of
 
 _COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
 _FEWEST_STEPS = 4
-_TRIAL_PATHS = 1024  # the fewest, unless the budget is small
-PILOT_PATHS = 2 * LANES
 _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
-_FINAL_OVER_TRIAL = 4  # of their fewest paths
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
 _SMOOTH = Orders(1, 2)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Of a search's runs. For a rare target, the planner's "paths" are replicas."""
+
+    pilot: int = 2 * LANES
+    least_trial: int = 2 * LANES  # where the budget is small
+    trial: int = 1024
+    final_over_trial: int = 4
+    cross_check: int = 256
+    large: int = 2**16  # from here on a run keeps its blocks as it grows, and grows by quarters
+    least_costed: int = LANES  # a smaller run costs as much
+    most: int = MOST_PATHS
+    most_steps: int = MOST_STEPS
+    paths_each: float = 1.0  # that are simulated for each
 
 
 @dataclass(frozen=True)
@@ -34,12 +47,17 @@ class Problem:
     fixed_level: int = -_COARSER_LEVELS  # the coarsest that follows the functions of time
     adaptive_level: int = -_COARSER_LEVELS
     runs_per_final: int = 1  # a reference makes a final run cost this many plain ones
+    sizes: Sizes = field(default_factory=Sizes)
 
     def dt_at(self, level: int) -> float:
         return math.ldexp(self.dt, -level)
 
     def steps_at(self, level: int) -> int:
         return TimeGrid(self.dt_at(level), self.t_end).steps
+
+    def cost_at(self, level: int) -> float:
+        """What a path, or a replica, costs with fixed steps."""
+        return self.sizes.paths_each * self.steps_at(level)
 
     def level_of(self, dt: float) -> int:
         """The coarsest whose step is at most dt."""
@@ -61,15 +79,15 @@ class Problem:
     def trial_paths(self) -> int:
         if not self.is_random:
             return 1
-        affordable = power_below(self.goal.budget / (_TRIALS_IN_BUDGET * self.steps_at(1)))
-        return min(max(affordable, PILOT_PATHS), _TRIAL_PATHS)
+        affordable = power_below(self.goal.budget / (_TRIALS_IN_BUDGET * self.cost_at(1)))
+        return min(max(affordable, self.sizes.least_trial), self.sizes.trial)
 
     @property
     def final_paths(self) -> int:
         """The fewest."""
         if not self.is_free("ensemble"):
             return self.paths
-        return _FINAL_OVER_TRIAL * self.trial_paths if self.is_random else 1
+        return self.sizes.final_over_trial * self.trial_paths if self.is_random else 1
 
     @property
     def can_add_paths(self) -> bool:

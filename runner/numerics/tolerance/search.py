@@ -28,8 +28,8 @@ Simulate = Callable[[Plan, Totals], Totals]
 """Simulates a plan, going on from the totals of its first blocks."""
 
 _TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES = 129, 6  # that a trial saves
-_UNRELATED = math.sqrt(3) - 1  # of a step
-_CROSS_CHECK_SLACK = 3  # tolerances
+UNRELATED = math.sqrt(3) - 1  # of a step
+CROSS_CHECK_SLACK = 3  # tolerances
 
 
 class Search:
@@ -44,6 +44,10 @@ class Search:
         self._done: dict[object, tuple[Plan, Totals]] = {}  # by series
         self.final = asked, Totals()
 
+    @property
+    def final_work(self) -> float:
+        return steps_tried(self.final[1])
+
     def run(self) -> tuple[Evidence, Stop]:
         """Leaves the last final run in `final`."""
         while not isinstance(action := next_action(self.problem, self._outcomes), Stop):
@@ -54,7 +58,7 @@ class Search:
         return replace(self.asked.method, milstein=step.milstein, adapt=step.limit)
 
     def _outcome(self, run: Run) -> Outcome:
-        plans = {Trial: self._trial_plan, Final: self._final_plan, CrossCheck: self._check_plan}
+        plans = {Trial: self._trial_plan, Final: self.final_plan, CrossCheck: self._check_plan}
         plan = plans[type(run)](run)
         totals, work = self._totals(plan)
         reading = self.measures.read(plan, totals)
@@ -68,7 +72,7 @@ class Search:
         if isinstance(run, CrossCheck):
             slack = self.problem.goal.allowed(self.measures.read(*self.final).value)
             contradicts = self.measures.disagree(
-                self.final, (plan, totals), _CROSS_CHECK_SLACK * slack
+                self.final, (plan, totals), CROSS_CHECK_SLACK * slack
             )
         return Outcome(run, reading, work, contradicts)
 
@@ -93,7 +97,7 @@ class Search:
             is_trial=True,
         )
 
-    def _final_plan(self, run: Run) -> Plan:
+    def final_plan(self, run: Run) -> Plan:
         asked, reference = self.asked, self.asked.reference
         if reference and reference.correction:
             reference = replace(reference, milstein=run.step.milstein, adapt=run.step.limit)
@@ -107,7 +111,7 @@ class Search:
         )
 
     def _check_plan(self, run: Run) -> Plan:
-        grid = TimeGrid(_UNRELATED * self.problem.dt_at(run.step.level), self.asked.grid.t_end, 2)
+        grid = TimeGrid(UNRELATED * self.problem.dt_at(run.step.level), self.asked.grid.t_end, 2)
         seed = self._own_seed("unrelated", run.step.level)
         return Plan(self.asked.model, self.method(run.step), grid, run.paths, seed, is_grouped=True)
 

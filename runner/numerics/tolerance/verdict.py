@@ -9,7 +9,7 @@ import numpy as np
 
 from ..comparison import ROUNDING
 from ..plan import power_below
-from ..step_lengths import steps_tried
+from ..rare.limits import is_servable
 from .actions import Cause, Stop
 from .evidence import Evidence
 from .readings import Reading, is_strongly_tilted
@@ -21,8 +21,8 @@ _RARE = 0.01
 _ZERO_WITHIN = 3  # standard errors
 
 
-def verdict_of(search: Search, evidence: Evidence, stop: Stop) -> dict[str, Any]:
-    """The `tolerance` entry of summary.json."""
+def verdict_of(search: Search, evidence: Evidence, stop: Stop, budget: float) -> dict[str, Any]:
+    """The `tolerance` entry of summary.json. The search may have had only a part of `budget`."""
     goal, names, final = search.problem.goal, search.measures.names, evidence.finals[-1]
     reading = final.reading
     step, order = (np.broadcast_to(part, len(names)) for part in evidence.bound(final.run.step))
@@ -38,11 +38,11 @@ def verdict_of(search: Search, evidence: Evidence, stop: Stop) -> dict[str, Any]
     return {
         "met": not stop.cause,
         "cause": stop.cause and stop.cause.value,
-        "reason": stop.cause and _reason(search, reading, furthest, stop),
+        "reason": stop.cause and _reason(search, reading, furthest, stop, budget),
         "relative": goal.relative,
         "absolute": goal.absolute,
         "work": round(evidence.work),
-        "final_work": round(steps_tried(search.final[1])),
+        "final_work": round(search.final_work),
         "targets": {
             name: {key: float(values[i]) for key, values in parts.items()}
             for name, i in worst.items()
@@ -118,9 +118,9 @@ def _root_cause(search: Search, reading: Reading, i: int, cause: Cause) -> Cause
     return Cause.ZERO_MEAN if is_zero and is_telling and not search.problem.goal.absolute else cause
 
 
-def _reason(search: Search, reading: Reading, i: int, stop: Stop) -> str:
+def _reason(search: Search, reading: Reading, i: int, stop: Stop, budget: float) -> str:
     name, model, problem = search.measures.names[i], search.asked.model, search.problem
-    more = _more_budget(stop.work, problem.goal.budget)
+    more = _more_budget(stop.work * budget / problem.goal.budget, budget)
     is_plain_probability = model.is_probability(name) and not model.tilt
     match stop.cause:
         case Cause.STEP if problem.limit and not problem.is_free("limit"):
@@ -158,11 +158,10 @@ def _reason(search: Search, reading: Reading, i: int, stop: Stop) -> str:
                 " Make an observable for each side, and run each with its own tilt."
             )
         case Cause.UNSEEN:
-            tilt = "Aim the tilt at it" if model.tilt else "Add a tilt that pushes paths towards it"
             wider = ", or give an absolute_tolerance" if is_plain_probability else ""
             return (
                 f"All {reading.paths:,} paths gave the same {name}, so what would change it is too"
-                f" rare to measure. {tilt}{wider}."
+                f" rare to measure. {_rare_advice(search, name)}{wider}."
             )
         case Cause.HEAVY_TAIL if is_strongly_tilted(*search.final):
             return (
@@ -174,14 +173,19 @@ def _reason(search: Search, reading: Reading, i: int, stop: Stop) -> str:
             )
         case Cause.HEAVY_TAIL:
             return (
-                f"A few paths carry the mean of {name}: its tail is heavy, or its event rare. A"
-                " tilt towards those paths would help, or else a wider tolerance."
+                f"A few paths carry the mean of {name}: its tail is heavy, or its event rare."
+                f" {_rare_advice(search, name)}, or widen the tolerance."
             )
         case Cause.ZERO_MEAN:
             return (
                 f"The mean of {name} is zero within sampling noise, so no relative tolerance can be"
                 " met. Give an absolute one, such as"
                 f" absolute_tolerance={_rounded_up(3 * reading.sampling[i]):g}."
+            )
+        case Cause.ENSEMBLE if search.final[0].rare:
+            return (
+                f"The replicas that were set are too few for {name}. Leave them out, so that they"
+                f" are chosen, or try replicas={2 * power_below(max(stop.paths, reading.paths))}."
             )
         case Cause.ENSEMBLE:
             return (
@@ -193,9 +197,18 @@ def _reason(search: Search, reading: Reading, i: int, stop: Stop) -> str:
                 f"The changes in {name} do not shrink as dt is halved, so the step's error is"
                 f" unknown. {more}; but a chaotic path or a singular coefficient may never settle."
             )
-    is_rare = is_plain_probability and abs(reading.value[i]) < _RARE
-    tilt = ", or add a tilt towards the event" if is_rare else ""
-    return f"The budget is too small for {name}. {more}; or widen the tolerance{tilt}."
+    return f"The budget is too small for {name}. {more}; or widen the tolerance."
+
+
+def _rare_advice(search: Search, name: str) -> str:
+    model, goal = search.asked.model, search.problem.goal
+    if model.tilt:
+        return "Aim the tilt at it, or remove the tilt so that subset simulation can be used"
+    if not is_servable(search.asked, name):
+        return "Add a tilt that pushes paths towards it"
+    if goal.rare is None:
+        return "Raise budget, so that subset simulation can reach it"
+    return f"Give rare={name}, or leave rare out"
 
 
 def _more_budget(work: float, budget: float) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...results.answer import reached
 from ...results.result import Result
 from .canvas import BLUE, GREY, ORANGE, logarithmic, panels
 
@@ -19,12 +20,16 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
         title += f", adapt={limit:g}"
     with panels(path, title, 2 * len(names), 2, (4.6, 3.0)) as axes:
         for name, values, changes in zip(names, axes[::2], axes[1::2], strict=True):
-            target = tolerance["targets"][name]
+            target, final = (
+                tolerance["targets"][name],
+                reached(result.summary).get(name, result.summary),
+            )
             rungs = [
                 [rung["dt"], *found.values()]
                 for rung in tolerance["ladder"]
-                if rung["scheme"] == result.summary["scheme"]
-                and bool(rung.get("adapt")) == bool(result.summary.get("adapt"))
+                if name in rung["targets"]
+                and rung["scheme"] == final["scheme"]
+                and bool(rung.get("adapt")) == bool(final.get("adapt"))
                 and not rung["lost_paths"]
                 and None not in (found := rung["targets"][name]).values()
             ]
@@ -32,9 +37,9 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
             if name in result.observable:
                 style = {"fmt": "o", "ms": 4, "capsize": 3, "color": GREY}
                 values.errorbar(dt / 2, value, 2 * stderr, label="trials, ± 2 stderr", **style)
-                _answer(values, result.summary["dt"], target)
+                _answer(values, final["dt"], target)
             else:
-                _distance(values, dt / 2, change, result.summary["dt"], target)
+                _distance(values, dt / 2, change, final["dt"], target)
             changes.plot(dt, np.abs(change), "o-", ms=4, color=ORANGE, label="change on halving dt")
             changes.plot(dt, 2 * noise, ":", color=GREY, label="2 × its noise")
             if target["allowed"]:
@@ -42,7 +47,7 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
             shown = name if name in result.observable else f"error of {name}, as RMS"
             values.set(xlabel="dt after halving", ylabel=shown)
             changes.set(xlabel="dt before halving", ylabel=f"change of {name}")
-            for panel, ticks in (values, np.union1d(dt / 2, result.summary["dt"])), (changes, dt):
+            for panel, ticks in (values, np.union1d(dt / 2, final["dt"])), (changes, dt):
                 logarithmic(panel.xaxis, list(ticks[:: len(ticks) // 6 + 1]))
                 panel.invert_xaxis()
             if (np.abs(change) > 0).any():

@@ -1,0 +1,95 @@
+"""The settings `rare` and `replicas`, and the subset simulations that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...models.errors import InputError, inside, unknown
+from ...models.model import Model
+from ...models.rare.ways import ways_of
+from ..kernel.grid import TimeGrid
+from ..kernel.method import PLAIN_SCHEME, Method
+from ..numerics.plan import Plan, RareRun
+from ..numerics.rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, USUAL_REPLICAS, most_steps
+from .values import NO, Values, names_in
+
+_REPLICAS_PER_PAIRED = 4
+_FEWEST_PAIRED = 8
+_FEWEST_FOR_A_BOUND = 16
+
+
+def read_rare(
+    values: Values, model: Model, has_tolerance: bool
+) -> tuple[tuple[str, ...] | None, int | None]:
+    """The names and the replicas. Either is None if it is left to a tolerance, or not in use."""
+    text = values.text("rare")
+    with inside("rare"):
+        names = None if text is None else _names(text, model)
+    if values.text("replicas") is None:
+        is_set = names and not has_tolerance
+        return (names if has_tolerance else names or None), USUAL_REPLICAS if is_set else None
+    if not (names or (has_tolerance and names is None)):
+        raise InputError("replicas: is read only with rare=NAME or a tolerance; add one of those")
+    fewest = _FEWEST_FOR_A_BOUND if has_tolerance else FEWEST_REPLICAS
+    return names, values.whole("replicas", fewest, MOST_REPLICAS)
+
+
+def _names(text: str, model: Model) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(names_in(text)))
+    if text.lower() in (*NO, "none") and text not in model.observables:
+        return ()
+    for name in names:
+        if name in model.states or not model.observables:
+            raise InputError(
+                "takes observables; add one to the model, such as"
+                f" failed: ever({name if name in model.states else model.states[0]} > 3)"
+            )
+        if name not in model.observables:
+            raise unknown("observable", name, model.observables)
+        with inside(name):
+            ways_of(model, name)
+    if names and not model.is_random:
+        raise InputError(f"nothing in {model.name} is random, so one path tells all; leave it out")
+    return names
+
+
+def refuse_long_chains(plan: Plan) -> None:
+    if plan.grid.steps > (most := most_steps(plan.model, plan.method)):
+        raise InputError(
+            f"rare: keeps all of a path's random numbers, which limits this model to {most:,}"
+            f" steps, not {plan.grid.steps:,}; raise dt, perhaps with adapt=true, or lower t_end"
+        )
+
+
+def rare_config(names: tuple[str, ...] | None, replicas: int | None) -> dict[str, Any]:
+    """Those that are set. What a tolerance chose stands in its verdict."""
+    entries = {"rare": None if names is None else list(names), "replicas": replicas}
+    return {key: value for key, value in entries.items() if value is not None}
+
+
+def runs_at_one_step(
+    names: tuple[str, ...], replicas: int | None, method: Method, grid: TimeGrid, reference: str
+) -> tuple[RareRun, ...]:
+    """A reference cannot see a rare event, so a smaller run of pairs takes its place."""
+    runs = [RareRun(name, method, grid, replicas or USUAL_REPLICAS) for name in names]
+    pairs = [
+        replace(r, replicas=max(r.replicas // _REPLICAS_PER_PAIRED, _FEWEST_PAIRED), is_paired=True)
+        for r in runs
+        if reference != "none"
+    ]
+    return *runs, *pairs
+
+
+def runs_of_verdict(
+    verdict: Mapping[str, Any], method: Method, grid: TimeGrid
+) -> tuple[RareRun, ...]:
+    """Each has the step that was chosen for it."""
+    return tuple(
+        RareRun(
+            name,
+            replace(method, milstein=PLAIN_SCHEME[chosen["scheme"]], adapt=chosen["adapt"] or 0.0),
+            replace(grid, dt=chosen["dt"]),
+            chosen["replicas"],
+        )
+        for name, chosen in verdict.get("rare", {}).items()
+    )

@@ -1,0 +1,166 @@
+"""What subset simulation found: the ways to an event, its curves, and paths that meet it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....models.printing import text_of
+from ...compiler.records import LANES, Array
+from ..findings import Findings
+from ..plan import Plan
+from ..rare.chains import MOVES
+from ..rare.estimate import RareEstimate
+from ..rare.strata import CHANGE, CURVE_POINTS, FINER, MEAN
+from ..rare.subsets import EXAMPLE_WAYS, EXAMPLES_OF_A_WAY
+from .statistic import Doubt, Statistic
+
+_SHOWN_PATHS = 16
+_LARGE_CHANGE = 0.1  # of the value, on halving dt
+_MANY = 0.1  # of the paths that just miss
+_LISTS = 4  # that a thread holds: the current, the proposed, the passed, and the pilot's copy
+_ROWS_PER_STATE = 16  # of a pack, generously
+
+
+def _padded(arrays: list[Array], shape: tuple[int, ...]) -> Array:
+    table = np.full((len(arrays), *shape), np.nan)
+    for row, values in zip(table, arrays, strict=True):
+        row[tuple(map(slice, values.shape))] = values
+    return table
+
+
+def _ranked_ways(found: RareEstimate) -> list[int]:
+    return [int(way) for way in np.argsort(-np.abs(found.by_way[:, MEAN]), kind="stable")]
+
+
+def _shown_paths(found: RareEstimate) -> tuple[Array, Array]:
+    """Some from each way, about in proportion to it, with the rank of each one's way."""
+    states = len(found.scored.model.states)
+    if not found.examples:
+        return np.empty((0, 0, states)), np.empty(0)
+    ways, sizes = found.examples.ways.astype(int), np.abs(found.by_way[:, MEAN])
+    earlier = np.array([np.sum(ways[:k] == way) for k, way in enumerate(ways)])
+    chosen = np.argsort(-sizes[ways] / (2 * earlier + 1), kind="stable")[:_SHOWN_PATHS]
+    return found.examples.paths[chosen], np.argsort(_ranked_ways(found))[ways[chosen]]
+
+
+def _exceedance(found: RareEstimate) -> Array:
+    """The levels, the probability of passing each, and its standard error."""
+    severity = found.scored.severity
+    levels = found.pilot.severity_levels * (-1 if severity and not severity.is_above else 1)
+    return np.array([levels, found.mean[-CURVE_POINTS:], found.stderr[-CURVE_POINTS:]])
+
+
+class Rare(Statistic):
+    axes: ClassVar = {
+        **{axis: (axis,) for axis in ("rare", "rare_slot", "rare_point", "rare_path")},
+        **dict.fromkeys(["rare_time", "rare_mean", "rare_stderr"], ("rare", "rare_slot")),
+        **dict.fromkeys(
+            ["rare_level", "rare_exceedance", "rare_exceedance_stderr"], ("rare", "rare_point")
+        ),
+        "rare_trajectories": ("rare", "rare_path", "rare_slot", "state"),
+        "rare_way": ("rare", "rare_path"),
+    }
+
+    def bytes_working(self, plan: Plan, threads: int) -> int:
+        model, size = plan.model, 0
+        for run in plan.rare:
+            lists = _LISTS * run.grid.steps * (2 * len(model.noises) + 1)
+            states = 2 * MOVES * _ROWS_PER_STATE * len(model.columns)
+            examples = 3 * EXAMPLE_WAYS * EXAMPLES_OF_A_WAY * run.grid.slots * len(model.states)
+            size += 8 * (LANES * (lists + states) * threads + examples)
+        return size
+
+    def datasets(self, findings: Findings) -> Mapping[str, Any]:
+        if not (reached := list(findings.reached.values())):
+            return {}
+        slots, states = max(f.run.grid.slots for f in reached), len(findings.plan.model.states)
+        paths, ways = zip(*map(_shown_paths, reached), strict=True)
+        shown = max(map(len, paths))
+        over_time = _padded(
+            [np.vstack([f.run.grid.times, f.over_time]) for f in reached], (3, slots)
+        )
+        exceedance = np.array([_exceedance(found) for found in reached])
+        return {
+            "rare": tuple(findings.reached),
+            "rare_slot": np.arange(slots),
+            "rare_point": np.arange(CURVE_POINTS),
+            "rare_path": np.arange(shown),
+            "rare_time": over_time[:, 0],
+            "rare_mean": over_time[:, 1],
+            "rare_stderr": over_time[:, 2],
+            "rare_level": exceedance[:, 0],
+            "rare_exceedance": exceedance[:, 1],
+            "rare_exceedance_stderr": exceedance[:, 2],
+            "rare_trajectories": _padded(list(paths), (shown, slots, states)),
+            "rare_way": _padded(list(ways), (shown,)),
+        }
+
+    def summary(self, findings: Findings) -> Mapping[str, Any]:
+        entries = {
+            name: _entry(found, findings.rare_pairs.get(name))
+            for name, found in findings.rare.items()
+        }
+        return {"rare": entries} if entries else {}
+
+    def notes(self, findings: Findings) -> Iterator[str]:
+        for name, found in findings.rare.items():
+            pair = findings.rare_pairs.get(name)
+            if found.failure:
+                yield Doubt(f"Subset simulation did not find {name}. {found.failure}")
+            elif found.lost_share:
+                yield Doubt(
+                    f"Of the paths that matter to {name}, {found.lost_share:.1%} were lost or had"
+                    " too many events in a step, so it is biased. Try a smaller dt, or adapt=true."
+                )
+            elif found.rests_on_few:
+                yield Doubt(found.few_text)
+            elif pair:
+                yield from _step_notes(found, pair)
+
+
+def _entry(found: RareEstimate, pair: RareEstimate | None) -> dict[str, Any]:
+    severity, total = found.scored.severity, np.abs(found.by_way[:, MEAN]).sum()
+    entry = {
+        "replicas": found.run.replicas,
+        "levels": int(found.pilot.levels[found.main_way]),
+        "paths": found.paths + (pair.paths if pair else 0),
+        "scheme": found.run.method.name,
+        "dt": found.run.grid.dt,
+        "adapt": found.run.method.adapt or False,
+        "failure": found.failure,
+    }
+    if found.failure:
+        return entry
+    entry |= {
+        "sampling": None if found.rests_on_few else found.sampling_bound(),
+        "ways": [
+            {
+                "way": found.way_text(way),
+                "mean": found.by_way[way, MEAN],
+                "stderr": found.stderr_by_way[way, MEAN] if found.replicas.count[way] else None,
+                "share": abs(found.by_way[way, MEAN]) / (total or 1),
+            }
+            for way in _ranked_ways(found)
+        ],
+        "tested_state": found.scored.tested_state,
+        "exceedance": {
+            "of": text_of(severity.value, found.scored.model) if severity else "the score",
+            "limit": severity.limit if severity else 1.0,
+            "is_above": severity.is_above if severity else True,
+        },
+    }
+    if pair and not (pair.failure or pair.lost_share):
+        entry |= {"step_change": -pair.mean[CHANGE], "step_change_stderr": pair.stderr[CHANGE]}
+    return entry
+
+
+def _step_notes(found: RareEstimate, pair: RareEstimate) -> Iterator[str]:
+    name, remedy = found.run.name, "Lower dt, or give tolerance=10% to have it chosen."
+    change = abs(pair.mean[CHANGE]) - 2 * pair.stderr[CHANGE]
+    if pair.failure or pair.lost_share or change > _LARGE_CHANGE * abs(pair.mean[FINER]):
+        is_known = pair.mean[MEAN] and not (pair.failure or pair.lost_share)
+        by = f"by {-pair.mean[CHANGE] / pair.mean[MEAN]:+.0%}" if is_known else "greatly"
+        yield Doubt(f"Halving dt changes {name} {by}, so the step's error is large. {remedy}")
+    elif pair.too_long_share > _MANY or pair.is_blind:
+        yield Doubt(f"Paths that come near {name} have steps that are too long for them. {remedy}")

@@ -1,0 +1,138 @@
+"""The search for one rare target. It has the usual planner, whose "paths" are then replicas."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...compiler.compiled import CompiledModel
+from ...compiler.records import LANES
+from ...kernel.grid import TimeGrid
+from ..plan import Plan, RareRun
+from ..rare.estimate import RareEstimate
+from ..rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, most_steps
+from ..rare.strata import CHANGE, FINER
+from ..totals import Totals
+from .actions import CrossCheck, Final, Outcome, Run, Step, Trial
+from .goal import Goal
+from .problem import Sizes
+from .readings import Reading
+from .search import CROSS_CHECK_SLACK, UNRELATED, Search, Simulate
+
+_SIZES = Sizes(
+    pilot=4,
+    least_trial=8,
+    trial=16,
+    final_over_trial=2,
+    cross_check=8,
+    large=16,
+    least_costed=1,
+    most=MOST_REPLICAS,
+)
+_SECOND_LOOK = 3  # the level that is tried if the model's own dt does not lead to the event
+_FINER_SHARE = 0.7  # of a pair's tries, under `adapt`
+_CLEARLY = 6.0  # standard errors
+
+
+class RareSearch(Search):
+    """Making one takes a first look, which leaves `first_look` and the cost of a replica."""
+
+    def __init__(
+        self, asked: Plan, goal: Goal, compiled: CompiledModel, simulate: Simulate
+    ) -> None:
+        free = [key for key in goal.free if key != "ensemble"] + ["ensemble"] * (not goal.replicas)
+        super().__init__(asked, replace(goal, free=tuple(free)), compiled, simulate)
+        (self._name,) = goal.targets
+        problem, longest = self.problem, most_steps(asked.model, asked.method)
+        self.first_work = 0.0
+        for level in 0, _SECOND_LOOK:
+            plan = self._plan(Step(problem.milstein, level, problem.limit), FEWEST_REPLICAS)
+            plan = replace(plan, seed=self._own_seed("first look"), is_trial=True)
+            self.first_look = self._estimate(plan, simulate(plan, Totals()))
+            self.first_work += self.first_look.tried
+            may_refine = problem.is_free("dt") and problem.steps_at(_SECOND_LOOK) <= longest
+            if not (may_refine and (self.first_look.failure or self.first_look.lost_share)):
+                break
+        each = float(self.first_look.replicas.paths) / FEWEST_REPLICAS
+        self.problem = replace(
+            problem,
+            goal=replace(problem.goal, budget=max(goal.budget - self.first_work, 1)),
+            paths=goal.replicas or 1,
+            runs_per_final=1,
+            sizes=replace(_SIZES, most_steps=longest, paths_each=max(each, 1)),
+        )
+
+    @property
+    def final_estimate(self) -> RareEstimate:
+        return self._estimate(*self.final)
+
+    @property
+    def final_work(self) -> float:
+        return self.final_estimate.tried
+
+    def _estimate(self, plan: Plan, totals: Totals) -> RareEstimate:
+        return RareEstimate.of(plan.rare[0], plan.model, totals)
+
+    def _plan(self, step: Step, replicas: int, grid: TimeGrid | None = None) -> Plan:
+        """It has no ordinary paths."""
+        asked, method = self.asked, self.method(step)
+        grid = grid or TimeGrid(self.problem.dt_at(step.level), asked.grid.t_end, 2)
+        run = RareRun(self._name, method, grid, replicas)
+        return Plan(asked.model, method, grid, 0, asked.seed, rare=(run,))
+
+    def _plan_of(self, run: Run) -> Plan:
+        dt, level = self.problem.dt_at(run.step.level), run.step.level
+        if isinstance(run, Final):
+            return self._plan(run.step, run.paths, replace(self.asked.grid, dt=dt))
+        if isinstance(run, CrossCheck):
+            plan = self._plan(run.step, run.paths, TimeGrid(UNRELATED * dt, self.problem.t_end, 2))
+            return replace(plan, seed=self._own_seed("unrelated", level), is_trial=True)
+        plan = self._plan(run.step, run.paths)
+        pairs = (replace(plan.rare[0], is_paired=True),)
+        return replace(plan, seed=self._own_seed(level), is_trial=True, rare=pairs)
+
+    def _outcome(self, run: Run) -> Outcome:
+        plan = self._plan_of(run)
+        earlier, begun = self._done.get(plan.series, (None, Totals()))
+        if not (earlier and begun.blocks <= run.paths):
+            earlier, begun = None, Totals()
+        totals = begun if begun.blocks == run.paths else self._simulate(plan, begun)
+        self._done[plan.series] = plan, totals
+        found, contradicts = self._estimate(plan, totals), False
+        work = found.tried - (self._estimate(earlier, begun).replicas.tried if earlier else 0)
+        if isinstance(run, Final):
+            self.final = plan, totals
+        if isinstance(run, CrossCheck):
+            contradicts = self._disagree(self.final_estimate, found)
+        return Outcome(run, _reading(found, isinstance(run, Trial)), float(work), contradicts)
+
+    def _disagree(self, final: RareEstimate, other: RareEstimate) -> bool:
+        scaled = final.stderr[FINER] * math.sqrt(final.run.replicas / other.run.replicas)
+        slack = CROSS_CHECK_SLACK * self.problem.goal.allowed(final.mean[FINER])
+        gap = abs(final.mean[FINER] - other.mean[FINER])
+        return bool(other.failure or gap > _CLEARLY * max(scaled, other.stderr[FINER]) + slack)
+
+
+def _reading(found: RareEstimate, is_trial: bool) -> Reading:
+    replicas, value = found.run.replicas, math.nan if found.failure else found.mean[FINER]
+    # The ladder takes two standard errors for 95%, which is too few where the replicas are.
+    student = found.sampling_bound() / (2 * found.stderr[FINER]) if found.stderr[FINER] else 1
+    unseen = abs(value) / (LANES * replicas)  # no change in any chain is no proof of none
+    tries = float(found.replicas.tried) / replicas
+    return Reading(
+        paths=replicas,
+        value=np.array([value]),
+        stderr=found.stderr[[FINER]],
+        sampling=np.array([found.sampling_bound()]),
+        change=found.mean[[CHANGE]],
+        noise=np.hypot(student * found.stderr[[CHANGE]], unseen),
+        is_probability=np.array([False]),  # `too_long` is of the paths near the event, not of all
+        is_heavy=np.array([found.rests_on_few]),
+        is_constant=np.array([False]),
+        tries=_FINER_SHARE * tries if is_trial else tries,
+        coarse_tries=(1 - _FINER_SHARE) * tries if is_trial else tries,
+        lost=math.ceil(found.lost_share * replicas),
+        is_crowded=found.is_crowded,
+        too_long=found.too_long_share,
+        blind=int(found.is_blind),
+    )
