@@ -55,11 +55,11 @@ def _with_noise(w: Additive, i: int, h: float, N: Lanes) -> Lanes:
 
 
 @inlined
-def _find_defect_within_bounds(w: Additive, x: Rows, h: float) -> None:
-    """The same defect as without bounds, but with nothing cancelled and hg rounded by itself.
+def _find_defect_in_full(w: Additive, x: Rows, h: float) -> None:
+    """defect = hg + N − (y − x). After an explicit step, all of that but N − S cancels.
 
-    Beside a bound, square-root noise magnifies rounding from step to step, until a path takes
-    another course. So a seeded run keeps its numbers only while this rounds as it does.
+    An explicit step with bounds takes this form even so. Square-root noise at its zero magnifies
+    rounding, as chaos does, so a seeded run keeps its numbers only while this rounds as it does.
     """
     for i in range(w.states):  # a loop of its own, or LLVM would fuse the product with the sum
         w.defect[i] = h * w.start.g.values[i]
@@ -79,15 +79,12 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
             if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
                 _cap_growth(w, x, h)
                 break
-    if w.bounded:
-        _find_defect_within_bounds(w, x, h)
+    if w.implicit_drift or w.bounded:
+        _find_defect_in_full(w, x, h)
         return
     for i in range(w.states):
-        g = w.start.g.values[i]
-        w.change[i] = h * (w.end.g.values[i] - g)
-        if w.implicit_drift:
-            w.defect[i] = h * g + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
-        elif L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
+        w.change[i] = h * (w.end.g.values[i] - w.start.g.values[i])
+        if L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
             w.defect[i] = _with_noise(w, i, h, spread(0.0))  # all else cancels
 
 
