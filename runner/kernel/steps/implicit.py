@@ -153,7 +153,10 @@ def _scale_by_next_step(w: Implicit) -> None:
 
 @inlined
 def _converges_plainly(w: Implicit, dW: Rows, h: float) -> bool:
-    """The usual case of `_newton`, which needs no masks: every step of every path succeeds."""
+    """The usual case of `_newton`, which needs no masks: every step of every path succeeds.
+
+    `_newton` alone would give the same y, but a small model's run would take a fifth longer.
+    """
     n, y, matrices, needs_matrix = w.newton, w.y, 0, True
     going, size = n.is_going, n.step_size
     going[0] = 1.0
