@@ -1,28 +1,39 @@
-"""Moments of each of the 32 lanes apart. Under Sobol' sampling only the lanes are independent."""
+"""Standard errors from the scatter of 32 independent groups of paths, as in batch means.
 
+Group k holds the paths in lane k of every pack. Under Sobol' sampling the paths within a group
+depend on each other, so only the groups can give a standard error. Paired runs have the same paths
+in each group, so the groups also give the standard error of their difference.
+"""
+
+import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from ..compiler.elementary import exp
-from ..compiler.language import lane_numbers, offset, spread, total, where
-from ..compiler.records import LANES, Array, Reals, Record, Rows, rows
+from ..compiler.language import lane_numbers, spread, total, where
+from ..compiler.records import LANES, Array, Length, Reals, Record, Rows
 from ..kernel.assembly import Stage
 from .totals import Sums
 
 
 @dataclass(frozen=True)
 class Groups(Sums):
-    """Axes: time, column, lane. Weights w are Z, or 1."""
+    """Sums over each group's live paths, with the weight w = Z in a weighted run, and else 1.
 
-    count: Array
+    The axes are time, column and group. An axis that a field does not depend on has length 1.
+    """
+
+    count: Array  # of the paths
     mass: Array  # Σw
-    centre: Array  # near the mean, so that a tiny spread is resolved
+    centre: Array  # one for all groups; near the mean, so that rounding spares a tiny spread
     first: Array  # Σw(x − centre)
     second: Array  # Σw(x − centre)²
 
     @np.errstate(all="ignore")
     def merged(self, other: "Groups") -> "Groups":
+        """The other's sums are first moved to this centre, by x − centre = (x − other's) + gap."""
         gap = other.centre - self.centre
         first = other.first + gap * other.mass
         second = self.second + other.second + gap * (first + other.first)
@@ -31,75 +42,106 @@ class Groups(Sums):
 
     @np.errstate(all="ignore")
     def influences(self, tilted: bool) -> tuple[Array, Array]:
-        """Each lane's part in the sampling error of the mean, and of the std.
+        """Each group's part in the sampling error of the mean, and of the std (the delta method).
 
-        They are scaled so that the root of the sum of their squares is the standard error.
+        An average Σa/Σb over G groups has the error Σ(aₖ − bₖ·average)/Σb, to first order. Term k
+        of that sum, times Bessel's √(G/(G − 1)), is the influence of group k. So the root of the
+        sum of their squares is the standard error. `tilted` says that the model has a tilt.
         """
         first, second, mass = self.first, self.second, self.mass
-        if tilted:  # averages are then over the count of paths, and depend on the origin
+        if tilted:
+            # The average is then Σwx over the count of paths, not over Σw. That does not follow a
+            # shift of x, so the sums are moved from the centre to 0.
             second = second + self.centre * (2 * first + self.centre * mass)
             first, mass = first + self.centre * mass, self.count
-        whole, lanes = mass.sum(-1, keepdims=True), np.count_nonzero(self.count, -1, keepdims=True)
-        mean, square = first.sum(-1, keepdims=True) / whole, second.sum(-1, keepdims=True) / whole
-        scale, std = np.sqrt(lanes / (lanes - 1)) / whole, np.sqrt(np.abs(square - mean**2))
+        total_mass = mass.sum(-1, keepdims=True)
+        groups = np.count_nonzero(self.count, -1, keepdims=True)  # those with a live path
+        scale = np.sqrt(groups / (groups - 1)) / total_mass
+        mean = first.sum(-1, keepdims=True) / total_mass
+        mean_square = second.sum(-1, keepdims=True) / total_mass
+        std = np.sqrt(np.abs(mean_square - mean**2))
         of_mean = scale * (first - mass * mean)
-        of_variance = scale * (second - mass * square) - 2 * mean * of_mean
-        return of_mean, of_variance / np.where(std > 0, 2 * std, np.inf)
+        of_variance = scale * (second - mass * mean_square) - 2 * mean * of_mean
+        of_std = of_variance / np.where(std > 0, 2 * std, np.inf)  # 0 where there is no spread
+        return of_mean, of_std
 
 
 @np.errstate(all="ignore")
 def stderr_of(influences: Array) -> Array:
+    """The standard error of an estimate, from its influences[..., group]."""
     return np.asarray(np.sqrt(np.square(influences).sum(axis=-1)))
+
+
+_BySlot = Annotated[Rows, Length(lambda tally: tally.slots)]
+_BySlotAndColumn = Annotated[Rows, Length(lambda tally: tally.slots * tally.columns)]
 
 
 @dataclass(eq=False)
 class _Tally(Record):
+    """The workspace of `_tally_groups`. Its last five fields become those of `Groups`."""
+
     columns: int
+    slots: int
     packs: int
-    paths: int
+    paths: int  # of the block, whose last pack may have lanes to spare
     weighted: bool
-    weights: Rows
-    centres: Reals
-    sums: Rows  # for each slot: count, mass, and each column's first and second
+    weights: Annotated[Rows, Length(lambda tally: tally.packs)]  # 0 for a lane with no live path
+    count: _BySlot
+    mass: _BySlot
+    centre: Annotated[Reals, Length(lambda tally: tally.slots * tally.columns)]
+    first: _BySlotAndColumn
+    second: _BySlotAndColumn
 
 
-def _tally_groups(tally: _Tally, frame: Rows, rows: int, slot: int) -> None:
+def _tally_groups(tally: _Tally, frame: Rows, rows_per_pack: int, slot: int) -> None:
+    """Sum a block's frame over its packs. Lanes stay apart, so that gives the sums by group."""
     columns, weights = tally.columns, tally.weights
-    sums = offset(tally.sums, slot * (2 + 2 * columns))
     count, mass = spread(0.0), spread(0.0)
     for p in range(tally.packs):
-        log_z = frame[p * rows + columns]
-        live = (log_z == log_z) & (lane_numbers() < tally.paths - p * LANES)
-        weights[p] = where(live, exp(log_z) if tally.weighted else spread(1.0), 0.0)
-        count += where(live, 1.0, 0.0)
+        log_z = frame[p * rows_per_pack + columns]
+        is_path = lane_numbers() < tally.paths - p * LANES
+        is_live = is_path & (log_z == log_z)  # a lost path has NaN, which is unequal to itself
+        weights[p] = where(is_live, exp(log_z) if tally.weighted else spread(1.0), 0.0)
+        count += where(is_live, 1.0, 0.0)
         mass += weights[p]
-    sums[0], sums[1] = count, mass
-    is_whole = not tally.weighted and total(count) == tally.packs * LANES
+    tally.count[slot], tally.mass[slot] = count, mass
+    all_weights_are_one = not tally.weighted and total(count) == tally.packs * LANES
     for c in range(columns):
-        known = where(weights[0] > 0.0, 1.0, 0.0)
-        centre = total(where(known > 0.0, frame[c], 0.0)) / max(total(known), 1.0)
+        # The centre is the plain mean of the first pack's live paths.
+        is_used = weights[0] > 0.0
+        centre = total(where(is_used, frame[c], 0.0)) / max(total(where(is_used, 1.0, 0.0)), 1.0)
         first, second = spread(0.0), spread(0.0)
-        if is_whole:
+        if all_weights_are_one:  # the usual case, and a faster loop
             for p in range(tally.packs):
-                deviation = frame[p * rows + c] - centre
+                deviation = frame[p * rows_per_pack + c] - centre
                 first += deviation
                 second += deviation * deviation
         else:
             for p in range(tally.packs):
-                deviation = where(weights[p] > 0.0, frame[p * rows + c] - centre, 0.0)
+                # A lost path's value may be NaN, which a weight of 0 would not remove.
+                deviation = where(weights[p] > 0.0, frame[p * rows_per_pack + c] - centre, 0.0)
                 first += weights[p] * deviation
                 second += weights[p] * deviation * deviation
-        tally.centres[slot * columns + c] = centre
-        sums[2 + c], sums[2 + columns + c] = first, second
+        cell = slot * columns + c
+        tally.centre[cell], tally.first[cell], tally.second[cell] = centre, first, second
 
 
 class GroupTally:
+    """Collects one block's `Groups`. The time loop runs its `stage` at each saved time."""
+
     def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
-        packs, centres = -(-paths // LANES), np.zeros((slots, columns, 1))
-        sums = rows(slots, 2 + 2 * columns)
-        self._tally = _Tally(columns, packs, paths, weighted, rows(packs), centres, sums)
+        packs = math.ceil(paths / LANES)
+        self._tally = _Tally.new(
+            columns=columns, slots=slots, packs=packs, paths=paths, weighted=weighted
+        )
         self.stage = Stage(_tally_groups, self._tally)
 
     def sums(self) -> Groups:
-        sums, end = self._tally.sums, 2 + self._tally.columns
-        return Groups(sums[:, :1], sums[:, 1:2], self._tally.centres, sums[:, 2:end], sums[:, end:])
+        tally = self._tally
+        return Groups(
+            count=tally.count.reshape(tally.slots, 1, LANES),
+            mass=tally.mass.reshape(tally.slots, 1, LANES),
+            centre=tally.centre.reshape(tally.slots, tally.columns, 1),
+            first=tally.first.reshape(tally.slots, tally.columns, LANES),
+            second=tally.second.reshape(tally.slots, tally.columns, LANES),
+        )

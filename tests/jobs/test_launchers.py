@@ -17,6 +17,8 @@ from gcm.runner.compiler import cache
 from gcm.runner.config.composition import Composer
 from gcm.runner.config.launchers import LauncherConfig
 
+pytestmark = pytest.mark.slow
+
 LAUNCHERS = ["joblib", "submitit_local"]
 MODEL = """
     parameters: {k: 1}

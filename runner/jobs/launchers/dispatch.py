@@ -1,4 +1,8 @@
-"""Run shards in the way that suits the launcher's kind."""
+"""Run shards in the way that suits the launcher's kind.
+
+Each shard becomes a task, numbered by its position. submitit's tasks, on Slurm or on this machine,
+are submitted and followed one by one. Any other launcher, such as joblib's, gets them all at once.
+"""
 
 import re
 import shutil
@@ -14,9 +18,9 @@ from ..folder import HYDRA
 from .local import LocalQueue
 from .slurm import SlurmQueue
 from .submission import run_queued
-from .tasks import Failure, Shard, written
+from .tasks import Failure, Shard, written_tasks
 
-# What submitit, and Slurm too, fill in within the path of a log.
+# submitit and Slurm replace these in the path of a log, as %j by the job's id. Logs go under `out`.
 _PLACEHOLDERS = {Kind.LOCAL: "%[jtaA]", Kind.SLURM: r"%\d*[%AaJjNnstux]"}
 
 
@@ -37,44 +41,64 @@ def check_usable(config: LauncherConfig, out: Path) -> None:
 def run_shards(
     config: LauncherConfig, shards: Sequence[Shard], out: Path, progress: Progress
 ) -> dict[int, Failure]:
-    """Returns the failures, by position in `shards`, once no task is left running."""
-    is_local = config.kind in (Kind.JOBLIB, Kind.LOCAL)
-    workers = _workers(config, shards)
-    threads = max(1, machine.cores() // workers) if is_local else None
-    with written(shards, out, threads, is_local) as tasks:
-        # A pool of one would run in this process, which the task could then take down with it.
-        pool = workers if len(shards) > 1 else 2
-        plugin = config.plugin(tasks, out / HYDRA / "launcher", pool)
-        if config.kind is Kind.SLURM:
-            return run_queued(plugin, tasks, SlurmQueue(config, progress))
-        if config.kind is Kind.LOCAL:
-            failures = run_queued(plugin, tasks, LocalQueue(workers))
-        else:
-            failures = _run_together(plugin, tasks.count)
-    if is_local and len(shards) > 1:
-        # The likely killer is a lack of memory, and in joblib one death ends the whole pool.
-        # So each task that was killed is tried once more, alone.
-        for task in [task for task, failure in failures.items() if failure.was_killed]:
-            del failures[task]
-            if not shards[task].job.is_finished:
-                for failure in run_shards(config, [shards[task]], out, progress).values():
-                    failures[task] = failure
+    """Run the shards until no task is left running. Returns the failures, by position in `shards`.
+
+    On this machine, a task that was killed is tried once more, alone. The likely cause is a lack
+    of memory, and under joblib one death ends every task of the pool.
+    """
+    failures = _launch_once(config, shards, out, progress)
+    if not _is_on_this_machine(config) or len(shards) == 1:
+        return failures
+    killed = [task for task, failure in failures.items() if failure.was_killed]
+    for task in killed:
+        del failures[task]
+        if not shards[task].job.is_finished:
+            second_try = _launch_once(config, [shards[task]], out, progress)
+            if second_try:
+                failures[task] = second_try[0]
     return failures
 
 
+def _is_on_this_machine(config: LauncherConfig) -> bool:
+    return config.kind in (Kind.JOBLIB, Kind.LOCAL)
+
+
+def _launch_once(
+    config: LauncherConfig, shards: Sequence[Shard], out: Path, progress: Progress
+) -> dict[int, Failure]:
+    """Write the tasks' files, hand the tasks to the launcher, and return the failures by task."""
+    is_local = _is_on_this_machine(config)
+    workers = _workers(config, shards)
+    # For jobs that do not set `threads`. On another machine, a task counts the cores there.
+    threads = max(1, machine.cores() // workers) if is_local else None
+    # joblib runs a pool of one in this process, which a task that is killed would take down too.
+    pool_size = 2 if len(shards) == 1 else workers
+    with written_tasks(shards, out, threads, is_local) as tasks:
+        plugin = config.plugin(tasks, out / HYDRA / "launcher", pool_size)
+        if config.kind is Kind.SLURM:
+            return run_queued(plugin, tasks, SlurmQueue(config, progress))
+        if config.kind is Kind.LOCAL:
+            return run_queued(plugin, tasks, LocalQueue(workers))
+        return _run_together(plugin, tasks.count)
+
+
 def _workers(config: LauncherConfig, shards: Sequence[Shard]) -> int:
-    """How many tasks this machine should run at once."""
-    fit = machine.cores() // max(job.settings.threads or 1 for job, _ in shards)
-    asked = config.option("n_jobs") if config.kind is Kind.JOBLIB else -1
-    # To joblib, -1 is every core, -2 all but one, and so on.
-    workers: int = asked if asked > 0 else min(fit, machine.cores() + 1 + asked)
+    """How many tasks this machine should run at once: as many as fit, unless `n_jobs` says."""
+    cores = machine.cores()
+    workers = cores // max(shard.job.settings.threads or 1 for shard in shards)
+    if config.kind is Kind.JOBLIB:
+        asked: int = config.option("n_jobs")
+        # To joblib, -1 is every core, -2 all but one, and so on.
+        workers = asked if asked > 0 else min(workers, cores + 1 + asked)
     return max(1, min(workers, len(shards)))
 
 
 def _run_together(plugin: Plugin, count: int) -> dict[int, Failure]:
     """Launch all tasks in one call of Hydra's launcher, and return the failures by task."""
     try:
-        return {task: Failure(text) for task, text in enumerate(plugin.launch(count)) if text}
+        messages = plugin.launch(count)  # None for a task that succeeded
+        return {task: Failure(text) for task, text in enumerate(messages) if text}
     except Exception as error:
+        # Tasks catch their own errors, so this is most likely a worker's death, of unknown task.
         failure = Failure(f"the launcher failed ({failure_text(error)})", was_killed=True)
         return dict.fromkeys(range(count), failure)

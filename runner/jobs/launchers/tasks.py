@@ -103,7 +103,7 @@ def _check_memory_of_node(job: Job) -> None:
 
 
 @contextmanager
-def written(
+def written_tasks(
     shards: Sequence[Shard], out: Path, threads: int | None, is_local: bool
 ) -> Iterator[Tasks]:
     """Write a file for each shard's task, and hold the lease on them while the block runs.
