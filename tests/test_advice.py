@@ -46,6 +46,7 @@ def test_targets_need_no_brackets():
     assert list(summary_in("run")["tolerance"]["targets"]) == ["v", "x"]
 
 
+@pytest.mark.slow
 def test_parameters_keep_their_columns_whatever_they_are_called():
     model = SWING | {"parameters": {"seed": 1, "status": 1}, "drift": {"x": "seed", "v": "status"}}
     model_file(json.dumps(model))

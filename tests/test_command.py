@@ -30,6 +30,7 @@ def test_the_main_job():
     assert done.stdout.isascii()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", ["0.0625", "6.25e-2", "1/16", "2^-4", "2**-4"])
 def test_ways_to_write_a_number(dt):
     config = yaml.safe_load(command(f"dt={dt} --cfg job ensemble=1e5").stdout)
@@ -66,6 +67,7 @@ BAD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", BAD)
 def test_bad_settings_get_one_line_and_leave_nothing(line):
     assert BAD[line] in refusal(line)
@@ -78,6 +80,7 @@ def modules_loaded_by(*words):
     return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
 
+@pytest.mark.slow
 def test_help_mistakes_and_warm_runs_load_no_compiler():
     run()
     for words in ["--help"], ["dt=0"], ["model.parameters.alfa=1"], ["plots=false"]:
@@ -95,6 +98,7 @@ def test_the_numerics_load_nothing_of_the_front():
     assert not loaded & {"hydra", "h5py", "rich", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_lost_paths_give_results_and_exit_3():
     done = command("scheme=ml dt=1 t_end=20 reference=none out=run", status=3)
     summary = summary_in("run")
@@ -104,11 +108,13 @@ def test_lost_paths_give_results_and_exit_3():
     assert Path("run/mean.png").exists()
 
 
+@pytest.mark.slow
 def test_a_weighted_run_reports_and_plots_its_sample_size():
     assert "Effective sample size" in command("correction=weights out=run").stdout
     assert Path("run/ess.png").exists()
 
 
+@pytest.mark.slow
 def test_the_report_gives_a_bound_for_no_hits():
     model_file("{states: {x: 0}, drift: {x: 0}, diffusion: {W: {x: 1}}, observables: {p: x > 9}}")
     assert "no hits: < 0.015" in command("model=model.yaml dt=0.5 t_end=1").stdout

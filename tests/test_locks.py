@@ -40,6 +40,7 @@ def kill_a_holder_of(path):
         holder.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [None, errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_one_holder_at_a_time(monkeypatch, number):
     if number:
@@ -60,6 +61,7 @@ def test_one_holder_at_a_time(monkeypatch, number):
     assert list(Path().iterdir()) == [Path("lock")]
 
 
+@pytest.mark.slow
 def test_a_lease_that_is_renewed_does_not_lapse(monkeypatch):
     lack_flock(monkeypatch)
     monkeypatch.setenv("GCM_CACHE_DIR", "cache")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import command, model_file, summary_in
 
 from gcm.runner.compiler import cache
@@ -24,6 +25,7 @@ def test_the_step_works_on_whole_packs_and_keeps_nan_visible():
     assert not re.search(r"= f\w+ (\w+ )*(nnan|ninf|fast) ", code)
 
 
+@pytest.mark.slow
 def test_it_compiles_although_numba_is_switched_off(monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     monkeypatch.setenv("GCM_CACHE_DIR", "empty")
@@ -32,6 +34,7 @@ def test_it_compiles_although_numba_is_switched_off(monkeypatch):
     assert summary_in("run")["final"]["x"]["mean"] == 0.25
 
 
+@pytest.mark.slow
 def test_a_helper_fills_the_cache_and_a_failing_one_does_no_harm(monkeypatch):
     routines = [(explicit, width) for width in (1, 2)]  # no other test loads these
     monkeypatch.setattr(linking, "_ROUTINES_EACH", 1)

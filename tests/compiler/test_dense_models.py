@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 
 from gcm.runner import run
 
+pytestmark = pytest.mark.slow
+
 SHARED = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log1p"]
 SHARED += ["expm1", "asinh", "atanh", "abs"]
 FUNCTIONS = {f"{name}(D)": getattr(np, name) for name in SHARED}

@@ -186,12 +186,14 @@ values = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.text() | st.text("xs:-[]{}&*!|>#'\"\t\n ,?%@<"))
 def test_any_text_gives_a_model_or_a_clear_error(text):
     model_or_clear_error(text)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(soup, soup, st.dictionaries(st.sampled_from(KEYS), values, max_size=1))
 def test_any_document_gives_a_model_or_a_clear_error(drift, noise, changes):

@@ -66,6 +66,7 @@ def test_folder_names(gcm, words, folder):
     assert folder_of(gcm, f"{TINY} {words}") == folder
 
 
+@pytest.mark.slow
 def test_an_experiments_folders_serve_runs_sweeps_and_python(gcm):
     experiment("hydra.run.dir: one/${seed}\nhydra: {sweep: {dir: all, subdir: 's/${seed}'}}")
     gcm(f"{STUDY} {TINY} seed=2")

@@ -27,6 +27,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
 def test_it_equals_the_stored_result(settings, monkeypatch):
     Path("push.csv").write_text("t,u\n0,0\n1,1\n2,0\n")

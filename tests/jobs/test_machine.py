@@ -17,7 +17,7 @@ from gcm.runner.config.composition import Composer
 from gcm.runner.config.overrides import read_words
 from gcm.runner.jobs import capacity, machine
 from gcm.runner.jobs.job import Job
-from gcm.runner.jobs.launchers.tasks import Shard, written
+from gcm.runner.jobs.launchers.tasks import Shard, written_tasks
 from gcm.runner.jobs.request import read_request
 from gcm.runner.results.store import _check_room
 
@@ -66,10 +66,11 @@ def test_memory_is_checked_where_the_job_runs(cgroups):
         capacity.check_work_and_memory(settings)
     capacity.check_work_and_memory(settings, runs_here=False)
     shard = Shard(Job(settings, Path("run")), 0)
-    with written([shard], Path("run"), None, is_local=False) as tasks:
+    with written_tasks([shard], Path("run"), None, is_local=False) as tasks:
         assert tasks(0).endswith("or ask for more with hydra.launcher.mem_gb")
 
 
+@pytest.mark.slow
 def test_a_launcher_works_without_signal_masks(monkeypatch):
     monkeypatch.delattr(signal, "pthread_sigmask")
     monkeypatch.setattr(signal, "signal", lambda *_: None)

@@ -14,6 +14,7 @@ def model_of(states):
     return {"states": ones, "drift": {x: f"-{x}" for x in names}, "diffusion": {"W": ones}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "states", "times", "paths"),
     [

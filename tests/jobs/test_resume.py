@@ -29,6 +29,7 @@ def unbroken(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_says_how_to_resume(how, unbroken):
     said = stop_at(f"{LONG} out=run", "run/.partial/checkpoint_*", how)
@@ -38,6 +39,7 @@ def test_a_stopped_run_says_how_to_resume(how, unbroken):
     assert_same_bits("run", unbroken)
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_every_stage_resumes(unbroken):
     for stage in ".hydra", ".partial/paths_*", ".partial/checkpoint_*", "*result.h5*":
         stop_at(f"{LONG} out=run plots=true", f"run/{stage}", signal.SIGKILL)
@@ -47,6 +49,7 @@ def test_a_run_killed_at_every_stage_resumes(unbroken):
     assert Path("run/mean.png").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_only_costs_time(unbroken):
     stop_at(f"{LONG} out=run", "run/.partial/checkpoint_*", signal.SIGKILL)
     (checkpoint,) = Path("run/.partial").glob("checkpoint_*")
@@ -55,6 +58,7 @@ def test_a_damaged_checkpoint_only_costs_time(unbroken):
     assert_same_bits("run", unbroken)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_skips_its_finished_jobs():
     command(f"{SWEEP} out=unbroken threads=2")
     stop_at(f"{SWEEP} out=sweep", "sweep/.partial/reference_*/block_3", signal.SIGKILL)
@@ -67,6 +71,7 @@ def test_a_killed_sweep_skips_its_finished_jobs():
         assert_same_bits(f"sweep/{job['dir']}", f"unbroken/{job['dir']}")
 
 
+@pytest.mark.slow
 def test_other_settings_are_refused_and_nothing_is_touched():
     text = "{inputs: {u: u.csv}, states: {x: 1}, drift: {x: u - x}, dt: 0.5, t_end: 1}"
     model_file(text), Path("u.csv").write_text("0,1\n1,2\n")
@@ -98,6 +103,7 @@ def test_a_sweep_does_not_adopt_another_result():
     assert "seed was 0, not 1" in refusal(line)
 
 
+@pytest.mark.slow
 def test_a_reference_that_cannot_be_kept_is_computed_again():
     def limited():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
@@ -108,6 +114,7 @@ def test_a_reference_that_cannot_be_kept_is_computed_again():
     assert_same_bits("tight/1_scheme=gceml", "roomy/1_scheme=gceml")
 
 
+@pytest.mark.slow
 def test_a_second_process_is_turned_away(unbroken):
     with started(f"{LONG} out=run") as first:
         wait_for("run/.partial/paths_*", first)
@@ -125,6 +132,7 @@ def test_runs_in_the_same_second_get_their_own_folders(monkeypatch):
     assert len({new_folder("beam") for _ in range(3)}) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_bytes", [100_000, 1_200_000], ids=["paths", "result"])
 def test_a_disk_that_fills(most_bytes):
     def limited():
@@ -144,6 +152,7 @@ def test_an_unwritable_out():
     assert "cannot write in 'file/run'" in refusal("out=file/run")
 
 
+@pytest.mark.slow
 def test_a_folder_name_with_spaces_and_other_letters():
     folder = "Größe 試験 (1, 2)/it's [a] run"
     command("", f"out={folder}")

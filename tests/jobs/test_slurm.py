@@ -40,6 +40,7 @@ def test_each_task_ends_in_its_own_way(slurm):
     assert not calls("scancel")
 
 
+@pytest.mark.slow
 def test_arrays_keep_to_the_limits_and_a_time_limit_is_named(slurm):
     slurm(rest="TIMEOUT", array_size=2)
     line = f"{SLURM} ensemble=2000 shards=5 hydra.launcher.array_parallelism=3"

@@ -11,6 +11,7 @@ from gcm.runner import load, run
 from gcm.runner.views.plots.canvas import frame
 
 
+@pytest.mark.slow
 def test_a_convergence_study_fits_the_orders():
     done = command("-m scheme=ml,gceml,gciml dt=2^-4,2^-5,2^-6 ensemble=20000 out=sweep")
     summary = summary_in("sweep")
@@ -65,12 +66,14 @@ def test_a_shared_reference_is_computed_once_and_changes_nothing(monkeypatch):
     assert not list(Path("sweep").rglob(".partial"))
 
 
+@pytest.mark.slow
 def test_a_job_that_diverges_is_a_row():
     done = command("-m scheme=ml,gcsiml dt=1 out=sweep")
     assert [job["status"] for job in summary_in("sweep")["jobs"]] == ["diverged", "ok"]
     assert "diverged" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_job_that_fails_is_a_row():
     model_file("{parameters: {a: 1}, states: {x: 1}, drift: {x: a*x}, dt: 0.5, t_end: 1}")
     done = command("-m model=model.yaml model.parameters.a=900,1 reference=exact out=s", status=1)
@@ -88,6 +91,7 @@ def test_any_setting_can_be_swept():
 JOBS = {"convergence": 18, "paper_gyroscope": 10, "paper_stability": 24}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(p.stem for p in (ROOT / "conf/experiment").glob("*.yaml")))
 def test_every_experiment_runs(name):
     t_end = 3e-5 if "gyroscope" in name else 0.25
@@ -117,6 +121,7 @@ def test_a_diverged_curve_does_not_flatten_the_others():
 DECAY = "{states: {x: 0}, drift: {x: -x}, diffusion: {W: {x: 1}}, observables: {q: x^2}, t_end: 1}"
 
 
+@pytest.mark.slow
 def test_an_observable_gets_an_order_a_table_and_a_plot():
     model_file(DECAY)
     done = command("-m model=model.yaml scheme=ml,gceml dt=1/4,1/8,1/16 ensemble=4e5 out=sweep")

@@ -55,6 +55,7 @@ def test_a_long_step_that_is_exact_gets_no_warning():
     assert run(model=MOTOR | {"observables": {"q": "i"}}, ensemble=1).summary["doubt"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"scheme": scheme} for scheme in CORRECTED]
@@ -66,6 +67,7 @@ def test_a_steep_well_reaches_its_gibbs_density(settings):
     assert_near(found, moments[1] / moments[0], 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", ["additive", "parabolic"])
 def test_the_halves_have_the_law_of_brownian_motion(correction):
     """A fast state forces many halvings, and the integral of W sees every one of them."""
@@ -105,6 +107,7 @@ def test_a_closed_form_stays_a_reference():
     assert adapted < fixed / 10
 
 
+@pytest.mark.slow
 def test_a_tilt_that_depends_on_the_state_keeps_its_weights_fair():
     model = WIENER | {"drift": {"x": "-4*x"}, "tilt": {"W": "4*x + 1"}, "dt": 0.25}
     model["observables"] = {"q": "x > 1"}
@@ -112,6 +115,7 @@ def test_a_tilt_that_depends_on_the_state_keeps_its_weights_fair():
     assert_near(answer(model, ensemble=100_000, adapt=0.001), truth, 0.02)
 
 
+@pytest.mark.slow
 def test_a_wall_under_a_strong_drift():
     model = WIENER | {"drift": {"x": -5}, "walls": {"x": [0, "inf"]}, "dt": 0.1, "t_end": 2}
     assert_near(answer(model | {"observables": {"q": "x"}}, ensemble=40_000), 0.1, 0.003)
@@ -150,6 +154,7 @@ def test_a_step_that_cannot_be_halved_enough_is_named():
     assert "halved often enough" in run(model=model, adapt=True, reference="none").summary["doubt"]
 
 
+@pytest.mark.slow
 def test_threads_shards_and_repeats_keep_the_bits():
     line = "model=vibro_impact adapt=true t_end=2 ensemble=600 store.paths=all plots=false"
     line += " reference.refine=2"

@@ -56,6 +56,7 @@ def test_collapsing_weights_are_reported():
     assert not run(t_end=0.5, **settings).summary["notes"]
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_weighted_error_is_its_spread_over_seeds():
     settings = {"correction": "weights", "t_end": 2, "ensemble": 500, "store": {"paths": 0}}
     runs = [run(seed=seed, **settings) for seed in range(40)]

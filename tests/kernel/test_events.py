@@ -56,6 +56,7 @@ def test_bounds_point_to_walls():
     assert "`walls`" in summary["doubt"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"scheme": s} for s in ("ml", "gceml", "gciml")]
@@ -66,6 +67,7 @@ def test_an_exit_time(settings):
     assert_near(final(EXIT, dt=0.01, **settings), truths, 0.003)
 
 
+@pytest.mark.slow
 def test_errors_fall_as_dt():
     errors = [final(EXIT, dt=dt, ensemble=2**18, sampling="sobol")["time"] for dt in (0.2, 0.05)]
     coarse, fine = (abs(error["mean"] - math.tanh(1)) for error in errors)
@@ -174,6 +176,7 @@ def test_a_rate_that_cannot_be_followed_is_named(rate, doubt):
     assert doubt in run(model=model, dt=0.1, reference="none").summary["doubt"]
 
 
+@pytest.mark.slow
 def test_threads_shards_and_repeats_keep_the_bits():
     line = "model=vibro_impact t_end=5 ensemble=1000 store.paths=all plots=false"
     command(f"{line} threads=1 out=first")

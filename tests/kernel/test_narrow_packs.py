@@ -6,6 +6,8 @@ import pytest
 from gcm.runner import run
 from gcm.runner.numerics import plan
 
+pytestmark = pytest.mark.slow
+
 WALLED = {
     "parameters": {"k": "uniform(1, 2)"},
     "states": {"x": 0.5},

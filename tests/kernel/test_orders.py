@@ -99,6 +99,7 @@ def gauss_hermite(counts):
     return np.array(list(itertools.product(*nodes))), weights / weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARABOLIC_STRONG_ORDER)
 def test_strong_order(name):
     case = CASES.get(name, name)

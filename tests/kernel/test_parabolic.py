@@ -30,6 +30,7 @@ def test_its_increments_are_those_of_the_other_corrections():
     np.testing.assert_array_equal(ours.wiener, theirs.wiener)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", CORRECTED)
 def test_light_damping_keeps_its_spread_at_six_steps_to_a_period(scheme):
     settings = {"model": LIGHT, "scheme": scheme, "reference": "exact", "ensemble": 100_000} | FINAL

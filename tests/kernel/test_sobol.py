@@ -48,6 +48,7 @@ def test_the_increments_are_independent_normals(dt, noises):
     assert stats.kstest(z.ravel(), "norm").pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [{}, {"ensemble": 1000}, {"correction": "weights"}, {"model": WELL | {"tilt": {"W": 0.5}}}],
@@ -70,6 +71,7 @@ def test_it_removes_variance_and_keeps_the_mean(scheme):
     assert (np.abs(even.mean[-1] - plain.mean[-1]) < 4 * plain.stderr[-1]).all()
 
 
+@pytest.mark.slow
 def test_paths_do_not_depend_on_the_ensemble_the_threads_or_the_shards():
     line = "sampling=sobol t_end=1 plots=false"
     said = command(f"{line} ensemble=50 out=small").stdout

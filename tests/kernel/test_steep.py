@@ -17,6 +17,7 @@ def scalar(drift, noises, start, dt, t_end, **given):
     return run(model=model, **given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", CORRECTED)
 @pytest.mark.parametrize(
     ("case", "mean", "std"),
@@ -67,6 +68,7 @@ ARGUMENTS = ["x", "x - 0.5", "1 - x", "t - 0.3", "t + 1e-9", "x - t", "sin(3*x)"
 rough = st.builds(str.format, st.sampled_from(ROUGH), st.sampled_from(ARGUMENTS))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(rough, rough, st.sampled_from(["0", "0.5"]), st.sampled_from([0, 1e-10, 0.5, 1]))
 def test_a_corrected_scheme_is_never_far_worse_than_its_plain_one(drift, noise, floor, start):

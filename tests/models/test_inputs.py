@@ -119,6 +119,7 @@ def test_the_response_to_a_record_agrees_with_scipy():
     assert not result.summary["notes"]
 
 
+@pytest.mark.slow
 def test_a_run_with_an_input_is_repeated_from_its_result_alone():
     model_file(OSCILLATOR)
     write_record(".")

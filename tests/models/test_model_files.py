@@ -107,6 +107,7 @@ NOT_DATA = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", NOT_DATA)
 def test_a_model_file_is_only_data(text, monkeypatch):
     monkeypatch.setenv("PRIVATE", "12345")
@@ -114,6 +115,7 @@ def test_a_model_file_is_only_data(text, monkeypatch):
     assert [path.name for path in Path().iterdir()] == ["model.yaml"]
 
 
+@pytest.mark.slow
 def test_a_name_stays_text_wherever_it_is_written(monkeypatch):
     monkeypatch.setenv("PRIVATE", "12345")
     name = "=1+[bold]$\\bad{$ ${oc.env:PRIVATE}\x1b[2J"

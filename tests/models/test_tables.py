@@ -196,6 +196,7 @@ def test_a_table_of_several_blocks(separator):
         read("\n".join(lines))
 
 
+@pytest.mark.slow
 def test_the_report_describes_each_input():
     Path("a.csv").write_text("n,time (ms),acc\n1,0,1\n2,2,-3\n3,4,0\n")
     model_file(
@@ -242,6 +243,7 @@ def test_a_history_of_a_frequency_is_read(text, options):
     assert (found.times.tolist(), found.values.tolist()) == (TIMES, VALUES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", [",1.5", ";1,5", " 1.5"])
 def test_the_limit_on_columns_is_that_of_the_docs(cell):
     assert "20,000 columns" in (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8")

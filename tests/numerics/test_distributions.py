@@ -42,6 +42,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 def test_binning_costs_less_than_sampling_for_any_shape():
     model = WIENER | {"observables": {f"q{i}": text for i, text in enumerate(SHAPES)}}
     result = measured(model, store={"paths": "all", "points": 2})
@@ -193,6 +194,7 @@ LINE += " measure.spectrum=true measure.start=0.5 reference.refine=2"
 PLOTS = ["quantiles", "density", "joint", "exceedance", "spectrum"]
 
 
+@pytest.mark.slow
 def test_threads_shards_files_and_plots():
     assert "final quantiles" in command(f"{LINE} out=run").stdout
     command("--repeat run/result.h5 threads=1 plots=false out=again")
@@ -207,6 +209,7 @@ def test_threads_shards_files_and_plots():
         assert all(data[name].equals(stored[name]) for name in data.data_vars)
 
 
+@pytest.mark.slow
 def test_a_sweep_from_python_and_its_overlays():
     found = sweep(
         model=LINEAR, parameters={"s": np.array([0.5, 1])}, t_end=5, measure=ALL, out="both"
@@ -230,6 +233,7 @@ def test_a_result_shows_and_draws_itself():
         plot(result, "spectrum")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -6,6 +6,8 @@ from support import CORRECTED, PLAIN
 
 from gcm.runner import run
 
+pytestmark = pytest.mark.slow
+
 
 def mean_error(state, **settings):
     return run(**settings).summary["error"][state]["mean"]

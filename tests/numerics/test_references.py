@@ -47,6 +47,7 @@ def test_moment_equations_agree_with_closed_forms():
     assert growth.reference_std[:, 0] ** 2 == pytest.approx(4 * (np.exp(-t) - np.exp(-2 * t)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "integral"),
     [("100*exp(-((t - 5)/0.02)^2)", 2 * np.pi**0.5), ("1e6*(5 < t < 5.05)", 5e4), ("t > 5", 45)],

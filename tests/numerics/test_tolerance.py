@@ -33,6 +33,7 @@ def test_it_is_met_and_true(name):
     assert abs(target["value"] - truth) < target["step"] + 2 * target["sampling"] + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", DECEPTIVE, ids=lambda case: case["name"])
 def test_transients_and_events_that_coarse_steps_all_miss_alike(case):
     found = run(model=case["model"], tolerance="5%").summary["tolerance"]
@@ -93,6 +94,7 @@ def test_what_the_user_sets_is_kept():
         assert f"try {key}=" in found["tolerance"]["reason"]
 
 
+@pytest.mark.slow
 def test_an_explosion_is_not_met():
     model = {"states": {"x": 1}, "drift": {"x": "x^2"}, "diffusion": {"W": {"x": 0.5}}, "t_end": 1}
     found = run(model=model, tolerance="5%", budget=1e8).summary["tolerance"]
@@ -105,6 +107,7 @@ def line():
     return "model=model.yaml tolerance=0.2%"
 
 
+@pytest.mark.slow
 def test_the_report_the_plot_and_a_repeat(line):
     first = command(f"{line} out=first").stdout.splitlines()
     assert re.fullmatch(r"q = 0\.079\d+ (±|\+-) [\d.e-]+ +\(95%: step .*, sampling .*\)", first[0])
@@ -132,6 +135,7 @@ def test_not_met_exits_4_with_results(line):
     assert load("run").observable_mean[-1, 0] == pytest.approx(TRUTH, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["basic", "joblib"])
 def test_sweeps_and_shards(line, launcher):
     line += f" plots=false hydra/launcher={launcher}"
@@ -142,6 +146,7 @@ def test_sweeps_and_shards(line, launcher):
     assert not list(Path().rglob(".partial"))
 
 
+@pytest.mark.slow
 def test_a_killed_search_resumes_to_the_same_bits():
     line = "model=duffing_holmes t_end=4 tolerance=0.5% store.points=11 plots=false"
     stop_at(f"{line} out=run", "run/.partial/*/checkpoint_*", signal.SIGKILL)
@@ -151,6 +156,7 @@ def test_a_killed_search_resumes_to_the_same_bits():
     assert_same_bits("run", "unbroken")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -193,6 +199,7 @@ def test_steps_that_agree_on_a_wrong_answer(model, settings, truth):
     assert found["targets"]["q"]["value"] == pytest.approx(truth, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_tilt_to_one_side_bounds_no_two_sided_event():
     model = EQUATIONS["rare, with a tilt"][0] | {"observables": {"q": "abs(x) > 4"}}
     assert (
@@ -211,6 +218,7 @@ def test_a_plain_run_is_told_of_a_wave_that_its_steps_miss():
     assert "too fast for dt" in run(model=model).summary["doubt"]
 
 
+@pytest.mark.slow
 def test_adapt_is_chosen_where_every_fixed_step_misses_a_transient():
     model = {"states": {"gut": 1, "c": 0}, "drift": {"gut": "-1e4*gut", "c": "1e4*gut - 5e3*c"}}
     model |= {"observables": {"q": "peak(c)"}, "t_end": 100}
@@ -283,6 +291,7 @@ def test_a_few_paths_whose_steps_are_blind_may_carry_the_mean(seed):
     assert found["targets"]["q"]["value"] == pytest.approx(1 - 50 * np.expm1(-0.005), rel=0.08)
 
 
+@pytest.mark.slow
 def test_events_that_no_step_can_follow_end_the_search():
     model = DECAY | {"events": {"kick": {"rate": 1e9, "set": {"x": "x + 1"}}}}
     model_file(json.dumps(model))

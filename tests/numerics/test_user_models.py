@@ -31,6 +31,7 @@ def test_the_coin_stands_in_for_the_levy_area(scheme):
     assert_mean(result, "yy", 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_square_root_process_stays_within_its_bounds(scheme):
     result = run(model="cir", scheme=scheme, ensemble=4e5, reference="none")
@@ -51,6 +52,7 @@ FRICTION = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("model", ["bouc_wen", FRICTION], ids=["bouc_wen", "friction"])
 def test_models_that_are_not_smooth(model, scheme):
@@ -67,6 +69,7 @@ def test_a_stiff_start(scheme):
     assert result.std[-1, 0] == pytest.approx(0.6914, rel=0.1)  # of the density e^(−x⁴/2)
 
 
+@pytest.mark.slow
 def test_an_implicit_step_with_no_solution_is_reported():
     model_file("{states: {x: 1}, drift: {x: x^2}, dt: 0.5, t_end: 0.5}")
     done = command("model=model.yaml scheme=siml reference=none out=run", status=3)

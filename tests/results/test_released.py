@@ -104,6 +104,7 @@ def test_a_repeat_does_not_claim_a_stored_bound_that_its_numbers_have_left():
     assert (moved["met"], moved["cause"]) == (False, "outdated")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCHES)
 def test_its_search_finds_its_answers_within_their_bounds(name):
     command(f"{COMMANDS[name]} out=new")
@@ -115,6 +116,7 @@ def test_its_search_finds_its_answers_within_their_bounds(name):
         assert abs(now["value"] - was["value"]) <= now["bound"] + was["bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name not in SEARCHES])
 def test_its_command_gives_its_numbers(name):
     """But for `peak` and `ever`, which read low at the steps, and so have a new default."""
@@ -127,6 +129,7 @@ def test_its_command_gives_its_numbers(name):
         assert_holds(summary_in(f"new/{name}"), summary_in(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_its_command_accepts_its_finished_folder(name):
     def results():
@@ -139,6 +142,7 @@ def test_its_command_accepts_its_finished_folder(name):
     assert list(Path(name).glob("mean*.png"))
 
 
+@pytest.mark.slow
 def test_the_new_default_of_watch_moves_only_what_is_watched():
     command(f"{COMMANDS['additive']} out=new")
     new, old = load("new"), load("additive")

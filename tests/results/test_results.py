@@ -58,6 +58,7 @@ def test_a_format_1_result_is_repeated():
         assert new[name] == pytest.approx(old[name], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_run_is_repeated_from_its_result_alone():
     command("seed=1 t_end=2 plots=false out=earlier")
     settings = "scheme=gcsiml correction=weights correction.cap=0.2 model.parameters.alpha=3 seed=5"
@@ -96,6 +97,7 @@ def incomplete(path):
         del file["mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -57,6 +57,7 @@ def test_a_reports_rows_say_what_is_not_bounded():
     assert re.search(r"^aim .* <= \S+$", report, re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["", "-m seed=1,2"])
 def test_a_reference_is_no_bound(words):
     model_file(json.dumps(MODEL))
