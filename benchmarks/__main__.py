@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from gcm.runner.compiler.target import processor
 from gcm.runner.jobs.machine import cores
 
-PARTS = ("accuracy", "tolerance", "cost", "features", "scaling", "process")
+PARTS = ("accuracy", "tolerance", "rare", "cost", "features", "scaling", "process")
 
 
 def _version(package: str) -> str:
@@ -22,7 +22,7 @@ if __name__ == "__main__":
         PARTS
     ):
         sys.exit(f"Usage: python -m benchmarks [--quick] [{' | '.join(PARTS)} ...]")
-    packages = map(_version, ("numpy", "numba", "jax", "diffrax", "jitcsde", "sdeint"))
+    packages = map(_version, ("numpy", "numba", "jax", "diffrax", "jitcsde", "sdeint", "openturns"))
     print(f"{cores()} cores ({processor()[0]}), Python {sys.version.split()[0]},", end=" ")
     print(", ".join(packages))
     for part in chosen:

@@ -15,25 +15,27 @@ from .measure import progress, table
 UNSEEN = Path(__file__).with_name("unseen.json")
 
 
-def _claims(
+def known_cases(path: Path) -> dict[str, tuple[Any, float]]:
+    return {case["name"]: (case["model"], case["truth"]) for case in json.loads(path.read_text())}
+
+
+def claims(
     title: str, cases: dict[str, tuple[Any, float]], tolerance: float, seeds: range, budget: float
 ) -> None:
     rows, errors, searches = [], [], []
     for name, (model, truth) in cases.items():
         progress(name)
-        began, claims, cause = time.perf_counter(), [], ""
+        began, own, cause = time.perf_counter(), [], ""
         for seed in seeds:
             summary = run(model=model, tolerance=tolerance, seed=seed, budget=budget).summary
             found = summary["tolerance"]
             if found["met"]:
-                claims.append(abs(found["targets"]["q"]["value"] / truth - 1) / tolerance)
+                own.append(abs(found["targets"]["q"]["value"] / truth - 1) / tolerance)
                 searches.append(found["work"] / found["final_work"] - 1)
             cause = found["cause"] or cause
-        errors += claims
+        errors += own
         seconds = (time.perf_counter() - began) / len(seeds)
-        rows.append(
-            [name, f"{len(claims)} of {len(seeds)}", max(claims, default=""), seconds, cause]
-        )
+        rows.append([name, f"{len(own)} of {len(seeds)}", max(own, default=""), seconds, cause])
     header = ["", "met", "worst error over the tolerance", "seconds", "why not"]
     table(f"{title}, at tolerance={tolerance:.0%}", header, rows)
     print(
@@ -45,10 +47,8 @@ def _claims(
 
 def main(quick: bool) -> None:
     seeds, budget = (range(1), 3e8) if quick else (range(10), 2e9)
-    _claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget)
-    unseen = {
-        case["name"]: (case["model"], case["truth"]) for case in json.loads(UNSEEN.read_text())
-    }
-    _claims(
+    claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget)
+    unseen = known_cases(UNSEEN)
+    claims(
         "Models that the search was not tuned on", unseen, 0.02, range(1), 3e8 if quick else 2e10
     )

@@ -149,6 +149,8 @@ def _rare_step_error(name: str, found: Summary) -> str:
     if "step_change" not in found:
         return "step's error was not measured, so give tolerance=10% to have it bounded"
     change, noise = found["step_change"], 2 * found["step_change_stderr"]
+    if not (change or noise):
+        return f"step's error is not bounded, but halving dt changed {name} on no path"
     return (
         f"step's error is not bounded, but halving dt moves {name} by {change:+.2g} +- {noise:.2g}"
     )

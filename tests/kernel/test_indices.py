@@ -60,6 +60,32 @@ def test_no_index_leaves_its_array(model, settings):
     assert summary_in("run")["lost_paths"] == 0
 
 
+def test_no_index_of_the_chains_leaves_its_array():
+    """A whole subset simulation would take hours in this build, so this is a few moves."""
+    script = f"""
+import math, pathlib
+import numpy as np
+from gcm.models.files import load_model
+from gcm.models.rare.scored import scored_model
+from gcm.runner.kernel.grid import TimeGrid
+from gcm.runner.kernel.method import Method
+from gcm.runner.numerics.plan import RareRun
+from gcm.runner.numerics.rare.chains import Chains
+scored = scored_model(load_model(pathlib.Path("{model_file(EVENTFUL)}")), "both")
+run = RareRun("both", Method("ml", "additive"), TimeGrid(0.125, 0.25), 2, is_paired=True)
+chains = Chains(scored, run, np.zeros(1, np.int64))
+chains.link()
+chains.lay_out(2, np.ones(2 * len(scored.margins)))
+chains.follow(scored.ways[0], -1)
+chains.survey(0, 1)
+chains.run(1, -math.inf, 1.0, -1e9, moves=2)
+print(chains.go_on_from_passed(1))
+chains.run(2, -1e9, 0.5, moves=3)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
+    assert (done.returncode, done.stdout) == (0, b"64\n"), done.stderr
+
+
 def test_an_index_past_the_end_is_caught():
     script = """
 import numpy as np

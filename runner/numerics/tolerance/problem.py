@@ -10,7 +10,6 @@ from .goal import Goal
 from .smoothness import Forcing, Orders, orders_of
 
 _COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
-_FEWEST_STEPS = 4
 _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
 _SMOOTH = Orders(1, 2)
@@ -28,6 +27,7 @@ class Sizes:
     large: int = 2**16  # from here on a run keeps its blocks as it grows, and grows by quarters
     least_costed: int = LANES  # a smaller run costs as much
     most: int = MOST_PATHS
+    fewest_steps: int = 4  # of a ladder's first rung
     most_steps: int = MOST_STEPS
     paths_each: float = 1.0  # that are simulated for each
 
@@ -73,7 +73,7 @@ class Problem:
 
     @property
     def coarsest(self) -> int:
-        return min(max(self.level_of(self.t_end / _FEWEST_STEPS), -_COARSER_LEVELS), 0)
+        return min(max(self.level_of(self.t_end / self.sizes.fewest_steps), -_COARSER_LEVELS), 0)
 
     @property
     def trial_paths(self) -> int:

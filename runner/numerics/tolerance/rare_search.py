@@ -28,6 +28,7 @@ _SIZES = Sizes(
     large=16,
     least_costed=1,
     most=MOST_REPLICAS,
+    fewest_steps=16,  # so that the curves over time have a shape
 )
 _SECOND_LOOK = 3  # the level that is tried if the model's own dt does not lead to the event
 _FINER_SHARE = 0.7  # of a pair's tries, under `adapt`
