@@ -17,6 +17,7 @@ from ..language.expressions import (
 )
 from ..model import Model
 from ..printing import text_of
+from .leads import Lead, leads_of
 from .margins import difference, line_of, never_falls
 from .ways import Condition, Way, ways_of
 
@@ -34,10 +35,14 @@ class Severity(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class ScoredModel:
     model: Model
-    conditions: tuple[Condition, ...]
+    conditions: tuple[Condition, ...]  # those of the ways, and then one for each lead
     ways: tuple[tuple[int, ...], ...]  # the places of each one's conditions
     is_lasting: bool  # the target is a probability that never falls with time
     severity: Severity | None  # None where only the score measures how near a path came
+    leads: tuple[Lead, ...]
+
+    def lead_condition(self, lead: int) -> int:
+        return len(self.conditions) - len(self.leads) + lead
 
     @property
     def margins(self) -> list[Expression]:
@@ -100,11 +105,14 @@ def scored_model(model: Model, name: str) -> ScoredModel:
             apply("peak", apply("+", mark, margin)) if condition.is_timed else margin
             for margin in condition.margins
         ]
+    leads = leads_of(model, target)
+    observed += [lead.margin for lead in leads]
     places = {key: place for place, key in enumerate(conditions)}
     return ScoredModel(
         replace(model, observables={f"{name} {k}": part for k, part in enumerate(observed)}),
-        tuple(conditions.values()),
+        (*conditions.values(), *(Condition((lead.margin,), is_timed=True) for lead in leads)),
         tuple(tuple(places[condition.key] for condition in way) for way in ways),
         model.is_probability(name) and never_falls(target),
         severity,
+        tuple(leads),
     )

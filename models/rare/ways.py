@@ -270,6 +270,14 @@ class _Splitter:
         return None
 
 
+def is_impossible(model: Model, name: str) -> bool:
+    """Whether the column is plainly 0 on every path."""
+    try:
+        return name in model.observables and not _Splitter(model).nonzero(model.observables[name])
+    except InputError:
+        return False
+
+
 def ways_of(model: Model, name: str) -> Ways:
     """Raises InputError if the observable is not 0 outside some event, as far as can be seen."""
     ways = _Splitter(model).nonzero(model.observables[name])

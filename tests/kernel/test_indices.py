@@ -70,12 +70,12 @@ from gcm.models.rare.scored import scored_model
 from gcm.runner.kernel.grid import TimeGrid
 from gcm.runner.kernel.method import Method
 from gcm.runner.numerics.plan import RareRun
-from gcm.runner.numerics.rare.chains import Chains
+from gcm.runner.numerics.rare.chains import Chains, Scales
 scored = scored_model(load_model(pathlib.Path("{model_file(EVENTFUL)}")), "both")
 run = RareRun("both", Method("ml", "additive"), TimeGrid(0.125, 0.25), 2, is_paired=True)
 chains = Chains(scored, run, np.zeros(1, np.int64))
 chains.link()
-chains.lay_out(2, np.ones(2 * len(scored.margins)))
+chains.lay_out(2, Scales(*np.ones((2, 2, len(scored.margins)))))
 chains.follow(scored.ways[0], -1)
 chains.survey(0, 1)
 chains.run(1, -math.inf, 1.0, -1e9, moves=2)

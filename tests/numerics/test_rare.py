@@ -62,6 +62,21 @@ def test_against_closed_forms(model, truth):
     assert_near(found(model, replicas=256), truth)
 
 
+def test_a_way_that_hides_in_a_smooth_test_is_found():
+    model = brownian("x + exp(6*(y - 4.5)) > 5.5", parameters={"y": "normal(0, 1)"})
+    y = np.linspace(-8, 8, 16001)
+    result = found(model, replicas=256)
+    assert_near(result, 0.001 * stats.norm.pdf(y) @ TAIL(5.5 - np.exp(6 * (y - 4.5))))
+    assert result.summary["rare"]["q"]["ways"][0]["way"] == "by way of an unusually high y"
+
+
+def test_a_large_loss_that_no_path_met_is_not_overlooked():
+    summary = run(model=brownian("x^2 + 1e7*(x > 5)"), tolerance="10%", budget=1e7).summary
+    target = summary["tolerance"]["targets"]["q"]
+    assert not summary["tolerance"]["met"]
+    assert abs(target["value"] - 1 - 1e7 * TAIL(5)) < (target["bound"] or math.inf)
+
+
 def test_unequal_ways_are_ranked_and_have_their_curves():
     result = found(brownian("ever(abs(x) > 5)", 0.2), replicas=64)
     up, down = passage(5, 0.2), passage(5, -0.2)

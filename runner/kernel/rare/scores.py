@@ -53,7 +53,9 @@ class Aim(Record):
     followed: Integers  # the first `count` are the conditions of the way
     is_causal: bool  # its score never falls, so the step at which it passes a level is known
     gate: int  # an event that must fire first, or NO_EVENT
-    inverse_scales: Reals  # 1/D, by step and margin
+    conditions: int  # that are scored; the leads come last, and may be left out
+    centres: Reals  # by step and margin: 0, or the mean of a lead
+    inverse_scales: Reals  # 1/D, likewise
     is_survey: bool
     survey: Reals  # by step and margin: COUNT, SUM and SQUARES
 
@@ -64,6 +66,7 @@ class Scores(Stepper):
     steps: int
     margins: int
     conditions: int
+    first_lead: int  # among those; a lead is seen at the steps only
     events: int
     first_margin: Integers  # by condition, and one more
     is_timed: Integers  # by condition: it need only hold at some time
@@ -104,13 +107,14 @@ def _score_condition(w: Scores, x: Rows, c: int) -> None:
     least, kept = spread(HIGHEST), offset(x, w.outcome_row + CONDITIONS)
     for k in range(w.first_margin[c], w.first_margin[c + 1]):
         margin, place = w.reported[w.states + FIRST_MARGIN + k], w.at[STEP] * w.margins + k
-        if w.is_timed[c]:
+        if w.is_timed[c] and c < w.first_lead:
             x[w.peak_rows[k]] = -math.inf  # so that it holds the next step's highest value alone
         if w.counted[c] != NO_EVENT:
             margin += _share_waited(w, x, w.counted[c])
         if w.aim.is_survey:
             _survey(w.aim, place, margin)
-        least = smaller(least, larger(1.0 + margin * w.aim.inverse_scales[place], -HIGHEST))
+        score = 1.0 + (margin - w.aim.centres[place]) * w.aim.inverse_scales[place]
+        least = smaller(least, larger(score, -HIGHEST))
     kept[c] = larger(least, kept[c])
 
 
@@ -156,10 +160,11 @@ def open_outcome(w: Scores, x: Rows, h: float) -> None:
 def score_step(w: Scores, x: Rows, h: float) -> None:
     """It acts once for each step of the grid, so that a finer run is scored alike."""
     is_last, outcome = w.at[STEP] == w.steps - 1, offset(x, w.outcome_row)
-    if w.at[PART] + w.stride < w.parts or not (is_last or w.watches_steps):
+    has_leads = w.aim.conditions > w.first_lead
+    if w.at[PART] + w.stride < w.parts or not (is_last or w.watches_steps or has_leads):
         return
     _observe(w, x, w.at[STEP] + 1)
-    for c in range(w.conditions):
+    for c in range(w.aim.conditions):
         if is_last or w.is_timed[c]:
             _score_condition(w, x, c)
     if w.aim.is_causal:
@@ -171,6 +176,7 @@ def score_step(w: Scores, x: Rows, h: float) -> None:
 def install(assembly: Assembly, scored: ScoredModel, aim: Aim) -> Scores:
     """Comes after all other features, so that it sees whole steps even where they are halved."""
     conditions, rows = scored.conditions, assembly.compiled.rows
+    first_lead = scored.lead_condition(0)
     places = {
         part.key: row for part, row in zip(scored.model.running, rows["running"], strict=True)
     }
@@ -187,8 +193,9 @@ def install(assembly: Assembly, scored: ScoredModel, aim: Aim) -> Scores:
         steps=assembly.grid.steps,
         margins=len(scored.margins),
         conditions=len(conditions),
+        first_lead=first_lead,
         events=len(scored.model.events),
-        watches_steps=scored.is_lasting or any(condition.is_timed for condition in conditions),
+        watches_steps=scored.is_lasting or any(c.is_timed for c in conditions[:first_lead]),
         is_lasting=scored.is_lasting,
         outcome_row=assembly.claim_for_draws(CONDITIONS + len(conditions)),
         count_row=rows["count"].start,

@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class States:
         return np.asarray(self.outcomes[:, SCORE].max(axis=0))
 
 
+class Scales(NamedTuple):
+    """By step and margin. A margin m scores 1 + (m − centre)·inverse."""
+
+    centres: Array
+    inverses: Array
+
+
 def _even(count: int) -> int:
     return count + count % 2
 
@@ -62,7 +70,9 @@ class Chains:
             followed=np.zeros(len(scored.conditions), np.int64),
             is_causal=False,
             gate=NO_EVENT,
-            inverse_scales=np.zeros(run.grid.steps * len(scored.margins)),
+            conditions=len(scored.conditions),
+            centres=np.zeros(0),
+            inverse_scales=np.zeros(0),
             is_survey=False,
             survey=np.zeros(0),
         )
@@ -110,9 +120,9 @@ class Chains:
         steps = self._run.grid.steps * sum(method.substeps for method in self._run.methods)
         return float(self._tried[0]) if self._run.method.adapt else float(self.paths * steps)
 
-    def lay_out(self, firings: int, inverse_scales: Array) -> None:
+    def lay_out(self, firings: int, scales: Scales) -> None:
         """Make room for lists that hold so many firings of each event."""
-        self._aim.inverse_scales = inverse_scales
+        self._aim.centres, self._aim.inverse_scales = (part.ravel() for part in scales)
         has_areas = bool(self._correction and self._correction.has_areas)
         size = lay_out_list(self._listed, self._scored, self._run.grid.steps, has_areas, firings)
         self._listed.values, current, scratch = rows(size), rows(size), rows(2)
@@ -142,6 +152,11 @@ class Chains:
             scratch_by_lane=scratch.ravel(),
             stop=self._stop,
         )
+
+    def score_leads(self, is_needed: bool) -> None:
+        """They are scored until this says otherwise."""
+        scored = self._scored
+        self._aim.conditions = len(scored.conditions) if is_needed else scored.lead_condition(0)
 
     def follow(self, conditions: Sequence[int], gate: int) -> None:
         aim = self._aim

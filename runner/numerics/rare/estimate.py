@@ -24,6 +24,7 @@ from .strata import (
     MEAN,
     MET,
     NEAR,
+    NO_LEAD,
     SQUARE,
     TOO_LONG,
 )
@@ -110,6 +111,8 @@ class RareEstimate:
         return int(np.argmax(sizes if sizes.any() else self.pilot.last_probabilities))
 
     def way_text(self, way: int) -> str:
+        if (lead := int(self.pilot.leads[way])) != NO_LEAD:
+            return self.scored.leads[lead].text
         text, gate = self.scored.way_text(int(self.pilot.places[way])), int(self.pilot.gates[way])
         return text if gate == NO_EVENT else f"{text}, with {self.scored.model.events[gate].name}"
 

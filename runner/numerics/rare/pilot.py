@@ -14,7 +14,7 @@ from ...compiler.records import Array
 from ...kernel.rare.scores import VALUE
 from .chains import Chains, States
 from .limits import FLOOR
-from .strata import MET, Way
+from .strata import MET, Sample, Way
 from .survey import Survey
 
 NEGLIGIBLE = 1e-5  # of the probability of all ways
@@ -23,7 +23,7 @@ _ENOUGH_HITS = 0.08  # likewise, that make a level the last
 _MOST_LEVELS = 40
 _KEPT_SHAKES, _CLOSE_ENOUGH = 0.4, 0.12  # the share that is aimed at, and by how much it may miss
 _TUNING_MOVES, _MOST_TUNINGS = 6, 8
-_FIRST_SHAKE, _LEAST_SHAKE = 0.6, 1e-6
+FIRST_SHAKE, _LEAST_SHAKE = 0.6, 1e-6
 _HARDLY_MOVING = 0.02  # of the shakes
 _TRIES_AT_A_TIE = 4
 NEARLY_MET = 1 - 1e-6  # a path that an event stops on its limit may score just under 1
@@ -47,14 +47,16 @@ class Levels:
     ending: Ending
     last_probability: float  # of the last level, which is more than that of the way
     tally: Array
+    samples: list[Sample]  # by level
 
 
 def seed_of(*purpose: object) -> int:
     return int(digest(*purpose)[:15], 16)
 
 
-def _adjusted(shake: float, kept: float) -> float:
+def adjusted_shake(shake: float, kept: float) -> float:
     """The share of shakes that is refused grows about as fast as their size."""
+    kept = min(kept, 0.9)
     factor = (
         (1 - _KEPT_SHAKES) / (1 - kept)
         if kept > _KEPT_SHAKES
@@ -66,13 +68,13 @@ def _adjusted(shake: float, kept: float) -> float:
 def _tuned(chains: Chains, level: float, shake: float, seed: int) -> float:
     for attempt in range(_MOST_TUNINGS):
         kept = chains.run(seed_of(seed, attempt), level, shake, moves=_TUNING_MOVES).kept_shakes
-        earlier, shake = shake, _adjusted(shake, min(kept, 0.9))
+        earlier, shake = shake, adjusted_shake(shake, kept)
         if abs(kept - _KEPT_SHAKES) < _CLOSE_ENOUGH or shake == earlier:
             break
     return shake
 
 
-def _next_level(scores: Array) -> float | None:
+def next_level_of(scores: Array) -> float | None:
     """Midway between two scores, so that a tie never lies on it. None if all tie."""
     values, counts = np.unique(scores, return_counts=True)
     shares = 1 - counts.cumsum()[:-1] / len(scores)
@@ -92,22 +94,25 @@ def _has_arrived(states: States, next_level: float | None) -> bool:
 def pilot_way(survey: Survey, chains: Chains, way: Way, seed: int, negligible: float) -> Levels:
     strata = survey.strata
     chains.follow(strata.scored.ways[way.place], way.gate)
-    levels, shakes, probability, tally = [-math.inf], [_FIRST_SHAKE], 1.0, np.zeros(strata.columns)
+    levels, shakes, probability, tally = [-math.inf], [FIRST_SHAKE], 1.0, np.zeros(strata.columns)
+    samples: list[Sample] = []
     while True:
         level, is_first = levels[-1], len(levels) == 1
         shake = shakes[-1] if is_first else _tuned(chains, level, shakes[-1], seed_of(seed, level))
         for attempt in range(_TRIES_AT_A_TIE):
             start, own_seed = chains.lists.copy(), seed_of(seed, "level", len(levels), attempt)
             states = chains.run(own_seed, level, shake)
-            if (next_level := _next_level(states.scores)) is not None:
+            if (next_level := next_level_of(states.scores)) is not None:
                 break
-        shakes[-1] = shake if is_first else _adjusted(shake, min(states.kept_shakes, 0.9))
+        shakes[-1] = shake if is_first else adjusted_shake(shake, states.kept_shakes)
         ending = _ending(states, next_level, probability, negligible, len(levels))
         if ending is not None:
             tally += probability * strata.tally(way, chains, states, math.inf)
-            return Levels(way, levels, shakes, ending, probability, tally)
+            samples.append(strata.sample(way, states, math.inf, probability))
+            return Levels(way, levels, shakes, ending, probability, tally, samples)
         assert next_level is not None
         tally += probability * strata.tally(way, chains, states, next_level)
+        samples.append(strata.sample(way, states, next_level, probability))
         # The same moves again, now that it is known which states to keep.
         chains.lists[:] = start
         chains.run(own_seed, level, shake, next_level)

@@ -5,6 +5,7 @@ states at a level sample its stratum, so summing over the levels gives the mean 
 A path that meets several ways is shared among them, so that summing over the ways counts it once.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,13 +30,26 @@ TOO_LONG, BLIND = 8, 9  # and has such a step besides
 CURVES = 10
 
 CURVE_POINTS = 64
+NO_LEAD = -1
 
 
 class Way(NamedTuple):
-    """One of the model's ways, on the paths on which `gate` is the first seldom event to fire."""
+    """One of the model's ways, on the paths on which `gate` is the first seldom event to fire.
+
+    A way that a scout found (scouts.py) holds instead all paths whose lead passes a threshold.
+    """
 
     place: int
     gate: int = NO_EVENT
+    lead: int = NO_LEAD
+    threshold: float = 0.0
+
+
+class Sample(NamedTuple):
+    """The states of one level that meet the event."""
+
+    sizes: Array  # each one's part in the mean of the target's size
+    lead_scores: Array  # by lead and state
 
 
 def way_scores(scored: ScoredModel, states: States) -> Array:
@@ -57,13 +71,39 @@ class Strata:
     grid: TimeGrid
     gates: tuple[int, ...]  # the events that fire too seldom for a score to tell of them
     severity_levels: Array  # CURVE_POINTS of them, rising
+    scouted: tuple[Way, ...] = ()  # the first of these that holds a path has all of it
 
     @property
     def columns(self) -> int:
         return CURVES + self.grid.slots + CURVE_POINTS
 
+    def conditions_of(self, way: Way) -> Sequence[int]:
+        if way.lead == NO_LEAD:
+            return self.scored.ways[way.place]
+        return [self.scored.lead_condition(way.lead)]
+
+    def _lead_scores(self, states: States) -> Array:
+        """By lead and state. Of a pair of runs, the higher."""
+        first = CONDITIONS + self.scored.lead_condition(0)
+        return np.asarray(states.outcomes[:, first:].max(axis=0))
+
     def shares(self, way: Way, states: States) -> Array:
-        """By run and state: the way's share of a path. One that meets none goes to the nearest."""
+        """By run and state: the way's share of a path."""
+        left = np.ones(states.outcomes[:, VALUE].shape)
+        for scouted in self.scouted:
+            has_passed = self._lead_scores(states)[scouted.lead] > scouted.threshold
+            if scouted == way:
+                return np.asarray(left * has_passed)
+            left = left * ~has_passed
+        return np.asarray(left * self._shares_by_tests(way, states))
+
+    def sample(self, way: Way, states: States, next_level: float, probability: float) -> Sample:
+        shares = self.shares(way, states)[-1] * (states.scores <= next_level) / len(states.scores)
+        sizes = shares * np.abs(np.nan_to_num(states.outcomes[-1, VALUE], posinf=0, neginf=0))
+        return Sample(probability * sizes[sizes > 0], self._lead_scores(states)[:, sizes > 0])
+
+    def _shares_by_tests(self, way: Way, states: States) -> Array:
+        """A path that meets no way goes to the nearest."""
         shares = np.ones(states.outcomes[:, VALUE].shape)
         if len(self.scored.ways) > 1:
             scores = way_scores(self.scored, states)

@@ -3,6 +3,7 @@
 import math
 import queue
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ...kernel.linking import Routine
 from ..plan import Plan, RareRun, power_below
 from ..totals import Sums, Totals
 from .chains import Chains
-from .pilot import NEARLY_MET, NEGLIGIBLE, Ending, Levels, pilot, seed_of
+from .climbing import climb
+from .pilot import NEGLIGIBLE, Ending, Levels, pilot, seed_of
+from .scouts import scouted
 from .strata import CURVE_POINTS, CURVES, FINER, LOST, MEAN, MET, NEAR, SQUARE
 from .sums import Examples, PilotReport, Replicas, on_grid
 from .survey import survey_of
@@ -49,9 +52,12 @@ class Subsets:
         first = self._chains[0]
         survey = survey_of(self._scored, self._run.grid, first, seed_of(self._seed, "survey"))
         ways = pilot(survey, first, seed_of(self._seed, "pilot"))
+        hidden = scouted(survey.strata, first, ways, seed_of(self._seed, "scouts"))
+        ways += hidden
         self._report = PilotReport(
             places=np.array([each.way.place for each in ways]),
             gates=np.array([each.way.gate for each in ways]),
+            leads=np.array([each.way.lead for each in ways]),
             levels=np.array([len(each.levels) for each in ways]),
             endings=np.array([each.ending.value for each in ways]),
             last_probabilities=np.array([each.last_probability for each in ways]),
@@ -60,11 +66,13 @@ class Subsets:
             paths=np.array(float(first.paths)),
             tried=np.array(first.steps_tried),
         )
-        self._strata, self._ways = survey.strata, ways
+        self._strata = replace(survey.strata, scouted=tuple(each.way for each in hidden))
+        self._ways = ways
         self._periods, self._scales = _periods(ways), _scales(self._report.tallies)
         self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[:EXAMPLE_WAYS]
         for chains in self._chains:
-            chains.lay_out(survey.firings, survey.inverse_scales)
+            chains.lay_out(survey.firings, survey.scales)
+            chains.score_leads(bool(hidden))
             self._idle.put(chains)
 
     def replica(self, number: int) -> Totals:
@@ -83,7 +91,7 @@ class Subsets:
         examples: list[Sums] = []
         for j, (levels, period) in enumerate(zip(self._ways, self._periods, strict=True)):
             if period and (number < _ROUNDS_OF_ALL or number % period == 0):
-                seed = seed_of(self._seed, number, *levels.way)
+                seed = seed_of(self._seed, number, j)
                 wants_examples = number < _EXAMPLE_REPLICAS and j in self._largest_ways
                 wants_examples &= not self._run.is_paired
                 count[j], tallies[j] = 1, self._climb(chains, levels, seed, wants_examples)
@@ -104,19 +112,9 @@ class Subsets:
         return [replicas, self._report, *examples]
 
     def _climb(self, chains: Chains, levels: Levels, seed: int, keeps_hits: bool) -> Array:
-        """Go up one way's levels. Each one's probability is the product of the shares so far."""
-        way, probability, tally = levels.way, 1.0, np.zeros(self._strata.columns)
-        chains.follow(self._scored.ways[way.place], way.gate)
-        next_levels = [*levels.levels[1:], math.inf]
-        for k, next_level in enumerate(next_levels):
-            own_seed, is_last = seed_of(seed, k), next_level == math.inf
-            kept_above = NEARLY_MET if is_last and keeps_hits else next_level
-            states = chains.run(own_seed, levels.levels[k], levels.shakes[k], kept_above)
-            tally += probability * self._strata.tally(way, chains, states, next_level)
-            if not is_last:
-                probability *= chains.go_on_from_passed(own_seed) / len(states.scores)
-            if not probability:
-                break
+        strata, tally = self._strata, np.zeros(self._strata.columns)
+        for probability, states, next_level in climb(strata, chains, levels, seed, keeps_hits):
+            tally += probability * strata.tally(levels.way, chains, states, next_level)
         return tally
 
 

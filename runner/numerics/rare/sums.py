@@ -34,10 +34,11 @@ class Replicas(Sums):
 
 @dataclass(frozen=True)
 class PilotReport(Sums):
-    """Every replica carries the same one. The first six run over the ways."""
+    """Every replica carries the same one. The first seven run over the ways."""
 
     places: Array
     gates: Array
+    leads: Array
     levels: Array  # how many
     endings: Array
     last_probabilities: Array

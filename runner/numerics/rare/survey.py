@@ -8,31 +8,38 @@ from ....models.rare.scored import ScoredModel
 from ...compiler.records import Array
 from ...kernel.grid import TimeGrid
 from ...kernel.rare.scores import COUNT, NO_EVENT, SQUARES, SUM
-from .chains import Chains
+from .chains import Chains, Scales
 from .limits import MOST_LISTED
 from .strata import CURVE_POINTS, Strata, Way, severities, way_scores
 
 _MOVES = 16  # of a pack
 _SELDOM = 0.02  # of the paths
 _SPARE_FIRINGS, _FIRINGS_FACTOR = 32, 3  # a failing path may have far more than a usual one
+_ROUNDING_OF_STD = 1e-6  # of the mean, as it is found from sums of squares
 _AT_LIMIT = 56  # the point of the exceedance curve at which the event begins
 _LOW_SEVERITY = 0.05  # the quantile at which that curve starts
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    inverse_scales: Array
+    scales: Scales
     firings: int  # of each event, that a chain lists
     strata: Strata
     ways: list[Way]  # the likeliest first
 
 
 @np.errstate(all="ignore")
-def _inverse_scales(sums: Array) -> Array:
-    """A margin that usually holds, or nearly does, is measured in its standard deviations."""
+def _scales(scored: ScoredModel, sums: Array) -> Scales:
+    """A margin that usually holds, or nearly does, is measured in its standard deviations.
+
+    So is a lead, from its mean, since it has no limit. One that does not vary scores 1 throughout.
+    """
     mean = np.nan_to_num(sums[..., SUM] / sums[..., COUNT])
     std = np.sqrt(np.nan_to_num(sums[..., SQUARES] / sums[..., COUNT] - mean**2).clip(min=0))
-    return np.asarray(1 / np.maximum(np.maximum(-mean, std), 1e-9 * np.abs(mean) + 1e-150)).ravel()
+    of_margins = 1 / np.maximum(np.maximum(-mean, std), 1e-9 * np.abs(mean) + 1e-150)
+    of_leads = np.where(std > _ROUNDING_OF_STD * np.abs(mean), 1 / std, 0)
+    is_lead = np.arange(len(scored.margins)) >= len(scored.margins) - len(scored.leads)
+    return Scales(np.where(is_lead, mean, 0), np.where(is_lead, of_leads, of_margins))
 
 
 def _severity_levels(scored: ScoredModel, usual: Array) -> Array:
@@ -47,20 +54,20 @@ def _severity_levels(scored: ScoredModel, usual: Array) -> Array:
 def survey_of(scored: ScoredModel, grid: TimeGrid, chains: Chains, seed: int) -> Survey:
     """Leaves the chains laid out for it."""
     model = scored.model
-    chains.lay_out(0, np.zeros(grid.steps * len(scored.margins)))
+    chains.lay_out(0, Scales(*np.zeros((2, grid.steps, len(scored.margins)))))
     chains.follow(scored.ways[0], NO_EVENT)
     sums, states = chains.survey(seed, _MOVES)
-    inverse_scales, counts = _inverse_scales(sums), states.counts[0]
+    scales, counts = _scales(scored, sums), states.counts[0]
     most_firings = MOST_LISTED // max(len(model.events) + len(model.marks), 1)
     firings = min(int(_FIRINGS_FACTOR * counts.max(initial=0)) + _SPARE_FIRINGS, most_firings)
     gates = tuple(
         e for e, event in enumerate(model.events) if event.rate and (counts[e] > 0).mean() < _SELDOM
     )
-    chains.lay_out(firings, inverse_scales)
+    chains.lay_out(firings, scales)
     states = chains.run(seed, -np.inf, 1.0, moves=_MOVES)
     places = np.argsort(-way_scores(scored, states)[0].max(axis=1), kind="stable")
     return Survey(
-        inverse_scales,
+        scales,
         firings,
         Strata(scored, grid, gates, _severity_levels(scored, severities(scored, states))),
         [Way(int(place), gate) for gate in (NO_EVENT, *gates) for place in places],

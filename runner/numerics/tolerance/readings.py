@@ -15,7 +15,7 @@ from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
 from ..totals import Totals
-from .smoothness import has_jump, has_kink, is_aimed_at_one_side
+from .smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
 
 _MEAN, _STD = 0, 1  # the kinds of measure
 _STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
@@ -86,6 +86,8 @@ class Measures:
             np.array([n in model.observables and test(model.observables[n]) for n in self.names])
             for test in (is_indicator, has_jump, has_kink)
         )
+        observed = [None if model.tilt else model.observables.get(name) for name in self.names]
+        self._stated_jumps = np.array([stated_jump(value) if value else 0 for value in observed])
 
     def _picked(self, of_mean: Array, of_std: Array) -> Array:
         """By measure, time, and any further axis."""
@@ -141,7 +143,7 @@ class Measures:
         # A standard error of 0 is no evidence: what one path in n would add is still unknown.
         is_counted = self._is_indicator & (not model.tilt)
         size = np.abs(reading.value) if model.tilt else np.hypot(reading.value, std)
-        jump = np.where(is_counted, 1.0, _JUMP_OVER_SIZE * size)
+        jump = np.where(is_counted, 1.0, np.fmax(_JUMP_OVER_SIZE * size, self._stated_jumps))
         least = np.where((self._jumps & varies) | is_constant, jump / plan.paths, 0)
         sampling = np.fmax(_STUDENT * stderr * widening, _NO_HITS * least)
         is_blind = is_constant & (jump == 0)

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.intervals import JUMPING, is_joint
-from ....models.language.expressions import SMOOTH, Expression, evaluate_many, is_indicator, walk
+from ....models.language.expressions import (
+    SMOOTH,
+    Expression,
+    apply,
+    evaluate_many,
+    is_indicator,
+    walk,
+)
 from ....models.model import Model
 from ...kernel.features import weak_order
 from ...kernel.grid import TimeGrid
@@ -31,6 +38,20 @@ def _coefficients(model: Model) -> list[Expression]:
 
 def has_jump(value: Expression) -> bool:
     return any(part.op in (*JUMPING, "ever", "count") for part in walk([value]))
+
+
+def stated_jump(value: Expression) -> float:
+    """The largest jump whose size can be read off, as 1e5 can in x^2 + 1e5*(y > 5); or else 0."""
+    op, args = value.op, value.args
+    if is_indicator(value):
+        return 0 if value.is_number else 1
+    if op == "+":
+        return max(map(stated_jump, args))
+    if op == "*" and args[0].is_number:
+        return abs(args[0].value) * stated_jump(apply("*", *args[1:]))
+    if op == "where" and args[1].is_number and args[2].is_number:
+        return abs(args[1].value - args[2].value)
+    return 0
 
 
 def has_kink(value: Expression) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....models.rare.ways import is_impossible
 from ..comparison import ROUNDING
 from ..plan import power_below
 from ..rare.limits import is_servable
@@ -204,6 +205,8 @@ def _rare_advice(search: Search, name: str) -> str:
     model, goal = search.asked.model, search.problem.goal
     if model.tilt:
         return "Aim the tilt at it, or remove the tilt so that subset simulation can be used"
+    if is_impossible(model, name):
+        return "Its own tests or the model's bounds rule it out, so correct it"
     if not is_servable(search.asked, name):
         return "Add a tilt that pushes paths towards it"
     if goal.rare is None:
