@@ -22,6 +22,7 @@ def check_size(model: Model) -> None:
     """Raise InputError if the model is too large to compile, or nests peak, ever or the like."""
     coefficients = _coefficients(model)
     everything = [*coefficients.values(), *model.observables.values(), *model.exact, *model.drawn]
+    everything += model.history.values()
     everything += [
         value for e in model.events for value in (e.when or e.rate, *e.changes.values()) if value
     ]
@@ -66,6 +67,10 @@ def check_start(model: Model) -> None:
     for name, start in zip(model.states, model.start, strict=True):
         if not math.isfinite(start.location):
             raise InputError(f"states.{name}: is not finite for typical draws; correct it")
+    for delay, value in zip(model.delays, at["delayed"], strict=True):
+        if not math.isfinite(value):
+            name = model.states[delay.state]
+            raise InputError(f"history.{name}: is {value} at t={-delay.tau:g}; correct it")
     # A random start may be singular at its mean alone, as 1/r is; a point beside it then decides.
     beside = model.at_start(0.1)
     for key, expression in _coefficients(model).items():
@@ -82,6 +87,10 @@ def check_exact(model: Model) -> None:
 
     It holds for one start only, and an override may have moved that.
     """
+    if model.signals:
+        raise InputError(
+            "exact: a closed form knows nothing of spectra or delays; use reference=fine"
+        )
     if model.walls or model.events:
         raise InputError(
             "exact: a closed form knows nothing of walls or events; use reference=fine"

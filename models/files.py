@@ -49,11 +49,13 @@ def find_model(choice: str, folders: Sequence[Path]) -> Path:
     raise InputError(f"{unknown('model', choice, known)} (or give the path of a .yaml file)")
 
 
-def load_model(path: Path, overrides: Mapping[str, Any] | None = None) -> Model:
-    """Read and check a model file, with `overrides` as for `model_with`."""
+def load_model(
+    path: Path, overrides: Mapping[str, Any] | None = None, t_end: str | None = None
+) -> Model:
+    """Read and check a model file, with `overrides` and `t_end` as for `model_with`."""
     with inside(path.stem if path.is_relative_to(_BUILT_IN) else str(path)):
         document = read_document(read_text(path, limits.MODEL_FILE_BYTES))
-        return model_with(document, overrides or {}, path.stem, path.parent)
+        return model_with(document, overrides or {}, path.stem, path.parent, t_end=t_end)
 
 
 def model_with(
@@ -62,20 +64,21 @@ def model_with(
     name: str,
     folder: Path = Path(),
     samples: Mapping[str, Signal] | None = None,
+    t_end: str | None = None,
 ) -> Model:
     """The model of a document, changed by overrides such as {"parameters.alpha": "3"}.
 
     `name` is used if the document has none. Input files are looked for in `folder`, except those
-    whose `samples` are given, as when a stored result is repeated.
+    whose `samples` are given, as when a stored result is repeated. `t_end` is the setting, if any.
     """
     document = copy.deepcopy(mapping(as_text(document), KEYS))
     for key, value in overrides.items():
         with inside(f"model.{key}"):
             _override(document, key.split("."), as_text(value))
     # Stored samples no longer stand for an input whose file or scale is overridden.
-    changed = {key.split(".")[1] for key in overrides if key.startswith("inputs.")}
+    changed = {key.split(".")[1] for key in overrides if key.startswith(("inputs.", "spectra."))}
     kept = {key: signal for key, signal in (samples or {}).items() if key not in changed}
-    return build_model(document, name, folder, kept)
+    return build_model(document, name, folder, kept, t_end)
 
 
 def as_text(value: Any) -> Any:
@@ -96,7 +99,7 @@ def _override(document: Document, path: list[str], value: Any) -> None:
     *parents, last = map(plain, path)
     section = document
     for key in parents:
-        if parents[0] == "inputs" and isinstance(section.get(key), str):
+        if parents[0] in ("inputs", "spectra") and isinstance(section.get(key), str):
             section[key] = {"file": section[key]}
         section[key] = mapping(section.get(key))
         section = section[key]

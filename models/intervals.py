@@ -62,6 +62,15 @@ class StepIntervals:
             del self.cores[known:]
             return value
 
+    def swing(self, value: Expression) -> Interval:
+        """Likewise, its lowest and its highest value."""
+        known = len(self.cores)
+        try:
+            return self._interval(value, 0)
+        except _Jumps:
+            del self.cores[known:]
+            return Interval(value, value)
+
     def held(self, test: Expression) -> Expression:
         """1 if the test was other than 0 at any time in the step, else 0.
 

@@ -1,5 +1,6 @@
 """A checked model: what every later stage works from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,12 @@ from .digest import digest
 from .events import Event
 from .inputs.signals import Array, Signal
 from .intervals import StepIntervals, margin
+from .language.delays import Delay
 from .language.document import Document
 from .language.expressions import (
     MINUS_ONE,
     RUNNING,
+    SIGNALS,
     ZERO,
     Expression,
     degree,
@@ -20,6 +23,7 @@ from .language.expressions import (
     is_indicator,
     walk,
 )
+from .signals.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class BetweenSteps(NamedTuple):
     # In terms of those ranges, what each running part takes in over the step, and then whether
     # each event's test held in it.
     reached: list[Expression]
+    swings: list[Expression]  # likewise, the lowest and the highest value for each `rainflow`
 
 
 class Margins(NamedTuple):
@@ -94,6 +99,10 @@ class Model:
     drawn_names: tuple[str, ...]
     mixing: Array | None  # the named noises are this times the independent ones, used in all else
     inputs: dict[str, Signal]
+    spectra: dict[str, Spectrum]  # of the loads
+    delays: tuple[Delay, ...]
+    history: dict[int, Expression]  # by state: its values before t=0
+    latest_average: float  # the latest time at which an `average` starts
     observables: dict[str, Expression]
     tilt: dict[int, Expression]
     exact: tuple[Expression, ...]
@@ -109,23 +118,25 @@ class Model:
 
     @cached_property
     def running(self) -> list[Expression]:
-        """Each peak, ever, first and integral in the observables: these remember the path."""
+        """Each peak, ever, first, integral and rainflow of the observables: these remember."""
         return [part for part in walk(list(self.observables.values())) if part.op in RUNNING]
 
     @cached_property
     def between_steps(self) -> BetweenSteps:
         intervals = StepIntervals(self.bounds)
-        reached = []
+        reached, swings = [], list[Expression]()
         for part in self.running:
-            (argument,) = part.args
+            argument = part.args[0]
             if part.op == "peak":
                 reached.append(intervals.highest(argument))
             elif part.op in ("ever", "first"):
                 reached.append(intervals.held(argument))
-            else:  # an integral needs no extremes
+            else:
                 reached.append(argument)
+            if part.op == "rainflow":
+                swings += intervals.swing(argument)
         reached += [intervals.held(event.when or ZERO) for event in self.events]
-        return BetweenSteps(intervals.cores, reached)
+        return BetweenSteps(intervals.cores, reached, swings)
 
     @cached_property
     def margins(self) -> Margins:
@@ -137,9 +148,47 @@ class Model:
     @property
     def is_linear(self) -> bool:
         coefficients = (*self.drift, *self.diffusion.values())
-        return not (self.bounds or self.events or self.draws) and all(
+        return not (self.bounds or self.events or self.draws or self.signals) and all(
             degree(c) <= 1 for c in coefficients
         )
+
+    @property
+    def signals(self) -> int:
+        """How many each path has: its loads, and then its delayed states."""
+        return len(self.spectra) + len(self.delays)
+
+    @property
+    def shortest_delay(self) -> float:
+        return min((delay.tau for delay in self.delays), default=math.inf)
+
+    @cached_property
+    def needs_slopes(self) -> bool:
+        """Whether a term reads the rate of change of a signal."""
+        followed = [*self.diffusion.values(), *self.between_steps.cores, *self.margins.events]
+        return any(value.uses.intersection(SIGNALS) for value in followed)
+
+    @cached_property
+    def noisy_states(self) -> set[int]:
+        return {state for state, _ in self.diffusion}
+
+    def is_driven(self, value: Expression) -> bool:
+        """Whether noise drives the value directly, now or through a delay."""
+        parts = list(walk([value]))
+        states = {part.index for part in parts if part.op == "state"}
+        states |= {self.delays[part.index].state for part in parts if part.op == "delayed"}
+        return bool(states & self.noisy_states)
+
+    @cached_property
+    def endless_rainflows(self) -> dict[str, str]:
+        """By observable, why its sum over cycles has no limit as the step shrinks."""
+        return {
+            name: f"{name} counts the cycles of something that white noise drives directly. With an"
+            " exponent of 2 or less, their sum grows without limit as dt shrinks. Count a smooth"
+            " quantity, such as a displacement, or give the load a spectrum."
+            for name, value in self.observables.items()
+            for part in walk([value])
+            if part.op == "rainflow" and part.args[1].value <= 2 and self.is_driven(part.args[0])
+        }
 
     def is_probability(self, column: str) -> bool:
         return column in self.observables and is_indicator(self.observables[column])
@@ -147,27 +196,43 @@ class Model:
     @property
     def is_random(self) -> bool:
         has_shocks = self.marks or any(event.rate for event in self.events)
-        return bool(self.diffusion or self.draws or has_shocks) or any(s.scale for s in self.start)
+        has_spread = any(start.scale for start in self.start)
+        return bool(self.diffusion or self.draws or self.spectra or has_shocks or has_spread)
 
     @property
     def is_watched(self) -> bool:
-        """Whether it has a peak, an ever, a first or a `when`, which look between the steps."""
+        """Whether it has anything that looks between the steps, as a peak or a `when` does."""
         return any(p.op != "integral" for p in self.running) or any(e.when for e in self.events)
 
     def at_start(self, shift: float = 0) -> dict[str, list[float]]:
         """Typical values of the variables at t=0, for `evaluate`."""
+        states = [start.mean + shift * start.variance**0.5 for start in self.start]
+        drawn = [typical(value, self.draws, shift) for value in self.drawn]
         return {
             "time": [0.0],
-            "state": [start.mean + shift * start.variance**0.5 for start in self.start],
+            "state": states,
+            "load": [shift * spectrum.variance**0.5 for spectrum in self.spectra.values()],
+            "delayed": [
+                evaluate(self.history[state], {"time": [-tau], "drawn": drawn})
+                if state in self.history
+                else states[state]
+                for state, tau, _ in self.delays
+            ],
             "noise": [0.0] * len(self.noises),
             "input": [signal.at(0) for signal in self.inputs.values()],
-            "drawn": [typical(value, self.draws, shift) for value in self.drawn],
+            "drawn": drawn,
             "count": [0.0] * len(self.events),
         }
+
+    @property
+    def samples(self) -> dict[str, Signal]:
+        """All that was read from files: the inputs, and the tables of spectra."""
+        tables = {name: spectrum.table for name, spectrum in self.spectra.items() if spectrum.table}
+        return self.inputs | tables
 
     @property
     def sample_digests(self) -> dict[str, str]:
         return {
             name: digest(signal.times.tobytes(), signal.values.tobytes())
-            for name, signal in self.inputs.items()
+            for name, signal in self.samples.items()
         }

@@ -15,7 +15,11 @@ def text_of(value: Expression, model: Model) -> str:
 def _name(leaf: Expression, model: Model) -> str:
     if leaf.op == "count":
         return f"count({model.events[leaf.index].name})"
+    if leaf.op == "delayed":
+        delay = model.delays[leaf.index]
+        return f"{model.states[delay.state]}(t - {delay.tau:.4g})"
     names = {"state": model.states, "input": tuple(model.inputs), "drawn": model.drawn_names}
+    names["load"] = tuple(model.spectra)
     return names[leaf.op][leaf.index] if leaf.op in names else "t"
 
 

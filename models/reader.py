@@ -20,11 +20,12 @@ from .language.parser import plain
 from .language.scope import DYNAMIC, Scope, mapping, text
 from .model import Model, Start, typical
 from .second_order import SecondOrder
+from .signals.reading import read_spectrum
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
-    *("paper_reference", "correlation", "walls", "events"),
+    *("paper_reference", "correlation", "walls", "events", "spectra", "history"),
 )
 
 
@@ -33,13 +34,17 @@ def build_model(
     name: str = "model",
     folder: Path = Path(),
     samples: Mapping[str, Signal] | None = None,
+    t_end: str | None = None,
 ) -> Model:
-    """Check a document. Input files are found from `folder`, unless `samples` holds them."""
-    return _Reader(document).model(name, folder, samples or {})
+    """Check a document. Input files are found from `folder`, unless `samples` holds them.
+
+    `t_end` is the run's end, where a setting takes the place of the document's.
+    """
+    return _Reader(document, t_end).model(name, folder, samples or {})
 
 
 class _Reader:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, t_end: str | None) -> None:
         self.document = mapping(document, KEYS)
         self.second_order = SecondOrder(self.document.get("second_order"))
         coupled = self.second_order.states
@@ -51,6 +56,7 @@ class _Reader:
             ("states", len(self.states), limits.STATES),
             ("noises", len(self.noises), limits.NOISES),
             ("observables", len(self.section("observables")), limits.OBSERVABLES),
+            ("spectra", len(self.section("spectra")), limits.SPECTRA),
         ):
             if count > most:
                 raise InputError(f"has {count} {kind}; the limit is {most}")
@@ -59,11 +65,12 @@ class _Reader:
                 raise InputError(
                     f"diffusion.{noise}: expected noise, then state, as in W: {{x: 0.2}}"
                 )
-        self.scope = Scope()
+        self.scope = Scope(t_end or self.document.get("t_end"))
         for section, kind, names in (
             ("states", "state", self.states),
             ("diffusion", "noise", self.noises),
             ("inputs", "input", list(self.section("inputs"))),
+            ("spectra", "load", list(self.section("spectra"))),
         ):
             for index, name in enumerate(names):
                 self.scope.declare(section, name, variable(kind, index))
@@ -128,6 +135,10 @@ class _Reader:
                 name: samples.get(name) or read_input(name, entry, folder, self.scope)
                 for name, entry in self.section("inputs").items()
             },
+            spectra={
+                name: read_spectrum(name, entry, folder, self.scope, samples.get(name))
+                for name, entry in self.section("spectra").items()
+            },
             observables={name: self.observable(name) for name in self.section("observables")},
             tilt=mixing.tilt(
                 {self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero}
@@ -139,6 +150,9 @@ class _Reader:
             drawn=tuple(self.scope.drawn),
             drawn_names=tuple(self.scope.drawn_names),
             draws=tuple(self.scope.draws),
+            delays=tuple(self.scope.delays),
+            history=self.history(),
+            latest_average=self.scope.latest_average,
         )
         model = with_limits_observed(model)
         check_size(model)
@@ -227,6 +241,16 @@ class _Reader:
     def observable(self, name: str) -> Expression:
         with inside(f"observables.{name}"):
             return self.scope.meaning(name, (*DYNAMIC, *RUNNING))
+
+    def history(self) -> dict[int, Expression]:
+        given = self.expressions("history", self.states, allowed=("time", "drawn"))
+        delayed = {self.states[delay.state] for delay in self.scope.delays}
+        if unused := [state for state in given if state not in delayed]:
+            raise InputError(
+                f"history.{unused[0]}: is read only through a delay, as in {unused[0]}(t - 1);"
+                " add one, or remove this"
+            )
+        return {self.states.index(state): value for state, value in given.items()}
 
     def exact(self) -> tuple[Expression, ...]:
         given = self.expressions("exact", self.states, allowed=("time", "noise", "drawn"))

@@ -9,7 +9,7 @@ def _roots(model: Model) -> list[Expression]:
     bounds = [bound for pair in model.bounds.values() for bound in pair]
     return [
         *(*model.drift, *model.diffusion.values(), *model.tilt.values()),
-        *(*model.observables.values(), *model.exact, *bounds),
+        *(*model.observables.values(), *model.exact, *bounds, *model.history.values()),
         *(part for parts in (*model.between_steps, *model.margins) for part in parts),
         *(*model.drawn, *(start.formula for start in model.start if start.formula)),
         *(part for event in model.events for part in (event.rate, *event.changes.values()) if part),
@@ -42,7 +42,8 @@ def pack_rows(model: Model) -> dict[str, range]:
 def structure(model: Model) -> object:
     """All that the generated code depends on."""
     sizes = len(model.states), len(model.noises), len(model.inputs), len(model.observables)
-    patterns = list(model.diffusion), list(model.tilt), list(model.bounds)
+    signals = len(model.spectra), len(model.delays), list(model.history)
+    patterns = list(model.diffusion), list(model.tilt), list(model.bounds), signals
     events = [(bool(event.rate), list(event.changes)) for event in model.events]
     draws = len(model.draws), len(model.marks), [bool(start.formula) for start in model.start]
     return sizes, patterns, events, draws, model.stratonovich, [root.key for root in _roots(model)]

@@ -35,6 +35,7 @@ class Derived:
     terms: dict[str, Tensor]
     clock: list[Expr]  # the symbols in the clock, in order
     timed: set[Expr]  # those of them that change with time
+    signals: set[Expr]  # the values and slopes of a path's signals, which change with time too
     rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
 
 
@@ -84,6 +85,8 @@ class _Calculus:
         self.position = {x: i for i, x in enumerate(self.x)}
         self.inputs = _symbols("u", len(model.inputs))
         self.input_slopes = _symbols("du", len(model.inputs))
+        self.signals = _symbols("signal", model.signals)
+        self.signal_slopes = _symbols("dsignal", model.signals)
         self.middle = sympy.Symbol("middle")
         self.wiener = _symbols("w", len(model.noises))
         self.running = model.running
@@ -103,11 +106,12 @@ class _Calculus:
             self.clamped[i] = Clamp(self.x[i], leaves[lower.key], leaves[upper.key])
         kinds = {"time": [self.t], "state": self.clamped, "input": self.inputs}
         kinds |= {"middle": [self.middle], "noise": self.wiener, **self.kept}
+        kinds |= {"load": self.signals, "delayed": self.signals[len(model.spectra) :]}
         kinds |= {"low": self.kept["range"][::2], "high": self.kept["range"][1::2]}
         for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
         self.translate = Translator(leaves)
-        self.partials = Partials([self.t, *self.inputs, *self.x])
+        self.partials = Partials([self.t, *self.inputs, *self.signals, *self.x])
         self.products = 0
 
     def gradient(self, value: Expr) -> dict[int, Expr]:
@@ -136,8 +140,9 @@ class _Calculus:
         return {j: sympy.Add(*terms) for j, terms in parts.items()}
 
     def by_time(self, value: Expr) -> Expr:
-        """∂value/∂t at a fixed state, including the change of the inputs."""
-        slopes, rates = self.partials(value), zip(self.inputs, self.input_slopes, strict=True)
+        """∂value/∂t at a fixed state, including the change of the inputs and the signals."""
+        slopes = self.partials(value)
+        rates = zip(self.inputs + self.signals, self.input_slopes + self.signal_slopes, strict=True)
         return sympy.Add(slopes.get(self.t, 0), *(slopes.get(u, 0) * du for u, du in rates))
 
     def flow(self, value: Expr, g: list[Expr]) -> list[Expr]:
@@ -237,7 +242,7 @@ class _Calculus:
             tilt = [translate(model.tilt.get(j, ZERO)) for j in range(len(model.noises))]
         watched = [
             translate(part.args[0])
-            if part.op in ("peak", "integral")
+            if part.op in ("peak", "integral", "rainflow")
             else 1 - Equal(translate(part.args[0]), 0)
             for part in self.running
         ]
@@ -264,6 +269,8 @@ class _Calculus:
             "motion": _dense([part for core in cores for part in self.motion(core, g, fields)]),
             "core_noise": self.core_noise(cores, fields),
             "reached": _dense(reached[: len(self.running)]),
+            "swings": _dense([translate(value) for value in model.between_steps.swings]),
+            "history": {(i, 0, 0, 0): translate(value) for i, value in model.history.items()},
             "triggers": _dense(reached[len(self.running) :]),
             "first_margins": _dense([translate(value) for value in model.margins.firsts]),
             **self.of_events(g, fields),
@@ -280,4 +287,6 @@ class _Calculus:
         rows = {s: f"x{i}" for group in (self.x, self.wiener) for i, s in enumerate(group)}
         for kind, symbols in self.kept.items():
             rows |= {s: f"d{i}" for i, s in zip(self.rows[kind], symbols, strict=True)}
-        return Derived(terms, timed + self.constants, set(timed), rows)
+        signals = [s for pair in zip(self.signals, self.signal_slopes, strict=True) for s in pair]
+        rows |= {s: f"s{i}" for i, s in enumerate(signals)}
+        return Derived(terms, timed + self.constants, set(timed), set(signals), rows)

@@ -1,9 +1,9 @@
 """A model's terms as listings: one operation to a line, in plain data.
 
 A line is `name operation operand ...`. An operand is a number, a row of the state (x3), another
-row of the pack (d4), an entry of the clock (c5) or an earlier line's value (v7). The line named y2
-stores the term's entry 2. The clock holds what is the same for all paths, and the listing `tick`
-computes it once for each time.
+row of the pack (d4), a row of its signals (s1), an entry of the clock (c5) or an earlier line's
+value (v7). The line named y2 stores the term's entry 2. The clock holds what is the same for all
+paths, and the listing `tick` computes it once for each time.
 
 So a term whose one entry is x·sin(t) has `c9 sin c0` in `tick`, and for itself:
 
@@ -88,7 +88,7 @@ class _Writer:
             )
             own = {
                 "state": value in self.derived.rows,
-                "time": value in self.derived.timed,
+                "time": value in self.derived.timed or value in self.derived.signals,
                 "singular": is_steep,
             }
             self.traits[value] = found.union(trait for trait, holds in own.items() if holds)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from ..errors import InputError, inside, quoted, unknown
 from ..language.scope import Scope, mapping, text
@@ -23,12 +23,17 @@ class Options:
     skip: int | None = None
     decimal: str | None = None
     date_order: str | None = None
+    # No user gives this. It says that the "times" are frequencies, and of which kind.
+    spectrum: Literal["cyclic", "angular"] | None = None
+
+
+_KEYS = [key for key in Options.__annotations__ if key != "spectrum"]
 
 
 def options_of(entry: Any, scope: Scope) -> Options:
     given = {"file": entry} if isinstance(entry, str) else entry
     values = {}
-    for key, value in {"file": None, **mapping(given, Options.__annotations__)}.items():
+    for key, value in {"file": None, **mapping(given, _KEYS)}.items():
         with inside(key):
             values[key] = _value(key, value, scope)
     return Options(**values)

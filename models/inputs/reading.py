@@ -19,10 +19,13 @@ from .tables.table import read_table
 
 def read_input(name: str, entry: Any, folder: Path, scope: Scope) -> Signal:
     with inside(f"inputs.{name}"):
-        options = options_of(entry, scope)
-        path = folder / options.file.replace("\\", "/")
-        with inside(quoted(path, longest=200)), np.errstate(all="ignore"):
-            return _scaled(_unscaled(path, options), options)
+        return read_samples(options_of(entry, scope), folder)
+
+
+def read_samples(options: Options, folder: Path) -> Signal:
+    path = folder / options.file.replace("\\", "/")
+    with inside(quoted(path, longest=200)), np.errstate(all="ignore"):
+        return _scaled(_unscaled(path, options), options)
 
 
 def _unscaled(path: Path, options: Options) -> Signal:
@@ -31,6 +34,8 @@ def _unscaled(path: Path, options: Options) -> Signal:
     if options.skip and not text:
         raise InputError(f"has nothing after line {options.skip}; lower `skip`")
     signal = read_at2(text, options)
+    if signal and options.spectrum:
+        raise InputError("is a time history, and no spectrum; put it under `inputs`")
     if signal is None and path.suffix.lower() == ".at2" and options.skip is None:
         raise InputError("no 'NPTS= ..., DT= ...' line, which an AT2 record needs; restore it")
     signal = signal or read_table(text, options)
@@ -43,6 +48,7 @@ def _scaled(signal: Signal, options: Options) -> Signal:
     times, values = signal.times * (options.time_scale or 1), options.scale * signal.values
     if not np.isfinite(values).all():
         raise InputError("the scaled samples are not finite; lower `scale`")
-    if not (np.isfinite(times[-1] - times[0]) and (times[1:] > times[:-1]).all()):
+    is_in_order = options.spectrum or (times[1:] > times[:-1]).all()  # a spectrum checks its own
+    if not (np.isfinite(times[-1] - times[0]) and is_in_order):
         raise InputError("the times overflow or run together; change `time_scale` or `dt`")
     return replace(signal, times=times, values=values)

@@ -45,7 +45,8 @@ SMOOTH: dict[str, Callable[..., Any]] = {
     "erf": np.vectorize(math.erf),
     "erfc": np.vectorize(math.erfc),
 }
-RUNNING = ("peak", "ever", "first", "integral")
+RUNNING = ("peak", "ever", "first", "integral", "rainflow")
+SIGNALS = ("load", "delayed")
 _NUMERIC: dict[str, Callable[..., Any]] = {
     **COMPARISONS,
     **SMOOTH,
@@ -71,10 +72,10 @@ class Expression:
     """An operation on `args`, or a leaf.
 
     The leaves are `literal` (a number as typed), `constant` (a number that depends on parameters)
-    and variables: `time`, `state`, `noise`, `input`, an event's `count`, a `drawn` parameter, and
-    the standard random numbers of a path (`draw`) or of an event (`mark`). `key` identifies the
-    structure and leaves out the values of constants, so that a changed parameter finds the same
-    compiled code.
+    and variables: `time`, `state`, `noise`, `input`, a `load` from a spectrum, a `delayed` state,
+    an event's `count`, a `drawn` parameter, and the standard random numbers of a path (`draw`) or
+    of an event (`mark`). `key` identifies the structure and leaves out the values of constants, so
+    that a changed parameter finds the same compiled code.
     """
 
     op: str
@@ -107,7 +108,9 @@ def constant(origin: str, value: float) -> Expression:
 
 
 def variable(kind: str, index: int = 0) -> Expression:
-    return Expression(kind, f"{kind}{index}", index=index, uses=frozenset({kind}))
+    """A signal moves with its path, so whatever uses one also counts as using a state."""
+    uses = {kind, "state"} if kind in SIGNALS else {kind}
+    return Expression(kind, f"{kind}{index}", index=index, uses=frozenset(uses))
 
 
 ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
@@ -115,7 +118,7 @@ ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 
 def apply(op: str, *args: Expression) -> Expression:
     """Build `op(*args)`, working out whatever is constant."""
-    if all(arg.is_number for arg in args) and op not in ("first", "integral"):
+    if all(arg.is_number for arg in args) and op not in ("first", "integral", "rainflow"):
         value = _numeric(op, [arg.value for arg in args])
         if all(arg.op == "literal" for arg in args):
             if math.isnan(value) or (math.isinf(value) and not any(_infinite(a) for a in args)):

@@ -3,16 +3,35 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from .. import limits
 from ..errors import InputError, quoted
-from .expressions import COMPARISONS, ONE, RUNNING, SMOOTH, Expression, apply, literal, negative
+from .expressions import (
+    COMPARISONS,
+    ONE,
+    RUNNING,
+    SMOOTH,
+    ZERO,
+    Expression,
+    apply,
+    literal,
+    negative,
+)
 from .hints import is_unit, unknown_function
 from .laws import LAWS, Draw, drawn_from
 
-Lookup = Callable[[str], Expression]
+
+class Names(Protocol):
+    """What the names in an expression mean. Each method raises InputError if it cannot say."""
+
+    def lookup(self, name: str) -> Expression:
+        """`count(name)` is looked up whole."""
+
+    def called(self, name: str, time: Expression) -> Expression:
+        """A known name with brackets after it, which is a delay if it is anything."""
+
+    def average(self, value: Expression, start: Expression) -> Expression: ...
 
 
 class Arity(NamedTuple):
@@ -28,8 +47,11 @@ FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], 
     "where": Arity(3, 3),
     "mod": Arity(2, 2),
     "atan2": Arity(2, 2),
+    "rainflow": Arity(2, 2),
+    "average": Arity(1, 2),
     **{law: Arity(count, count) for law, count in LAWS.items()},
 }
+_STEEPEST_FATIGUE = 50
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
@@ -56,40 +78,47 @@ def tokens(text: str) -> list[str]:
     return _TOKEN.findall(plain(text))
 
 
-def parse(text: str, lookup: Lookup, draw: Draw | None = None) -> Expression:
-    """The expression in `text`. `lookup` gives the meaning of each name, or raises InputError.
-
-    `count(name)` is looked up whole. Without `draw`, nothing may be random.
-    """
+def parse(text: str, names: Names, draw: Draw | None = None) -> Expression:
+    """The expression in `text`. Without `draw`, nothing may be random."""
     if "${" in text:
         raise InputError("interpolations such as ${...} are not read here; write the plain name")
-    return _Parser(tokens(text), lookup, draw).whole()
+    return _Parser(tokens(text), names, draw).whole()
 
 
 def named_number(name: str) -> Expression | None:
     return literal(math.pi) if name in ("pi", "π") else None
 
 
-def number(value: object) -> float:
-    """A number however it is written: 0.01, 1e-3, 1/16, 2^-4."""
+class _NoNames:
+    def __init__(self, value: object) -> None:
+        self._error = InputError(f"{quoted(value)} is not a number; write one such as 0.01 or 2^-4")
 
-    def lookup(name: str) -> Expression:
+    def lookup(self, name: str) -> Expression:
         if (found := named_number(name)) is None:
-            raise InputError(f"{quoted(value)} is not a number; write one such as 0.01 or 2^-4")
+            raise self._error
         return found
 
-    return parse(str(value), lookup).value
+    def called(self, name: str, time: Expression) -> Expression:
+        raise self._error
+
+    def average(self, value: Expression, start: Expression) -> Expression:
+        raise self._error
+
+
+def number(value: object) -> float:
+    """A number however it is written: 0.01, 1e-3, 1/16, 2^-4."""
+    return parse(str(value), _NoNames(value)).value
 
 
 class _Parser:
     """Recursive descent, from the loosest binding to the tightest."""
 
-    def __init__(self, words: list[str], lookup: Lookup, draw: Draw | None) -> None:
+    def __init__(self, words: list[str], names: Names, draw: Draw | None) -> None:
         self.draw = draw
         self.words = [*words, ""]  # the empty word marks the end
         self.at = 0
         self.depth = 0
-        self.lookup = lookup
+        self.names = names
 
     def whole(self) -> Expression:
         if len(self.words) == 1:
@@ -163,31 +192,40 @@ class _Parser:
         self.at += 1
         if self.words[self.at] == "." and word in ("np", "numpy", "math", "jnp", "torch"):
             raise InputError(f"functions need no prefix; leave out '{word}.'")
-        return self.function(word) if self.take("(") else self.lookup(word)
+        return self.function(word) if self.take("(") else self.names.lookup(word)
 
     def function(self, name: str) -> Expression:
         if name not in FUNCTIONS:
-            raise self.not_a_function(name)
+            return self.earlier_value(name)
         if name == "count":
             event = self.words[self.at]
             if event:
                 self.at += 1
             if not (is_name(event) and self.take(")")):
                 raise InputError("count() takes the name of an event, as in count(spike)")
-            return self.lookup(f"count({event})")
+            return self.names.lookup(f"count({event})")
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.close()
         fewest, most = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
-            count = str(fewest) if fewest == most else f"{fewest} or more"
+            count = str(fewest) if fewest == most else f"{fewest} or {2 if most == 2 else 'more'}"
             over_time = {
                 "max": "; peak(x) is the largest x so far",
                 "min": "; -peak(-x) is the least x so far",
+                "rainflow": "; give the exponent too, as in rainflow(stress, 3)",
             }
             raise InputError(
                 f"{name}() takes {count} argument(s), not {len(args)}{over_time.get(name, '')}"
+            )
+        if name == "average":
+            return self.names.average(args[0], args[1] if args[1:] else ZERO)
+        if name == "rainflow" and not (
+            args[1].is_number and 0 < args[1].value <= _STEEPEST_FATIGUE
+        ):
+            raise InputError(
+                f"rainflow(e, m) needs a fixed exponent m, above 0 and at most {_STEEPEST_FATIGUE}"
             )
         if name not in LAWS:
             return apply(name, *args)
@@ -198,14 +236,16 @@ class _Parser:
             )
         return drawn_from(name, args, self.draw)
 
-    def not_a_function(self, name: str) -> InputError:
+    def earlier_value(self, name: str) -> Expression:
         if not self.knows(name):
-            return unknown_function(name, FUNCTIONS)
-        return InputError(f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)")
+            raise unknown_function(name, FUNCTIONS)
+        time = self.comparison()
+        self.close()
+        return self.names.called(name, time)
 
     def knows(self, name: str) -> bool:
         try:
-            self.lookup(name)
+            self.names.lookup(name)
         except InputError:
             return False
         return True

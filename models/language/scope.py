@@ -8,14 +8,17 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, inside, quoted, unknown
+from .delays import Delay, delay_of
 from .document import Document
-from .expressions import RUNNING, Expression, apply, constant, substituted, variable
+from .expressions import ONE, RUNNING, SIGNALS, Expression, apply, constant, substituted, variable
 from .hints import OTHER_KEYS, other_reading
 from .laws import Draw
 from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
 
-DYNAMIC = ("time", "state", "input", "drawn", "count")
+DYNAMIC = ("time", "state", "input", "drawn", "count", *SIGNALS)
 _MISPLACED = {
+    "load": "cannot depend on a load from a spectrum",
+    "delayed": "cannot depend on a delayed state",
     "time": "cannot depend on t",
     "state": "cannot depend on a state",
     "input": "cannot depend on an input",
@@ -23,6 +26,7 @@ _MISPLACED = {
     "count": "cannot depend on a count of events",
     **dict.fromkeys(["drawn", "draw"], "cannot be random; use a fixed parameter"),
     **{name: f"cannot use {name}(), which is for observables" for name in RUNNING},
+    "integral": "cannot use integral() or average(), which are for observables",
 }
 
 
@@ -57,13 +61,17 @@ def text(value: Any) -> str:
 class Scope:
     """Gives each name one meaning, and reads expressions with them."""
 
-    def __init__(self) -> None:
+    def __init__(self, t_end: Any = None) -> None:
+        """`t_end` is the run's end as it was written, if that is known."""
+        self._t_end = t_end
         self._meanings = {"t": variable("time")}
         self._sections: dict[str, str] = {}
         self._counts: dict[str, Expression] = {}
         self.draws: list[bool] = []  # of each path; True for a uniform
         self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
         self.drawn_names: list[str] = []
+        self.delays: list[Delay] = []
+        self.latest_average = 0.0  # of their starts
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
         with inside(section):
@@ -91,9 +99,7 @@ class Scope:
                 self.declare(section, name)
                 with inside(f"{section}.{name}"):
                     texts[name] = text(value)
-        needs = {
-            name: sorted(_names(source) & texts.keys()) for name, source in sorted(texts.items())
-        }
+        needs = {name: sorted(self._needs(texts[name]) & texts.keys()) for name in sorted(texts)}
         try:
             order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
@@ -108,7 +114,14 @@ class Scope:
                 if section == "parameters":
                     self._meanings[name] = self._parameter(name, texts[name])
                 else:
-                    self._meanings[name] = parse(texts[name], self._lookup)
+                    self._meanings[name] = parse(texts[name], self)
+
+    def _needs(self, source: str) -> set[str]:
+        names = _names(source)
+        is_runs_end = "t_end" in names and "t_end" not in self._sections
+        return (
+            names | _names(self._t_end) if is_runs_end and isinstance(self._t_end, str) else names
+        )
 
     def _parameter(self, name: str, source: str) -> Expression:
         if (value := self.random(name, source)).is_number:
@@ -129,7 +142,7 @@ class Scope:
     def expression(
         self, value: Any, allowed: Collection[str] = DYNAMIC, draw: Draw | None = None
     ) -> Expression:
-        return _restricted(parse(text(value), self._lookup, draw), allowed)
+        return _restricted(parse(text(value), self, draw), allowed)
 
     def number(self, value: Any) -> float:
         result = self.expression(value, allowed=()).value
@@ -142,9 +155,52 @@ class Scope:
             raise InputError(f"must be above 0, not {result:g}")
         return result
 
-    def _lookup(self, name: str) -> Expression:
+    def function_of(self, name: str, argument: Expression, value: Any) -> Expression:
+        """A fixed formula in which `name` is the argument, whatever it means elsewhere."""
+        meanings, self._meanings = self._meanings, self._meanings | {name: argument}
+        try:
+            return self.expression(value, allowed=())
+        finally:
+            self._meanings = meanings
+
+    def called(self, name: str, time: Expression) -> Expression:
+        if (state := self.lookup(name)).op != "state":
+            is_delay = "time" in time.uses and time.op != "time" and not state.is_number
+            raise InputError(
+                f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)"
+                + "; only a state can be delayed" * is_delay
+            )
+        if (delay := delay_of(name, state.index, time)) not in self.delays:
+            if len(self.delays) == limits.DELAYS:
+                raise InputError(f"more than {limits.DELAYS} delayed states are used; use fewer")
+            self.delays.append(delay)
+        return variable("delayed", self.delays.index(delay))
+
+    def average(self, value: Expression, start: Expression) -> Expression:
+        """Until its start, it is the value itself."""
+        if not (start.is_number and 0 <= start.value < math.inf):
+            raise InputError("average(e, start) needs a fixed start, of 0 or more")
+        self.latest_average = max(self.latest_average, start.value)
+        has_begun = ONE if start.is_zero else apply(">=", variable("time"), start)
+        total = apply("integral", apply("*", has_begun, value))
+        span = apply("integral", has_begun)
+        return apply("where", span, apply("/", total, span), value)
+
+    def _end_of_run(self) -> Expression:
+        if (source := self._t_end) is None:
+            raise InputError("t_end is not known here; give it as a number, under `t_end`")
+        self._t_end = None  # so that it cannot be its own definition
+        try:
+            with inside("t_end"):
+                return constant("the end of the run", self.positive(source))
+        finally:
+            self._t_end = source
+
+    def lookup(self, name: str) -> Expression:
         if found := self._meanings.get(name) or named_number(name):
             return found
+        if name == "t_end" and name not in self._sections:
+            return self._end_of_run()
         if name.startswith("count("):
             if (event := name[6:-1]) not in self._counts:
                 raise unknown("event", event, self._counts)

@@ -16,10 +16,12 @@ class Lead(NamedTuple):
 
 
 def _drivers(model: Model, part: Expression) -> list[Expression]:
-    """What a state's or a count's own change depends on."""
+    """What a state, a delayed one or a count depends on directly."""
     if part.op == "count":
         event = model.events[part.index]
         return [cause for cause in (event.when, event.rate) if cause]
+    if part.op == "delayed":
+        return [variable("state", model.delays[part.index].state)]
     found = [model.drift[part.index]]
     found += [f for (state, _), f in model.diffusion.items() if state == part.index]
     for e, event in enumerate(model.events):
@@ -33,7 +35,7 @@ def leads_of(model: Model, target: Expression) -> list[Lead]:
     stops = [variable("count", e) for e, event in enumerate(model.events) if event.stops]
     pending, found = [target, *stops], dict[str, Expression]()
     while pending:
-        parts = [p for p in walk(pending) if p.op in ("state", "drawn", "count")]
+        parts = [p for p in walk(pending) if p.op in ("state", "delayed", "drawn", "count")]
         new = [part for part in parts if part.key not in found]
         found |= {part.key: part for part in new}
         pending = [cause for part in new if part.op != "drawn" for cause in _drivers(model, part)]

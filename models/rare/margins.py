@@ -91,7 +91,7 @@ def _is_never_negative(value: Expression) -> bool:
 def never_falls(value: Expression) -> bool:
     """Whether it is certain not to fall with time, on any path."""
     op, args = value.op, value.args
-    if value.uses <= FIXED_ON_A_PATH or op in ("peak", "ever", "count"):
+    if value.uses <= FIXED_ON_A_PATH or op in ("peak", "ever", "count", "rainflow"):
         return True
     if op == "integral":
         return _is_never_negative(args[0])

@@ -3,7 +3,8 @@
 A term becomes loops over a pack, a few paths at a time so that values stay in registers. Between
 the loops, elementary functions are called on whole rows. A value that outlives its loop waits in a
 spare row, and those lie before the clock: row k at clock[−LANES·(k + 1)]. Row 0 is kept for
-clock[−1], the address of a cell that holds the address of the pack in hand.
+clock[−1], the address of a cell that holds the address of the pack in hand, and for
+clock[−2], how many numbers into the pack the signals at this clock's time lie.
 """
 
 import struct
@@ -99,6 +100,7 @@ class _Body:
     def cell(self, name: str) -> str:
         """A pointer to where a named value lies."""
         bases = {"x": ("%xi", LANES), "y": ("%yi", LANES), "d": ("%di", LANES), "c": ("%clock", 1)}
+        bases["s"] = "%si", LANES
         base, step = bases.get(name[0], ("%ri", -LANES))
         index = self.rows[name] + 1 if name in self.rows else int(name[1:])
         pointer = f"%p{len(self.code)}"
@@ -106,7 +108,7 @@ class _Body:
         return pointer
 
     def value(self, name: str) -> str:
-        if name[0] not in "xcvrd":
+        if name[0] not in "xcvrds":
             return self.number(float(name))
         if name not in self.known:
             self.known[name], kind, cell = f"%{name}", self.kind, self.cell(name)
@@ -149,13 +151,15 @@ class _Body:
 
     def function(self, name: str, paths: int, linkage: str = "internal") -> str:
         pointers = [f"%{p}i = getelementptr double, ptr %{q}, i64 %i" for p, q in _BASES]
+        reads_signals = any("%si," in line for line in self.code)
         return "\n".join(
             [
                 f"define {linkage} void @{name}({_ARGUMENTS}) noinline {{",
                 "entry: br label %loop",
                 "loop: %i = phi i64 [0, %entry], [%next, %loop]",
                 *pointers,
-                *(_FIND_PACK if any("%di," in line for line in self.code) else ()),
+                *(_FIND_PACK if reads_signals or any("%di," in line for line in self.code) else ()),
+                *(_FIND_SIGNALS if reads_signals else ()),
                 *self.code,
                 f"%next = add i64 %i, {self.width}",
                 f"%more = icmp ult i64 %next, {paths}",
@@ -171,6 +175,11 @@ _FIND_PACK = (
     "%cell = load ptr, ptr %slot",
     "%pack = load ptr, ptr %cell",
     "%di = getelementptr double, ptr %pack, i64 %i",
+)
+_FIND_SIGNALS = (
+    "%shifts = getelementptr i64, ptr %clock, i64 -2",
+    "%shift = load i64, ptr %shifts",
+    "%si = getelementptr double, ptr %di, i64 %shift",
 )
 _ARGUMENTS = "ptr noalias %clock, ptr noalias %x, ptr noalias %y"
 

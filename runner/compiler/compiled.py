@@ -19,7 +19,7 @@ from .elementary import on_rows
 from .loader import assembly_address, compiler_digest, routine_address, symbol_of
 from .powers import Sparse
 from .records import LANES, Array, Integers, rows
-from .terms import Coefficients, Term
+from .terms import SIGNAL_ROWS, Coefficients, Term
 
 _MODELS = Path(models.__file__).parent
 _TICK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -57,14 +57,15 @@ class CompiledModel:
         values = [number.value for number in constants(model)]
         self._clock[2 + 2 * len(model.inputs) :][: len(values)] = values
 
-    def coefficients(self, pack: Integers) -> Coefficients:
+    def coefficients(self, pack: Integers, signal_row: int) -> Coefficients:
         """A fresh set of terms, with a clock and room for values of its own.
 
-        They read the pack whose address is in pack[0] when they run.
+        They read the pack whose address is in pack[0] when they run, and its signals from
+        `signal_row` on.
         """
         spare, pattern = self._code.spare_rows, self._code.terms
         room = rows(spare + len(self._clock) // LANES + 1)
-        room.view(np.int64)[spare - 1, -1] = pack.ctypes.data
+        room.view(np.int64)[spare - 1, -2:] = LANES * signal_row, pack.ctypes.data
         clock = room[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock
         terms = {
@@ -72,7 +73,7 @@ class CompiledModel:
             for name, term in vars(pattern).items()
             if isinstance(term, Term) and term.count
         }
-        return Coefficients.like(pattern, clock=clock, **terms)
+        return Coefficients.like(pattern, clock=clock, signal_row=signal_row, **terms)
 
     def powers_of_J(self, has_a: bool) -> tuple[int, int]:
         """The addresses of the routines in `powers`, or zeros if J has too many entries."""
@@ -96,7 +97,7 @@ def _linked(code: dict[str, Any], states: int, width: int) -> _Code:
             **{trait: term[trait] for trait in ("uses_state", "uses_time", "is_singular")},
         )
     spare_rows = max(part["spare_rows"] for part in (code["tick"], *code["terms"].values()))
-    pattern = Coefficients(clock=np.zeros(0), tick=_address(code["tick"], width), **terms)
+    pattern = Coefficients(np.zeros(0), _address(code["tick"], width), 0, **terms)
     J = code["terms"]["J"]
     return _Code(
         pattern, code["clock_size"], spare_rows, Sparse.of(states, J["indices"], J["listing"])
@@ -108,11 +109,15 @@ class Probe:
 
     def __init__(self, compiled: CompiledModel) -> None:
         self._model = compiled.model
-        self._x = rows(compiled.row_count + len(self._model.noises))
+        signal_row = compiled.row_count + len(self._model.noises)
+        self._x = rows(signal_row + SIGNAL_ROWS * self._model.signals)
+        if self._model.signals:
+            at = self._model.at_start(shift=1)
+            self._x[signal_row::SIGNAL_ROWS] = np.reshape(at["load"] + at["delayed"], (-1, 1))
         drawn = compiled.rows["drawn"]
         self._x[drawn] = np.reshape(self._model.at_start()["drawn"] if drawn else [], (-1, 1))
         self._pack = np.array([self._x.ctypes.data], np.int64)
-        self.terms = compiled.coefficients(self._pack)
+        self.terms = compiled.coefficients(self._pack, signal_row)
         self._tick = _TICK(self.terms.tick)
 
     def move(self, t: float, x: Array) -> None:

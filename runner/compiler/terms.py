@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from .records import Integers, Reals, Record, Rows
 
+SIGNAL_ROWS = 2  # its value and its slope
+
 
 @dataclass(eq=False)
 class Term(Record):
@@ -37,6 +39,7 @@ class Coefficients(Record):
 
     clock: Reals
     tick: int  # tick(clock)
+    signal_row: int  # of a pack: from here on, the value and slope of each signal at that time
     g: Term  # dense
     J: Term
     f: Term
@@ -46,11 +49,13 @@ class Coefficients(Record):
     df: Term
     dLf: Term
     tilt: Term  # dense over the noises, or no entries
-    watched: Term  # what each peak, ever, first or integral takes in
+    watched: Term  # what each peak, ever, first, integral or rainflow takes in
     cores: Term  # smooth expressions, whose range over a step is wanted
     motion: Term  # for each core, its slope in time, the rate s² of its variance, and ds²/de
     core_noise: Term  # how each noise moves the first core that any does; `along` is that core
     reached: Term  # as `watched`, over a step
+    swings: Term  # the lowest and highest value over a step, for each `rainflow`
+    history: Term  # of the states that have one, at a time before 0
     first_margins: Term  # likewise; for a `first`, above 0 where its test holds
     triggers: Term  # by event: 1 if its test held within the step
     margins: Term  # by event: above 0 where its test holds

@@ -23,9 +23,16 @@ from ..numerics.plan import MOST_PATHS, Measure, Plan, RareRun
 from ..numerics.rare.limits import RARE
 from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
-from .adapt import read_adapt
-from .rare import rare_config, read_rare, refuse_long_chains, runs_at_one_step, runs_of_verdict
-from .tolerance import first_guesses, read_goal
+from .features.adapt import read_adapt
+from .features.rare import (
+    rare_config,
+    read_rare,
+    refuse_long_chains,
+    runs_at_one_step,
+    runs_of_verdict,
+)
+from .features.signals import check_signals
+from .features.tolerance import first_guesses, read_goal
 from .values import Values
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
@@ -137,10 +144,10 @@ class Settings:
             # The closed form is exact at its own steps only, which `peak` and `ever` look between.
             is_watched = model.running and self.watch == "continuous"
             return Method("exact", parts=self.refine if is_watched else 1)
-        if self.reference == "exact" and (model.events or model.draws):
+        if self.reference == "exact" and (model.events or model.draws or model.signals):
             raise InputError(
-                "reference=exact: the moment equations know nothing of events or random parameters;"
-                " use reference=fine"
+                "reference=exact: the moment equations know nothing of events, random parameters,"
+                " spectra or delays; use reference=fine"
             )
         if self.reference == "exact" and not model.is_linear:
             raise InputError(
@@ -219,7 +226,7 @@ def _with_numbers(value: Any, key: str = "") -> Any:
         return {name: _with_numbers(entry, name) for name, entry in value.items()}
     if isinstance(value, list):
         return [_with_numbers(entry) for entry in value]
-    if value is None or key in ("name", "description", "file", "column", "time"):
+    if value is None or key in ("name", "description", "file", "column", "time", "frequency"):
         return value
     if re.fullmatch(r"-?[0-9]{1,15}", value):
         return int(value)
@@ -250,6 +257,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
             f"dt={dt:g} takes {t_end / dt:.3g} steps to reach t_end={t_end:g}, and the limit is"
             f" {MOST_STEPS:.0e}; raise dt or lower t_end"
         )
+    check_signals(model, dt, t_end, goal)
     cap = values.positive("correction.cap")
     if cap is None:
         raise InputError("correction.cap: must be a number above 0, such as 0.1")

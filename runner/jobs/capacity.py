@@ -34,7 +34,13 @@ def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
             f" {MOST_PATH_STEPS:.0e}; lower replicas, or raise dt"
         )
     threads = min(settings.threads or machine.cores(), len(plan.blocks)) if runs_here else 0
-    if (need := memory_bytes(plan, threads)) > memory:
+    if (of_signals := plan.signal_bytes * threads) > memory / 2:
+        raise InputError(
+            f"the paths' loads and delayed states need {size_text(of_signals)} of memory, which is"
+            f" over half of the {size_text(memory)} that there is; use reference=none or fewer"
+            " threads, lower t_end or the band's top, or for a delay raise dt"
+        )
+    if (need := memory_bytes(plan, threads) + of_signals) > memory:
         raise InputError(
             f"statistics at {plan.grid.slots:,} times need {size_text(need)} of memory, and there"
             f" is {size_text(memory)}; lower store.points{' or threads' * (threads > 1)}"

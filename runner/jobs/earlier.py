@@ -5,9 +5,9 @@ from typing import Any
 
 from ...models.errors import InputError
 from ...models.text import user_path
+from ..config.features.tolerance import KEYS as TOLERANCE_KEYS
 from ..config.keys import GROUPS, usual_name
 from ..config.overrides import Grid, flattened
-from ..config.tolerance import KEYS as TOLERANCE_KEYS
 from ..numerics.tolerance.goal import CHOOSABLE
 from ..results.result import Result
 from .folder import holds_work, saved_config

@@ -39,6 +39,7 @@ _OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESU
 # These change how a result is reached, or what a file is called, and never the result.
 _NO_EFFECT = re.compile(
     r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?"
+    r"|model\.spectra\.\w+(\.file)?"
 )
 
 

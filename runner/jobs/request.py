@@ -17,6 +17,7 @@ from ..config.launchers import Kind, LauncherConfig
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
 from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
+from ..config.values import Values
 from ..results.result import Result, load
 from .earlier import config_to_resume, inherited_grid, keeps_verdict
 from .reference_file import with_reference_table
@@ -162,8 +163,9 @@ class _JobReader:
             for key, value in values.items()
             if key.startswith("model.")
         }
-        if (key := repr((choice, changes))) not in self._models:
-            self._models[key] = self._model(choice, changes)
+        t_end = Values(values).text("t_end") if "t_end" in values else None
+        if (key := repr((choice, changes, t_end))) not in self._models:
+            self._models[key] = self._model(choice, changes, t_end)
         return self._models[key]
 
     def settings(self, job: Mapping[str, Any], resolved: Resolved) -> Settings:
@@ -186,18 +188,18 @@ class _JobReader:
             raise InputError("reference.path: is read only with reference=file; add that")
         return settings
 
-    def _model(self, choice: Any, changes: dict[str, Any]) -> Model:
+    def _model(self, choice: Any, changes: dict[str, Any], t_end: str | None) -> Model:
         for key, value in changes.items():
             if isinstance(value, str) and (value[:1] in "[{" or value == "null"):
                 with inside(f"model.{key}"):
                     changes[key] = read_document(f"value: {value}")["value"]
         if self._earlier and choice is None:
             document, samples = self._earlier.config["model"], self._earlier.inputs
-            return model_with(document, changes, "model", samples=samples)
+            return model_with(document, changes, "model", samples=samples, t_end=t_end)
         if isinstance(choice, Mapping):
-            return model_with(dict(choice), changes, "model")
+            return model_with(dict(choice), changes, "model", t_end=t_end)
         folders = [place / "model" for place in self._composer.folders]
-        return load_model(find_model(str(choice), folders), changes)
+        return load_model(find_model(str(choice), folders), changes, t_end)
 
     def _with_old_meanings(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """Keep the behaviour of a run that is resumed or repeated from an earlier release.

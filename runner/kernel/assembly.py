@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...models.signals.lines import lines_of
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Record, rows
-from ..compiler.terms import Coefficients
+from ..compiler.terms import SIGNAL_ROWS, Coefficients
 from .clocks import schedule_of
 from .grid import TimeGrid
 from .layout import (
@@ -81,6 +82,10 @@ class Assembly:
         self.interrupt: list[Stage] = []  # these see both x and y, and may change y
         self.settle: list[Stage] = []  # these make y the state, and follow it
         self.paths = LANES  # of the whole run
+        self.packs_in_block = 1  # at most
+        self.lines = [lines_of(spectrum, grid.t_end) for spectrum in self.model.spectra.values()]
+        # By load and line, the rows of those whose normals are drawn with the start.
+        self.leading_lines: dict[tuple[int, int], int] = {}
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
         self.wait_row = 0  # of the first event, if there is one
@@ -152,8 +157,14 @@ class Assembly:
         for made in self._programs:
             _link(made, self.compiled.width)
 
-    def coefficients(self) -> Coefficients:
-        return self.compiled.coefficients(self._at[PACK:])
+    def coefficients(self, signals_of: Coefficients | None = None) -> Coefficients:
+        """They have rows for the signals at their own time, unless they read another's."""
+        row = (
+            signals_of.signal_row
+            if signals_of
+            else self.claim_for_draws(SIGNAL_ROWS * self.model.signals)
+        )
+        return self.compiled.coefficients(self._at[PACK:], row)
 
     def claim(self, count: int) -> int:
         """The first of `count` new rows in every pack. They start at 0, and last over the steps."""

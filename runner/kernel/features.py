@@ -1,8 +1,8 @@
 """The features of a time loop, in the order in which they act."""
 
-from . import losses
+from . import losses, signals
 from .assembly import Assembly, Feature, Stage
-from .between import bridges, events, joint, ranges, walls, watches
+from .between import bridges, events, joint, rainflow, ranges, walls, watches
 from .control import errors, halving
 from .corrections import CORRECTIONS
 from .method import Method
@@ -22,6 +22,7 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     correction = CORRECTIONS.get(assembly.method.correction or "")
     SAMPLINGS[assembly.method.sampling].install(assembly)
     starts.install(assembly)
+    signals.install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)
     assembly.begin.append(Stage(losses.check, assembly.stepper))
@@ -35,8 +36,10 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     stretch_ranges = ranges.install(assembly)
     joint_tests = joint.install(assembly)
     stretch_watches, jump_watches = watches.install(assembly)
+    stretch_cycles, jump_cycles = rainflow.install(assembly)
     stretch_walls = walls.stages(assembly, walls.reflect_stretch)
-    events.install(assembly, stretch_ranges, stretch_walls + stretch_watches, jump_watches)
+    of_stretch = stretch_walls + stretch_watches + stretch_cycles
+    events.install(assembly, stretch_ranges, of_stretch, jump_watches + jump_cycles)
     assembly.interrupt += walls.stages(assembly, walls.reflect)
     halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))
     return joint_tests

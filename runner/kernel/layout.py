@@ -5,6 +5,7 @@ from typing import Annotated
 
 from ..compiler.language import call, compiled, inlined, larger, spread, where
 from ..compiler.records import (
+    LANES,
     ByNoise,
     ByState,
     Integer,
@@ -95,14 +96,16 @@ class Control(Record):
 class Listed(Record):
     """A pack's random numbers, where a Markov chain has chosen them. All but the keys are normals.
 
-    The rows of `values` are: the starts and random parameters; for each step, every noise's
-    increment and then any areas; for each firing, every event's wait and then the marks; and a key
-    for each step, which takes the place of the path's number in all other draws of that step.
+    The rows of `values` are: the starts and random parameters; two for each line of a load; for
+    each step, every noise's increment and then any areas; for each firing, every event's wait and
+    then the marks; and a key for each step, which takes the place of the path's number in all
+    other draws of that step.
     """
 
     is_used: bool
     values: Rows
     steps: int
+    line_row: int
     step_row: int
     per_step: int
     firings: int  # later ones are drawn by the keys
@@ -113,7 +116,7 @@ class Listed(Record):
 
 
 def nothing_listed() -> Listed:
-    return Listed(False, rows(0), 0, 0, 0, 0, 0, 0, 0, 0)
+    return Listed(False, rows(0), 0, 0, 0, 0, 0, 0, 0, 0, 0)
 
 
 ByEntryOfF = Annotated[Rows, Length(lambda w: w.start.f.count)]
@@ -168,6 +171,12 @@ class Program(Record):
     routines: Integers
     workspaces: Integers
     is_whole: Integers  # 1 for a stage that runs once for the whole block
+
+
+@inlined
+def pack_number(w: Stepper) -> int:
+    """The place of the pack in hand within its block."""
+    return int(w.at[PATH] - w.packs.first_path) // LANES
 
 
 @inlined

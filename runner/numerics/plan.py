@@ -10,6 +10,7 @@ import numpy as np
 from ...models.model import Model
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES
+from ..kernel import signals
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
 from ..kernel.grid import TimeGrid
@@ -23,6 +24,7 @@ _CHECKED_PATHS = 256
 _SMALLEST_BLOCK, _LARGEST_BLOCK, _LARGEST_BLOCK_OF_SHORT_PATHS = 128, 2048, 8192
 _SHORT_PATH = 256  # steps times states
 _FEWEST_BLOCKS, _FEWEST_SOBOL_BLOCKS = 16, 2
+_SIGNAL_ROWS_OF_BLOCK = 4096  # a megabyte, so that they stay in the cache
 _NARROWEST_PACK = 4
 _USUAL_REPLICA_PATHS = 12_000
 
@@ -136,7 +138,7 @@ class Plan:
     def is_sobol(self) -> bool:
         return self.method.sampling == "sobol"
 
-    @property
+    @cached_property
     def block_size(self) -> int:
         """Depends on the run alone, so that threads and shards cannot change a result."""
         if self.couples_paths:
@@ -144,7 +146,20 @@ class Plan:
         is_short = self.grid.steps * len(self.model.states) <= _SHORT_PATH
         largest = _LARGEST_BLOCK_OF_SHORT_PATHS if is_short else _LARGEST_BLOCK
         size = power_below(self.paths / (_FEWEST_SOBOL_BLOCKS if self.is_sobol else _FEWEST_BLOCKS))
-        return min(max(size, _SMALLEST_BLOCK), largest)
+        size = min(max(size, _SMALLEST_BLOCK), largest)
+        if self.model.signals:
+            # The reference has no say, so that a run's bits do not depend on it.
+            rows = signals.rows_of_a_pack(self.model, self.method, self.grid)
+            return min(size, LANES * power_below(_SIGNAL_ROWS_OF_BLOCK / rows))
+        return size
+
+    @property
+    def signal_bytes(self) -> int:
+        """What the loads and delays of one thread's runs take."""
+        packs = min(self.block_size // LANES, -(-self.paths // LANES))
+        runs = [(method, self.grid, packs) for method in self.methods.values()]
+        runs += [(method, run.grid, 1) for run in self.rare for method in run.methods]
+        return 8 * LANES * sum(signals.rows_of_a_block(self.model, *run) for run in runs)
 
     @property
     def series(self) -> tuple[object, ...]:

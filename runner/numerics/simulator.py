@@ -31,6 +31,7 @@ class Simulator:
         self._plan, self._role = plan, role
         assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         assembly.paths, assembly.stop = plan.paths, stop
+        assembly.packs_in_block = min(plan.block_size // LANES, -(-plan.paths // LANES)) or 1
         control = assembly.stepper.control
         control.checked_paths = plan.checked_paths(role)
         control.checks_all |= plan.is_grouped

@@ -38,11 +38,11 @@ def scales_and_arrays(findings: Findings) -> tuple[dict[str, Any], dict[str, Any
     scales |= {"state": model.states, "noise": model.noises, "observable": tuple(model.observables)}
     arrays = {name: a for each in STATISTICS for name, a in each.datasets(findings).items()}
     scales |= {name: arrays.pop(name) for name in list(arrays) if AXES[name] == (name,)}
-    if model.inputs:
-        longest = max(len(signal.times) for signal in model.inputs.values())
-        scales |= {"input": tuple(model.inputs), "sample": np.arange(longest)}
-        arrays["input_time"] = _padded([s.times for s in model.inputs.values()], longest)
-        arrays["input_value"] = _padded([s.values for s in model.inputs.values()], longest)
+    if model.samples:
+        longest = max(len(signal.times) for signal in model.samples.values())
+        scales |= {"input": tuple(model.samples), "sample": np.arange(longest)}
+        arrays["input_time"] = _padded([s.times for s in model.samples.values()], longest)
+        arrays["input_value"] = _padded([s.values for s in model.samples.values()], longest)
     return scales, arrays
 
 

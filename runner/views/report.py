@@ -81,6 +81,20 @@ def _input_line(name: str, entry: Summary) -> str:
     )
 
 
+def _load_line(name: str, entry: Summary) -> str:
+    (low, high), source = entry["band"], entry["source"]
+    return (
+        f"Load {name}: RMS {entry['rms']:.4g}, from {low:.4g} to {high:.4g} cycles per unit of t"
+        + (f"; {source}" if source else "")
+    )
+
+
+def _source_lines(summary: Summary) -> list[str]:
+    """Older results lack these keys."""
+    inputs = [_input_line(*entry) for entry in summary.get("inputs", {}).items()]
+    return inputs + [_load_line(*entry) for entry in summary.get("spectra", {}).items()]
+
+
 def _quantiles(page: Page, summary: Summary) -> None:
     shown, names = ("0.01", "0.05", "0.5", "0.95", "0.99"), list(summary["final"])[:_MOST_STATES]
     entries = {name: summary["distribution"][name] for name in (*names, *summary["observables"])}
@@ -180,8 +194,8 @@ def report_run(summary: Summary, folder: Path) -> None:
     method = summary["reference_method"]
     if method or "tolerance" not in summary:
         page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
-    for name, entry in summary.get("inputs", {}).items():  # older results lack the key
-        page.line(_input_line(name, entry))
+    for line in _source_lines(summary):
+        page.line(line)
     states = list(summary["final"])[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
     rows = [[state, _final_value(at), number_text(at["std"], 4)] for state, at in final.items()]
@@ -233,8 +247,7 @@ def report_sweep(summary: Summary, folder: Path) -> None:
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
     page.line(_sweep_trust(jobs, verdicts))
-    inputs = (_input_line(*entry) for job in jobs for entry in job.get("inputs", {}).items())
-    for line in dict.fromkeys(inputs):
+    for line in dict.fromkeys(line for job in jobs for line in _source_lines(job)):
         page.line(line)
     lines = [
         (

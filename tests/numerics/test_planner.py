@@ -8,7 +8,7 @@ import pytest
 from gcm.runner.numerics.tolerance.actions import Cause, CrossCheck, Final, Outcome, Stop, Trial
 from gcm.runner.numerics.tolerance.evidence import Evidence
 from gcm.runner.numerics.tolerance.goal import CHOOSABLE, Goal
-from gcm.runner.numerics.tolerance.planner import next_action
+from gcm.runner.numerics.tolerance.planning.planner import next_action
 from gcm.runner.numerics.tolerance.problem import Problem
 from gcm.runner.numerics.tolerance.readings import Reading
 

@@ -14,7 +14,7 @@ from benchmarks.equations import EQUATIONS
 from gcm.runner import load, run
 
 UNMEETABLE = {
-    "rare, with none": ("unseen", "tilt"),
+    "rare, with none": ("unseen", "rare=q"),
     "heavy tail": ("heavy_tail", "A few paths"),
     "mean of zero": ("zero_mean", "absolute"),
 }
@@ -44,7 +44,9 @@ def test_transients_and_events_that_coarse_steps_all_miss_alike(case):
 
 @pytest.mark.parametrize("name", UNMEETABLE)
 def test_it_says_why_not_and_stops_early(name):
-    found = run(model=EQUATIONS[name][0], tolerance="1%", budget=1e9).summary["tolerance"]
+    found = run(model=EQUATIONS[name][0], tolerance="1%", budget=1e9, rare="none").summary[
+        "tolerance"
+    ]
     assert not found["met"]
     cause, advice = UNMEETABLE[name]
     assert found["cause"] == cause

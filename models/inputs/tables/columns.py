@@ -9,6 +9,7 @@ from ..numbers import MISSING, is_number, number
 from ..options import Options
 from ..signals import Array, is_even
 from .clocks import is_date, is_stamp
+from .frequencies import check_density_unit, check_frequency_unit
 from .header import Header
 from .layout import Layout
 from .names import hints_at_time, is_counter, is_spectral, is_time, matching, seconds_in
@@ -26,6 +27,8 @@ class Columns:
     def time(self) -> int | None:
         """With `dt`, only a column that is plainly time, against which to check it."""
         options = self._options
+        if options.spectrum:
+            return self._frequency()
         if options.time is not None and options.dt is not None:
             if options.time != "none":
                 raise InputError("`time` and `dt` both give the times; remove one")
@@ -176,6 +179,30 @@ class Columns:
                 f" with `column`, or `time: {time + 1}` if it is time"
             )
         return time
+
+    def _heading(self, column: int) -> str:
+        """Its name and its units."""
+        units = (cells[column] for cells in self._header.under if column < len(cells))
+        return " ".join([self._header.name(column), *units]).strip()
+
+    def _frequency(self) -> int:
+        """The column that a spectrum is tabulated against."""
+        options = self._options
+        numeric = [i for i, kind in self._layout.shape.items() if kind == "number"]
+        headed = [i for i in numeric if is_spectral(self._header.name(i)) and i != self._asked]
+        if options.time is not None:
+            column = self._index("frequency", options.time)
+        elif self._named_times():
+            raise InputError("has a column of times, so it is no spectrum; put it under `inputs`")
+        elif len(numeric) < 2:
+            raise InputError("needs a column of frequencies and one of densities")
+        elif len(numeric) > 2 and headed[:1] != numeric[:1] and len(headed) != 1:
+            raise InputError("has several columns; pick two with `frequency` and `column`")
+        else:
+            column = (headed or numeric)[0]
+        check_frequency_unit(self._heading(column), options)
+        check_density_unit(self._heading(self.values(column)))
+        return column
 
     def _refuse_spectrum(self, column: int) -> None:
         """Frequencies rise as times do, so only the header tells the two apart."""

@@ -98,6 +98,8 @@ class _Table:
             return times, values, f"{source}, spaced by dt"
         assert clock
         where = " and ".join(map(header.label, parts))
+        if options.spectrum and isinstance(clock, NumberColumn):
+            return clock.values(chosen), values, f"frequency in {where}, {source}"
         return self._times(clock, chosen, lines), values, f"time in {where}, {source}"
 
     def _gather(

@@ -195,7 +195,7 @@ def install(
         "mark_first": [0, *(event.marks.stop for event in events)],
         "mark_is_uniform": model.marks,
     }
-    phi_step = bare_phi_step(assembly, assembly.coefficients())
+    phi_step = bare_phi_step(assembly, assembly.coefficients(assembly.stepper.start))
     assembly.wait_row = assembly.claim(count)
     workspace = assembly.workspace(
         Events,

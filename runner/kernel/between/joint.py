@@ -71,7 +71,11 @@ def _compared_firsts(model: Model) -> list[int]:
 
 def install(assembly: Assembly) -> Joint | None:
     running, firsts = assembly.model.running, _compared_firsts(assembly.model)
-    places = [e for e, p in enumerate(running) if p.op != "integral" and is_joint(p.args[0])]
+    places = [
+        e
+        for e, p in enumerate(running)
+        if p.op not in ("integral", "rainflow") and is_joint(p.args[0])
+    ]
     is_wanted = assembly.stepper.control.checked_paths and assembly.method.watch == "continuous"
     if not (is_wanted and (places or firsts)):
         return None

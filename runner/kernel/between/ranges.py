@@ -180,8 +180,8 @@ def install(assembly: Assembly) -> list[Stage]:
         is_early=is_early,
         memory_row=assembly.claim_for_draws(2 * _NOTE_ROWS * len(cores)),
     )
-    # With an input, a switch or an event, the end of one step is not like the start of the next.
-    has_kinks = is_early or any(core.uses & {"input", "middle"} for core in cores)
+    # With an input, a delay, a switch or an event, a step does not start as the last one ended.
+    has_kinks = is_early or any(core.uses & {"input", "middle", "delayed"} for core in cores)
     is_afresh = has_kinks or assembly.method.adapt
     (assembly.enter if is_afresh else assembly.begin).append(Stage(remember, workspace))
     (assembly.interrupt if is_early else assembly.settle).append(Stage(find_ranges, workspace))

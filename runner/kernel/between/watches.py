@@ -12,8 +12,8 @@ from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, evaluate_between
 
 WATCHES = ("continuous", "steps")
-_KINDS = ("peak", "ever", "first", "integral")
-_PEAK, _EVER, _FIRST, _INTEGRAL = range(len(_KINDS))
+_KINDS = ("peak", "ever", "first", "integral", "rainflow")
+_PEAK, _EVER, _FIRST, _INTEGRAL = range(4)  # the last has stages of its own
 
 
 @dataclass(eq=False)

@@ -129,7 +129,7 @@ def install_guard(assembly: Assembly, phi_step: PhiStep, is_singular: bool = Fal
     workspace = assembly.workspace(
         Guard,
         phi_step,
-        other=assembly.coefficients(),
+        other=assembly.coefficients(assembly.stepper.end),
         is_singular=is_singular,
         inputs=len(assembly.model.inputs),
         new_delta=new_delta,

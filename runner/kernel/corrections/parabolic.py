@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ...compiler.language import call, compiled, inlined, larger, spread
 from ...compiler.records import ByState, Lanes, Rows
-from ...compiler.terms import Coefficients
+from ...compiler.terms import SIGNAL_ROWS, Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
 from ..steps.milstein import clipped, double_integral, limit_steep_noise
@@ -28,6 +28,7 @@ _SPIKE = 8.0  # F over f, beyond which f has a pole at the step's end
 class Parabolic(PhiStep):
     middle: Coefficients
     inputs: int
+    signals: int
     coins: Rows
     centre: ByState  # x̄
 
@@ -36,6 +37,15 @@ def set_middle_clock(w: Parabolic, x: Rows, h: float) -> None:
     for k in range(1 + 2 * w.inputs):
         w.middle.clock[k] = 0.5 * (w.start.clock[k] + w.end.clock[k])
     call(w.middle.tick, w.middle.clock)
+
+
+@inlined
+def _set_middle_signals(w: Parabolic, x: Rows) -> None:
+    for k in range(w.signals):
+        row = SIGNAL_ROWS * k
+        x[w.middle.signal_row + row] = 0.5 * (
+            x[w.start.signal_row + row] + x[w.end.signal_row + row]
+        )
 
 
 def ask_for_centre(w: PhiStep, x: Rows, h: float) -> None:
@@ -51,6 +61,7 @@ def _evaluate_ahead(w: Parabolic, x: Rows, h: float) -> None:
         for i in range(w.states):
             w.centre[i] = x[i] + w.delta[i]
             w.probe[i] = x[i] + h * (w.start.g.values[i] + row_times(w.start.J, i, w.delta))
+    _set_middle_signals(w, x)
     evaluate(w.end.f, w.probe)
     evaluate(w.middle.f, w.centre)
     evaluate(w.middle.Lf, w.centre)
@@ -111,6 +122,7 @@ def install(assembly: Assembly) -> None:
         phi_step,
         middle=assembly.coefficients(),
         inputs=len(assembly.model.inputs),
+        signals=assembly.model.signals,
         coins=new_coins(assembly),
     )
     if f.uses_state or f.uses_time:

@@ -3,9 +3,9 @@
 A number is named by what it is for, so a finer step meets the same Brownian path and the same
 jumps. There are three kinds:
 
-- The numbers that shape a path: its start, its random parameters and each step's normals. A way of
-  sampling installs the stages that set them, from Philox (`brownian`) or from Sobol' points
-  (`sobol`).
+- The numbers that shape a path: its start, its random parameters, the lines of its loads and each
+  step's normals. A way of sampling installs the stages that set them, from Philox (`brownian`) or
+  from Sobol' points (`sobol`), which serve only the largest lines.
 - An event's waits and sizes, named by how often it has fired.
 - All that fills in a step: midpoints, bridges and coins. These are named by the step.
 
@@ -34,7 +34,7 @@ from .philox import fill_many_normals, fill_normals, normal_pair, random_words, 
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
 STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
-AT_EVENTS, SUB_MAXIMA = 9 << 16, 10 << 16
+AT_EVENTS, SUB_MAXIMA, LOADS, DELAYS = (k << 16 for k in range(9, 13))
 NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 _WHOLE_IN_LOW_BITS = 2.0**52  # adding it to a whole number leaves that in the lowest bits
@@ -92,6 +92,16 @@ def start_number(w: Stepper, i: int, is_uniform: int, spare: Rows) -> Lanes:
     if is_uniform:
         return uniform(random_words(w.seed, _paths(w), 0, 0, START + i)[0])
     return paired_normal(w, 0, 0, START + i, spare)
+
+
+@inlined
+def line_normals(w: Stepper, load: int, line: int, listed_line: int, out: Rows) -> None:
+    """The two normals of a load's line. A list numbers the lines of all loads in turn."""
+    if w.listed.is_used:
+        pair = offset(w.listed.values, w.listed.line_row + 2 * listed_line)
+        out[0], out[1] = pair[0], pair[1]
+    else:
+        fill_normals(w.seed, w.at[PATH], line, 0, LOADS + load, out, offset(out, 1))
 
 
 @inlined

@@ -36,6 +36,7 @@ from .starts import Starts, new_starts
 
 _MOST_KNOTS = 256
 _KNOTS_OF_ALL_NOISES = 512
+_MOST_LINES = 128
 _DIMENSIONS = 1200  # enough for the most noises and random starts
 _CHECKSUM = "400f826ce622ed2e"  # of that many rows of Joe and Kuo's table
 _LOW = 0xFFFFFFFF
@@ -98,7 +99,7 @@ def normal_of(u: Lanes) -> Lanes:
 
 
 def set_knots(w: Sobol, x: Rows, h: float) -> None:
-    """Starts and parameters take the first dimensions. Then the noises take turns at each knot."""
+    """Starts, parameters and lines take the first dimensions. Then the noises take turns."""
     dimension, n = 0, w.noises
     for i in range(w.count):
         value = spread(w.locations[i])
@@ -198,7 +199,19 @@ def _knots(grid: TimeGrid, count: int) -> dict[str, Any]:
     }
 
 
+def _leading_lines(assembly: Assembly) -> list[tuple[int, int]]:
+    """The lines, by load and number, that hold the largest shares of their loads' variances."""
+    model, shares = assembly.model, []
+    room = (_DIMENSIONS - _KNOTS_OF_ALL_NOISES - len(model.states) - len(model.draws)) // 2
+    for load, lines in enumerate(assembly.lines):
+        largest = np.argsort(-lines.variances, kind="stable")[:_MOST_LINES]
+        total = lines.variances.sum() or 1
+        shares += [(-lines.variances[line] / total, load, int(line)) for line in largest]
+    return [(load, line) for _, load, line in sorted(shares)[: min(_MOST_LINES, max(room, 0))]]
+
+
 def install(assembly: Assembly) -> None:
+    assembly.leading_lines = {key: assembly.claim_for_draws(2) for key in _leading_lines(assembly)}
     starts, n = new_starts(assembly), assembly.stepper.noises
     knots = _knots(assembly.grid, min(_MOST_KNOTS, max(1, _KNOTS_OF_ALL_NOISES // max(n, 1))))
     keys = rows(starts.count + n * knots["knots"])

@@ -11,7 +11,7 @@ from ..layout import Stepper, evaluate
 
 @dataclass(eq=False)
 class Starts(Stepper):
-    """The states, and then the model's standard draws. A way of sampling fills their rows."""
+    """The states, the model's standard draws and any leading lines. A way of sampling sets them."""
 
     count: int
     targets: Integers  # the row of each
@@ -23,18 +23,18 @@ class Starts(Stepper):
 
 def new_starts(assembly: Assembly) -> Starts:
     model, rows = assembly.model, assembly.compiled.rows
-    starts, draws = model.start, len(model.draws)
+    line_rows = [row + k for row in assembly.leading_lines.values() for k in range(2)]
+    starts, draws = model.start, len(model.draws) + len(line_rows)
+    are_uniform = [*(start.law == "uniform" for start in starts), *model.draws]
     return assembly.workspace(
         Starts,
         count=len(starts) + draws,
-        targets=np.array([*rows["state"], *rows["draw"]], np.int64),
+        targets=np.array([*rows["state"], *rows["draw"], *line_rows], np.int64),
         locations=np.array([start.location for start in starts] + [0] * draws, float),
         scales=np.array(
             [0 if start.formula else start.scale for start in starts] + [1] * draws, float
         ),
-        is_uniform=np.array(
-            [*(start.law == "uniform" for start in starts), *model.draws], np.int64
-        ),
+        is_uniform=np.array(are_uniform + [False] * len(line_rows), np.int64),
         drawn_row=rows["drawn"].start,
     )
 

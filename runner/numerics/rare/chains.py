@@ -16,6 +16,7 @@ from ...kernel.between.joint import in_doubt
 from ...kernel.control.errors import too_long
 from ...kernel.corrections import CORRECTIONS
 from ...kernel.features import install_all
+from ...kernel.grid import TimeGrid
 from ...kernel.layout import Listed, nothing_listed
 from ...kernel.linking import Routine, address
 from ...kernel.loop import Loop, advance, new_loop
@@ -24,6 +25,7 @@ from ...kernel.rare.moves import Pack, run_level
 from ...kernel.rare.scores import CONDITIONS, NO_EVENT, SCORE, VALUE, Aim
 from ..plan import RareRun
 from ..stopping import Stopped
+from .limits import line_numbers
 
 MOVES = 50  # of each chain at each level
 _RUN_LEVEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -124,7 +126,7 @@ class Chains:
         """Make room for lists that hold so many firings of each event."""
         self._aim.centres, self._aim.inverse_scales = (part.ravel() for part in scales)
         has_areas = bool(self._correction and self._correction.has_areas)
-        size = lay_out_list(self._listed, self._scored, self._run.grid.steps, has_areas, firings)
+        size = lay_out_list(self._listed, self._scored, self._run.grid, has_areas, firings)
         self._listed.values, current, scratch = rows(size), rows(size), rows(2)
         firsts = self._first_rows[:-1]
         tried_rows = [-1 if a.tried_row is None else a.tried_row for a in self._assemblies]
@@ -162,7 +164,9 @@ class Chains:
         aim = self._aim
         aim.count, aim.gate, aim.followed[: len(conditions)] = len(conditions), gate, conditions
         are_timed = all(self._scored.conditions[c].is_timed for c in conditions)
-        aim.is_causal = are_timed and gate == NO_EVENT
+        model = self._scored.model
+        has_later_draws = bool(model.noises or model.events)  # which a redraw could change
+        aim.is_causal = are_timed and gate == NO_EVENT and has_later_draws
 
     @property
     def lists(self) -> Array:
@@ -245,12 +249,13 @@ class Chains:
 
 
 def lay_out_list(
-    listed: Listed, scored: ScoredModel, steps: int, has_areas: bool, firings: int
+    listed: Listed, scored: ScoredModel, grid: TimeGrid, has_areas: bool, firings: int
 ) -> int:
     """Returns its rows. Normals and keys are drawn in pairs, so there is an even number of each."""
-    model = scored.model
+    model, steps = scored.model, grid.steps
     is_drawn = bool(model.marks) or any(event.rate for event in model.events)
-    listed.steps, listed.step_row = steps, len(model.states) + len(model.draws)
+    listed.steps, listed.line_row = steps, len(model.states) + len(model.draws)
+    listed.step_row = listed.line_row + line_numbers(model, grid.t_end)
     listed.per_step = len(model.noises) * (2 if has_areas else 1)
     listed.firings, listed.firing_row = (
         firings * is_drawn,

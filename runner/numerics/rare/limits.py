@@ -3,6 +3,7 @@
 from ....models.errors import InputError
 from ....models.model import Model
 from ....models.rare.ways import ways_of
+from ....models.signals.lines import lines_of
 from ...kernel.assembly import Feature
 from ...kernel.corrections import CORRECTIONS
 from ...kernel.method import Method
@@ -11,7 +12,7 @@ from ..plan import Plan
 USUAL_REPLICAS, FEWEST_REPLICAS, MOST_REPLICAS = 32, 2, 1_000_000
 SMALLEST = 1e-13  # the least probability that is sure to be reached
 FLOOR = 1e-16  # where a pilot gives up
-MOST_LISTED = 250_000  # random numbers of a path's steps, and again of its events
+MOST_LISTED = 250_000  # random numbers of a path's steps, and again of its events and of its loads
 
 _NEEDS_PLAIN_PATHS = "moves paths that have no weights; use correction=additive or parabolic"
 RARE = Feature(
@@ -34,7 +35,13 @@ def is_servable(plan: Plan, name: str) -> bool:
         ways_of(model, name)
     except InputError:
         return False
-    return plan.grid.steps <= most_steps(model, method)
+    has_room = line_numbers(model, plan.grid.t_end) <= MOST_LISTED
+    return has_room and plan.grid.steps <= most_steps(model, method)
+
+
+def line_numbers(model: Model, t_end: float) -> int:
+    """The normals that a path's loads take."""
+    return sum(2 * len(lines_of(spectrum, t_end).variances) for spectrum in model.spectra.values())
 
 
 def most_steps(model: Model, method: Method) -> int:

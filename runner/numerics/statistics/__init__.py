@@ -3,6 +3,7 @@
 from .covariance import Covariance
 from .distribution import Distribution
 from .errors import Errors
+from .loads import Loads
 from .means import Means
 from .rare import Rare
 from .scramblings import Scramblings
@@ -13,6 +14,7 @@ STATISTICS: list[Statistic] = [
     Means(),
     Errors(),
     Rare(),
+    Loads(),
     Scramblings(),
     Distribution(),
     Covariance(),

@@ -11,6 +11,7 @@ from ..findings import Findings
 from ..plan import Plan
 from ..rare.chains import MOVES
 from ..rare.estimate import RareEstimate
+from ..rare.limits import line_numbers
 from ..rare.strata import CHANGE, CURVE_POINTS, FINER, MEAN
 from ..rare.subsets import EXAMPLE_WAYS, EXAMPLES_OF_A_WAY
 from .statistic import Doubt, Statistic
@@ -66,6 +67,7 @@ class Rare(Statistic):
         model, size = plan.model, 0
         for run in plan.rare:
             lists = _LISTS * run.grid.steps * (2 * len(model.noises) + 1)
+            lists += _LISTS * line_numbers(model, run.grid.t_end)
             states = 2 * MOVES * _ROWS_PER_STATE * len(model.columns)
             examples = 3 * EXAMPLE_WAYS * EXAMPLES_OF_A_WAY * run.grid.slots * len(model.states)
             size += 8 * (LANES * (lists + states) * threads + examples)

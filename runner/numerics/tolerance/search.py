@@ -20,7 +20,7 @@ from ..totals import Totals
 from .actions import CrossCheck, Final, Outcome, Run, Step, Stop, Trial
 from .evidence import Evidence
 from .goal import Goal
-from .planner import next_action
+from .planning.planner import next_action
 from .problem import problem_of
 from .readings import Measures
 

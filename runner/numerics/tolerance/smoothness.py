@@ -22,6 +22,7 @@ from ...kernel.method import Method
 _KINKED = ("abs", "min", "max", "where", "input", *JUMPING)
 _SAMPLES = 1 << 18
 _MOST_STEPS = 1 << 21  # at which functions of time are still looked at
+_ALIASED = 1e-3  # of a load's variance
 _WHOLLY = 0.9
 _SHARE_AT_JUMPS, _SHARE_HIDDEN = 1 / 8, 1 / 2  # of the tolerance
 _ROUGHLY = 0.1  # of a smooth forcing's variation, that the steps may miss
@@ -73,9 +74,15 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
         if "state" in part.uses
     )
     pairs = zip(model.running, model.between_steps[1], strict=False)
-    is_seen_at_steps = any(p.op != "integral" and not s.uses & {"low", "high"} for p, s in pairs)
+    followed = [s for part, s in pairs if part.op not in ("integral", "rainflow")]
+    followed += model.between_steps.swings
+    is_seen_at_steps = any(not s.uses & {"low", "high"} for s in followed)
     watched = [part.args[0] for part in model.running if part.op != "integral"]
     has_joint_tests = any(map(is_joint, watched + [e.when for e in model.events if e.when]))
+    # No bridge is drawn for the extremes of a delayed state, nor for the small cycles of noise.
+    is_seen_at_steps |= any(
+        model.is_driven(part) for part in walk(model.between_steps.cores) if part.op == "delayed"
+    ) or any(part.op == "rainflow" and model.is_driven(part.args[0]) for part in model.running)
     is_slow = has_root or is_rough(model) or is_seen_at_steps or (has_joint_tests and not adapts)
     coefficients += [part.args[0] for part in model.running if part.op == "integral"]
     is_first_order = (
@@ -85,6 +92,8 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
         or is_seen_at_steps
         or has_joint_tests
         or has_noisy_core(model)
+        or bool(model.history)  # which may jump at t=0
+        or any("delayed" in f.uses for f in model.diffusion.values())
         or any(map(has_kink, coefficients))
     )
     declared = weak_order(method)
@@ -110,6 +119,15 @@ def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
 
 def _is_forcing(value: Expression) -> bool:
     return bool(value.uses & {"time", "input"}) and value.uses <= {"time", "input", "drawn"}
+
+
+def unfollowed_loads(model: Model, dt: float) -> list[str]:
+    """Those with much of their variance above the frequency that has two steps to a period."""
+    return [
+        name
+        for name, spectrum in model.spectra.items()
+        if spectrum.share_above(0.5 / dt) > _ALIASED
+    ]
 
 
 def missed_events(model: Model, grid: TimeGrid) -> list[str]:
@@ -172,6 +190,8 @@ class Forcing:
     @np.errstate(all="ignore")
     def is_followed(self, dt: float, tolerance: float, adapts: bool) -> bool:
         """Steps that adapt need only come upon a change, and will then follow it."""
+        if dt > self._model.shortest_delay * (1 + 1e-9) or unfollowed_loads(self._model, dt):
+            return False
         tolerance = min(tolerance, _ROUGHLY)
         for part, missed, hidden in self._misses(dt):
             # The error at a jump changes erratically with dt, so the ladder may miss it.

@@ -24,6 +24,7 @@ _BANDS = (
     (2, "5 to 95%", 0.2),
     (3, "25 to 75%", 0.3),
 )
+_LOAD_DEPTH = 1e-6  # of its peak: the least of a load's density that is shown
 
 
 def _some(names: Sequence[str], most: int = _MOST_PANELS) -> list[str]:
@@ -159,17 +160,28 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
 
 
 def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
-    names = _some(runs[0][1].state)
-    with _panels(path, f"Power spectrum: {title}", len(names), 1 if len(names) < 3 else 2) as axes:
-        for panel, name in zip(axes, names, strict=True):
-            for result, i, style in _holding(runs, name, "state"):
-                panel.plot(result.frequency[1:-1], result.spectrum[1:-1, i], **style)
-            panel.set(
-                xlabel="frequency, in cycles per unit of t", ylabel=f"power density of {name}"
-            )
+    """The loads as they were asked for, and then the states as they were measured."""
+    loads, states = _some(runs[0][1].load or []), _some(runs[0][1].state)
+    count = len(loads) + len(states)
+    with _panels(path, f"Power spectrum: {title}", count, 1 if count < 3 else 2) as axes:
+        for panel, name in zip(axes, [*loads, *states], strict=True):
+            is_load = name in loads
+            for result, i, style in _holding(runs, name, "load" if is_load else "state"):
+                if is_load:
+                    panel.plot(result.load_frequency[i], result.load_density[i], **style)
+                else:
+                    panel.plot(result.frequency[1:-1], result.spectrum[1:-1, i], **style)
+            label = f"{'asked' if is_load else 'power'} density of {name}"
+            panel.set(xlabel="frequency, in cycles per unit of t", ylabel=label)
             logarithmic(panel.xaxis)
-            if any((line.get_ydata() > 0).any() for line in panel.lines):
+            if top := max(
+                (np.nanmax(line.get_ydata(), initial=0) for line in panel.lines), default=0
+            ):
                 logarithmic(panel.yaxis)
+                if is_load and panel.get_ylim()[0] < top * _LOAD_DEPTH:
+                    panel.set_ylim(top * _LOAD_DEPTH, 3 * top)
+            if is_load and states:
+                panel.sharex(axes[len(loads)])
     return panel.figure
 
 

@@ -10,14 +10,14 @@
 import math
 from collections.abc import Sequence
 
-from ..plan import power_below
-from .actions import Cause, CrossCheck, Final, Outcome, Run, Stop, Trial
+from ...plan import power_below
+from ..actions import Cause, CrossCheck, Final, Outcome, Run, Stop, Trial
+from ..evidence import Approach, Evidence
+from ..problem import Problem, Sizes
 from .approaches import open_approaches
 from .climbing import effort, forecast, may_climb, may_gain, next_rung, rung_cost
-from .evidence import Approach, Evidence
 from .giving_up import dead_end, last_resort, too_costly
 from .options import Option, best_option
-from .problem import Problem, Sizes
 
 _MOST_RUNS = 300  # so that a search ends, whatever the model does
 _MOST_FAILED_FINALS = 4

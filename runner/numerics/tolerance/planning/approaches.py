@@ -1,9 +1,9 @@
 """The ladders that are worth climbing. Fixed explicit steps come first, since they cost least."""
 
-from ...kernel.control.errors import USUAL_LIMIT
-from .actions import Step
-from .evidence import Approach, Evidence
-from .ladder import TREND_RUNGS
+from ....kernel.control.errors import USUAL_LIMIT
+from ..actions import Step
+from ..evidence import Approach, Evidence
+from ..ladder import TREND_RUNGS
 from .options import best_option, level_needed
 
 _ADAPTIVE_LEAD = 2  # levels above the model's dt, at which an adaptive ladder starts

@@ -1,9 +1,9 @@
 """Why a search cannot go on, and the best estimate that it leaves."""
 
-from ..plan import power_below
-from .actions import Cause, Final, Step, Stop
+from ...plan import power_below
+from ..actions import Cause, Final, Step, Stop
+from ..evidence import Evidence
 from .approaches import open_approaches
-from .evidence import Evidence
 from .options import level_needed
 
 _MARGIN = 2  # on a forecast, in the advice on a budget

@@ -4,14 +4,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...models.errors import InputError, inside, unknown
-from ...models.model import Model
-from ...models.rare.ways import ways_of
-from ..kernel.grid import TimeGrid
-from ..kernel.method import PLAIN_SCHEME, Method
-from ..numerics.plan import Plan, RareRun
-from ..numerics.rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, USUAL_REPLICAS, most_steps
-from .values import NO, Values, names_in
+from ....models.errors import InputError, inside, unknown
+from ....models.model import Model
+from ....models.rare.ways import ways_of
+from ...kernel.grid import TimeGrid
+from ...kernel.method import PLAIN_SCHEME, Method
+from ...numerics.plan import Plan, RareRun
+from ...numerics.rare.limits import (
+    FEWEST_REPLICAS,
+    MOST_LISTED,
+    MOST_REPLICAS,
+    USUAL_REPLICAS,
+    line_numbers,
+    most_steps,
+)
+from ..values import NO, Values, names_in
 
 _REPLICAS_PER_PAIRED = 4
 _FEWEST_PAIRED = 8
@@ -54,6 +61,11 @@ def _names(text: str, model: Model) -> tuple[str, ...]:
 
 
 def refuse_long_chains(plan: Plan) -> None:
+    if (count := line_numbers(plan.model, plan.grid.t_end)) > MOST_LISTED:
+        raise InputError(
+            f"rare: keeps all of a path's random numbers, and its loads have {count:,}, over the"
+            f" limit of {MOST_LISTED:,}; lower t_end or the band's top"
+        )
     if plan.grid.steps > (most := most_steps(plan.model, plan.method)):
         raise InputError(
             f"rare: keeps all of a path's random numbers, which limits this model to {most:,}"

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...compiler.records import Array
-from ..plan import MOST_PATHS
-from .evidence import Approach, Evidence
-from .ladder import Trend
+from ....compiler.records import Array
+from ...plan import MOST_PATHS
+from ..evidence import Approach, Evidence
+from ..ladder import Trend
 
 _STEP_SHARE = 0.8  # of the tolerance, at most
 _GROWTHS = np.append(0, 2.0 ** np.arange(1, 24))  # of the rungs' paths; 0 leaves them as they are

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from ...models.errors import InputError, quoted
-from ...models.language.parser import number
-from ..kernel.control.errors import USUAL_LIMIT
-from .values import NO, YES, Values
+from ....models.errors import InputError, quoted
+from ....models.language.parser import number
+from ...kernel.control.errors import USUAL_LIMIT
+from ..values import NO, YES, Values
 
 _TIGHTEST, _WIDEST = 1e-12, 0.25
 

@@ -4,15 +4,15 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...models.errors import InputError, inside, quoted, unknown
-from ...models.language.parser import number, plain
-from ...models.model import Model
-from ..kernel.method import MOST_PARTS, PLAIN_SCHEME
-from ..numerics.plan import MOST_PATHS
-from ..numerics.tolerance.goal import CHOOSABLE, Goal
-from ..numerics.tolerance.smoothness import has_noisy_core, is_rough
+from ....models.errors import InputError, inside, quoted, unknown
+from ....models.language.parser import number, plain
+from ....models.model import Model
+from ...kernel.method import MOST_PARTS, PLAIN_SCHEME
+from ...numerics.plan import MOST_PATHS
+from ...numerics.tolerance.goal import CHOOSABLE, Goal
+from ...numerics.tolerance.smoothness import has_noisy_core, is_rough
+from ..values import Values, names_in
 from .adapt import is_limit_open
-from .values import Values, names_in
 
 KEYS = ("tolerance", "absolute_tolerance", "targets", "budget")
 _TIGHTEST, _WIDEST = 1e-7, 0.5
@@ -68,7 +68,7 @@ def first_guesses(
     # peak, it would keep paired runs from sharing that.
     is_plain = is_rough(model) or model.walls or has_noisy_core(model) or not model.diffusion
     guesses = {
-        "dt": min(model.dt or t_end / _FIRST_STEPS, t_end),
+        "dt": _first_dt(model, t_end),
         "ensemble": 4096 if model.is_random else 1,
         "sampling": "sobol" if model.is_random else "random",
         "correction.name": "additive" if is_plain else "parabolic",
@@ -76,6 +76,12 @@ def first_guesses(
         "reference.name": "none",  # the ladder does its work
     }
     return {key: value for key, value in guesses.items() if key.removesuffix(".name") not in given}
+
+
+def _first_dt(model: Model, t_end: float) -> float:
+    """It divides the shortest delay, so that a kink or a jump at t=0 comes back on a step."""
+    dt, delay = min(model.dt or t_end / _FIRST_STEPS, t_end), model.shortest_delay
+    return delay / math.ceil(delay / dt * (1 - 1e-9)) if delay < t_end else dt
 
 
 def _relative(values: Values) -> float:

@@ -2,9 +2,9 @@
 
 import math
 
-from .actions import Trial
-from .evidence import Approach, Evidence
-from .ladder import TREND_RUNGS
+from ..actions import Trial
+from ..evidence import Approach, Evidence
+from ..ladder import TREND_RUNGS
 from .options import Option, best_option, level_needed
 
 _ADAPTIVE_TOLL = 1.5  # the time of a try under `adapt`, over that of a fixed step

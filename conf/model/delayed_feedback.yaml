@@ -1,0 +1,15 @@
+description: Duffing oscillator under white noise, with a controller that acts after a delay
+parameters:
+  zeta: 0.05
+  sigma: 0.3
+  gain: 0.2
+  tau: 1.2            # about a fifth of a period, at which the feedback damps it
+states: {x: 1, v: 0}
+history: {x: cos(t)}
+drift: {x: v, v: -x - 0.1*x^3 - 2*zeta*v + gain*x(t - tau)}
+diffusion:
+  W: {v: sigma}
+observables:
+  variance: average(x^2, t_end/2)
+dt: 0.1
+t_end: 60

@@ -1,0 +1,1 @@
+"""Signals that each path has for itself: loads from a spectrum, and delayed states."""

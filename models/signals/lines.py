@@ -1,0 +1,98 @@
+"""A spectrum as lines at k/P, whose sum has the period P. docs/method.md has the reasons."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..inputs.signals import Array
+from .spectrum import Spectrum
+
+OVERSAMPLING = 4  # samples in a period of the band's highest frequency
+SPLINE_POINTS = 4  # coefficients that make each value
+_SHORTEST_PERIOD = 1.25  # runs
+_FEWEST_SAMPLES = 16
+_COVARIANCE_ERROR = 2e-4  # of the variance, at any lag within the run
+_DRIFT_ERROR = 2e-3  # relative, in the variance of the load's first two integrals
+_LONGEST_FOR_DRIFT = 16  # runs
+_FINER = 4  # how much longer the period is that stands in for the truth
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    rate: float  # samples in unit time
+    samples: int  # in a period; a power of 2
+    kept: int  # those that cover the run
+    first: int  # the number k of the first line that has any variance
+    variances: Array  # from that line on
+
+    @property
+    def period(self) -> float:
+        return self.samples / self.rate
+
+    @property
+    def frequencies(self) -> Array:
+        return (self.first + np.arange(len(self.variances))) / self.period
+
+
+def _sharpened(variances: Array) -> Array:
+    """Undo the blur of gathering each bin into a line, to second order. The total stays."""
+    mirrored = np.append(2 * variances[0], variances[1:])  # line 0 has half a bin
+    flow = np.diff(mirrored) / 24  # from each line to the next
+    flow = flow.clip(-variances[1:] / 2, variances[:-1] / 2)
+    return np.asarray(variances - np.append(flow, 0) + np.append(0, flow))
+
+
+def _variances(spectrum: Spectrum, samples: int) -> Array:
+    """Of the lines from 0 to the band's top."""
+    count = samples // OVERSAMPLING
+    edges = (np.arange(count + 2) - 0.5) * (spectrum.band[1] / count)
+    return _sharpened(spectrum.variances_between(edges))
+
+
+def _covariances(variances: Array, lags: int) -> Array:
+    """At the spacing of the samples."""
+    samples = OVERSAMPLING * (len(variances) - 1)
+    return np.fft.irfft(np.append(2 * variances[0], variances[1:]), samples)[:lags] * (samples / 2)
+
+
+def _drifts(variances: Array, cycles: float) -> Array:
+    """The variances of the load's first and second integral, over `cycles` of the band's top."""
+    angle = np.maximum(2 * math.pi * cycles * np.linspace(0, 1, len(variances)), 1e-3)
+    once = (2 * np.sin(angle / 2) / angle) ** 2
+    twice = (once * np.sin(angle / 2) ** 2 + (1 - np.sin(angle) / angle) ** 2) / angle**2
+    return np.array([variances @ once, variances @ twice])
+
+
+def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
+    ours, finer = _variances(spectrum, samples), _variances(spectrum, _FINER * samples)
+    lags = math.ceil(OVERSAMPLING * cycles) + 1
+    error = np.abs(_covariances(ours, lags) - _covariances(finer, lags)).max()
+    if error > _COVARIANCE_ERROR * spectrum.variance:
+        return False
+    if samples >= _LONGEST_FOR_DRIFT * lags:
+        return True
+    return bool(np.allclose(_drifts(ours, cycles), _drifts(finer, cycles), _DRIFT_ERROR, 0))
+
+
+@lru_cache(maxsize=2 * limits.SPECTRA)
+def lines_of(spectrum: Spectrum, t_end: float) -> Lines:
+    """With the shortest period at which the load is right over the run."""
+    top = spectrum.band[1]
+    rate, samples = OVERSAMPLING * top, _FEWEST_SAMPLES
+    while samples <= limits.LOAD_SAMPLES:
+        is_beyond_run = samples >= _SHORTEST_PERIOD * rate * t_end + SPLINE_POINTS + 1
+        if is_beyond_run and _is_long_enough(spectrum, samples, top * t_end):
+            variances = _variances(spectrum, samples)
+            used = np.flatnonzero(variances) if variances.any() else [0]
+            kept = math.floor(rate * t_end) + SPLINE_POINTS + 1
+            return Lines(rate, samples, kept, int(used[0]), variances[used[0] : used[-1] + 1])
+        samples *= 2
+    raise InputError(
+        f"a band up to {top:g} for t_end={t_end:g} needs a record of over"
+        f" {limits.LOAD_SAMPLES:,} samples for each path, which is too long for memory; lower the"
+        " band's top or t_end, and run more paths instead"
+    )

@@ -1,0 +1,137 @@
+"""An entry of a model's `spectra` -> its Spectrum."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, inside, quoted, unknown
+from ..inputs.options import options_of
+from ..inputs.reading import read_samples
+from ..inputs.signals import Array, Signal
+from ..language.document import Document
+from ..language.expressions import evaluate_many, variable
+from ..language.scope import Scope, mapping, text
+from .spectrum import Density, Spectrum, integrated
+
+# The options of a file, by the names that they have for an input.
+_OF_A_FILE = {"file": "file", "column": "column", "skip": "skip", "decimal": "decimal"}
+_OF_A_FILE |= {"frequency": "time", "frequency_scale": "time_scale"}
+_OF_ALL = ("band", "scale", "angular")
+_KEYS = {
+    "density": ("density", *_OF_ALL),
+    "table": ("table", "between", *_OF_ALL),
+    "file": (*_OF_A_FILE, "between", *_OF_ALL),
+}
+_LOWEST_TOP, _HIGHEST_TOP = 1e-30, 1e30  # of a band
+
+
+def read_spectrum(
+    name: str, entry: Any, folder: Path, scope: Scope, stored: Signal | None
+) -> Spectrum:
+    """`stored` holds the rows of its file, where a result is repeated."""
+    with inside(f"spectra.{name}"):
+        given = mapping({"file": entry} if isinstance(entry, str) else entry)
+        kinds = [kind for kind in _KEYS if kind in given]
+        if len(kinds) != 1:
+            raise InputError("give one of `density` (with a `band`), `table` and `file`")
+        mapping(given, _KEYS[kinds[0]])
+        is_angular = _word(given, "angular", ("false", "true")) == "true"
+        symbol, table = "omega" if is_angular else "f", None
+        if "density" in given:
+            density, knots = _formula(given["density"], symbol, scope), _band(given, scope)
+        else:
+            if "file" in given:
+                table = stored or _file(given, is_angular, folder, scope)
+            rows = (table.times, table.values) if table else _rows(given["table"], scope)
+            density, knots = _interpolated(*rows, given, scope)
+        if not _LOWEST_TOP <= knots[-1] <= _HIGHEST_TOP:
+            raise InputError(f"the band ends at {knots[-1]:g}; choose a unit of time nearer to it")
+        frequencies, below = integrated(density, knots, symbol)
+        with inside("scale"):
+            scale = scope.number(given.get("scale", "1"))
+            if not 0 <= scale * float(below[-1]) < math.inf or scale < 0:
+                raise InputError(f"multiplies the density, so it cannot be {scale:g}; correct it")
+        return Spectrum(frequencies / (2 * math.pi if is_angular else 1), scale * below, table)
+
+
+def _word(given: Document, key: str, words: tuple[str, ...]) -> str:
+    """The first of the words is the default."""
+    with inside(key):
+        if (word := text(given.get(key, words[0])).lower()) not in words:
+            raise unknown("value", word, words)
+    return word
+
+
+def _formula(source: Any, symbol: str, scope: Scope) -> Density:
+    with inside("density"):
+        formula = scope.function_of(symbol, variable("frequency"), source)
+        if "frequency" not in formula.uses and not formula.is_number:
+            raise InputError(f"must be a formula in {symbol}")
+    return lambda frequencies: np.asarray(evaluate_many(formula, {"frequency": [frequencies]}))
+
+
+def _band(given: Document, scope: Scope) -> Array:
+    with inside("band"):
+        pair = given.get("band")
+        if not isinstance(pair, list) or len(pair) != 2:
+            raise InputError("give the lowest and the highest frequency, as in band: [0.03, 1]")
+        if text(pair[1]).strip(".+").lower() in ("inf", "infinity"):
+            raise InputError("must end; give a frequency above all that the model responds to")
+        low, high = map(scope.number, pair)
+        if not 0 <= low < high:
+            raise InputError(f"[{low:g}, {high:g}] must rise, from 0 or more; it is one-sided")
+    return np.array([low, high])
+
+
+def _rows(table: Any, scope: Scope) -> tuple[Array, Array]:
+    with inside("table"):
+        rows = table if isinstance(table, list) else []
+        if len(rows) < 2 or not all(isinstance(row, list) and len(row) == 2 for row in rows):
+            raise InputError(
+                "give two or more rows of frequency and density, as in [[20, 0.01], [80, 0.04]]"
+            )
+        if len(rows) > limits.SPECTRUM_ROWS:
+            raise InputError(f"has over {limits.SPECTRUM_ROWS:,} rows; put them in a `file`")
+        frequencies, values = np.array([[scope.number(cell) for cell in row] for row in rows]).T
+    return frequencies, values
+
+
+def _file(given: Document, is_angular: bool, folder: Path, scope: Scope) -> Signal:
+    entry = {_OF_A_FILE[key]: value for key, value in given.items() if key in _OF_A_FILE}
+    options = replace(options_of(entry, scope), spectrum="angular" if is_angular else "cyclic")
+    return read_samples(options, folder)
+
+
+def _interpolated(
+    frequencies: Array, values: Array, given: Document, scope: Scope
+) -> tuple[Density, Array]:
+    """The density through the rows, and its knots within any band."""
+    if (falls := np.flatnonzero(np.diff(frequencies) <= 0)).size:
+        first, second = frequencies[falls[0] : falls[0] + 2]
+        raise InputError(
+            f"the frequency {second:g} follows {first:g}; put them in rising order, and give a"
+            " step two frequencies that are close"
+        )
+    if frequencies[0] < 0:
+        raise InputError("has a frequency below 0; give the one-sided density, twice as high")
+    if values.min() < 0:
+        raise InputError(
+            f"the density is {values.min():g} at {frequencies[np.argmin(values)]:g}; give 0 or"
+            " more, and not decibels"
+        )
+    knots = frequencies
+    if "band" in given:
+        low, high = _band(given, scope).clip(frequencies[0], frequencies[-1])
+        if low == high:
+            raise InputError(f"band: {quoted(given['band'])} holds none of the table; widen it")
+        knots = np.unique(frequencies.clip(low, high))
+    if _word(given, "between", ("log", "linear")) == "linear":
+        return lambda f: np.interp(f, frequencies, values), knots
+    if not (frequencies[0] and values.min()):
+        raise InputError("has a 0, which log-log axes cannot show; add `between: linear`")
+    logs = np.log(frequencies), np.log(values)
+    return lambda f: np.exp(np.interp(np.log(f), *logs)), knots

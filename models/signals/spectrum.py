@@ -1,0 +1,77 @@
+"""A load's spectrum, as the variance that lies below each frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..inputs.signals import Array, Signal
+
+Density = Callable[[Array], Array]
+
+_EVEN_CELLS, _GEOMETRIC_CELLS = 2**16, 2**14
+_LOWEST = 1e-20  # of the band's top: where the geometric cells of a band from 0 begin
+_GAUSS_POINTS = np.array([0.5 - 12**-0.5, 0.5 + 12**-0.5])  # as shares of a cell
+_MOST_IN_A_CELL = 0.02  # of the variance
+_MOST_NEAR_ZERO = 1e-4  # of the variance, in the lowest decade
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One-sided, in cycles per unit of time, however it was given."""
+
+    frequencies: Array  # rising, from the band's lower end to its upper one
+    below: Array  # the variance below each
+    table: Signal | None = None  # what was read, if it is from a file
+
+    @property
+    def variance(self) -> float:
+        return float(self.below[-1])
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.frequencies[0]), float(self.frequencies[-1])
+
+    def variances_between(self, edges: Array) -> Array:
+        return np.diff(np.interp(edges, self.frequencies, self.below)).clip(min=0)
+
+    def share_above(self, frequency: float) -> float:
+        below = float(np.interp(frequency, self.frequencies, self.below))
+        return 1 - below / self.variance if self.variance else 0.0
+
+
+@np.errstate(all="ignore")
+def integrated(density: Density, knots: Array, symbol: str) -> tuple[Array, Array]:
+    """Frequencies from the first knot to the last, and the density's integral up to each.
+
+    The density may have a corner at each knot. `symbol` names the frequency in messages.
+    """
+    low, high = knots[0], knots[-1]
+    even = np.linspace(low, high, _EVEN_CELLS + 1)
+    geometric = np.geomspace(max(low, _LOWEST * high), high, _GEOMETRIC_CELLS + 1)[:-1]
+    edges = np.unique(np.concatenate([knots, even, geometric]).clip(low, high))
+    points = edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS_POINTS
+    values = np.broadcast_to(density(points), points.shape)
+    if (is_wrong := ~(values >= 0) | np.isinf(values)).any():
+        first = np.argmax(is_wrong)
+        raise InputError(
+            f"the density is {values.flat[first]:.3g} at {symbol}={points.flat[first]:.3g}, and"
+            " must be finite and 0 or more; correct it, or narrow the band"
+        )
+    cells = values.mean(axis=1) * np.diff(edges)
+    below = np.append(0, cells.cumsum())
+    if not np.isfinite(below[-1]):
+        raise InputError("the variance overflows; lower the density")
+    if np.interp(10 * _LOWEST * high, edges, below) > _MOST_NEAR_ZERO * below[-1]:
+        raise InputError(
+            f"the density cannot be integrated from {symbol}=0, so the variance is infinite; start"
+            " the band above 0"
+        )
+    is_formula = len(knots) == 2
+    if is_formula and cells.max() > _MOST_IN_A_CELL * below[-1]:
+        raise InputError(
+            f"the density has a pole at {symbol}={edges[np.argmax(cells)]:.4g}, or a peak too"
+            " narrow for its band; add damping, or narrow the band"
+        )
+    return edges, below

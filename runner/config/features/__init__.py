@@ -1,0 +1,1 @@
+"""The settings of one feature each, and what it refuses."""

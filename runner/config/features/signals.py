@@ -1,0 +1,33 @@
+"""What a model's loads, delays and sums over time ask of the settings."""
+
+from ....models.errors import InputError, inside
+from ....models.model import Model
+from ....models.signals.lines import lines_of
+from ...numerics.tolerance.goal import Goal
+
+_TIGHTEST_WITH_LOADS = 1e-3
+
+
+def check_signals(model: Model, dt: float, t_end: float, goal: Goal | None) -> None:
+    for name, spectrum in model.spectra.items():
+        with inside(f"spectra.{name}"):
+            lines_of(spectrum, t_end)
+    if goal and model.spectra and 0 < goal.relative < _TIGHTEST_WITH_LOADS and not goal.absolute:
+        raise InputError(
+            "tolerance: a load from a spectrum has a small error of its own, which no bound covers;"
+            f" ask for {_TIGHTEST_WITH_LOADS:.1%} or more"
+        )
+    is_dt_set = not (goal and "dt" in goal.free)
+    if is_dt_set and dt > model.shortest_delay * (1 + 1e-9):
+        raise InputError(
+            f"dt={dt:g} is longer than the delay of {model.shortest_delay:g}; give"
+            f" dt={model.shortest_delay:.10g} or less"
+        )
+    if model.latest_average >= t_end:
+        raise InputError(
+            f"an average starts at t={model.latest_average:g}, which is not before t_end={t_end:g};"
+            " start it sooner, as at t_end/2, or raise t_end"
+        )
+    for name in goal.targets if goal else ():
+        if name in model.endless_rainflows:
+            raise InputError(f"tolerance: {model.endless_rainflows[name]}")

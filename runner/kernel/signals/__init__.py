@@ -1,0 +1,30 @@
+"""Signals that each path has for itself: loads from a spectrum, and delayed states.
+
+Before each step, a stage puts every signal's value and slope at both ends of the step in the pack
+(`Coefficients.signal_row`), where the model's terms read them. What a signal must remember of a
+path is too large for the pack, and lies in memory of its own.
+"""
+
+from ....models.model import Model
+from ....models.signals.lines import lines_of
+from ..assembly import Assembly
+from ..grid import TimeGrid
+from ..method import Method
+from . import delays, loads
+
+
+def rows_of_a_pack(model: Model, method: Method, grid: TimeGrid) -> int:
+    """The memory that the signals take for each pack of a block."""
+    of_loads = sum(lines_of(spectrum, grid.t_end).kept for spectrum in model.spectra.values())
+    return of_loads + delays.ring_rows(model, method, grid)
+
+
+def rows_of_a_block(model: Model, method: Method, grid: TimeGrid, packs: int) -> int:
+    lines = [lines_of(spectrum, grid.t_end) for spectrum in model.spectra.values()]
+    return packs * rows_of_a_pack(model, method, grid) + sum(each.samples for each in lines)
+
+
+def install(assembly: Assembly) -> None:
+    """Follows the stages that set the start, and comes before all that evaluate a term."""
+    loads.install(assembly)
+    delays.install(assembly)

@@ -1,0 +1,140 @@
+"""A load from a spectrum: lines with normal amplitudes, summed once for each path.
+
+The sum is kept as the coefficients of a cubic B-spline, so it does not depend on the step.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+
+from ....models.signals.lines import SPLINE_POINTS, Lines
+from ...compiler.language import compiled, inlined, offset
+from ...compiler.records import Integers, Length, Reals, Rows, rows
+from ...compiler.terms import SIGNAL_ROWS
+from ..assembly import Assembly, Stage
+from ..layout import Stepper, pack_number
+from ..noise.draws import line_normals
+from .fourier import inverse_transform
+
+
+@dataclass(eq=False)
+class Load(Stepper):
+    number: int  # among the model's signals
+    has_slope: bool  # some term reads it
+    is_afresh: bool  # the step's start may not be where the last one ended
+    rate: float
+    points: int  # complex ones, half the samples of a period
+    kept: int
+    # Each pack's coefficients. A pack's transform spills into those of the packs that follow it,
+    # which are only made later.
+    records: Rows
+    first_line: int
+    lines: int
+    first_listed: int  # the count of lines of the loads before it
+    amplitudes: Reals  # by line
+    start_rows: Integers  # by line: the first of two rows that hold its normals, or −1
+    reversed_order: Integers  # by point
+    circle: Reals
+    normals: Annotated[Rows, Length(lambda w: 2)]
+
+
+@inlined
+def _add_line(w: Load, record: Rows, k: int, amplitude: float, normals: Rows) -> None:
+    """To the transform whose real and imaginary parts are the even and the odd samples."""
+    re, im = amplitude * normals[0], amplitude * normals[1]
+    cos, sin = w.circle[2 * k], w.circle[2 * k + 1]
+    at = offset(record, 2 * w.reversed_order[k])
+    at[0] += (1.0 - sin) * re - cos * im
+    at[1] += (1.0 - sin) * im + cos * re
+    mirror = offset(record, 2 * w.reversed_order[(w.points - k) & (w.points - 1)])
+    mirror[0] += (1.0 + sin) * re + cos * im
+    mirror[1] += cos * re - (1.0 + sin) * im
+
+
+@compiled
+def _look_up(w: Load, t: float, signal: Rows) -> None:
+    place = t * w.rate
+    first = min(int(place), w.kept - SPLINE_POINTS)
+    c, u = offset(w.records, pack_number(w) * w.kept + first), place - first
+    v = 1.0 - u
+    inner, outer = 2 / 3 - u * u * (1.0 - 0.5 * u), 2 / 3 - v * v * (1.0 - 0.5 * v)
+    signal[0] = (
+        v * v * v * (1 / 6) * c[0] + inner * c[1] + outer * c[2] + u * u * u * (1 / 6) * c[3]
+    )
+    if w.has_slope:
+        rises = 0.5 * v * v * (c[1] - c[0]) + (0.5 + u * v) * (c[2] - c[1])
+        signal[1] = w.rate * (rises + 0.5 * u * u * (c[3] - c[2]))
+
+
+def make_record(w: Load, x: Rows, h: float) -> None:
+    record = offset(w.records, pack_number(w) * w.kept)
+    for row in range(2 * w.points):
+        record[row] = 0.0
+    for line in range(w.lines):
+        normals = offset(x, w.start_rows[line]) if w.start_rows[line] >= 0 else w.normals
+        if w.start_rows[line] < 0:
+            line_normals(w, w.number, w.first_line + line, w.first_listed + line, normals)
+        _add_line(w, record, w.first_line + line, 0.5 * w.amplitudes[line], normals)
+    inverse_transform(record, w.points, w.circle)
+    _look_up(w, 0.0, offset(x, w.start.signal_row + SIGNAL_ROWS * w.number))
+    _look_up(w, 0.0, offset(x, w.end.signal_row + SIGNAL_ROWS * w.number))
+
+
+def follow_load(w: Load, x: Rows, h: float) -> None:
+    start = offset(x, w.start.signal_row + SIGNAL_ROWS * w.number)
+    end = offset(x, w.end.signal_row + SIGNAL_ROWS * w.number)
+    if w.is_afresh:
+        _look_up(w, w.start.clock[0], start)
+    else:
+        start[0] = end[0]
+        if w.has_slope:
+            start[1] = end[1]
+    _look_up(w, w.end.clock[0], end)
+
+
+@lru_cache(maxsize=4)
+def _tables(points: int) -> tuple[Integers, Reals]:
+    """The bit-reversed order, and the circle that `inverse_transform` takes."""
+    order = np.zeros(1, np.int64)
+    while len(order) < points:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    angles = math.pi / points * np.arange(points // 2 + 1)
+    return order, np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _amplitudes(lines: Lines) -> Reals:
+    """Each line's std, over the spline's gain at its frequency."""
+    return np.asarray(np.sqrt(lines.variances) / np.sinc(lines.frequencies / lines.rate) ** 4)
+
+
+def install(assembly: Assembly) -> None:
+    first_listed = 0
+    for number, lines in enumerate(assembly.lines):
+        order, circle = _tables(lines.samples // 2)
+        start_rows = np.full(len(lines.variances), -1, np.int64)
+        for (load, line), row in assembly.leading_lines.items():
+            if load == number:
+                start_rows[line] = row
+        workspace = assembly.workspace(
+            Load,
+            number=number,
+            has_slope=assembly.model.needs_slopes,
+            is_afresh=bool(assembly.method.adapt),
+            rate=lines.rate,
+            points=lines.samples // 2,
+            kept=lines.kept,
+            records=rows((assembly.packs_in_block - 1) * lines.kept + lines.samples),
+            first_line=lines.first,
+            lines=len(lines.variances),
+            first_listed=first_listed,
+            amplitudes=_amplitudes(lines),
+            start_rows=start_rows,
+            reversed_order=order,
+            circle=circle,
+        )
+        first_listed += len(lines.variances)
+        assembly.begin.append(Stage(make_record, workspace))
+        assembly.enter.append(Stage(follow_load, workspace))
