@@ -2,21 +2,25 @@
 
 from typing import NamedTuple
 
-from ..language.expressions import Expression, negative, variable, walk
+from ..language.expressions import ZERO, Expression, apply, literal, negative, variable, walk
 from ..model import Model
 
 MOST_QUANTITIES = 12
+_ONCE_FIRED = literal(10)  # more than a standard normal is ever below 0
 
 
 class Lead(NamedTuple):
-    """One tail of a state or of a random parameter."""
+    """One tail of a state, of a random parameter, or of a random number that an event draws."""
 
     margin: Expression  # rises into that tail
     text: str
+    event: int | None = None  # that draws it; the margin is 0 until that fires, and then over 1
 
 
 def _drivers(model: Model, part: Expression) -> list[Expression]:
-    """What a state, a delayed one or a count depends on directly."""
+    """What the quantity depends on directly."""
+    if part.op in ("drawn", "mark"):
+        return []
     if part.op == "count":
         event = model.events[part.index]
         return [cause for cause in (event.when, event.rate) if cause]
@@ -30,19 +34,30 @@ def _drivers(model: Model, part: Expression) -> list[Expression]:
     return found
 
 
+def _tails(model: Model, part: Expression) -> list[Lead]:
+    tails = {"high": part, "low": negative(part)}
+    if part.op != "mark":
+        name = (model.states if part.op == "state" else model.drawn_names)[part.index]
+        return [Lead(tail, f"by way of an unusually {side} {name}") for side, tail in tails.items()]
+    e = next(e for e, event in enumerate(model.events) if part.index in event.marks)
+    return [
+        Lead(
+            apply("where", variable("count", e), apply("+", _ONCE_FIRED, tail), ZERO),
+            f"by way of an unusual jump of {model.events[e].name}",
+            e,
+        )
+        for tail in tails.values()
+    ]
+
+
 def leads_of(model: Model, target: Expression) -> list[Lead]:
     """Both tails of each quantity that the target depends on, the most direct ones first."""
     stops = [variable("count", e) for e, event in enumerate(model.events) if event.stops]
     pending, found = [target, *stops], dict[str, Expression]()
     while pending:
-        parts = [p for p in walk(pending) if p.op in ("state", "delayed", "drawn", "count")]
+        parts = [p for p in walk(pending) if p.op in ("state", "delayed", "drawn", "mark", "count")]
         new = [part for part in parts if part.key not in found]
         found |= {part.key: part for part in new}
-        pending = [cause for part in new if part.op != "drawn" for cause in _drivers(model, part)]
-    names = {"state": model.states, "drawn": model.drawn_names}
-    quantities = [part for part in found.values() if part.op in names][:MOST_QUANTITIES]
-    return [
-        Lead(margin, f"by way of an unusually {side} {names[part.op][part.index]}")
-        for part in quantities
-        for margin, side in ((part, "high"), (negative(part), "low"))
-    ]
+        pending = [cause for part in new for cause in _drivers(model, part)]
+    quantities = [part for part in found.values() if part.op in ("state", "drawn", "mark")]
+    return [lead for part in quantities[:MOST_QUANTITIES] for lead in _tails(model, part)]

@@ -48,7 +48,8 @@ def new_wait(w: Firing, x: Rows, event: int) -> Lanes:
 @compiled
 def _draw_marks(w: Firing, x: Rows, event: int) -> None:
     for k in range(w.mark_first[event], w.mark_first[event + 1]):
-        x[w.mark_row + k] = event_mark(w, k, w.mark_is_uniform[k], x[w.count_row + event])
+        mark = event_mark(w, k, w.mark_is_uniform[k], x[w.count_row + event])
+        x[w.mark_row + k] = where(w.chosen[0] == event, mark, x[w.mark_row + k])
 
 
 @compiled

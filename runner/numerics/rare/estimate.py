@@ -178,7 +178,8 @@ class RareEstimate:
                 return None
             return (
                 f"Paths came as far as {self.way_text(self.main_way)}, and {name} was 0 on all of"
-                " them. Check that its tests can hold together."
+                " them. Its tests cannot hold together, or hold only in a sliver at the very end of"
+                " what is possible."
             )
         way = int(np.argmax(unfinished))
         text, reached = self.way_text(way), f"{pilot.last_probabilities[way]:.0e}"

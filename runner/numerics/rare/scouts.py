@@ -25,6 +25,7 @@ _DEPTH = 0.02  # of the event's probability: a tail that is rarer cannot matter
 _MOST_LEVELS = 24
 _WORTH_A_WAY = 0.15  # of the pilot's estimate
 _OVER_PILOT = 5  # times what the pilot found in the same tail
+_USUAL_SCORE = 1.0  # of a lead at its mean, or whose event has not fired
 _CLIMBS = 3  # that must all find it, since one lucky path can mislead a scout
 _LEFT_BELOW = 0.02  # of what a scout found, where its way begins
 
@@ -35,9 +36,14 @@ class _Climb(NamedTuple):
     beyond: Array  # by level: the mean of the target's size on the paths that pass it
 
 
+def _gate(strata: Strata, lead: int) -> int:
+    event = strata.scored.leads[lead].event
+    return event if event is not None and event in strata.gates else NO_EVENT
+
+
 def _scout(strata: Strata, chains: Chains, lead: int, known: float, seed: int) -> _Climb:
     """`known` is the probability of the event, as far as the pilot found it."""
-    chains.follow([strata.scored.lead_condition(lead)], NO_EVENT)
+    chains.follow([strata.scored.lead_condition(lead)], _gate(strata, lead))
     levels, shakes, sizes, probability, met = [-math.inf], [FIRST_SHAKE], [], 1.0, known
     while True:
         start, own_seed = chains.lists.copy(), seed_of(seed, len(levels))
@@ -92,7 +98,7 @@ def scouted(strata: Strata, chains: Chains, ways: list[Levels], seed: int) -> li
                 break
             thresholds.append(threshold)
         else:
-            way = Way(0, lead=lead, threshold=float(np.median(thresholds)))
+            way = Way(0, _gate(strata, lead), lead, max(float(np.median(thresholds)), _USUAL_SCORE))
             strata = replace(strata, scouted=(*strata.scouted, way))
             found.append(_tallied(strata, chains, way, last, seed_of(seed, lead)))
     return found

@@ -39,7 +39,11 @@ def _scales(scored: ScoredModel, sums: Array) -> Scales:
     of_margins = 1 / np.maximum(np.maximum(-mean, std), 1e-9 * np.abs(mean) + 1e-150)
     of_leads = np.where(std > _ROUNDING_OF_STD * np.abs(mean), 1 / std, 0)
     is_lead = np.arange(len(scored.margins)) >= len(scored.margins) - len(scored.leads)
-    return Scales(np.where(is_lead, mean, 0), np.where(is_lead, of_leads, of_margins))
+    scales = Scales(np.where(is_lead, mean, 0), np.where(is_lead, of_leads, of_margins))
+    for k, lead in enumerate(scored.leads, len(scored.margins) - len(scored.leads)):
+        if lead.event is not None:  # which may not have fired at all
+            scales.centres[:, k], scales.inverses[:, k] = 0, 1
+    return scales
 
 
 def _severity_levels(scored: ScoredModel, usual: Array) -> Array:
