@@ -44,7 +44,7 @@ def _pairs(paths: int, jobs: int) -> dict[str, list[Settings]]:
     }
 
 
-def _seconds_and_megabytes(settings: Settings, rounds: int) -> tuple[float, float]:
+def seconds_and_megabytes(settings: Settings, rounds: int) -> tuple[float, float]:
     run(**settings | {"ensemble": 64, "seed": 0})  # compiling would count towards the peak
     with tempfile.TemporaryDirectory() as folder:
         job = [sys.executable, "-c", _SCRIPT, json.dumps(settings), str(rounds), folder]
@@ -57,7 +57,7 @@ def main(quick: bool) -> None:
     for name, pair in (_pairs(16_384, 8) if quick else _pairs(65_536, 30)).items():
         progress(f"Ten times the {name}")
         (time, memory), (later_time, later_memory) = (
-            _seconds_and_megabytes(_BASE | settings, 1 if quick else 5) for settings in pair
+            seconds_and_megabytes(_BASE | settings, 1 if quick else 5) for settings in pair
         )
         rows.append([name, time, later_time / time, memory, later_memory / memory])
     header = ["ten times the", "seconds before", "time grows", "MB before", "memory grows"]

@@ -14,6 +14,7 @@ from ..inputs.reading import read_samples
 from ..inputs.signals import Array, Signal
 from ..language.document import Document
 from ..language.expressions import evaluate_many, variable
+from ..language.parser import tokens
 from ..language.scope import Scope, mapping, text
 from .spectrum import Density, Spectrum, integrated
 
@@ -68,9 +69,12 @@ def _word(given: Document, key: str, words: tuple[str, ...]) -> str:
 
 def _formula(source: Any, symbol: str, scope: Scope) -> Density:
     with inside("density"):
+        words = tokens(text(source))
+        other = "f" if symbol == "omega" else "omega"
+        if symbol not in words and other in words:
+            change = "remove `angular`" if symbol == "omega" else "add `angular: true`"
+            raise InputError(f"must be a formula in {symbol}; for one in {other}, {change}")
         formula = scope.function_of(symbol, variable("frequency"), source)
-        if "frequency" not in formula.uses and not formula.is_number:
-            raise InputError(f"must be a formula in {symbol}")
     return lambda frequencies: np.asarray(evaluate_many(formula, {"frequency": [frequencies]}))
 
 

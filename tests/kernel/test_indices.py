@@ -34,6 +34,16 @@ EVENTFUL = """
     dt: 0.125
     t_end: 0.25
 """
+SIGNALLED = """
+    spectra: {u: {density: 1, band: [0, 1]}}
+    states: {x: 0.1, v: -1}
+    history: {x: t}
+    drift: {x: v, v: "u - x(t - 0.13) - v(t - 0.2)"}
+    diffusion: {a: {v: "0.3 + 0.1*u"}}
+    observables: {damage: "rainflow(x + u, 3)"}
+    dt: 0.125
+    t_end: 0.55
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -49,6 +59,7 @@ def checked(monkeypatch):
         (SMOOTH, "scheme=gceml correction=kushner reference=none"),
         (None, "model=duffing_holmes scheme=gceml correction=weights dt=0.1 t_end=0.3"),
         (EVENTFUL, "scheme=gceml reference=none"),
+        (SIGNALLED, "scheme=gceml correction=parabolic reference=none"),
         (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
     ],
 )
