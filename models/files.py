@@ -8,7 +8,7 @@ from typing import Any
 
 from . import limits
 from .errors import InputError, inside, quoted, unknown
-from .inputs.signals import Signal
+from .inputs.signals import Array, Signal
 from .language.document import Document, read_document
 from .language.parser import plain
 from .language.scope import mapping
@@ -63,7 +63,7 @@ def model_with(
     overrides: Mapping[str, Any],
     name: str,
     folder: Path = Path(),
-    samples: Mapping[str, Signal] | None = None,
+    samples: Mapping[str, Signal | Array] | None = None,
     t_end: str | None = None,
 ) -> Model:
     """The model of a document, changed by overrides such as {"parameters.alpha": "3"}.
@@ -76,7 +76,11 @@ def model_with(
         with inside(f"model.{key}"):
             _override(document, key.split("."), as_text(value))
     # Stored samples no longer stand for an input whose file or scale is overridden.
-    changed = {key.split(".")[1] for key in overrides if key.startswith(("inputs.", "spectra."))}
+    paths = [key.split(".") for key in overrides if "." in key]
+    changed = {path[1] for path in paths if path[0] in ("inputs", "spectra")}
+    for section, key, *rest in paths:  # an array is stored before its scale
+        if section in ("parameters", "second_order") and rest != ["scale"]:
+            changed.add(key if section == "parameters" else f"second_order_{key}")
     kept = {key: signal for key, signal in (samples or {}).items() if key not in changed}
     return build_model(document, name, folder, kept, t_end)
 
@@ -104,7 +108,9 @@ def _override(document: Document, path: list[str], value: Any) -> None:
         section[key] = mapping(section.get(key))
         section = section[key]
     # Elsewhere a new name is either refused by the reader or is what the user meant.
-    if parents in (["parameters"], ["define"]) and last not in section:
+    family, bracket, _ = last.partition("[")
+    is_element = bracket and any(key.partition("[")[0] == family for key in section)
+    if parents in (["parameters"], ["define"]) and last not in section and not is_element:
         raise unknown("parameter" if parents == ["parameters"] else "definition", last, section)
     if value is None and parents != ["parameters"]:
         section.pop(last, None)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -109,6 +109,8 @@ class Model:
     dt: float | None
     t_end: float | None
     paper_steps: dict[str, float]  # the step of `reference=paper`, by the scheme that takes it
+    arrays: dict[str, Array] = field(default_factory=dict)  # the lists and matrices from files
+    sizes: frozenset[str] = frozenset()  # the parameters that set a range or an index
     stricter_tests: tuple[tuple[str, str], ...] = ()  # an observable with x > b, an event at x >= b
 
     @property
@@ -190,6 +192,10 @@ class Model:
             if part.op == "rainflow" and part.args[1].value <= 2 and self.is_driven(part.args[0])
         }
 
+    @property
+    def is_indexed(self) -> bool:
+        return any("[" in name for name in self.columns)
+
     def is_probability(self, column: str) -> bool:
         return column in self.observables and is_indicator(self.observables[column])
 
@@ -235,4 +241,7 @@ class Model:
         return {
             name: digest(signal.times.tobytes(), signal.values.tobytes())
             for name, signal in self.samples.items()
+        } | {
+            name: digest(values.shape, (values + 0.0).tobytes())
+            for name, values in self.arrays.items()
         }

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from .checks import check_size, check_start
 from .correlation import Mixing
 from .errors import InputError, inside, unknown
 from .events import EventReader
+from .indexed.expansion import Expansion
 from .inputs.reading import read_input
-from .inputs.signals import Signal
+from .inputs.signals import Array, Signal
 from .language.document import Document
 from .language.expressions import RUNNING, Expression, constant, variable
 from .language.parser import plain
@@ -21,11 +23,12 @@ from .language.scope import DYNAMIC, Scope, mapping, text
 from .model import Model, Start, typical
 from .second_order import SecondOrder
 from .signals.reading import read_spectrum
+from .signals.ringing import slowest_decay
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
-    *("paper_reference", "correlation", "walls", "events", "spectra", "history"),
+    *("paper_reference", "correlation", "walls", "events", "spectra", "history", "indices"),
 )
 
 
@@ -33,22 +36,31 @@ def build_model(
     document: Document,
     name: str = "model",
     folder: Path = Path(),
-    samples: Mapping[str, Signal] | None = None,
+    samples: Mapping[str, Signal | Array] | None = None,
     t_end: str | None = None,
 ) -> Model:
     """Check a document. Input files are found from `folder`, unless `samples` holds them.
 
     `t_end` is the run's end, where a setting takes the place of the document's.
     """
-    return _Reader(document, t_end).model(name, folder, samples or {})
+    document, samples = mapping(document, KEYS), samples or {}
+    arrays = {key: values for key, values in samples.items() if not isinstance(values, Signal)}
+    signals = {key: values for key, values in samples.items() if isinstance(values, Signal)}
+    expansion = Expansion(document, folder, arrays)
+    try:
+        model = _Reader(expansion, t_end).model(name, folder, signals)
+    except InputError as error:
+        raise InputError(expansion.as_written(str(error))) from None
+    return replace(model, document=document, arrays=expansion.files, sizes=expansion.sizes)
 
 
 class _Reader:
-    def __init__(self, document: Document, t_end: str | None) -> None:
-        self.document = mapping(document, KEYS)
+    def __init__(self, expansion: Expansion, t_end: str | None) -> None:
+        self.document = expansion.document
         self.second_order = SecondOrder(self.document.get("second_order"))
-        coupled = self.second_order.states
-        self.states = [*coupled, *(s for s in self.section("states") if s not in coupled)]
+        self.starts = self.section("states")
+        self.states = list(dict.fromkeys([*self.second_order.states, *self.starts]))
+        self.places = {state: i for i, state in enumerate(self.states)}
         self.noises = list(self.second_order.noise | self.section("diffusion"))
         if not self.states:
             raise InputError("states: missing; name each with its start value, as in {x: 1}")
@@ -59,9 +71,9 @@ class _Reader:
             ("spectra", len(self.section("spectra")), limits.SPECTRA),
         ):
             if count > most:
-                raise InputError(f"has {count} {kind}; the limit is {most}")
+                raise InputError(f"has {count:,} {kind}; the limit is {most:,}")
         for noise, column in self.section("diffusion").items():
-            if noise in self.states or not isinstance(column, dict | None):
+            if noise in self.places or not isinstance(column, dict | None):
                 raise InputError(
                     f"diffusion.{noise}: expected noise, then state, as in W: {{x: 0.2}}"
                 )
@@ -74,6 +86,7 @@ class _Reader:
         ):
             for index, name in enumerate(names):
                 self.scope.declare(section, name, variable(kind, index))
+        self.scope.take_numbers(expansion.numbers)
         self.events = EventReader(self.section("events"), self.scope)
         # An observable may report a definition under its own name, as in {energy: energy}.
         definitions = self.section("define")
@@ -157,11 +170,13 @@ class _Reader:
         model = with_limits_observed(model)
         check_size(model)
         check_start(model)
-        return model
+        decay = slowest_decay(model) if model.spectra else 0
+        spectra = {key: replace(each, decay=decay) for key, each in model.spectra.items()}
+        return replace(model, spectra=spectra)
 
     def start(self, state: str) -> Start:
         with inside(f"states.{state}"):
-            source = plain(text(self.section("states").get(state, "0")))
+            source = plain(text(self.starts.get(state, "0")))
             known = len(self.scope.draws)
             if (value := self.scope.random(state, source)).is_number:
                 return Start(self.scope.number(source))
@@ -192,7 +207,7 @@ class _Reader:
                 raise InputError(
                     f"drift: the state {state!r} has none; add `{state}: 0` if it is 0"
                 )
-        return tuple((given | coupled)[state] for state in self.states)
+        return tuple(coupled.get(state) or given[state] for state in self.states)
 
     def diffusion(
         self, coupled: dict[tuple[str, str], Expression]
@@ -200,14 +215,15 @@ class _Reader:
         entries = {key: f for key, f in coupled.items() if not f.is_zero}
         for noise, column in self.section("diffusion").items():
             with inside(f"diffusion.{noise}"):
-                coefficients = mapping(column, self.states, "state")
+                coefficients = mapping(column, self.places, "state")
             for state, value in coefficients.items():
                 with inside(f"diffusion.{noise}.{state}"):
                     if (state, noise) in entries:
                         raise InputError("second_order.noise sets it too; keep one")
                     entries[state, noise] = self.scope.expression(value)
+        noises = {noise: j for j, noise in enumerate(self.noises)}
         return {
-            (self.states.index(state), self.noises.index(noise)): f
+            (self.places[state], noises[noise]): f
             for (state, noise), f in entries.items()
             if not f.is_zero
         }
@@ -227,7 +243,7 @@ class _Reader:
                 lower, upper = self.bound(pair[0], -math.inf), self.bound(pair[1], math.inf)
                 if not lower < upper:
                     raise InputError(f"{lower:g} is not below {upper:g}; write [lower, upper]")
-            index = self.states.index(state)
+            index = self.places[state]
             bounds[index] = constant(f"lower {index}", lower), constant(f"upper {index}", upper)
         return bounds
 
@@ -250,7 +266,7 @@ class _Reader:
                 f"history.{unused[0]}: is read only through a delay, as in {unused[0]}(t - 1);"
                 " add one, or remove this"
             )
-        return {self.states.index(state): value for state, value in given.items()}
+        return {self.places[state]: value for state, value in given.items()}
 
     def exact(self) -> tuple[Expression, ...]:
         given = self.expressions("exact", self.states, allowed=("time", "noise", "drawn"))

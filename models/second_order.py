@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from . import limits
 from .errors import InputError, inside
+from .indexed.names import element, family_and_place
+from .indexed.structures import SparseRows
 from .language.document import Document
 from .language.expressions import ONE, ZERO, Expression, apply, constant, negative
 from .language.parser import plain
@@ -31,7 +34,7 @@ class SecondOrder:
             self.coordinates = [plain(text(name)) for name in _listed(listed or [])]
         with inside("second_order.noise"):
             self.noise: Document = mapping(self._entries.get("noise"))
-        self.states = [name for u in self.coordinates for name in (u, f"{u}_dot")]
+        self.states = [name for u in self.coordinates for name in (u, _velocity(u))]
 
     def equations(
         self, scope: Scope
@@ -74,6 +77,10 @@ class SecondOrder:
 
     def _matrix(self, scope: Scope, value: Any, allowed: tuple[str, ...] = DYNAMIC) -> Matrix:
         """Read a list of rows, or a flat list as the diagonal."""
+        if isinstance(value, SparseRows):
+            return [
+                {j: scope.expression(entry, allowed) for j, entry in row.items()} for row in value
+            ]
         entries, size = _listed(value), len(self.coordinates)
         if not any(isinstance(entry, list) for entry in entries):
             return [{i: entry} for i, entry in enumerate(self._vector(scope, entries, allowed))]
@@ -90,13 +97,22 @@ class SecondOrder:
         return matrix
 
 
+def _velocity(coordinate: str) -> str:
+    family, place = family_and_place(coordinate)
+    return element(f"{family}_dot", place)
+
+
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
 def _times(matrix: Matrix, vector: list[Expression]) -> list[Expression]:
     return [
-        apply("+", ZERO, *(apply("*", entry, vector[j]) for j, entry in row.items()))
+        apply(
+            "+",
+            ZERO,
+            *(apply("*", entry, vector[j]) for j, entry in row.items() if not vector[j].is_zero),
+        )
         for row in matrix
     ]
 
@@ -108,16 +124,17 @@ def _inverse(mass: Matrix) -> Matrix:
     for i, row in enumerate(mass):
         for j, entry in row.items():
             values[i, j], linked[i, j] = entry.value, 1
+    is_diagonal = all(row.keys() == {i} for i, row in enumerate(mass))
     with np.errstate(all="ignore"):
         # Scaled first, because masses and moments of inertia differ by their units alone.
         scaled = values / np.abs(values).max(axis=1, keepdims=True)
         scaled /= np.abs(scaled).max(axis=0, keepdims=True)
-        if not np.isfinite(scaled).all() or np.linalg.cond(scaled) > 1e13:
+        if not np.isfinite(scaled).all() or (not is_diagonal and np.linalg.cond(scaled) > 1e13):
             raise InputError(
                 "the matrix is singular or not finite; give every coordinate a mass, or write a"
                 " massless one under drift"
             )
-    if all(row.keys() == {i} for i, row in enumerate(mass)):
+    if is_diagonal:
         if (values < 0).any():
             raise InputError(f"a mass is {values.min():g}; give every coordinate one above 0")
         return [{i: apply("/", ONE, row[i])} for i, row in enumerate(mass)]
@@ -125,6 +142,11 @@ def _inverse(mass: Matrix) -> Matrix:
     # pattern again and again links all coordinates that any chain of entries joins.
     for _ in range(size.bit_length()):
         linked = np.sign(linked @ linked)
+    if linked.sum() > limits.COUPLINGS:
+        raise InputError(
+            f"its inverse has {linked.sum():,.0f} entries, and the limit is {limits.COUPLINGS:,};"
+            " lump the masses on the diagonal, or keep fewer modes"
+        )
     inverse = np.linalg.inv(values)
     return [
         {j: constant(f"inverse mass {i} {j}", inverse[i, j]) for j in range(size) if linked[i, j]}

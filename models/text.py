@@ -20,8 +20,7 @@ def user_path(text: str) -> Path:
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The file's text, with every line ending made a newline."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         if not path.is_file():
             what = "not a plain file" if path.exists() else "no such file"
@@ -31,11 +30,14 @@ def read_text(path: Path, most_bytes: int) -> str:
             if size > most_bytes:
                 raise InputError(f"larger than the limit of {most_bytes // 10**6} MB; shorten it")
             # No more than its stated size: the system's pseudo-files then read as empty.
-            data = file.read(size)
+            return file.read(size)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
-    text = _decoded(data)
-    del data
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text, with every line ending made a newline."""
+    text = _decoded(read_bytes(path, most_bytes))
     if "\r\r" in text:
         text = re.sub("(?<!\r)\r+\n", "\n", text)
     # `re.sub` would hold a string for each line in memory. \x1a is DOS's end of file.

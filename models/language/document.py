@@ -17,6 +17,9 @@ Document = dict[str, Any]
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ")
+_SUBSCRIPT_DEPTH = 3  # as in u[parent[i]]
+_MARKS, _STAND_INS = "[],", "\ue000\ue001\ue002"
+_HIDE, _SHOW = str.maketrans(_MARKS, _STAND_INS), str.maketrans(_STAND_INS, _MARKS)
 
 
 def read_document(text: str) -> Document:
@@ -25,7 +28,7 @@ def read_document(text: str) -> Document:
     # A tab after the first word on a line is only a space; YAML would refuse some of them.
     text = re.sub(r"(?m)^([ \t]*)(.*)$", _without_inner_tabs, text)
     try:
-        root = _Builder(yaml.parse(text, Loader=_Loader)).document()
+        root = _Builder(yaml.parse(_with_subscripts_hidden(text), Loader=_Loader)).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text) from None
     except (yaml.YAMLError, UnicodeError):
@@ -33,6 +36,13 @@ def read_document(text: str) -> Document:
     if not isinstance(root, dict):
         raise InputError("not a model: expected keys such as states, drift and diffusion")
     return root
+
+
+def _with_subscripts_hidden(text: str) -> str:
+    """YAML would take the brackets of `{u[i]: 0}` for a list, so stand-ins take their place."""
+    for _ in range(_SUBSCRIPT_DEPTH):
+        text = re.sub(r"(?<=\w)\[[^][\n]*\]", lambda found: found[0].translate(_HIDE), text)
+    return text
 
 
 def _without_inner_tabs(line: re.Match[str]) -> str:
@@ -93,7 +103,8 @@ class _Builder:
             raise InputError(f"{line}: the YAML tag {quoted(event.tag)} is not allowed; remove it")
         self.grow(1 + len(getattr(event, "value", "")) // 20, depth)
         if isinstance(event, yaml.ScalarEvent):
-            result = None if not event.style and event.value in ("", "~", "null") else event.value
+            is_null = not event.style and event.value in ("", "~", "null")
+            result = None if is_null else event.value.translate(_SHOW)
         elif isinstance(event, yaml.SequenceStartEvent):
             result = self.sequence(depth + 1)
         else:

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from ..errors import InputError, quoted, unknown
 
 _REWRITES = {
+    "sum": "a + b, or sum(u[j] for j) with j under `indices`",
+    "mean": "(a + b)/2, or mean(u[j] for j) with j under `indices`",
     "ln": "log(...)",
     "log2": "log(x)/log(2)",
     "exp2": "2^x",

@@ -42,8 +42,8 @@ class Arity(NamedTuple):
 
 
 FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], Arity(1, 1)) | {
-    "min": Arity(2, 1000),
-    "max": Arity(2, 1000),
+    "min": Arity(2, limits.EXPRESSION_SIZE),
+    "max": Arity(2, limits.EXPRESSION_SIZE),
     "where": Arity(3, 3),
     "mod": Arity(2, 2),
     "atan2": Arity(2, 2),
@@ -59,7 +59,7 @@ _PASTED = str.maketrans(
     | {"≤": "<=", "≥": ">=", "≠": "!=", "∞": "inf", "\u200b": "", "\ufeff": ""}
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_NAME = r"[^\W\d][\w\u0300-\u036f]*"
+_NAME = r"[^\W\d][\w\u0300-\u036f]*(?:\[-?[0-9]+(?:,-?[0-9]+)?\])?"  # an element's has its place
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|\S")
 

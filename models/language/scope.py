@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -10,7 +10,17 @@ from .. import limits
 from ..errors import InputError, inside, quoted, unknown
 from .delays import Delay, delay_of
 from .document import Document
-from .expressions import ONE, RUNNING, SIGNALS, Expression, apply, constant, substituted, variable
+from .expressions import (
+    ONE,
+    RUNNING,
+    SIGNALS,
+    Expression,
+    apply,
+    constant,
+    substituted,
+    variable,
+    walk,
+)
 from .hints import OTHER_KEYS, other_reading
 from .laws import Draw
 from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
@@ -86,6 +96,11 @@ class Scope:
         if meaning is not None:
             self._meanings[name] = meaning
 
+    def take_numbers(self, numbers: Mapping[str, float]) -> None:
+        """Parameters that need no reading, as the entries of a file do not."""
+        for name, value in numbers.items():
+            self._meanings[name] = constant(f"parameter {name}", value)
+
     def declare_event(self, name: str, count: Expression) -> None:
         """Events have names of their own, so an observable may be called after one."""
         _check_name(name)
@@ -133,7 +148,7 @@ class Scope:
     def random(self, name: str, value: Any) -> Expression:
         """The value of a parameter or a start, in terms of the path's draws alone."""
         found = self.expression(value, ("drawn", "draw"), drawing(self.draws, "draw"))
-        earlier = {variable("drawn", i).key: known for i, known in enumerate(self.drawn)}
+        earlier = {part.key: self.drawn[part.index] for part in walk([found]) if part.op == "drawn"}
         return substituted(_with_constants(found, f"number in {name}"), earlier)
 
     def meaning(self, name: str, allowed: Collection[str]) -> Expression:

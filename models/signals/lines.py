@@ -16,8 +16,9 @@ SPLINE_POINTS = 4  # coefficients that make each value
 _SHORTEST_PERIOD = 1.25  # runs
 _FEWEST_SAMPLES = 16
 _COVARIANCE_ERROR = 2e-4  # of the variance, at any lag within the run
-_DRIFT_ERROR = 2e-3  # relative, in the variance of the load's first two integrals
-_LONGEST_FOR_DRIFT = 16  # runs
+_RESPONSE_ERROR = 2e-3  # relative, in the variance of an oscillator or of an integral of the load
+_DECAY_MARGIN = 0.5  # since a model may ring for longer than it would at its start
+_LONGEST_FOR_RESPONSES = 16  # runs
 _FINER = 4  # how much longer the period is that stands in for the truth
 
 
@@ -67,15 +68,27 @@ def _drifts(variances: Array, cycles: float) -> Array:
     return np.array([variances @ once, variances @ twice])
 
 
+def _responses(covariances: Array, decay: float) -> Array:
+    """The variances of oscillators of all frequencies, whose ringing dies at `decay` a sample."""
+    lags = np.arange(len(covariances))
+    weighted = covariances * (1 - lags / len(lags)) * np.exp(-decay * lags)
+    return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real - weighted[0])
+
+
 def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
-    ours, finer = _variances(spectrum, samples), _variances(spectrum, _FINER * samples)
     lags = math.ceil(OVERSAMPLING * cycles) + 1
-    error = np.abs(_covariances(ours, lags) - _covariances(finer, lags)).max()
-    if error > _COVARIANCE_ERROR * spectrum.variance:
+    variances = [_variances(spectrum, count) for count in (samples, _FINER * samples)]
+    ours, finer = (_covariances(each, lags) for each in variances)
+    if np.abs(ours - finer).max() > _COVARIANCE_ERROR * spectrum.variance:
         return False
-    if samples >= _LONGEST_FOR_DRIFT * lags:
+    if samples >= _LONGEST_FOR_RESPONSES * lags:
         return True
-    return bool(np.allclose(_drifts(ours, cycles), _drifts(finer, cycles), _DRIFT_ERROR, 0))
+    decay = min(_DECAY_MARGIN * spectrum.decay / (OVERSAMPLING * spectrum.band[1]), 1e3)
+    pairs = [
+        (_responses(ours, decay), _responses(finer, decay)),
+        tuple(_drifts(each, cycles) for each in variances),
+    ]
+    return all(np.allclose(found, truth, _RESPONSE_ERROR, 0) for found, truth in pairs)
 
 
 @lru_cache(maxsize=2 * limits.SPECTRA)

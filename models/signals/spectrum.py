@@ -24,6 +24,7 @@ class Spectrum:
     frequencies: Array  # rising, from the band's lower end to its upper one
     below: Array  # the variance below each
     table: Signal | None = None  # what was read, if it is from a file
+    decay: float = 0.0  # the rate at which the sharpest resonance that it drives dies away
 
     @property
     def variance(self) -> float:

@@ -36,6 +36,8 @@ from .features.tolerance import first_guesses, read_goal
 from .values import Values
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
+_LIGHT_COLUMNS = 50  # states, observables and noises
+_USUAL_POINTS, _FEWEST_POINTS, _USUAL_STORED, _FEWEST_STORED = 1001, 51, 200, 8
 OLD_MEANINGS = {"watch": "steps", "sampling": "random"}
 """Of the settings that a stored run lacks, if it was made before there were any."""
 
@@ -239,6 +241,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
 
     `given` are the settings that the user set, and that a tolerance may not choose.
     """
+    composed = {**composed, **_lighter_storage(composed, model, given)}
     values = Values(composed)
     goal = read_goal(values, model, given)
     rare, replicas = read_rare(values, model, has_tolerance=bool(goal))
@@ -298,6 +301,23 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
             " lower dt or measure.start"
         )
     return settings
+
+
+def _lighter_storage(
+    composed: Mapping[str, Any], model: Model, given: Collection[str]
+) -> dict[str, int]:
+    """A large indexed model keeps fewer times and paths than the usual default, unless told."""
+    columns = len(model.columns) + len(model.noises)
+    if not model.is_indexed or columns <= _LIGHT_COLUMNS:
+        return {}
+    points = max(_FEWEST_POINTS, (_USUAL_POINTS - 1) * _LIGHT_COLUMNS // columns + 1)
+    paths = max(_FEWEST_STORED, _USUAL_STORED * _LIGHT_COLUMNS // columns)
+    lighter = {"store.points": (_USUAL_POINTS, points), "store.paths": (_USUAL_STORED, paths)}
+    return {
+        key: fewer
+        for key, (usual, fewer) in lighter.items()
+        if key not in given and str(composed[key]) == str(usual)
+    }
 
 
 def _measure(values: Values, t_end: float) -> Measure:

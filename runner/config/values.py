@@ -16,7 +16,7 @@ YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 
 def names_in(text: str) -> list[str]:
     """Those of a list, which may be typed with or without brackets and quotes."""
-    return [plain(name) for name in re.findall(r"""[^\s,\[\]()'"]+""", text)]
+    return [plain(name) for name in re.findall(r"""[^\s,\[\]()'"]+(?:\[[^][]*\])?""", text)]
 
 
 class Values:

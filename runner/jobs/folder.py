@@ -33,13 +33,14 @@ _PLOTS = (
     "joint.png",
     "exceedance.png",
     "spectrum.png",
+    "families.png",
     "observable*.png",
 )
 _OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
 # These change how a result is reached, or what a file is called, and never the result.
 _NO_EFFECT = re.compile(
     r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?"
-    r"|model\.spectra\.\w+(\.file)?"
+    r"|model\.spectra\.\w+(\.file)?|model\.(parameters|second_order)\.\w+\.file"
 )
 
 

@@ -194,7 +194,10 @@ class _JobReader:
                 with inside(f"model.{key}"):
                     changes[key] = read_document(f"value: {value}")["value"]
         if self._earlier and choice is None:
-            document, samples = self._earlier.config["model"], self._earlier.inputs
+            document, samples = (
+                self._earlier.config["model"],
+                self._earlier.inputs | self._earlier.arrays,
+            )
             return model_with(document, changes, "model", samples=samples, t_end=t_end)
         if isinstance(choice, Mapping):
             return model_with(dict(choice), changes, "model", t_end=t_end)

@@ -1,5 +1,7 @@
 """How fast the states that noise drives forget or turn, which is what a step must resolve."""
 
+from typing import Any
+
 import numpy as np
 
 from ..compiler.compiled import CompiledModel, Probe, entry_states
@@ -7,6 +9,7 @@ from ..compiler.records import LANES, Array
 from .moments import Estimate
 
 _TIMES = 5
+_MOST_STATES = 100  # whose modes are all found
 _SHARE = 0.05  # of a mode that must lie in noisy states
 
 
@@ -31,8 +34,23 @@ def noisy_rate(
         for lane, matrix in enumerate(probe.jacobians(lanes)):
             if np.isfinite(matrix).all():
                 noisy = np.unique(entry_states(f)[noises[:, lane] != 0])
+                matrix, noisy = _fastest_part(matrix, noisy)
                 rates.append(_rate(matrix, noisy, 10 / times[-1] if lasting else -np.inf))
     return float(np.median(rates)) if rates else 0.0
+
+
+def _fastest_part(matrix: Array, noisy: Array) -> tuple[Array, Any]:
+    """Of a large model, the states nearest to its fastest noisy one, since fast modes are local."""
+    if len(matrix) <= _MOST_STATES:
+        return matrix, noisy
+    from scipy.sparse import csgraph, csr_matrix
+
+    links = csr_matrix(np.abs(matrix))
+    squared_rates = (links @ links).diagonal()  # free of units
+    candidates = noisy if len(noisy) else np.arange(len(matrix))
+    start = candidates[np.argmax(squared_rates[candidates])]
+    near = csgraph.breadth_first_order(links, start, False, False)[:_MOST_STATES]
+    return matrix[np.ix_(near, near)], np.flatnonzero(np.isin(near, noisy))
 
 
 def _rate(matrix: Array, noisy: Array, slow_decay: float) -> float:

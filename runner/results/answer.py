@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from ...models.indexed.names import grouped
 from ..numerics.comparison import ROUNDING
 from ..numerics.statistics.statistic import listed
+from .families import leading
 from .summary import Summary
 
 _MOST_ANSWERS = 4
@@ -47,7 +49,8 @@ def reached(summary: Summary) -> dict[str, Summary]:
 def unbounded_text(summaries: Sequence[Summary], names: Iterable[str]) -> str:
     """Says which of the names lack such a bound in any of the runs; empty if none does."""
     lacks = {name: any(step_bound(s, name) is None for s in summaries) for name in names}
-    some = listed(lacks, lacks.values())
+    groups = grouped(lacks)
+    some = listed(groups, (any(lacks[name] for name in members) for members in groups.values()))
     return f"The step's error is not bounded in {some}." if some else ""
 
 
@@ -63,10 +66,15 @@ def _percent(share: float) -> str:
 
 def answer_lines(summary: Summary) -> list[str]:
     if tolerance := summary.get("tolerance"):
-        lines = [_target(summary, *entry) for entry in tolerance["targets"].items()]
+        targets, finals = tolerance["targets"], summary["final"] | summary["observables"]
+        labels = leading({name: finals[name] for name in targets}, not summary["observables"])
+        lines = [_target(summary, name, targets[name]) for name in labels]
     else:
-        entries = (summary["observables"] or summary["final"]).items()
-        lines = [_estimate(summary, *entry) for entry in entries]
+        entries = summary["observables"] or summary["final"]
+        labels = leading(entries, with_spread=not summary["observables"])
+        lines = [_estimate(summary, name, entries[name]) for name in labels]
+    for k, (name, label) in enumerate(labels.items()):
+        lines[k] = lines[k] + f"   (the{label.removeprefix(name + ',')})" * (label != name)
     more = len(lines) - _MOST_ANSWERS
     return lines[:_MOST_ANSWERS] + [f"and {more} more, in the summary"] * (more > 0)
 

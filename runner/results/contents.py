@@ -43,6 +43,13 @@ def scales_and_arrays(findings: Findings) -> tuple[dict[str, Any], dict[str, Any
         scales |= {"input": tuple(model.samples), "sample": np.arange(longest)}
         arrays["input_time"] = _padded([s.times for s in model.samples.values()], longest)
         arrays["input_value"] = _padded([s.values for s in model.samples.values()], longest)
+    if model.arrays:
+        entries = np.concatenate([values.ravel() for values in model.arrays.values()])
+        places = np.flatnonzero(entries)
+        scales |= {"array": tuple(model.arrays), "array_axis": np.arange(2)}
+        scales["array_entry"] = np.arange(len(places))
+        arrays["array_shape"] = np.array([values.shape for values in model.arrays.values()])
+        arrays["array_place"], arrays["array_value"] = places, entries[places]
     return scales, arrays
 
 

@@ -18,6 +18,7 @@ from ...models.inputs.signals import Signal
 from ...models.text import user_path
 from ..numerics.statistics import STATISTICS
 from .answer import answer_lines, trust_line
+from .families import by_family
 
 FORMAT_VERSION = 1
 RESULT_NAME = "result.h5"
@@ -26,6 +27,9 @@ AXES = {
     **{name: axes for statistic in STATISTICS for name, axes in statistic.axes.items()},
     **dict.fromkeys(["weights", "log_z"], ("path", "time")),
     **dict.fromkeys(["input_time", "input_value"], ("input", "sample")),
+    "array_shape": ("array", "array_axis"),
+    "array_value": ("array_entry",),
+    "array_place": ("array_entry",),
     "trajectories": ("path", "time", "state"),
     "observable_trajectories": ("path", "time", "observable"),
     "wiener": ("path", "time", "noise"),
@@ -54,6 +58,7 @@ class Result:
         summary: The figures of the closing report, as in summary.json.
         versions: Those of gcm-run, Python and the libraries that made the result.
         inputs: The samples of each of the model's measured inputs, by its name.
+        arrays: The lists and matrices that were read from files, likewise, before any `scale`.
 
     Example:
         >>> from gcm.runner import run
@@ -70,6 +75,7 @@ class Result:
     summary: dict[str, Any]
     versions: dict[str, str]
     inputs: dict[str, Signal]
+    arrays: dict[str, Any]
     datasets: InitVar[dict[str, Any]]
 
     def __post_init__(self, datasets: dict[str, Any]) -> None:
@@ -124,7 +130,8 @@ class Result:
 
         Returns:
             An `xarray.Dataset`, whose attributes are the summary's plain numbers and texts. Write
-            `data["mean"]`, since `data.mean` is one of xarray's methods.
+            `data["mean"]`, since `data.mean` is one of xarray's methods. A family such as u[i] also
+            has `u_mean`, `u_std`, `u_stderr` and `u_trajectories`, with its index as a dimension.
 
         Raises:
             InputError: xarray is not installed.
@@ -141,6 +148,8 @@ class Result:
             raise InputError("to_xarray() needs xarray; run `pip install xarray`") from None
         arrays = {name: (AXES[name], self[name]) for name in self._datasets()}
         axes = {axis: self[axis] for axes, _ in arrays.values() for axis in axes}
+        more_arrays, more_axes = by_family(arrays, axes, self.config["model"])
+        arrays, axes = arrays | more_arrays, axes | more_axes
         plain = {
             key: value
             for key, value in self.summary.items()
@@ -214,7 +223,7 @@ def _check_format(file: Any) -> None:
 
 
 def _read(file: Any) -> Result:
-    names = _ALWAYS.union(file) & {*AXES, "input"}
+    names = _ALWAYS.union(file) & {*AXES, "input", "array"}
     return result_of({name: _array(file[name]) for name in names}, file.attrs)
 
 
@@ -222,6 +231,7 @@ def result_of(held: Mapping[str, Any], texts: Mapping[str, str]) -> Result:
     """Make a Result of the datasets (`held`) and the attributes (`texts`) of a result.h5."""
     arrays: Any = {name: held.get(name) for name in AXES}
     times, values = arrays.pop("input_time"), arrays.pop("input_value")
+    stored = [arrays.pop(f"array_{part}") for part in ("shape", "place", "value")]
     inputs = {}
     if "input" in held:
         for name, t, value in zip(held["input"], times, values, strict=True):
@@ -232,8 +242,20 @@ def result_of(held: Mapping[str, Any], texts: Mapping[str, str]) -> Result:
         summary=json.loads(texts["summary"]),
         versions=json.loads(texts["versions"]),
         inputs=inputs,
+        arrays=_matrices(held.get("array", []), *stored),
         datasets=arrays,
     )
+
+
+def _matrices(names: list[str], shapes: Any, places: Any, values: Any) -> dict[str, Any]:
+    """`places` count through all their entries, matrix after matrix and row after row."""
+    if not names:
+        return {}
+    ends = np.cumsum(shapes.prod(axis=1))
+    entries = np.zeros(ends[-1])
+    entries[places] = values
+    parts = zip(names, np.split(entries, ends[:-1]), shapes, strict=True)
+    return {name: part.reshape(shape) for name, part, shape in parts}
 
 
 def _array(dataset: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...models.indexed.names import family_and_place, grouped
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
 from ..numerics.tolerance.evidence import MOST_HARMLESS
@@ -16,6 +17,7 @@ from ..results.answer import (
     trust_line,
     unbounded_text,
 )
+from ..results.families import leading
 from ..results.summary import Summary
 from ..results.sweep import column_titles, orders_by_job
 from .page import Page, seconds_text
@@ -38,6 +40,14 @@ def _error_cells(error: Summary) -> list[str]:
         number_text(error[key]) for key in ("mean", "noise", "std", "strong")
     )
     return [mean, noise, _verdict(error), std, strong]
+
+
+def _worst_errors(errors: Summary, state: str) -> list[str]:
+    """The row of a state, or of the element of its family with the largest error."""
+    members = grouped(errors)[family_and_place(state)[0]]
+    worst = max(members, key=lambda name: errors[name]["mean"] or 0)
+    label = worst if len(members) == 1 else f"{worst}, worst of {len(members):,}"
+    return [label, *_error_cells(errors[worst])]
 
 
 def _difference_cells(entry: Summary) -> list[str]:
@@ -64,12 +74,14 @@ def _step_cell(summary: Summary, name: str) -> str:
     return "not bounded" if bound is None else f"<= {bound:.2g}"
 
 
-def _final_table(page: Page, summary: Summary, header: list[str], rows: list[list[str]]) -> None:
+def _final_table(
+    page: Page, summary: Summary, header: list[str], rows: list[list[str]], labels: dict[str, str]
+) -> None:
     """Under a tolerance some rows have a bound and others have none, so each says which."""
     if summary.get("tolerance"):
         header = [*header, _STEP_ERROR]
         rows = [[*row, _step_cell(summary, row[0])] for row in rows]
-    page.table(1, header, rows)
+    page.table(1, header, ([labels[name], *cells] for name, *cells in rows))
 
 
 def _input_line(name: str, entry: Summary) -> str:
@@ -96,8 +108,12 @@ def _source_lines(summary: Summary) -> list[str]:
 
 
 def _quantiles(page: Page, summary: Summary) -> None:
-    shown, names = ("0.01", "0.05", "0.5", "0.95", "0.99"), list(summary["final"])[:_MOST_STATES]
-    entries = {name: summary["distribution"][name] for name in (*names, *summary["observables"])}
+    shown, names = (
+        ("0.01", "0.05", "0.5", "0.95", "0.99"),
+        list(leading(summary["final"], True))[:_MOST_STATES],
+    )
+    names += leading(summary["observables"])
+    entries = {name: summary["distribution"][name] for name in names}
     has_gap = any(entry["gap"] is not None for entry in entries.values())
     rows = [
         [
@@ -196,23 +212,25 @@ def report_run(summary: Summary, folder: Path) -> None:
         page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
     for line in _source_lines(summary):
         page.line(line)
-    states = list(summary["final"])[:_MOST_STATES]
+    labels = leading(summary["final"], with_spread=True)
+    states = list(labels)[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
     rows = [[state, _final_value(at), number_text(at["std"], 4)] for state, at in final.items()]
-    _final_table(page, summary, ["state", "final mean +- stderr", "final std"], rows)
+    _final_table(page, summary, ["state", "final mean +- stderr", "final std"], rows, labels)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
-        page.table(1, header, ([state, *_error_cells(errors[state])] for state in states))
-    if (hidden := len(summary["final"]) - len(states)) > 0:
+        page.table(1, header, (_worst_errors(errors, state) for state in states))
+    if (hidden := len(labels) - len(states)) > 0:
         page.line(f"summary.json has {hidden} more states.")
-    if observables := summary["observables"]:
+    labels = leading(summary["observables"])
+    if observables := {name: summary["observables"][name] for name in labels}:
         is_compared = any("reference" in entry for entry in observables.values())
         compared = ["reference", "difference", "noise", "resolved"] * is_compared
         rows = [
             [name, _final_value(entry), *(_difference_cells(entry) if compared else [])]
             for name, entry in observables.items()
         ]
-        _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows)
+        _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows, labels)
     for name, found in reached(summary).items():
         _rare(page, name, found)
     if "distribution" in summary:
@@ -270,6 +288,8 @@ def report_sweep(summary: Summary, folder: Path) -> None:
         page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
     if any(job["error"] for job in jobs):
         page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
+    if any("[" in name for job in jobs for name in _swept_names(job)):
+        page.line("A family is shown by its largest element.", "dim")
     if "difference" in header:
         page.line("Difference is an observable's final mean less its reference's.", "dim")
     if "gain" in header:
@@ -295,8 +315,10 @@ def report_sweep(summary: Summary, folder: Path) -> None:
 
 def _swept_names(job: Summary) -> list[str]:
     if tolerance := job.get("tolerance"):
-        return list(tolerance["targets"])[:_MOST_STATES]
-    return [*list(job["final"])[:_MOST_SWEPT_STATES], *job["observables"]]
+        finals = job["final"] | job["observables"]
+        targets = {name: finals[name] for name in tolerance["targets"]}
+        return list(leading(targets, not job["observables"]))[:_MOST_STATES]
+    return [*list(leading(job["final"], True))[:_MOST_SWEPT_STATES], *leading(job["observables"])]
 
 
 def _sweep_trust(jobs: list[Summary], verdicts: list[Summary]) -> str:

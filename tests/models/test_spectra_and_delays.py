@@ -67,6 +67,7 @@ def test_refused_spectra(entry, message):
     "text, options",
     [
         ("Frequency (Hz), PSD\n1,2\n2,2\n3,2\n", ""),
+        ("PSD (g^2/Hz),Frequency (Hz)\n2,1\n2,3\n", ""),
         ("1 2\n2 2\n3 2\n", ""),
         ("n;f [Hz];PSD\n1;1,0;2\n2;2,5;2\n3;3,0;2\n", ", column: PSD"),
         ("f (kHz),PSD\n0.001,2\n0.003,2\n", ", frequency_scale: 1000"),
@@ -85,6 +86,7 @@ def test_files(text, options):
         ("f (kHz),S\n1,2\n2,2\n", "frequency_scale"),
         ("Period (s),Sa\n1,2\n2,2\n", "against frequency"),
         ("f,PSD (dB)\n1,2\n2,2\n", "decibels"),
+        ("f,ASD (g/Hz^0.5)\n1,2\n2,2\n", "root"),
         ("f,S\n2,2\n1,2\n", "rising order"),
     ],
 )

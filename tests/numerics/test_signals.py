@@ -105,6 +105,19 @@ def test_a_slow_load_that_is_integrated_twice():
     assert_near(found, integrate.trapezoid(f**2 * gain, f), slack=0.01)
 
 
+def test_a_sharp_resonance_at_the_edge_of_the_band():
+    w, zeta, t_end = 2 * math.pi * 1.003, 0.001, 100
+    model = loaded("x^2", t_end=t_end, dt=1 / 64) | {"states": {"x": 0, "v": 0}}
+    model |= {"drift": {"x": "v", "v": f"u - {w * w}*x - {2 * zeta * w}*v"}}
+    f, pole = np.linspace(0.05, 1, 200_001), w * complex(-zeta, (1 - zeta**2) ** 0.5)
+    up, down = (
+        np.expm1((p - 2j * math.pi * f) * t_end) / (p - 2j * math.pi * f)
+        for p in (pole, pole.conjugate())
+    )
+    truth = integrate.trapezoid(density(f) * np.abs((up - down) / (2 * pole.imag)) ** 2, f)
+    assert_near(plain(model, ensemble=16384, sampling="sobol"), truth, slack=0.004)
+
+
 @pytest.mark.parametrize("correction", ["additive", "parabolic"])
 def test_a_load_may_scale_a_noise(correction):
     model = loaded("x^2", drift={"x": 0}, diffusion={"W": {"x": "u"}}, t_end=4, dt=0.03125)
@@ -195,6 +208,17 @@ def test_rainflow_finds_turning_points_between_the_steps(settings):
     exact = [2 * linalg.expm(matrix * t)[0, 0] for t in np.linspace(0, 30, 6001)]
     found = plain(model, ensemble=1, **settings).observable_mean[-1, 0]
     assert found == pytest.approx(damage(exact, 3), rel=1e-3)
+
+
+@pytest.mark.parametrize("kick", [3, -3, 0])
+def test_rainflow_remembers_a_long_ring_down(kick):
+    model = OSCILLATOR | {"states": {"x": 1, "v": 0}, "diffusion": {}, "t_end": 620, "dt": 0.25}
+    model |= {"drift": {"x": "v", "v": f"-x - 0.002*v + {kick}*(600 < t < 601)"}}
+    model |= {"observables": {"q": "rainflow(x, 6)"}}
+    result = plain(model, watch="steps", ensemble=1, store=ALL)
+    truth = damage(result.trajectories[0, :, 0], 6)
+    assert result.observable_mean[-1, 0] == pytest.approx(truth, rel=0.002)
+    assert "closed the smallest" in result.summary["notes"][-1]
 
 
 def test_rainflow_sees_both_sides_of_a_jump():

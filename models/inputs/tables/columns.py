@@ -9,7 +9,7 @@ from ..numbers import MISSING, is_number, number
 from ..options import Options
 from ..signals import Array, is_even
 from .clocks import is_date, is_stamp
-from .frequencies import check_density_unit, check_frequency_unit
+from .frequencies import check_density_unit, check_frequency_unit, is_density
 from .header import Header
 from .layout import Layout
 from .names import hints_at_time, is_counter, is_spectral, is_time, matching, seconds_in
@@ -190,6 +190,7 @@ class Columns:
         options = self._options
         numeric = [i for i, kind in self._layout.shape.items() if kind == "number"]
         headed = [i for i in numeric if is_spectral(self._header.name(i)) and i != self._asked]
+        headed = [i for i in headed if not is_density(self._header.name(i))]
         if options.time is not None:
             column = self._index("frequency", options.time)
         elif self._named_times():

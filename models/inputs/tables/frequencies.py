@@ -8,11 +8,16 @@ from ..options import Options
 _ANGULAR, _CYCLIC = r"\brad|omega|ω", r"hz\b|hertz|\bcps\b"
 _MULTIPLES = r"(?<![a-z])(?:[kmg]hz|rpm|cpm)\b"
 _NO_FREQUENCY = r"p[eé]riod|wave ?length"
-_NO_DENSITY = r"(?<![a-z])db|sqrt|√|rthz"
+_NO_DENSITY = r"(?<![a-z])db|sqrt|√|rthz|hz ?\^ ?\(?-?(?:0?\.5|1/2)|^amplitude(?!.*(?:2|²))"
+_DENSITY = r"/ ?\(?hz|per hz|[pa]sd|densit"
 
 
 def _says(pattern: str, heading: str) -> bool:
     return re.search(pattern, heading[:200].lower()) is not None
+
+
+def is_density(heading: str) -> bool:
+    return _says(_DENSITY, heading)
 
 
 def check_frequency_unit(heading: str, options: Options) -> None:
@@ -33,5 +38,5 @@ def check_density_unit(heading: str) -> None:
     if _says(_NO_DENSITY, heading):
         raise InputError(
             f"the values are headed {quoted(heading)}; give a power density, such as g^2/Hz, and"
-            " not its root or decibels"
+            " no amplitude, root or decibels"
         )

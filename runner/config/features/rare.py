@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....models.errors import InputError, inside, unknown
+from ....models.indexed.names import with_elements
 from ....models.model import Model
 from ....models.rare.ways import ways_of
 from ...kernel.grid import TimeGrid
@@ -42,7 +43,7 @@ def read_rare(
 
 
 def _names(text: str, model: Model) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(names_in(text)))
+    names = tuple(dict.fromkeys(with_elements(names_in(text), model.columns)))
     if text.lower() in (*NO, "none") and text not in model.observables:
         return ()
     for name in names:

@@ -17,8 +17,8 @@ def check_signals(model: Model, dt: float, t_end: float, goal: Goal | None) -> N
             "tolerance: a load from a spectrum has a small error of its own, which no bound covers;"
             f" ask for {_TIGHTEST_WITH_LOADS:.1%} or more"
         )
-    is_dt_set = not (goal and "dt" in goal.free)
-    if is_dt_set and dt > model.shortest_delay * (1 + 1e-9):
+    # A longer step extrapolates the past, and only a tolerance measures what that does.
+    if not goal and dt > model.shortest_delay * (1 + 1e-9):
         raise InputError(
             f"dt={dt:g} is longer than the delay of {model.shortest_delay:g}; give"
             f" dt={model.shortest_delay:.10g} or less"

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ....models.errors import InputError, inside, quoted, unknown
+from ....models.indexed.names import with_elements
 from ....models.language.parser import number, plain
 from ....models.model import Model
 from ...kernel.method import MOST_PARTS, PLAIN_SCHEME
@@ -109,7 +110,7 @@ def _absolute(values: Values) -> float:
 def _targets(text: str | None, model: Model) -> tuple[str, ...]:
     if text is None:
         return tuple(model.observables) or model.states
-    names = names_in(text)
+    names = with_elements(names_in(text), model.columns)
     with inside("targets"):
         if not names:
             raise InputError("names nothing; give states or observables, as in targets=[x,failed]")

@@ -12,14 +12,14 @@ from ...compiler.records import Lanes, Mask, Rows
 from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, evaluate_between
 
-MOST_OPEN = 64  # turning points; beyond that the oldest is counted as half a cycle and forgotten
+# Turning points. A full stack closes its smallest cycle early, as any larger swing would later.
+MOST_OPEN = 128
 
 # The rows of a count.
 _HEIGHT = 0  # of the stack
 _SETTLED = 1  # the sum, less the half cycle between rows 0 and 1 of the stack
 _LAST = 2  # the value that was last seen
-_FORGOTTEN = 3  # 1 once a turning point has been
-_STACK = 4
+_STACK = 3
 
 
 @dataclass(eq=False)
@@ -28,7 +28,7 @@ class Rainflow(Stepper):
     swing: int  # the entry of its lowest value in the term `swings`; its highest follows
     exponent: float
     row: int
-    overrun_row: int  # counts the times that a forgotten turning point was needed
+    overrun_row: int  # counts the cycles that were closed early
     has_ranges: bool
     is_inside: bool  # it takes in a stretch that an event ends, and not the last of the step
 
@@ -42,10 +42,9 @@ def _half_cycle(w: Rainflow, one: Lanes, other: Lanes) -> Lanes:
 @compiled
 def _turn(w: Rainflow, count: Rows, turns: Mask) -> None:
     """The extreme in row 0 has proved to be a turning point."""
-    stack, is_full = offset(count, _STACK), turns & (count[_HEIGHT] == MOST_OPEN)
+    stack = offset(count, _STACK)
     count[_SETTLED] += where(turns, _half_cycle(w, stack[0], stack[1]), 0.0)
-    count[_FORGOTTEN] = where(is_full, 1.0, count[_FORGOTTEN])
-    count[_HEIGHT] += where(turns & ~is_full, 1.0, 0.0)
+    count[_HEIGHT] += where(turns, 1.0, 0.0)
     height = int(largest(count[_HEIGHT]))
     for k in range(1, height):
         stack[height - k] = where(turns, stack[height - k - 1], stack[height - k])
@@ -57,12 +56,14 @@ def _close_cycles(w: Rainflow, x: Rows) -> None:
     stack = offset(count, _STACK)
     while True:
         closes = (count[_HEIGHT] > 2.0) & (abs(stack[0] - stack[1]) >= abs(stack[1] - stack[2]))
+        is_full = count[_HEIGHT] == MOST_OPEN
+        closes |= is_full
         if not anywhere(closes):
             return
         # A range that holds the oldest point stays half a cycle. Any other becomes a whole one,
         # and the range before it is open again.
         is_whole = closes & (count[_HEIGHT] > 3.0)
-        x[w.overrun_row] += where(closes & ~is_whole, count[_FORGOTTEN], 0.0)
+        x[w.overrun_row] += where(is_full, 1.0, 0.0)
         gain = _half_cycle(w, stack[1], stack[2]) - _half_cycle(w, stack[2], stack[3])
         count[_SETTLED] += where(is_whole, gain, 0.0)
         for k in range(1, int(largest(count[_HEIGHT])) - 2):

@@ -38,6 +38,8 @@ from .two_states import by_series_of_two
 
 _SQUARING_RADIUS = 0.25
 _TERMS_PER_RADIUS = 7  # of the series, roughly, for weighing its cost against that of the matrices
+_LARGE_MODEL = 400  # states, beyond which the matrices would not fit in memory
+_HOPELESS_RADIUS = 1e5  # for sub-steps in such a model, whose paths are then lost
 _SMALL_MODEL = 8  # states, up to which forming the matrices at every step is cheap
 
 
@@ -84,6 +86,8 @@ def _form_matrices(w: PhiStep, h: float, radius: float) -> None:
 @inlined
 def _substeps_are_cheaper(w: PhiStep, radius: float) -> bool:
     """Counts multiplications. A squaring takes three products of matrices."""
+    if not w.phi.entries:
+        return radius < _HOPELESS_RADIUS
     m, squarings = w.states, math.log2(radius / _SQUARING_RADIUS)
     return _TERMS_PER_RADIUS * radius * (w.start.J.count + m) < 3 * m**3 * squarings
 
@@ -131,6 +135,9 @@ def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) ->
         by_series(w, h, terms_for(w, radius), a, b, 1.0, out)
     elif _substeps_are_cheaper(w, radius):
         in_substeps(w, h, radius, a, b, out)
+    elif not phi.entries:
+        for i in range(m):
+            out[i] = math.nan
     else:
         _form_matrices(w, h, radius)
         for i in range(m):
@@ -156,11 +163,12 @@ def apply_phi(w: PhiStep, x: Rows, h: float) -> None:
 
 def bare_phi_step(assembly: Assembly, terms: Coefficients) -> PhiStep:
     """One that only finds δ, for whatever values its caller has put in the J of `terms`."""
-    J = terms.J
+    J, m = terms.J, assembly.stepper.states
     places = {(i, j): e for e, (i, j) in enumerate(zip(entry_states(J), J.by, strict=True))}
     p, q, r, s = (J.values[places[at] :] if at in places else rows(1) for at in np.ndindex(2, 2))
     room = PhiRoom.new(
-        states=assembly.stepper.states,
+        states=m,
+        entries=m * m if m <= _LARGE_MODEL else 0,
         depths=DEEPEST + 1 if assembly.method.adapt else 1,
         reach=SERIES_REACH,
         coefficients=COEFFICIENTS,
@@ -188,6 +196,6 @@ def new_phi_step(assembly: Assembly, has_defect: bool = True) -> PhiStep:
     phi_step.delta = assembly.stepper.control.delta
     if phi_step.states != 2:
         phi_step.growth_code, phi_step.series_code = assembly.compiled.powers_of_J(has_defect)
-    if not phi_step.start.J.uses_state:
+    if phi_step.phi.entries and not phi_step.start.J.uses_state:
         assembly.prepare.append(Stage(share_matrices, phi_step, is_whole=True))
     return phi_step

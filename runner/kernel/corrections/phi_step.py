@@ -8,7 +8,7 @@ from ...compiler.records import ByState, Integers, Lanes, Length, Real, Reals, R
 from ...compiler.terms import Term
 from ..layout import Stepper
 
-Matrix = Annotated[Rows, Length(lambda room: room.states**2)]
+Matrix = Annotated[Rows, Length(lambda room: room.entries)]
 
 
 @dataclass(eq=False)
@@ -16,6 +16,7 @@ class PhiRoom(Record):
     """Scratch memory for φ₁(hJ) and φ₂(hJ). Matrices lie column by column."""
 
     states: int
+    entries: int  # of a matrix, or 0 where the model is too large to form any
     depths: int  # to which a step may be halved
     reach: Reals  # reach[K]: the largest spectral radius that K terms of the series serve
     coefficients: Reals  # of φ₂'s series
@@ -34,7 +35,7 @@ class PhiRoom(Record):
     growth: Matrix  # e^(hJ) − I
     next_growth: Matrix
     # By depth: φ₁ and φ₂ if they are the same for all paths, and the h that this was decided for.
-    shared: Annotated[Reals, Length(lambda room: 2 * room.states**2 * room.depths)]
+    shared: Annotated[Reals, Length(lambda room: 2 * room.entries * room.depths)]
     is_shared: Annotated[Integers, Length(lambda room: room.depths)]
     shared_step: Annotated[Reals, Length(lambda room: room.depths)]
 

@@ -30,11 +30,18 @@ from ...compiler.language import (
 )
 from ...compiler.records import Lanes, Rows, Words
 from ..layout import PATH, STEP, Listed, Stepper
-from .philox import fill_many_normals, fill_normals, normal_pair, random_words, uniform
+from .philox import (
+    fill_many_normals,
+    fill_normals,
+    normal_pair,
+    random_words,
+    short_uniform,
+    uniform,
+)
 
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
 STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
-AT_EVENTS, SUB_MAXIMA, LOADS, DELAYS = (k << 16 for k in range(9, 13))
+AT_EVENTS, SUB_MAXIMA, LOADS, DELAYS, PADDING = (k << 16 for k in range(9, 14))
 NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 _WHOLE_IN_LOW_BITS = 2.0**52  # adding it to a whole number leaves that in the lowest bits
@@ -92,6 +99,12 @@ def start_number(w: Stepper, i: int, is_uniform: int, spare: Rows) -> Lanes:
     if is_uniform:
         return uniform(random_words(w.seed, _paths(w), 0, 0, START + i)[0])
     return paired_normal(w, 0, 0, START + i, spare)
+
+
+@compiled
+def padding_uniform(w: Stepper, dimension: int) -> Lanes:
+    """For a dimension beyond those that Sobol' points have."""
+    return short_uniform(random_words(w.seed, _paths(w), dimension, 0, PADDING)[0])
 
 
 @inlined

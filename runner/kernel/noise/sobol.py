@@ -30,14 +30,14 @@ from ...compiler.records import LANES, Array, Integer, Integers, Lanes, Real, Re
 from ..assembly import Assembly, Feature, Stage
 from ..grid import TimeGrid
 from ..layout import PART, PATH, STEP
-from .draws import STEPS, paired_normal
+from .draws import STEPS, padding_uniform, paired_normal
 from .philox import short_uniform
 from .starts import Starts, new_starts
 
 _MOST_KNOTS = 256
 _KNOTS_OF_ALL_NOISES = 512
 _MOST_LINES = 128
-_DIMENSIONS = 1200  # enough for the most noises and random starts
+_DIMENSIONS = 1200  # any further ones are drawn at random
 _CHECKSUM = "400f826ce622ed2e"  # of that many rows of Joe and Kuo's table
 _LOW = 0xFFFFFFFF
 _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
@@ -78,6 +78,8 @@ _normal_series = fitted(_normal_ratio, 26)
 @compiled
 def scrambled(w: Sobol, dimension: int) -> Lanes:
     """The pack's point in one dimension, between 0 and 1."""
+    if dimension >= _DIMENSIONS:
+        return padding_uniform(w, dimension)
     index, point, bit = w.at[PATH] // LANES, 0, 32 * dimension
     while index:
         point ^= w.directions[bit] * (index & 1)

@@ -12,12 +12,19 @@ _WEAK_PIVOT = 0.25
 
 @dataclass(eq=False)
 class Band(Record):
-    """A banded matrix for each path, and then its factors. Entry (i, j) is at i·stride + j."""
+    """A banded matrix for each path, and then its factors. Entry (i, j) is at i·stride + j.
+
+    Its rows and columns may be the states in another order, which makes the band narrower.
+    """
 
     size: int
     lower: int
     upper: int
     stride: int
+    place: Integers  # of each state
+    state: Integers  # at each place
+    is_reordered: bool
+    in_order: Rows  # scratch memory for a vector
     entries: Rows
     row_scale: Rows
     swaps: Rows  # 1 where rows k and k+1+r changed places, at k·lower + r
@@ -70,16 +77,18 @@ def factor(M: Band) -> None:
         M.entries[0], M.entries[1] = d * scale, -b * scale
         M.entries[2], M.entries[3] = -c * scale, a * scale
         return
+    upper = M.upper  # an exchange of rows widens it
     for k in range(M.size):
         top = offset(M.entries, k * M.stride)
         M.swapped[k] = anywhere(abs(top[k]) < _WEAK_PIVOT)
         if M.swapped[k]:
             _choose_pivot(M, k)
+            upper = M.lower + M.upper
         top[k] = _reciprocal(top[k])
         for r in range(k + 1, min(M.size, k + M.lower + 1)):
             row = offset(M.entries, r * M.stride)
             multiplier = row[k] = row[k] * top[k]
-            for j in range(k + 1, min(M.size, k + M.lower + M.upper + 1)):
+            for j in range(k + 1, min(M.size, k + upper + 1)):
                 row[j] -= multiplier * top[j]
 
 
@@ -102,6 +111,21 @@ def _substitute(M: Band, right: Rows, v: Rows) -> None:
         v[k] = rest * row[k]
 
 
+@compiled
+def _substitute_in_order(M: Band, right: Rows, v: Rows) -> None:
+    for i in range(M.size):
+        M.in_order[M.place[i]] = right[i]
+    _substitute(M, M.in_order, M.in_order)
+    for i in range(M.size):
+        v[i] = M.in_order[M.place[i]]
+
+
+@inlined
+def entry_at(M: Band, i: int, by: int) -> int:
+    """Where the entry of two states lies."""
+    return int(M.place[i] * M.stride + M.place[by])
+
+
 @inlined
 def solve(M: Band, right: Rows, v: Rows) -> None:
     """v = M⁻¹ right, after `factor`."""
@@ -109,5 +133,7 @@ def solve(M: Band, right: Rows, v: Rows) -> None:
         first, second = right[0], right[1]
         v[0] = M.entries[0] * first + M.entries[1] * second
         v[1] = M.entries[2] * first + M.entries[3] * second
+    elif M.is_reordered:
+        _substitute_in_order(M, right, v)
     else:
         _substitute(M, right, v)

@@ -21,7 +21,7 @@ from ...compiler.language import (
 from ...compiler.records import Lanes, Mask, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate, no_paths
-from .banded import factor, set_identity, solve
+from .banded import entry_at, factor, set_identity, solve
 from .milstein import double_integral, evaluate_step_terms, noise_term
 from .relaxation import relax
 from .residual import Implicit, implicit_residual, new_newton
@@ -45,16 +45,16 @@ def _assemble(w: Implicit, dW: Rows, h: float) -> None:
     evaluate(J, w.y)
     for i in range(w.states):
         for e in range(J.first[i], J.first[i + 1]):
-            M.entries[i * M.stride + J.by[e]] -= h * J.values[e]
+            M.entries[entry_at(M, i, J.by[e])] -= h * J.values[e]
     if w.implicit_noise and df.count:
         evaluate(df, w.y)
         evaluate(dLf, w.y)
         for i in range(w.states):
             for e in range(df.first[i], df.first[i + 1]):
-                M.entries[i * M.stride + df.by[e]] -= df.values[e] * dW[df.noise[e]]
+                M.entries[entry_at(M, i, df.by[e])] -= df.values[e] * dW[df.noise[e]]
             for e in range(dLf.first[i], dLf.first[i + 1]):
                 integral = double_integral(dLf, e, dW, h, -1.0)
-                M.entries[i * M.stride + dLf.by[e]] -= dLf.values[e] * integral
+                M.entries[entry_at(M, i, dLf.by[e])] -= dLf.values[e] * integral
 
 
 @compiled
@@ -64,8 +64,8 @@ def _add_rounding_floor(w: Implicit, sizes: Rows) -> None:
     for i in range(w.states):
         terms = spread(0.0)
         for j in range(max(0, i - M.lower), min(M.size, i + M.upper + 1)):
-            terms += abs(M.entries[i * M.stride + j] * w.y[j])
-        sizes[i] += 1e-3 * terms / larger(abs(M.entries[i * M.stride + i]), 1.0)
+            terms += abs(M.entries[i * M.stride + j] * w.y[M.state[j]])
+        sizes[M.state[i]] += 1e-3 * terms / larger(abs(M.entries[i * M.stride + i]), 1.0)
 
 
 @inlined
@@ -131,7 +131,7 @@ def _newton_step(w: Implicit, dW: Rows, h: float, is_slow: bool) -> None:
     _assemble(w, dW, h)
     for i in range(w.states):
         sizes[i] = abs(n.base[i]) + abs(y[i]) + _TINY
-        n.matrix.row_scale[i] = sizes[i] + abs(n.residual[i])
+        n.matrix.row_scale[n.matrix.place[i]] = sizes[i] + abs(n.residual[i])
     if is_slow:
         _add_rounding_floor(w, sizes)
     factor(n.matrix)

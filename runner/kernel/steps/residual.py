@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....models.errors import InputError
 from ...compiler.compiled import entry_states
 from ...compiler.language import compiled
-from ...compiler.records import ByState, Record, Row, Rows, rows
+from ...compiler.records import ByState, Integers, Record, Row, Rows, rows
 from ...compiler.terms import Term
 from ..layout import Stepper, evaluate
 from .banded import Band
 from .milstein import noise_term
+
+_WORTH_REORDERING = 16  # diagonals
+_NARROWER = 0.75
+_MOST_IN_BAND = 1_000_000  # entries, of 256 bytes each
 
 
 @dataclass(eq=False)
@@ -41,15 +46,43 @@ class Implicit(Stepper):
     noise_moves: bool  # it is implicit, and depends on the state
 
 
+def _band_of(rows_and_columns: Integers, place: Integers) -> tuple[int, int]:
+    """The diagonals below the main one, and above it."""
+    offsets = np.diff(place[rows_and_columns], axis=0)
+    return -int(offsets.min(initial=0)), int(offsets.max(initial=0))
+
+
+def _narrowing_order(m: int, pairs: Integers) -> Integers:
+    """The place of each state: its own, unless Cuthill and McKee's order is much narrower."""
+    own = np.arange(m)
+    if sum(_band_of(pairs, own)) < _WORTH_REORDERING:
+        return own
+    from scipy.sparse import csgraph, csr_matrix
+
+    links = csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (m, m))
+    place = np.argsort(csgraph.reverse_cuthill_mckee(links + links.T, True)).astype(np.int64)
+    return place if sum(_band_of(pairs, place)) < _NARROWER * sum(_band_of(pairs, own)) else own
+
+
 def new_newton(m: int, derivatives: list[Term]) -> Newton:
-    offsets = np.concatenate([term.by - entry_states(term) for term in derivatives])
-    lower, upper = -int(offsets.min(initial=0)), int(offsets.max(initial=0))
+    pairs = np.concatenate([[entry_states(term), term.by] for term in derivatives], axis=1)
+    place = _narrowing_order(m, pairs)
+    lower, upper = _band_of(pairs, place)
     stride = min(m, 2 * lower + upper)  # pivoting widens the upper band by the lower
+    if m * stride > _MOST_IN_BAND:
+        raise InputError(
+            f"an implicit step would need a band of {m * stride:,} entries, and the limit is"
+            f" {_MOST_IN_BAND:,}, since too many states are linked; use scheme=gceml"
+        )
     matrix = Band(
         size=m,
         lower=lower,
         upper=upper,
         stride=stride,
+        place=place,
+        state=np.argsort(place).astype(np.int64),
+        is_reordered=bool((np.diff(place) != 1).any()),
+        in_order=rows(m),
         entries=rows(m * (stride + 1)),
         row_scale=rows(m),
         swaps=rows(m * lower),

@@ -68,8 +68,8 @@ class Loads(Statistic):
         yield from map(Doubt, model.endless_rainflows.values())
         overrun = findings.totals.sums.get("rainflow overrun")
         if overrun and overrun.paths:
-            yield Doubt(
+            yield (
                 f"On {overrun.paths:,} of {plan.paths:,} paths, over {MOST_OPEN} ever smaller"
-                " swings were followed by a larger one. rainflow() then counted the oldest as half"
-                " cycles, and so may be a little too low."
+                " swings came in a row. rainflow() closed the smallest of them early, which can"
+                " move its sum by about 0.2%."
             )

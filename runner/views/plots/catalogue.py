@@ -12,6 +12,7 @@ from ...results.result import Result
 from . import run
 from .canvas import PALETTE, label_of
 from .distribution import PLOTS, Runs
+from .families import plot_families
 from .rare import plot_rare
 from .tolerance import plot_ladder
 
@@ -37,6 +38,7 @@ def _drawings(result: Result) -> Drawings:
         "phase": (run.phase, len(result.state) > 1),
         "ess": (run.ess, result.summary["ess"] is not None),
         "observables": (run.observables, bool(result.observable)),
+        "families": (plot_families, any("[" in name for name in result.state + result.observable)),
         "rare": (plot_rare, "rare" in result),
         "tolerance": (plot_ladder, "tolerance" in result.summary),
     }
@@ -80,8 +82,9 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "rare" and "tolerance" with those. "quantiles", "density", "joint", "exceedance" and
-            "spectrum" need the setting `measure`, and are the only ones that a sweep can have.
+            "families", "rare" and "tolerance" with those. "quantiles", "density", "joint",
+            "exceedance" and "spectrum" need the setting `measure`, and are the only ones that a
+            sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.
 
     Returns:

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ....models.indexed.names import families
 from ...results.answer import step_bound, unbounded_text
+from ...results.families import leading
 from ...results.result import Result
 from .canvas import (
     BLUE,
@@ -30,8 +32,15 @@ def _reference_times(result: Result) -> np.ndarray:
     return held[thinned(max(len(held), 1))]
 
 
+def _shown(result: Result, key: str) -> list[int]:
+    """The places of the states (`final`) or the observables that get a panel: one for a family."""
+    names = result.state if key == "final" else result.observable
+    places = [names.index(name) for name in leading(result.summary[key], key == "final")]
+    return [places[k] for k in shown_states(len(places), _MOST_PANELS)]
+
+
 def mean(result: Result, path: Path | None, title: str) -> Any:
-    states, some = shown_states(len(result.state), _MOST_PANELS), thinned(len(result.time))
+    states, some = _shown(result, "final"), thinned(len(result.time))
     t, columns = result.time[some], 1 if len(states) < 4 else 2
     caveat = unbounded_text([result.summary], (result.state[i] for i in states))
     tilted = " (unreliable under a strong tilt)" * bool(result.config["model"].get("tilt"))
@@ -55,7 +64,7 @@ def mean(result: Result, path: Path | None, title: str) -> Any:
 
 
 def error(result: Result, path: Path | None, title: str) -> Any:
-    states, at = shown_states(len(result.state), _MOST_PANELS), _reference_times(result)
+    states, at = _shown(result, "final"), _reference_times(result)
     with panels(
         path, f"Error of the mean: {title}", len(states), 1 if len(states) < 4 else 2
     ) as axes:
@@ -72,8 +81,16 @@ def error(result: Result, path: Path | None, title: str) -> Any:
     return panel.figure
 
 
+def _pairs(states: list[str]) -> list[tuple[int, int]]:
+    """In an indexed model, the first two families at either end of their index."""
+    if len(found := list(families(states).values())) < 2:
+        return state_pairs(len(states))
+    first, second = found[:2]
+    return list(dict.fromkeys((states.index(first[k]), states.index(second[k])) for k in (0, -1)))
+
+
 def phase(result: Result, path: Path | None, title: str) -> Any:
-    pairs, some = state_pairs(len(result.state)), thinned(len(result.time))
+    pairs, some = _pairs(result.state), thinned(len(result.time))
     caveat = unbounded_text([result.summary], (result.state[i] for pair in pairs for i in pair))
     with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4), caveat) as axes:
         for panel, pair in zip(axes, pairs, strict=True):
@@ -103,7 +120,7 @@ def ess(result: Result, path: Path | None, title: str) -> Any:
 
 
 def observables(result: Result, path: Path | None, title: str) -> Any:
-    shown, some = shown_states(len(result.observable), _MOST_PANELS), thinned(len(result.time))
+    shown, some = _shown(result, "observables"), thinned(len(result.time))
     t = result.time[some]
     caveat = "Bands cover sampling alone."
     columns = 1 if len(shown) < 4 else 2

@@ -1,0 +1,103 @@
+"""A parameter that is a list or a matrix, in the model's own file or in another."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, inside, quoted
+from ..inputs.signals import Array
+from ..language.scope import mapping, text
+from .matrices import read_matrix
+from .names import Place, element
+
+_ZEROS = ("0", "0.0")
+
+
+class ArrayParameter:
+    """Its places count from 1. One with a single row or column takes one subscript, or two."""
+
+    def __init__(self, name: str, is_nonzero: Array, values: Array | None, scale: str = "") -> None:
+        """`values` are those of a file."""
+        self.name, self.values, self.scale = name, values, scale
+        self.shape, self._is_nonzero = is_nonzero.shape, is_nonzero
+        self._reached = [0, 0]  # the highest row and column that the model has used
+
+    @property
+    def shape_text(self) -> str:
+        rows, columns = self.shape
+        return f"has {rows * columns} value(s)" if 1 in self.shape else f"is {rows} by {columns}"
+
+    def cell(self, place: Place) -> tuple[int, int]:
+        """Its row and column, from 0. Raises InputError if there is no such place."""
+        if len(place) == 1 and 1 not in self.shape:
+            raise InputError(f"{self.name} {self.shape_text}; give it two indices")
+        row, column = (
+            place if len(place) == 2 else (*place, 1) if self.shape[1] == 1 else (1, *place)
+        )
+        if not (0 < row <= self.shape[0] and 0 < column <= self.shape[1]):
+            raise InputError(
+                f"there is no {element(self.name, place)}, as {self.name} {self.shape_text} and"
+                " counts from 1; correct the range, or the values"
+            )
+        self._reached = [max(self._reached[0], row), max(self._reached[1], column)]
+        return row - 1, column - 1
+
+    def is_zero(self, place: Place) -> bool:
+        return not self._is_nonzero[self.cell(place)]
+
+    def set_apart(self, place: Place) -> None:
+        """For an entry that has a key of its own, and so is never dropped as a zero."""
+        reached = self._reached
+        self._is_nonzero[self.cell(place)] = True
+        self._reached = reached
+
+    def nonzero_along(self, first: Place, last: Place, axis: int) -> set[int]:
+        """The subscripts on that axis, from the first place to the last, whose entry is not 0."""
+        (top, left), (bottom, right) = self.cell(first), self.cell(last)
+        found = np.flatnonzero(self._is_nonzero[top : bottom + 1, left : right + 1])
+        return set((found + first[axis]).tolist())
+
+    def check_all_is_used(self) -> None:
+        """A file that is larger than the model may have a header, or be the wrong one."""
+        if self.values is not None and any(self._reached) and tuple(self._reached) != self.shape:
+            rows, columns = self._reached
+            used = rows * columns if 1 in self.shape else f"{rows} by {columns}"
+            raise InputError(
+                f"its file {self.shape_text}, and the model uses {used}; correct the range, or"
+                " remove any header (with `skip`) or column of labels"
+            )
+
+
+def listed_array(name: str, entries: list[Any]) -> tuple[ArrayParameter, dict[Place, Any]]:
+    """With the source of each entry."""
+    rows = [row for row in entries if isinstance(row, list)]
+    if not entries or (rows and {len(row) for row in rows} != {len(rows[0]) or -1}):
+        raise InputError("give a list of values, or a matrix whose rows are equally long")
+    if rows and len(rows) != len(entries):
+        raise InputError("mixes rows and values; give a list of the one or the other")
+    table = [[text(cell) for cell in row] for row in rows or [[entry] for entry in entries]]
+    is_nonzero = np.array([[cell not in _ZEROS for cell in row] for row in table])
+    sources: dict[Place, str] = {
+        (i, j) if rows else (i,): cell
+        for i, row in enumerate(table, 1)
+        for j, cell in enumerate(row, 1)
+    }
+    return ArrayParameter(name, is_nonzero, None), sources
+
+
+def array_from_file(
+    name: str, entry: Any, folder: Path, stored: Mapping[str, Any]
+) -> ArrayParameter:
+    """`stored` holds the values by name, where a result is repeated."""
+    given = mapping(entry, ("file", "scale", "skip"))
+    with inside("skip"):
+        skip = text(given["skip"]) if "skip" in given else None
+        if skip is not None and not (skip.isdecimal() and len(skip) < 10):
+            raise InputError(f"{quoted(skip)} is not a count of lines; give 0, 1, 2, ...")
+    with inside("file"):
+        path = folder / text(given.get("file")).replace("\\", "/")
+    values = stored[name] if name in stored else read_matrix(path, int(skip) if skip else None)
+    with inside("scale"):
+        return ArrayParameter(name, values != 0, values, text(given.get("scale", "")))
