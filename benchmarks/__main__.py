@@ -7,7 +7,17 @@ from importlib.metadata import PackageNotFoundError, version
 from gcm.runner.compiler.target import processor
 from gcm.runner.jobs.machine import cores
 
-PARTS = ("accuracy", "tolerance", "rare", "signals", "cost", "features", "scaling", "process")
+PARTS = (
+    "accuracy",
+    "tolerance",
+    "rare",
+    "signals",
+    "indexed",
+    "cost",
+    "features",
+    "scaling",
+    "process",
+)
 
 
 def _version(package: str) -> str:

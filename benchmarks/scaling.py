@@ -30,6 +30,13 @@ for round in range(rounds):
     seconds.append(time.perf_counter() - began)
 print(statistics.median(seconds))
 """
+_FIRST_CALL = """
+import json, sys, time
+from gcm.runner import run
+began = time.perf_counter()
+run(**json.loads(sys.argv[1]))
+print(time.perf_counter() - began)
+"""
 _BASE = {"model": "duffing_holmes", "dt": 0.01, "t_end": 10, "reference": "none", "plots": False}
 
 
@@ -47,8 +54,17 @@ def _pairs(paths: int, jobs: int) -> dict[str, list[Settings]]:
 def seconds_and_megabytes(settings: Settings, rounds: int) -> tuple[float, float]:
     run(**settings | {"ensemble": 64, "seed": 0})  # compiling would count towards the peak
     with tempfile.TemporaryDirectory() as folder:
-        job = [sys.executable, "-c", _SCRIPT, json.dumps(settings), str(rounds), folder]
-        seconds, peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *job]).split()
+        return _measured(_SCRIPT, json.dumps(settings), str(rounds), folder)
+
+
+def first_call(settings: Settings) -> tuple[float, float]:
+    """Likewise, with whatever the cache lacks."""
+    return _measured(_FIRST_CALL, json.dumps(settings))
+
+
+def _measured(script: str, *arguments: str) -> tuple[float, float]:
+    job = [sys.executable, "-c", script, *arguments]
+    seconds, peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *job]).split()
     return float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
 
 

@@ -23,7 +23,8 @@ from .language.scope import DYNAMIC, Scope, mapping, text
 from .model import Model, Start, typical
 from .second_order import SecondOrder
 from .signals.reading import read_spectrum
-from .signals.ringing import slowest_decay
+from .signals.ringing import ringing_of
+from .signals.spectrum import Ringing
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
@@ -170,8 +171,8 @@ class _Reader:
         model = with_limits_observed(model)
         check_size(model)
         check_start(model)
-        decay = slowest_decay(model) if model.spectra else 0
-        spectra = {key: replace(each, decay=decay) for key, each in model.spectra.items()}
+        ringing = ringing_of(model) if model.spectra else Ringing()
+        spectra = {key: replace(each, ringing=ringing) for key, each in model.spectra.items()}
         return replace(model, spectra=spectra)
 
     def start(self, state: str) -> Start:

@@ -1,19 +1,19 @@
 description: A frame of n yielding storeys in an earthquake (metres and seconds; all is per unit mass)
 parameters:
-  n: 5
-  k[i]: 900*(1 - 0.5*(i - 1)/n)     # stiffness of each storey, which falls with height
-  c: 0.004                          # damping, over the stiffness
+  n: 3
+  k[i]: 400*(1 - 0.5*(i - 1)/n)     # stiffness of each storey, which falls with height
+  c: 0.01                           # damping, over the stiffness
   alpha: 0.2                        # stiffness after yielding, over that before
-  dy: 0.015                         # drift at which a storey yields
-  limit: 0.075                      # drift at which it fails
-  S0: 0.02                          # intensity of the shaking
+  dy: 0.02                          # drift at which a storey yields
+  limit: 0.055                      # drift at which it fails
+  S0: 0.1                           # intensity of the shaking
 indices: {i: 1..n}
 spectra:
   quake:                            # Kanai and Tajimi's, on firm ground
     density: S0*(1 + 1.44*(f/2.5)^2)/((1 - (f/2.5)^2)^2 + 1.44*(f/2.5)^2)
-    band: [0.2, 10]
+    band: [0, 8]
 define:
-  ground: 4*(exp(-0.25*t) - exp(-0.5*t))*quake
+  ground: 4*(exp(-0.5*t) - exp(-t))*quake
   u[0]: 0
   v[0]: 0
   d[i]: u[i] - u[i-1]
@@ -28,5 +28,5 @@ drift:
 observables:
   sway[i]: peak(abs(d[i]))
   failed: ever(max(abs(d[i]) for i) > limit)
-dt: 0.02
-t_end: 10
+dt: 0.04
+t_end: 6

@@ -123,7 +123,7 @@ def _table(text: str, skip: int | None) -> Array:
     lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
     if not lines:
         raise InputError("holds no numbers; give a row of the matrix on each line")
-    separator = next((mark for mark in ";\t," if mark in lines[-1][1]), None)
+    separator = next((mark for mark in ";\t," if any(mark in line for _, line in lines)), None)
     _check_shape((len(lines), len(lines[-1][1].split(separator))))
     rows = [
         (number, [cell.strip().strip('"').strip() for cell in line.split(separator)])

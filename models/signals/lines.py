@@ -18,6 +18,7 @@ _FEWEST_SAMPLES = 16
 _COVARIANCE_ERROR = 2e-4  # of the variance, at any lag within the run
 _RESPONSE_ERROR = 2e-3  # relative, in the variance of an oscillator or of an integral of the load
 _DECAY_MARGIN = 0.5  # since a model may ring for longer than it would at its start
+_NEAR = 0.25  # of a resonance's frequency
 _LONGEST_FOR_RESPONSES = 16  # runs
 _FINER = 4  # how much longer the period is that stands in for the truth
 
@@ -68,11 +69,16 @@ def _drifts(variances: Array, cycles: float) -> Array:
     return np.array([variances @ once, variances @ twice])
 
 
-def _responses(covariances: Array, decay: float) -> Array:
-    """The variances of oscillators of all frequencies, whose ringing dies at `decay` a sample."""
-    lags = np.arange(len(covariances))
+def _responses(covariances: Array, spectrum: Spectrum) -> Array:
+    """The variances of oscillators at all frequencies near the model's own."""
+    ringing, rate = spectrum.ringing, OVERSAMPLING * spectrum.band[1]
+    lags, decay = np.arange(len(covariances)), min(_DECAY_MARGIN * ringing.decay / rate, 1e3)
     weighted = covariances * (1 - lags / len(lags)) * np.exp(-decay * lags)
-    return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real - weighted[0])
+    frequencies = np.fft.rfftfreq(4 * len(lags), 1 / rate)
+    is_near = np.full(len(frequencies), not ringing.frequencies)
+    for own in ringing.frequencies:
+        is_near |= np.abs(frequencies - own) <= _NEAR * own + frequencies[1]
+    return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real - weighted[0])[is_near]
 
 
 def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
@@ -83,9 +89,8 @@ def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
         return False
     if samples >= _LONGEST_FOR_RESPONSES * lags:
         return True
-    decay = min(_DECAY_MARGIN * spectrum.decay / (OVERSAMPLING * spectrum.band[1]), 1e3)
     pairs = [
-        (_responses(ours, decay), _responses(finer, decay)),
+        (_responses(ours, spectrum), _responses(finer, spectrum)),
         tuple(_drifts(each, cycles) for each in variances),
     ]
     return all(np.allclose(found, truth, _RESPONSE_ERROR, 0) for found, truth in pairs)

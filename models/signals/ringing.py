@@ -6,17 +6,18 @@ import numpy as np
 
 from ..language.expressions import degree, evaluate_many
 from ..model import Model
+from .spectrum import Ringing
 
 _MOST_STATES = 400  # beyond which the modes are not worth finding
 _NUDGE = 1e-7
 
 
 @np.errstate(all="ignore")
-def slowest_decay(model: Model) -> float:
-    """The rate at which its least damped oscillation dies, at the start. 0 if that is unknown."""
+def ringing_of(model: Model) -> Ringing:
+    """By its modes at the start."""
     m = len(model.states)
     if model.delays or m > _MOST_STATES:
-        return 0.0
+        return Ringing()
     at = model.at_start()
     start = np.array(at["state"])[:, None]
     nudges = _NUDGE * np.maximum(np.abs(start), 1)
@@ -26,9 +27,10 @@ def slowest_decay(model: Model) -> float:
     ]
     ahead, behind = np.hsplit(np.array(drifts), 2)
     if not np.isfinite(jacobian := (ahead - behind) / (2 * nudges.T)).all():
-        return 0.0
+        return Ringing()
     modes = np.linalg.eigvals(jacobian)
     if (turning := modes[modes.imag != 0]).size:
-        return max(float(-turning.real.max()), 0.0)
+        frequencies = np.unique(np.abs(turning.imag)) / (2 * math.pi)
+        return Ringing(max(float(-turning.real.max()), 0.0), tuple(frequencies))
     is_fixed = all(degree(g) <= 1 and not g.uses & {"time", "input"} for g in model.drift)
-    return math.inf if is_fixed and not model.events else 0.0
+    return Ringing(math.inf) if is_fixed and not model.events else Ringing()

@@ -1,7 +1,7 @@
 """A load's spectrum, as the variance that lies below each frequency."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,14 @@ _MOST_IN_A_CELL = 0.02  # of the variance
 _MOST_NEAR_ZERO = 1e-4  # of the variance, in the lowest decade
 
 
+@dataclass(frozen=True)
+class Ringing:
+    """A model's resonances. The default is the worst case: undamped, at any frequency."""
+
+    decay: float = 0.0  # the rate at which the least damped one dies away
+    frequencies: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """One-sided, in cycles per unit of time, however it was given."""
@@ -24,7 +32,7 @@ class Spectrum:
     frequencies: Array  # rising, from the band's lower end to its upper one
     below: Array  # the variance below each
     table: Signal | None = None  # what was read, if it is from a file
-    decay: float = 0.0  # the rate at which the sharpest resonance that it drives dies away
+    ringing: Ringing = field(default_factory=Ringing)  # of the model that it drives
 
     @property
     def variance(self) -> float:

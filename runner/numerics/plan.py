@@ -65,6 +65,7 @@ class RareRun:
     grid: TimeGrid
     replicas: int
     is_paired: bool = False  # with half the step on the same paths, to measure the step's error
+    has_scouts: bool = True  # a search's trials do without, if its first look found no hidden way
 
     @property
     def key(self) -> str:

@@ -136,7 +136,7 @@ TOO_LARGE = {
     + "".join(f"  a{i + 1}: sin(a{i})*cos(a{i})\n" for i in range(60)),
     "brackets": decay("(" * 5000 + "x" + ")" * 5000),
     "yaml nesting": "states: " + "[" * 5000 + "]" * 5000,
-    "states": "states:\n" + "".join(f"  x{i}: 0\n" for i in range(401)),
+    "states": "states:\n" + "".join(f"  x{i}: 0\n" for i in range(2001)),
     "file": decay() + "#" * 2_000_000,
     "powers": decay("(((((x + x)^64)^64)^64)^64)^64").replace("{x: 1}", "{x: 0}"),
 }

@@ -52,7 +52,9 @@ class Subsets:
         first = self._chains[0]
         survey = survey_of(self._scored, self._run.grid, first, seed_of(self._seed, "survey"))
         ways = pilot(survey, first, seed_of(self._seed, "pilot"))
-        hidden = scouted(survey.strata, first, ways, seed_of(self._seed, "scouts"))
+        hidden = []
+        if self._run.has_scouts:
+            hidden = scouted(survey.strata, first, ways, seed_of(self._seed, "scouts"))
         ways += hidden
         self._report = PilotReport(
             places=np.array([each.way.place for each in ways]),

@@ -11,7 +11,7 @@ from ...kernel.grid import TimeGrid
 from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, most_steps
-from ..rare.strata import CHANGE, FINER
+from ..rare.strata import CHANGE, FINER, NO_LEAD
 from ..totals import Totals
 from .actions import CrossCheck, Final, Outcome, Run, Step, Trial
 from .goal import Goal
@@ -85,12 +85,16 @@ class RareSearch(Search):
         dt, level = self.problem.dt_at(run.step.level), run.step.level
         if isinstance(run, Final):
             return self._plan(run.step, run.paths, replace(self.asked.grid, dt=dt))
+        has_scouts = _has_hidden_way(self.first_look)
         if isinstance(run, CrossCheck):
             plan = self._plan(run.step, run.paths, TimeGrid(UNRELATED * dt, self.problem.t_end, 2))
-            return replace(plan, seed=self._own_seed("unrelated", level), is_trial=True)
+            rare = replace(plan.rare[0], has_scouts=_has_hidden_way(self.final_estimate))
+            return replace(
+                plan, seed=self._own_seed("unrelated", level), is_trial=True, rare=(rare,)
+            )
         plan = self._plan(run.step, run.paths)
-        pairs = (replace(plan.rare[0], is_paired=True),)
-        return replace(plan, seed=self._own_seed(level), is_trial=True, rare=pairs)
+        pair = replace(plan.rare[0], is_paired=True, has_scouts=has_scouts)
+        return replace(plan, seed=self._own_seed(level), is_trial=True, rare=(pair,))
 
     def _outcome(self, run: Run) -> Outcome:
         plan = self._plan_of(run)
@@ -112,6 +116,10 @@ class RareSearch(Search):
         slack = CROSS_CHECK_SLACK * self.problem.goal.allowed(final.mean[FINER])
         gap = abs(final.mean[FINER] - other.mean[FINER])
         return bool(other.failure or gap > _CLEARLY * max(scaled, other.stderr[FINER]) + slack)
+
+
+def _has_hidden_way(found: RareEstimate) -> bool:
+    return bool((found.pilot.leads != NO_LEAD).any())
 
 
 def _reading(found: RareEstimate, is_trial: bool) -> Reading:
