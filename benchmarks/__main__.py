@@ -13,6 +13,7 @@ PARTS = (
     "rare",
     "signals",
     "indexed",
+    "slopes",
     "cost",
     "features",
     "scaling",

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from .digest import digest
 from .events import Event
+from .inputs.options import Options
 from .inputs.signals import Array, Signal
 from .intervals import StepIntervals, margin
 from .language.delays import Delay
@@ -37,6 +38,7 @@ class Start:
     scale: float = 0.0
     law: Literal["normal", "uniform"] = "normal"
     formula: Expression | None = None
+    is_drawn: bool = False  # even if its scale is 0, since a moved parameter would give it one
 
     @property
     def mean(self) -> float:
@@ -103,6 +105,8 @@ class Model:
     delays: tuple[Delay, ...]
     history: dict[int, Expression]  # by state: its values before t=0
     latest_average: float  # the latest time at which an `average` starts
+    input_options: dict[str, Options]
+    parameters: dict[str, float]  # the fixed ones
     observables: dict[str, Expression]
     tilt: dict[int, Expression]
     exact: tuple[Expression, ...]
@@ -202,7 +206,7 @@ class Model:
     @property
     def is_random(self) -> bool:
         has_shocks = self.marks or any(event.rate for event in self.events)
-        has_spread = any(start.scale for start in self.start)
+        has_spread = any(start.scale or start.is_drawn for start in self.start)
         return bool(self.diffusion or self.draws or self.spectra or has_shocks or has_spread)
 
     @property

@@ -14,7 +14,8 @@ from .correlation import Mixing
 from .errors import InputError, inside, unknown
 from .events import EventReader
 from .indexed.expansion import Expansion
-from .inputs.reading import read_input
+from .indexed.names import family_and_place
+from .inputs.reading import input_options, read_input
 from .inputs.signals import Array, Signal
 from .language.document import Document
 from .language.expressions import RUNNING, Expression, constant, variable
@@ -131,6 +132,8 @@ class _Reader:
         bounds, walls = self.limits("bounds"), self.limits("walls")
         if both := bounds.keys() & walls.keys():
             raise InputError(f"walls.{self.states[min(both)]}: it has bounds too; keep one of them")
+        inputs = self.section("inputs").items()
+        options = {name: input_options(name, entry, self.scope) for name, entry in inputs}
         model = Model(
             name=self.word("name", name),
             document=self.document,
@@ -146,9 +149,11 @@ class _Reader:
             marks=tuple(self.events.marks),
             mixing=mixing.factor,
             inputs={
-                name: samples.get(name) or read_input(name, entry, folder, self.scope)
-                for name, entry in self.section("inputs").items()
+                name: samples.get(name) or read_input(name, entry, folder)
+                for name, entry in options.items()
             },
+            input_options=options,
+            parameters=self.fixed_parameters(),
             spectra={
                 name: read_spectrum(name, entry, folder, self.scope, samples.get(name))
                 for name, entry in self.section("spectra").items()
@@ -174,6 +179,10 @@ class _Reader:
         ringing = ringing_of(model) if model.spectra else Ringing()
         spectra = {key: replace(each, ringing=ringing) for key, each in model.spectra.items()}
         return replace(model, spectra=spectra)
+
+    def fixed_parameters(self) -> dict[str, float]:
+        meanings = {name: self.scope.lookup(name) for name in self.section("parameters")}
+        return {name: meaning.value for name, meaning in meanings.items() if meaning.is_number}
 
     def start(self, state: str) -> Start:
         with inside(f"states.{state}"):
@@ -261,8 +270,8 @@ class _Reader:
 
     def history(self) -> dict[int, Expression]:
         given = self.expressions("history", self.states, allowed=("time", "drawn"))
-        delayed = {self.states[delay.state] for delay in self.scope.delays}
-        if unused := [state for state in given if state not in delayed]:
+        delayed = {family_and_place(self.states[delay.state])[0] for delay in self.scope.delays}
+        if unused := [state for state in given if family_and_place(state)[0] not in delayed]:
             raise InputError(
                 f"history.{unused[0]}: is read only through a delay, as in {unused[0]}(t - 1);"
                 " add one, or remove this"

@@ -91,7 +91,8 @@ def sweep(
         repeat: As for `run`.
         config_dir: As for `run`.
         **settings: As for `run`. A list, tuple, range or NumPy array is swept over, except that
-            a list of `targets` or `rare` is one value. With `out`, each job gets a subfolder of it.
+            a list of `targets`, `rare` or `slopes` is one value. With `out`, each job gets a
+            subfolder of it.
 
     Returns:
         A `Sweep`, which holds each job's `Result` in order. A job that fails raises nothing: its

@@ -49,6 +49,8 @@ class ArrayParameter:
 
     def set_apart(self, place: Place) -> None:
         """For an entry that has a key of its own, and so is never dropped as a zero."""
+        if self.values is not None and 1 in self.shape and len(place) > 1:
+            raise InputError(f"{self.name} {self.shape_text}; give it one index")
         reached = self._reached
         self._is_nonzero[self.cell(place)] = True
         self._reached = reached

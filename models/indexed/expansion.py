@@ -70,6 +70,7 @@ class Expansion:
             self.document[key] = self._written_entries(key, entries)
         for key in (key for key in _KEYED if isinstance(given.get(key), dict)):
             self.document[key] = self._written(key, given[key], {})
+        self._refuse_stray_elements(named["parameters"])
         for array in self._writer.arrays.values():
             with inside(self._labels.get(array.name, f"parameters.{array.name}")):
                 array.check_all_is_used()
@@ -96,6 +97,20 @@ class Expansion:
                 return ", ".join([label, *parts[count:]]) + colon + rest
         return message
 
+    def _refuse_stray_elements(self, parameters: dict[str, Entry]) -> None:
+        """Such as c[7] beside a c[i] that ends at 5, if nothing reads it."""
+        reach: dict[str, set[Place]] = {}
+        for entry in {entry.key: entry for entry in parameters.values() if entry.free}.values():
+            family, elements = self._elements_of(entry.key, {}, "parameters", limits.ELEMENTS)
+            reach.setdefault(family, set()).update(place for place, _ in elements)
+        for name in parameters.keys() - self._writer.used:
+            family, place = family_and_place(name)
+            if family in reach and place not in reach[family]:
+                raise InputError(
+                    f"parameters.{name}: lies outside the range of {family}, and nothing uses it;"
+                    " correct its index, or remove it"
+                )
+
     def _section(self, given: Document, key: str) -> Document:
         with inside(key):
             return mapping(given.get(key))
@@ -106,7 +121,7 @@ class Expansion:
         for key, value in parameters.items():
             with inside(f"parameters.{key}"):
                 is_array = isinstance(value, list) or (isinstance(value, dict) and "file" in value)
-                name = re.sub(r"\[[^\W\d]\w*(, ?[^\W\d]\w*)?\]$", "", key) if is_array else key
+                name = re.sub(r"\[[^\W\d]\w*\]$", "", key) if is_array else key
                 if is_array and not name.isidentifier():
                     raise InputError("a list or a matrix takes a plain name, as in k: [1, 2, 3]")
                 if not is_array:
@@ -150,13 +165,19 @@ class Expansion:
     def _entries(
         self, path: str, section: Document, bound: Bound, what: str, most: int
     ) -> dict[str, Entry]:
-        """By element: family after family, each in the order of its places."""
+        """By element, in the order of the keys. A family with an indexed key stays together."""
         families: dict[str, dict[Place, Entry]] = {}
         ties: dict[tuple[str, Place], str] = {}
+        written: list[tuple[str, list[Place]]] = []
+        indexed: set[str] = set()
         for key, value in section.items():
             with inside(f"{path}.{key}"):
                 family, elements = self._elements_of(key, bound, what, most)
             members = families.setdefault(family, {})
+            if family not in indexed:
+                written.append((family, [place for place, _ in elements]))
+            if len(elements[0][1]) > len(bound):
+                indexed.add(family)
             for place, each in elements:
                 entry, earlier = Entry(key, each, value, len(each) - len(bound)), members.get(place)
                 if not earlier or entry.free < earlier.free:
@@ -169,11 +190,12 @@ class Expansion:
         for (family, place), keys in ties.items():
             name = element(family, place)
             raise InputError(f"{path}: {keys} both give {name}; give {name} one key of its own")
-        return {
-            element(family, place): members[place]
-            for family, members in families.items()
-            for place in sorted(members)
-        }
+        entries: dict[str, Entry] = {}
+        for family, places in written:
+            members = families[family]
+            for place in sorted(members) if family in indexed else places:
+                entries[element(family, place)] = members[place]
+        return entries
 
     def _elements_of(
         self, key: str, bound: Bound, what: str, most: int
@@ -229,6 +251,11 @@ class Expansion:
         else:
             path, most = "second_order.coordinates", limits.STATES // 2
             entries = self._entries(path, dict.fromkeys(keys), {}, "coordinates", most)
+            if len({entry.key for entry in entries.values() if entry.free}) > 1:
+                raise InputError(
+                    f"{path}: the order of several families in the matrices is unclear; list each"
+                    " element, or use one family and name its parts under `define`"
+                )
             coordinates = [(name, dict(entry.bound)) for name, entry in entries.items()]
         for name, _ in coordinates:
             family, place = family_and_place(name)

@@ -15,6 +15,7 @@ from ..text import read_bytes, read_text
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity|na|n/a|null|none)|#.*", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")
 _GROUPED_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _NPY_MAGIC, _MARKET_BANNER = b"\x93NUMPY", "%%matrixmarket"
 _FEWEST_TO_COUNT = 3  # cells, before 0, 1, 2, ... is taken for labels
@@ -75,7 +76,9 @@ def _market(text: str) -> Array:
     from scipy.io import mminfo, mmread
 
     lines = [line.strip() for line in text.strip().splitlines()]
-    body = [line for line in lines[1:] if line and not line.startswith("%")]
+    body = [
+        re.sub(r"(?<!\S)\+", "", line) for line in lines[1:] if line and not line.startswith("%")
+    ]
     content = "\n".join([*lines[:1], *body, ""]).encode()
     try:
         rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(content))
@@ -90,6 +93,11 @@ def _market(text: str) -> Array:
     _check_market_lines(body[1:], layout, field)
     if layout == "coordinate" and entries != len(body) - 1:
         raise InputError(f"states {entries:,} entries and has {len(body) - 1:,}; write it again")
+    in_full = {"general": rows * columns, "skew-symmetric": rows * (rows - 1) // 2}
+    if layout == "array" and len(body) - 1 != in_full.get(symmetry, rows * (rows + 1) // 2):
+        raise InputError(f"has {len(body) - 1:,} values, which do not fill it; write it again")
+    if field == "pattern" and len({tuple(line.split()) for line in body[1:]}) < entries:
+        raise InputError("lists an entry twice; keep one")
     if symmetry != "general" and rows != columns:
         raise InputError(f"is called {symmetry}, and is not square; correct its header")
     try:
@@ -118,9 +126,14 @@ def _has_both_triangles(lines: list[str]) -> bool:
     return any(row != column and (column, row) in places for row, column in places)
 
 
+def _is_comment(line: str) -> bool:
+    """Or empty. A spreadsheet's error, such as #DIV/0!, is none."""
+    return not line.strip(",;") or (line[0] in "#%" and not _SHEET_ERROR.match(line))
+
+
 def _table(text: str, skip: int | None) -> Array:
     lines = [(number, plain(line)) for number, line in enumerate(text.splitlines(), 1)][skip or 0 :]
-    lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
+    lines = [(number, line) for number, line in lines if not _is_comment(line)]
     if not lines:
         raise InputError("holds no numbers; give a row of the matrix on each line")
     separator = next((mark for mark in ";\t," if any(mark in line for _, line in lines)), None)
@@ -168,7 +181,8 @@ def _with_points(rows: Cells) -> Cells:
 
 
 def _is_label(cell: str) -> bool:
-    return not (re.match(r"[-+.]*[0-9]", cell) or _NOT_FINITE.fullmatch(cell))
+    """A spoilt number, such as $5 or O.5, is none."""
+    return not (re.match(r"\W*[0-9]|\w\.[0-9]", cell) or _NOT_FINITE.fullmatch(cell))
 
 
 def _without_labels(rows: Cells) -> Cells:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..errors import InputError, inside
 from ..language.document import Document
+from ..language.parser import tokens
 from .arrays import ArrayParameter
 from .names import element
 from .syntax import free_words, phrase_of
@@ -45,14 +46,25 @@ def _entry(writer: Writer, array: ArrayParameter, *place: int) -> str:
 
 
 def _vector(writer: Writer, value: Any, coordinates: Coordinates, bound: Bound) -> Any:
-    """A formula gives each coordinate's entry. A noise W[i] drives coordinate i alone."""
+    """A formula gives each coordinate's entry. A noise W[i] drives coordinate i alone.
+
+    A list that uses i itself is the whole column of that noise.
+    """
     size = len(coordinates)
+    if isinstance(value, dict):
+        raise InputError("cannot be a file; name that under `parameters`, and give its name here")
     if isinstance(value, str) and (array := writer.arrays.get(value)):
         if sorted(array.shape) != [1, size]:
             raise InputError(f"{array.shape_text}; give {size}, one for each coordinate")
-        return [_entry(writer, array, i + 1) for i in range(size)]
+        value = [element(array.name, (i + 1,)) for i in range(size)]
     if not (isinstance(value, str) and any(own for _, own in coordinates)):
-        return _as_given(writer, value, bound)
+        entries = _as_given(writer, value, bound)
+        if not bound or bound.keys() & set(tokens(str(value))) or len(entries) != size:
+            return entries
+        if not any(bound.items() <= own.items() for _, own in coordinates):
+            raise InputError("its index is not the coordinates'; use theirs, or use it in the list")
+        pairs = zip(entries, coordinates, strict=True)
+        return [entry if bound.items() <= own.items() else "0" for entry, (_, own) in pairs]
     if unknown := bound.keys() - {index for _, own in coordinates for index in own}:
         raise InputError(
             f"{min(unknown)} is not the coordinates' index; use theirs, or give a list"

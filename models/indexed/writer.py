@@ -8,7 +8,7 @@ from functools import lru_cache
 from .. import limits
 from ..errors import InputError, quoted
 from ..language.expressions import Expression, literal
-from ..language.parser import named_number, parse
+from ..language.parser import FUNCTIONS, named_number, parse
 from .arrays import ArrayParameter
 from .names import Place, element
 from .syntax import (
@@ -29,8 +29,9 @@ _phrase_of = lru_cache(maxsize=1024)(phrase_of)
 
 def too_large() -> InputError:
     return InputError(
-        f"has over {limits.WRITTEN_WORDS:,} words once its indices are written out; couple each"
-        " element to fewer others, give a common sum a name under `define`, or lower the size"
+        f"has over {limits.WRITTEN_WORDS:,} words once its indices are written out; name each"
+        " element's neighbours, as in u[i-1], give a common sum a name under `define`, or lower"
+        " the size"
     )
 
 
@@ -47,6 +48,7 @@ class Writer:
         self.listed: dict[str, str] = {}  # the sources of the entries of lists
         self.numbers: dict[str, float] = {}  # the entries of files that have been used
         self.sizes: set[str] = set()  # the parameters that set a range or a subscript
+        self.used: set[str] = set()  # the elements that expressions have named
         self.words = 0  # written so far
         self._fixed: dict[str, float] = {}
         self._pending: list[str] = []
@@ -118,6 +120,8 @@ class Writer:
                 words.append(self._reduced(part, bound))
             elif isinstance(part, Bracketed):
                 words.append(f"({self._text(part.inner, bound)})")
+            elif isinstance(after, Bracketed) and part in self.places and part not in FUNCTIONS:
+                raise InputError(f"an index goes in square brackets, as in {part}[i]")
             else:
                 words.append(part if isinstance(after, Bracketed) else self._word(part, bound))
         return " ".join(words)
@@ -131,14 +135,17 @@ class Writer:
                 f" sum(... for {word})"
             )
         if (word in self.places or word in self.arrays) and word not in self.events:
-            raise InputError(f"{word} has elements; say which, as in {word}[1] or {word}[i]")
+            raise InputError(f"{word} has elements; say which, as in {word}[i] or {word}[i, j]")
         return word
 
     def _element(self, part: Subscripted, bound: Bound) -> str:
         place = tuple(self.whole_number(subscript, bound) for subscript in part.subscripts)
+        array = self.arrays.get(part.family)
+        if array and array.values is not None and 1 in array.shape:
+            place = (max(array.cell(place)) + 1,)  # k[2, 1] of a single column is k[2]
         name, known = element(part.family, place), self.places.get(part.family)
+        self.used.add(name)
         if known and place in known:
-            array = self.arrays.get(part.family)
             return "0" if array and array.is_zero(place) else name
         if name in self.events or name in self.listed:
             return name

@@ -17,9 +17,14 @@ from .signals import Signal
 from .tables.table import read_table
 
 
-def read_input(name: str, entry: Any, folder: Path, scope: Scope) -> Signal:
+def input_options(name: str, entry: Any, scope: Scope) -> Options:
     with inside(f"inputs.{name}"):
-        return read_samples(options_of(entry, scope), folder)
+        return options_of(entry, scope)
+
+
+def read_input(name: str, options: Options, folder: Path) -> Signal:
+    with inside(f"inputs.{name}"):
+        return read_samples(options, folder)
 
 
 def read_samples(options: Options, folder: Path) -> Signal:

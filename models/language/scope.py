@@ -179,7 +179,11 @@ class Scope:
             self._meanings = meanings
 
     def called(self, name: str, time: Expression) -> Expression:
-        if (state := self.lookup(name)).op != "state":
+        state = self.lookup(name)
+        if "[" in name and state.uses <= {"time", "drawn"}:  # a given end of a delayed family
+            delay_of(name, 0, time)
+            return substituted(state, {variable("time").key: time})
+        if state.op != "state":
             is_delay = "time" in time.uses and time.op != "time" and not state.is_number
             raise InputError(
                 f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)"

@@ -91,7 +91,7 @@ def _severity(model: Model, target: Expression, ways: list[Way]) -> Severity | N
     return _severity_of_margin(condition.shown or condition.margins[0], condition.is_timed)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def scored_model(model: Model, name: str) -> ScoredModel:
     with inside(name):
         target, ways = model.observables[name], ways_of(model, name)

@@ -30,6 +30,7 @@ class Lines:
     kept: int  # those that cover the run
     first: int  # the number k of the first line that has any variance
     variances: Array  # from that line on
+    ranking: Array  # likewise: what decides which lines Sobol' points set
 
     @property
     def period(self) -> float:
@@ -78,7 +79,7 @@ def _responses(covariances: Array, spectrum: Spectrum) -> Array:
     is_near = np.full(len(frequencies), not ringing.frequencies)
     for own in ringing.frequencies:
         is_near |= np.abs(frequencies - own) <= _NEAR * own + frequencies[1]
-    return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real - weighted[0])[is_near]
+    return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real[is_near] - weighted[0])
 
 
 def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
@@ -96,18 +97,23 @@ def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
     return all(np.allclose(found, truth, _RESPONSE_ERROR, 0) for found, truth in pairs)
 
 
-@lru_cache(maxsize=2 * limits.SPECTRA)
+@lru_cache(maxsize=8 * limits.SPECTRA)
 def lines_of(spectrum: Spectrum, t_end: float) -> Lines:
     """With the shortest period at which the load is right over the run."""
     top = spectrum.band[1]
     rate, samples = OVERSAMPLING * top, _FEWEST_SAMPLES
+    kept = math.floor(rate * t_end) + SPLINE_POINTS + 1
+    if spectrum.like:  # no line is left out, since a moved parameter may give it some variance
+        samples = lines_of(spectrum.like, t_end).samples
+        variances, ranking = (_variances(each, samples) for each in (spectrum, spectrum.like))
+        return Lines(rate, samples, min(kept, samples), 0, variances, ranking)
     while samples <= limits.LOAD_SAMPLES:
         is_beyond_run = samples >= _SHORTEST_PERIOD * rate * t_end + SPLINE_POINTS + 1
         if is_beyond_run and _is_long_enough(spectrum, samples, top * t_end):
             variances = _variances(spectrum, samples)
             used = np.flatnonzero(variances) if variances.any() else [0]
-            kept = math.floor(rate * t_end) + SPLINE_POINTS + 1
-            return Lines(rate, samples, kept, int(used[0]), variances[used[0] : used[-1] + 1])
+            variances = variances[used[0] : used[-1] + 1]
+            return Lines(rate, samples, kept, int(used[0]), variances, variances)
         samples *= 2
     raise InputError(
         f"a band up to {top:g} for t_end={t_end:g} needs a record of over"

@@ -33,6 +33,7 @@ class Spectrum:
     below: Array  # the variance below each
     table: Signal | None = None  # what was read, if it is from a file
     ringing: Ringing = field(default_factory=Ringing)  # of the model that it drives
+    like: "Spectrum | None" = None  # whose lines it takes, so that each has the same normals
 
     @property
     def variance(self) -> float:

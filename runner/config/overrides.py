@@ -17,7 +17,7 @@ Grid = dict[str, list[Any]]
 
 FOLDERS = RUN_DIR, SWEEP_DIR, SUBDIR = "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir"
 _PATHS = ("model", "reference.path")
-LISTS = ("targets", "rare")  # the settings whose one value is a list of names
+LISTS = ("targets", "rare", "slopes")  # the settings whose one value is a list of names
 _LABELS = ("model.name", "model.description")
 
 

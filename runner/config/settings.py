@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from ..kernel.corrections import CORRECTIONS
 from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import MOST_PARTS, PLAIN_SCHEME, Method
+from ..numerics.differences import Difference, changes_of, differences_of
 from ..numerics.moments import Estimate
 from ..numerics.plan import MOST_PATHS, Measure, Plan, RareRun
 from ..numerics.rare.limits import RARE
@@ -32,6 +33,7 @@ from .features.rare import (
     runs_of_verdict,
 )
 from .features.signals import check_signals
+from .features.slopes import Slopes, read_slopes, ready_for_slopes
 from .features.tolerance import first_guesses, read_goal
 from .values import Values
 
@@ -70,7 +72,9 @@ class Settings:
     measure: Measure
     rare: tuple[str, ...] | None = None  # None: not set, so that a tolerance may choose them
     replicas: int | None = None  # likewise
+    slopes: Slopes = field(default_factory=Slopes)
     goal: Goal | None = None
+    searched_changes: Mapping[str, float] | None = None  # of the slopes, in a run of a search
     searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
@@ -99,16 +103,32 @@ class Settings:
             self.seed,
             min(stored, self.ensemble),
             reference and replace(reference, watch=self.watch, sampling=self.sampling),
+            differences=self._differences(self._changes()),
             measure=self.measure,
             is_grouped=self.goal is not None,
             rare=self._rare_runs(method, grid),
         )
 
+    def _changes(self) -> Mapping[str, float]:
+        chosen = self.goal and self.goal.verdict and self.goal.verdict.get("changes")
+        return chosen or self.searched_changes or self.slopes.changes(False, bool(self.goal))
+
+    def _differences(self, changes: Mapping[str, float]) -> tuple[Difference, ...]:
+        with inside("slopes"):
+            return differences_of(self.model, changes, self.t_end, is_checked=bool(self.goal))
+
     def _rare_runs(self, method: Method, grid: TimeGrid) -> tuple[RareRun, ...]:
         if not self.goal:
-            return runs_at_one_step(self.rare or (), self.replicas, method, grid, self.reference)
-        if self.goal.verdict:
-            return runs_of_verdict(self.goal.verdict, method, grid)
+            runs = runs_at_one_step(self.rare or (), self.replicas, method, grid, self.reference)
+            differences = self._differences(self.slopes.changes(True, False)) if runs else ()
+            return tuple(r if r.is_paired else replace(r, differences=differences) for r in runs)
+        if verdict := self.goal.verdict:
+            return tuple(
+                replace(
+                    run, differences=self._differences(verdict["rare"][run.name].get("changes", {}))
+                )
+                for run in runs_of_verdict(verdict, method, grid)
+            )
         return self.searched_rare
 
     @property
@@ -187,6 +207,7 @@ class Settings:
             "shards": self.shards,
             **({"measure": vars(self.measure)} if self.measure != Measure() else {}),
             **rare_config(self.rare, self.replicas),
+            **self.slopes.config,
             **self._goal_config(),
             "checksums": checksums,
             "plots": self.plots,
@@ -219,6 +240,7 @@ class Settings:
             adapt=plan.method.adapt,
             goal=goal,
             searched_rare=plan.rare,
+            searched_changes=changes_of(plan.differences),
         )
 
 
@@ -245,7 +267,9 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     values = Values(composed)
     goal = read_goal(values, model, given)
     rare, replicas = read_rare(values, model, has_tolerance=bool(goal))
-    goal = goal and replace(goal, rare=rare, replicas=replicas)
+    slopes = read_slopes(values, model)
+    rare_changes = slopes.changes(is_rare=True, has_tolerance=True)
+    goal = goal and replace(goal, rare=rare, replicas=replicas, rare_changes=rare_changes)
     if goal and (t_end := values.positive("t_end") or model.t_end):
         values = Values({**composed, **first_guesses(goal, model, t_end, given)})
     dt = values.positive("dt") or model.dt
@@ -265,7 +289,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     if cap is None:
         raise InputError("correction.cap: must be a number above 0, such as 0.1")
     settings = Settings(
-        model=model,
+        model=ready_for_slopes(model, slopes, t_end, is_end_set=bool(values.text("t_end"))),
+        slopes=slopes,
         scheme=values.choice("scheme", tuple(PLAIN_SCHEME)),
         correction=values.choice("correction", tuple(CORRECTIONS)),
         cap=cap,
@@ -368,6 +393,7 @@ def _refuse_combinations(settings: Settings) -> None:
         "events": bool(settings.model.events),
         f"reference={settings.reference}": True,
         "shards": settings.shards > 1,
+        "slopes": bool(settings.slopes.parameters),
         "tilt": bool(settings.model.tilt),
     }
     for name, feature in used.items():

@@ -63,6 +63,10 @@ def inherited_grid(earlier: Result, given: Grid) -> Grid:
         flat["rare"] = list(found)  # so that the answer is found as it was
     if "model" in given or given.get("rare") in (["none"], [None], ["null"]):
         flat = {key: value for key, value in flat.items() if key not in ("rare", "replicas")}
+    if "model" in given or given.get("slopes") in (["none"], [None], ["null"]):
+        flat = {key: value for key, value in flat.items() if key not in ("slopes", "slope_change")}
+    if "slopes" in flat:
+        flat["slopes"] = ",".join(flat["slopes"])
     if "rare" in flat:
         flat["rare"] = ",".join(flat["rare"]) or "[]"
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}

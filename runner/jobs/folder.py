@@ -28,6 +28,7 @@ _PLOTS = (
     "ess.png",
     "tolerance.png",
     "rare.png",
+    "slopes.png",
     "quantiles.png",
     "density.png",
     "joint.png",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.records import Array, Mask
+from .differences import Difference, Weights
 from .groups import Groups, stderr_of
 from .moments import Estimate
 from .pairing import difference_stderr
@@ -60,7 +61,7 @@ def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
 
 
-class Difference(NamedTuple):
+class PairedDifference(NamedTuple):
     """Between two runs on the same paths, by time and column."""
 
     mean: Array
@@ -70,7 +71,7 @@ class Difference(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def paired_difference(plan: Plan, totals: Totals, role: str, less: str) -> Difference:
+def paired_difference(plan: Plan, totals: Totals, role: str, less: str) -> PairedDifference:
     """One run less another, for a plan that keeps the moments of its groups.
 
     Each group holds the same paths in both runs, so their common noise cancels within it.
@@ -78,7 +79,30 @@ def paired_difference(plan: Plan, totals: Totals, role: str, less: str) -> Diffe
     ours, theirs = estimate_of(plan, totals, role), estimate_of(plan, totals, less)
     pairs = zip(influences_of(plan, totals, role), influences_of(plan, totals, less), strict=True)
     of_mean, of_std = (stderr_of(first - second) for first, second in pairs)
-    return Difference(ours.mean - theirs.mean, of_mean, ours.std - theirs.std, of_std)
+    return PairedDifference(ours.mean - theirs.mean, of_mean, ours.std - theirs.std, of_std)
+
+
+class Combination(NamedTuple):
+    """A weighted sum of the final means of runs on the same paths, by column."""
+
+    value: Array
+    influences: Array  # by column and group
+
+    @property
+    def stderr(self) -> Array:
+        return stderr_of(self.influences)
+
+
+@np.errstate(all="ignore")
+def combination(
+    plan: Plan, totals: Totals, difference: Difference, weights: Weights, is_finer: bool = False
+) -> Combination:
+    """The weights add up to 0, so the first run is taken from each, and equal runs give just 0."""
+    roles = [difference.role(moves, is_finer) for moves in weights]
+    means = np.array([estimate_of(plan, totals, role).mean[-1] for role in roles])
+    parts = np.array([influences_of(plan, totals, role)[0][-1] for role in roles])
+    parts = parts if plan.model.is_random else np.zeros_like(parts)
+    return Combination(*(np.tensordot([*weights.values()], a - a[0], 1) for a in (means, parts)))
 
 
 @np.errstate(all="ignore")

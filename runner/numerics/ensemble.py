@@ -51,8 +51,14 @@ class Ensemble:
         fitted = self.compiled if plan.width == LANES else plan.compiled(plan.width)
         by_role = dict.fromkeys(plan.runs, fitted)
         by_role |= {role: plan.compiled(plan.width, role) for role in plan.variants}
+        ends = replace(plan, grid=replace(plan.grid, points=2))  # a slope is of the end alone
         self._workers = [
-            {role: Simulator(by_role[role], plan, role, self._stop) for role in plan.runs}
+            {
+                role: Simulator(
+                    by_role[role], ends if role in plan.variants else plan, role, self._stop
+                )
+                for role in plan.runs
+            }
             for _ in range(min(threads, plan.path_blocks))
         ]
         self._threads = min(threads, len(plan.blocks))
@@ -176,7 +182,8 @@ class Ensemble:
     ) -> AbstractContextManager[Partners | None]:
         simulators = {role: run for role, run in worker.items() if role != "main"}
         if not (simulators and self._shared):
-            return nullcontext(ComputedPartners(simulators) if simulators else None)
+            at_once = self._plan.variants.keys()
+            return nullcontext(ComputedPartners(simulators, None, at_once) if simulators else None)
         shape = (-(-len(paths) // LANES), len(self._plan.model.columns) + 1, LANES)
         return shared_partners(self._shared / f"block_{index}", simulators, shape, self._stop)
 

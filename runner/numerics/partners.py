@@ -3,7 +3,7 @@
 Only the frames of the `reference` are shown to statistics. The others give their moments.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -20,8 +20,14 @@ from .totals import Totals
 class ComputedPartners:
     """It adds what it computes to the file `record`, and forgets that if there is no room."""
 
-    def __init__(self, simulators: dict[str, Simulator], record: Path | None = None) -> None:
-        self._simulators, self.record = simulators, record
+    def __init__(
+        self,
+        simulators: dict[str, Simulator],
+        record: Path | None = None,
+        at_once: Collection[str] = (),
+    ) -> None:
+        """The roles `at_once` save only their start and their end."""
+        self._simulators, self.record, self._at_once = simulators, record, at_once
 
     def _append(self, write: Callable[[BinaryIO], object]) -> None:
         if self.record:
@@ -34,7 +40,9 @@ class ComputedPartners:
     def advance(self, slots: range, keep: bool) -> Array | None:
         """Returns the reference's frames, if there is one."""
         for role, simulator in self._simulators.items():
-            if role != "reference":
+            if role in self._at_once:
+                simulator.advance(range(0 if slots.start else 2), keep=False)
+            elif role != "reference":
                 simulator.advance(slots, keep=False)
         if "reference" not in self._simulators:
             return None

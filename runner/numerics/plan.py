@@ -1,6 +1,5 @@
 """What is to be simulated, and how it divides into blocks of paths."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
 from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
+from .differences import Difference, variants_of
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000
@@ -66,6 +66,7 @@ class RareRun:
     replicas: int
     is_paired: bool = False  # with half the step on the same paths, to measure the step's error
     has_scouts: bool = True  # a search's trials do without, if its first look found no hidden way
+    differences: tuple[Difference, ...] = ()  # for slopes, from the same chains
 
     @property
     def key(self) -> str:
@@ -78,9 +79,22 @@ class RareRun:
         return paired_methods(method) if self.is_paired else [method]
 
     @property
+    def variants(self) -> dict[str, Run]:
+        """By role, the runs with a moved parameter."""
+        return {
+            role: Run(self.methods[is_finer], model)
+            for role, model, is_finer in variants_of(self.differences, self.is_paired)
+        }
+
+    @property
+    def steps_per_path(self) -> int:
+        methods = [*self.methods, *(run.method for run in self.variants.values())]
+        return self.grid.steps * sum(method.substeps for method in methods)
+
+    @property
     def usual_work(self) -> int:
         """The path-steps of a replica, roughly. They depend on what the pilot finds."""
-        return _USUAL_REPLICA_PATHS * self.grid.steps * sum(m.substeps for m in self.methods)
+        return _USUAL_REPLICA_PATHS * self.steps_per_path
 
 
 def paired_methods(method: Method) -> list[Method]:
@@ -106,7 +120,7 @@ class Plan:
     seed: int = 0
     stored: int = 0  # the first so many paths are kept whole
     reference: Method | None = None  # that of the partner `reference`
-    variants: Mapping[str, Model] = field(default_factory=dict)  # by role, with the main method
+    differences: tuple[Difference, ...] = ()  # for slopes; their runs are the `variants`
     measure: Measure = field(default_factory=Measure)
     is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
     is_trial: bool = False  # only moments are wanted
@@ -120,7 +134,20 @@ class Plan:
             runs["reference"] = Run(self.reference, self.model)
             if self.reference.parts > 1 and not self.is_trial:
                 runs["check"] = Run(replace(self.reference, stride=2), self.model)
-        return runs | {role: Run(self.method, model) for role, model in self.variants.items()}
+        return runs | self.variants
+
+    @cached_property
+    def variants(self) -> dict[str, Run]:
+        """By role, the runs with a moved parameter. A trial has them at both its steps."""
+        finer = self.reference if self.is_trial else None
+        return {
+            role: Run(finer if finer and is_finer else self.method, model)
+            for role, model, is_finer in variants_of(self.differences, bool(finer))
+        }
+
+    @property
+    def keeps_groups(self) -> bool:
+        return self.is_grouped or self.is_sobol or bool(self.differences)
 
     @property
     def methods(self) -> dict[str, Method]:
@@ -160,13 +187,22 @@ class Plan:
         packs = min(self.block_size // LANES, -(-self.paths // LANES))
         runs = [(method, self.grid, packs) for method in self.methods.values()]
         runs += [(method, run.grid, 1) for run in self.rare for method in run.methods]
+        runs += [(each.method, run.grid, 1) for run in self.rare for each in run.variants.values()]
         return 8 * LANES * sum(signals.rows_of_a_block(self.model, *run) for run in runs)
 
     @property
     def series(self) -> tuple[object, ...]:
         """Plans that agree in this share their first blocks."""
         rare = (replace(run, replicas=0) for run in self.rare)
-        return self.method, self.reference, self.grid, self.seed, self.block_size, *rare
+        return (
+            self.method,
+            self.reference,
+            self.grid,
+            self.seed,
+            self.block_size,
+            *self.differences,
+            *rare,
+        )
 
     @property
     def path_blocks(self) -> int:

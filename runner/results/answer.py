@@ -41,6 +41,12 @@ def step_bound(summary: Summary, name: str) -> float | None:
     return None if target.get("bound") is None else float(target["step"])
 
 
+def column_targets(summary: Summary) -> dict[str, Summary]:
+    """The states and observables that a tolerance holds, without their slopes."""
+    finals = summary["final"] | summary["observables"]
+    return {n: target for n, target in summary["tolerance"]["targets"].items() if n in finals}
+
+
 def reached(summary: Summary) -> dict[str, Summary]:
     """The observables that subset simulation found, with what it says of each."""
     return {name: found for name, found in summary.get("rare", {}).items() if not found["failure"]}
@@ -65,8 +71,8 @@ def _percent(share: float) -> str:
 
 
 def answer_lines(summary: Summary) -> list[str]:
-    if tolerance := summary.get("tolerance"):
-        targets, finals = tolerance["targets"], summary["final"] | summary["observables"]
+    if summary.get("tolerance"):
+        targets, finals = column_targets(summary), summary["final"] | summary["observables"]
         labels = leading({name: finals[name] for name in targets}, not summary["observables"])
         lines = [_target(summary, name, targets[name]) for name in labels]
     else:
@@ -148,7 +154,7 @@ def _means_text(summary: Summary) -> str:
     )
     if not rare:
         return ordinary
-    if rare.keys() >= summary["tolerance"]["targets"].keys():
+    if rare.keys() >= column_targets(summary).keys():
         return f"subset simulation at {step_text(summary)}"
     return f"{ordinary}, and subset simulation for {listed(rare, rare)}"
 

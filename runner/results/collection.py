@@ -7,6 +7,7 @@ from typing import Any
 
 from ...models.errors import InputError, printable
 from ...models.language.parser import number
+from ..numerics.differences import slope_name
 from .answer import number_text, step_bound, unbounded_text
 from .result import Result
 from .summary import Summary
@@ -59,6 +60,11 @@ def _row(job: Summary) -> dict[str, Any]:
         row |= {f"{name}.error": job["error"][name]["mean"]} if job["error"] else {}
     for name, final in job["observables"].items():
         row |= {f"{name}.{key}": final[key] for key in ("mean", "stderr", "error") if key in final}
+    for name, slopes in job.get("slopes", {}).items():
+        for parameter, slope in slopes.items():
+            row |= {
+                f"{slope_name(name, parameter)}.{key}": slope[key] for key in ("value", "stderr")
+            }
     if tolerance := job.get("tolerance"):
         row |= {f"{name}.bound": target["bound"] for name, target in tolerance["targets"].items()}
         row["met"] = tolerance["met"]

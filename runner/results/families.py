@@ -84,9 +84,9 @@ def _size(entry: Summary, with_spread: bool) -> float:
 def leading(entries: Mapping[str, Summary], with_spread: bool = False) -> dict[str, str]:
     """Each plain name, and each family's largest element, with what to call it in a report."""
     labels = {}
-    for family, members in grouped(entries).items():
+    for members in grouped(entries).values():
         sizes = {name: _size(entries[name], with_spread) for name in members}
         name = max(sizes, key=sizes.__getitem__)
-        is_plain = members == [family]
+        is_plain = len(members) == 1
         labels[name] = name if is_plain else f"{name}, largest of {len(members):,}"
     return labels

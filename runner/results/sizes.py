@@ -11,8 +11,9 @@ _FRAME_COPIES = 4  # a stretch of frames, and what the statistics make of it
 
 
 def statistics_bytes(plan: Plan, more: bool = True) -> int:
-    lanes = LANES if plan.is_grouped or plan.is_sobol else 2
-    moments = 8 * plan.grid.slots * (3 + 2 * lanes * len(plan.model.columns)) * len(plan.methods)
+    timed = len(plan.methods) - len(plan.variants)  # the others keep only the end
+    lanes = LANES if plan.keeps_groups else 2
+    moments = 8 * plan.grid.slots * (3 + 2 * lanes * len(plan.model.columns)) * timed
     return moments + more * sum(statistic.bytes_kept(plan) for statistic in STATISTICS)
 
 

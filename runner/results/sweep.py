@@ -158,6 +158,11 @@ def _observables_text(summary: Summary) -> str:
                 for key in _OF_OBSERVABLES
             }
             row["step_bounded"] = step_bound(entry, name) is not None
+            for parameter, slope in entry.get("slopes", {}).get(name, {}).items():
+                row |= {
+                    f"slope_{parameter}": slope["value"],
+                    f"slope_{parameter}_stderr": slope["stderr"],
+                }
             rows.append(_job_cells(entry, name) | row)
     return _table_text(rows)
 

@@ -5,10 +5,12 @@ from pathlib import Path
 from ...models.indexed.names import family_and_place, grouped
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
+from ..numerics.differences import slope_name
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..results.answer import (
     answer_lines,
     bounded,
+    column_targets,
     counted,
     number_text,
     reached,
@@ -18,6 +20,7 @@ from ..results.answer import (
     unbounded_text,
 )
 from ..results.families import leading
+from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.sweep import column_titles, orders_by_job
 from .page import Page, seconds_text
@@ -133,7 +136,7 @@ def _quantiles(page: Page, summary: Summary) -> None:
 
 def _ladder(page: Page, summary: Summary) -> None:
     """Of the target that is nearest to its tolerance. The ladder of the final run comes last."""
-    targets = summary["tolerance"]["targets"]
+    targets = column_targets(summary)
     name = max(targets, key=lambda n: (targets[n]["bound"] or 1e300) / (targets[n]["allowed"] or 1))
     rare = reached(summary)
     final = rare.get(name, summary)
@@ -169,6 +172,22 @@ def _rare(page: Page, name: str, found: Summary) -> None:
         page.table(1, [f"way to {name}", "its part +- stderr", "share"], rows)
 
 
+def _slopes(page: Page, summary: Summary) -> None:
+    if not (found := [effect for own in effects(summary).values() for effect in own]):
+        return
+    rows = [
+        [
+            effect.text,
+            slope_name(*effect[:2]),
+            bounded(effect.slope, effect.bound) + " *" * (not effect.is_bounded),
+        ]
+        for effect in found
+    ]
+    page.table(2, ["what to change", "slope", "its value (95%)"], rows)
+    if not all(effect.is_bounded for effect in found):
+        page.line("* For sampling alone. A tolerance bounds the step and the change too.", "dim")
+
+
 def _change_text(rung: Summary, name: str, is_signed: bool) -> str:
     if rung.get("crowded"):
         return "too many events in a step"
@@ -197,6 +216,7 @@ def report_run(summary: Summary, folder: Path) -> None:
     for line in answer_lines(summary):
         page.line(line, "bold")
     page.line(trust_line(summary))
+    _slopes(page, summary)
     page.line()
     sobol = "Sobol' " * (summary.get("sampling") == "sobol")
     correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
@@ -281,7 +301,8 @@ def report_sweep(summary: Summary, folder: Path) -> None:
         {titles[key]: job["swept"].get(key, "") if is_first else "" for key in swept} | cells
         for job, is_first, cells in lines
     ]
-    header = [key for key in rows[0] if any(row.get(key, "") not in ("", "-") for row in rows)]
+    keys = max(rows, key=len) | {key: "" for row in rows for key in row}
+    header = [key for key in keys if any(row.get(key, "") not in ("", "-") for row in rows)]
     page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))
     page.line()
     if unbounded := unbounded_text(jobs, (name for job in jobs for name in _swept_names(job))):
@@ -314,9 +335,9 @@ def report_sweep(summary: Summary, folder: Path) -> None:
 
 
 def _swept_names(job: Summary) -> list[str]:
-    if tolerance := job.get("tolerance"):
+    if job.get("tolerance"):
         finals = job["final"] | job["observables"]
-        targets = {name: finals[name] for name in tolerance["targets"]}
+        targets = {name: finals[name] for name in column_targets(job)}
         return list(leading(targets, not job["observables"]))[:_MOST_STATES]
     return [*list(leading(job["final"], True))[:_MOST_SWEPT_STATES], *leading(job["observables"])]
 
@@ -356,6 +377,10 @@ def _sweep_cells(
         "final mean": bounded(target["value"], target["bound"])
         if is_bounded
         else _final_value(final),
+        **{
+            f"slope by {effect.parameter}": bounded(effect.slope, effect.bound)
+            for effect in sorted(effects(job).get(name, []))
+        },
         "bound": number_text(target["bound"]) if target and not is_bounded else "",
         _STEP_ERROR: _step_cell(job, name) if has_tolerance else "",
         "met": ("yes" if job["tolerance"]["met"] else "no") * is_first

@@ -53,6 +53,24 @@ def test_a_fixed_key_wins_and_sizes_can_be_changed():
     assert (model.states, drifts(model), model.sizes) == (("x[1]", "x[2]"), [10, 45], {"n"})
 
 
+def test_elements_keep_the_order_in_which_they_are_listed():
+    text = "{second_order: {coordinates: [w[2], th[1], w[1]], stiffness: [1, 2, 3]}}"
+    assert model_from(text).states[::2] == ("w[2]", "th[1]", "w[1]")
+    text = "{states: {x: 0}, drift: {x: 0}, diffusion: {W[3]: {x: 1}, V: {x: 1}, W[1]: {x: 1}}}"
+    assert model_from(text).noises == ("W[3]", "V", "W[1]")
+
+
+def test_an_indexed_noise_drives_its_own_coordinate():
+    text = "{indices: {i: 1..2}, second_order: {coordinates: u[i], noise: {W[i]: [3, 4]}}}"
+    assert {key: f.value for key, f in model_from(text).diffusion.items()} == {(1, 0): 3, (3, 1): 4}
+
+
+def test_an_element_that_nothing_reads_is_refused():
+    path = model_file(ROW.replace("n: 3,", "n: 3, c[i]: 1,") % "c[i]")
+    with pytest.raises(InputError, match="outside the range of c"):
+        load_model(path, {"parameters.c[7]": "2"})
+
+
 def test_indices_work_in_every_key():
     model = model_from("""
         parameters: {c[i]: "lognormal(0, 0.1)"}
@@ -162,6 +180,9 @@ BANNER = "%%MatrixMarket matrix coordinate real "
         ("nan,nan\n3,1\n", "not a number"),
         ("1;1,000\n3;4\n", "decimals or thousands"),
         ("", "no numbers"),
+        ("1\n#DIV/0!\n3\n", "not a number"),
+        ("$5\n2\n3\n", "not a number"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "do not fill"),
         (BANNER + "general\n2 2 2\n1 1 1\n", "states 2 entries"),
         (BANNER + "general\n2 2 1\n1 1 1,5\n", "is no entry"),
         (BANNER + "general\n2 2 1\n3 1 1\n", "cannot be read"),

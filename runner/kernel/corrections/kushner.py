@@ -104,6 +104,7 @@ CORRECTION = Correction(
         "shards": "couples all paths and cannot be split; use shards=1",
         "sampling=sobol": "couples the independent scramblings; use correction=additive",
         "tolerance": "couples the paths, so no bound holds; use correction=additive",
+        "slopes": "couples the paths, so no standard error holds; use correction=additive",
         "adapt": "couples the paths, so none can halve its own step; use correction=additive",
         "walls": "would move paths through the walls; use correction=additive",
         "events": "would move paths past their events; use correction=additive",

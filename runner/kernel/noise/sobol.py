@@ -105,7 +105,7 @@ def set_knots(w: Sobol, x: Rows, h: float) -> None:
     dimension, n = 0, w.noises
     for i in range(w.count):
         value = spread(w.locations[i])
-        if w.scales[i]:
+        if w.is_drawn[i]:
             u = scrambled(w, dimension)
             value += w.scales[i] * (u if w.is_uniform[i] else normal_of(u))
             dimension += 1
@@ -206,9 +206,9 @@ def _leading_lines(assembly: Assembly) -> list[tuple[int, int]]:
     model, shares = assembly.model, []
     room = (_DIMENSIONS - _KNOTS_OF_ALL_NOISES - len(model.states) - len(model.draws)) // 2
     for load, lines in enumerate(assembly.lines):
-        largest = np.argsort(-lines.variances, kind="stable")[:_MOST_LINES]
-        total = lines.variances.sum() or 1
-        shares += [(-lines.variances[line] / total, load, int(line)) for line in largest]
+        largest = np.argsort(-lines.ranking, kind="stable")[:_MOST_LINES]
+        total = lines.ranking.sum() or 1
+        shares += [(-lines.ranking[line] / total, load, int(line)) for line in largest]
     return [(load, line) for _, load, line in sorted(shares)[: min(_MOST_LINES, max(room, 0))]]
 
 

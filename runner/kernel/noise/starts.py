@@ -18,6 +18,7 @@ class Starts(Stepper):
     locations: Reals  # each is its location, plus its scale times a standard normal or uniform
     scales: Reals
     is_uniform: Integers
+    is_drawn: Integers  # 0 for a start that is fixed, or a formula
     drawn_row: int  # the first of the random parameters, which are formulas of the draws
 
 
@@ -25,6 +26,7 @@ def new_starts(assembly: Assembly) -> Starts:
     model, rows = assembly.model, assembly.compiled.rows
     line_rows = [row + k for row in assembly.leading_lines.values() for k in range(2)]
     starts, draws = model.start, len(model.draws) + len(line_rows)
+    are_drawn = [bool(start.scale or start.is_drawn) and not start.formula for start in starts]
     are_uniform = [*(start.law == "uniform" for start in starts), *model.draws]
     return assembly.workspace(
         Starts,
@@ -35,6 +37,7 @@ def new_starts(assembly: Assembly) -> Starts:
             [0 if start.formula else start.scale for start in starts] + [1] * draws, float
         ),
         is_uniform=np.array(are_uniform + [False] * len(line_rows), np.int64),
+        is_drawn=np.array(are_drawn + [True] * draws, np.int64),
         drawn_row=rows["drawn"].start,
     )
 

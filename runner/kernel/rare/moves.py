@@ -62,7 +62,7 @@ class Pack(Record):
     passed: Integer  # how many did
     kept_shakes: Real
     advance: int  # the address of the routine that runs a time loop
-    runs: int  # 2 for a step and its half, which are scored by the higher of the two
+    runs: int  # such as a step and its half; a path has the highest of their scores
     loops: Integers
     outcome_rows: Integers  # by run
     tried_rows: Integers  # by run, under `adapt`; else −1
@@ -126,13 +126,14 @@ def _simulate(w: Pack) -> None:
 @inlined
 def _outcome(w: Pack) -> tuple[Lanes, Lanes, Lanes]:
     """The score, and the step and the count at which the level was first passed."""
-    first, last = offset(w.packs, w.outcome_rows[0]), offset(w.packs, w.outcome_rows[w.runs - 1])
-    is_sooner = last[PASS_STEP] < first[PASS_STEP]
-    return (
-        larger(first[SCORE], last[SCORE]),
-        where(is_sooner, last[PASS_STEP], first[PASS_STEP]),
-        where(is_sooner, last[PASS_COUNT], first[PASS_COUNT]),
-    )
+    first = offset(w.packs, w.outcome_rows[0])
+    score, step, count = first[SCORE], first[PASS_STEP], first[PASS_COUNT]
+    for run in range(1, w.runs):
+        other = offset(w.packs, w.outcome_rows[run])
+        is_sooner = other[PASS_STEP] < step
+        score, step = larger(score, other[SCORE]), where(is_sooner, other[PASS_STEP], step)
+        count = where(is_sooner, other[PASS_COUNT], count)
+    return score, step, count
 
 
 @compiled

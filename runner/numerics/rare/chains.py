@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.rare.scored import ScoredModel
+from ....models.errors import InputError
+from ....models.model import Model
+from ....models.rare.scored import ScoredModel, scored_model
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array, Integers, Mask, rows
 from ...kernel.assembly import Assembly
@@ -34,7 +36,11 @@ _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int6
 
 @dataclass(frozen=True)
 class States:
-    """Those that the chains went through at one level. They are the last axis of each array."""
+    """Those that the chains went through at one level. They are the last axis of each array.
+
+    The first run is the one that was asked for. The last is the finer of a pair, or else the first
+    again. Between them lie those with a moved parameter.
+    """
 
     outcomes: Array  # by run, and row of kernel/rare/scores.py
     counts: Array  # by run and event
@@ -50,6 +56,16 @@ class Scales(NamedTuple):
 
     centres: Array
     inverses: Array
+
+
+def _alike(scored: ScoredModel, moved: Model, name: str) -> ScoredModel:
+    other = scored_model(moved, name)
+    if other.ways != scored.ways or len(other.margins) != len(scored.margins):
+        raise InputError(
+            f"slopes: a moved parameter changes the ways in which {name} can be met; give a smaller"
+            " slope_change, or move the parameter off that edge"
+        )
+    return other
 
 
 def _even(count: int) -> int:
@@ -78,19 +94,29 @@ class Chains:
             is_survey=False,
             survey=np.zeros(0),
         )
-        self._assemblies = [
-            Assembly(self._compiled, method, run.grid, listed=self._listed)
-            for method in run.methods
+        # The first run, those with a moved parameter, and the finer run of a pair.
+        moved = [
+            (method, _alike(scored, model, run.name)) for method, model in run.variants.values()
         ]
-        finest = self._assemblies[-1].stepper.control
+        runs = [(run.methods[0], scored), *moved, *((method, scored) for method in run.methods[1:])]
+        self._finest = len(runs) - 1 if run.is_paired else 0
+        self._shown = [*range(len(runs)), *[0] * (bool(moved) and not run.is_paired)]
+        self._assemblies = [
+            Assembly(
+                CompiledModel(each.model, needs_curvature), method, run.grid, listed=self._listed
+            )
+            for method, each in runs
+        ]
+        finest = self._assemblies[self._finest].stepper.control
         self.checks_steps = run.is_paired or finest.adapts
         finest.checks_all = self.checks_steps
         for assembly in self._assemblies:
             control, assembly.stop = assembly.stepper.control, stop
             control.checked_paths = LANES if control.checks_all else 0
-        self._joint_tests = [install_all(assembly) for assembly in self._assemblies][-1]
+        self._joint_tests = [install_all(assembly) for assembly in self._assemblies][self._finest]
         self._outcome_rows = [
-            scores.install(a, scored, self._aim).outcome_row for a in self._assemblies
+            scores.install(assembly, each, self._aim).outcome_row
+            for assembly, (_, each) in zip(self._assemblies, runs, strict=True)
         ]
         self._loops = [
             new_loop(a, np.array([0, run.grid.steps], np.int64)) for a in self._assemblies
@@ -119,7 +145,7 @@ class Chains:
     @property
     def steps_tried(self) -> float:
         """So far, in path-steps."""
-        steps = self._run.grid.steps * sum(method.substeps for method in self._run.methods)
+        steps = self._run.steps_per_path
         return float(self._tried[0]) if self._run.method.adapt else float(self.paths * steps)
 
     def lay_out(self, firings: int, scales: Scales) -> None:
@@ -191,11 +217,11 @@ class Chains:
         outcome_rows = CONDITIONS + len(self._scored.conditions)
         shakes = moves // 2 if self._aim.is_causal else moves - 1
         return States(
-            np.array([self._rows(first, outcome_rows) for first in pack.outcome_rows]),
+            np.array([self._rows(first, outcome_rows) for first in pack.outcome_rows[self._shown]]),
             np.array(
                 [
                     self._rows(first + count_row, len(self._scored.model.events))
-                    for first in self._first_rows[:-1]
+                    for first in self._first_rows[self._shown]
                 ]
             ),
             float(pack.kept_shakes[0]) / (LANES * shakes),
@@ -225,8 +251,8 @@ class Chains:
 
     def troubles(self) -> tuple[Mask, Mask, Mask]:
         """The last run's states with a step too long, with a blind one, and crowded with events."""
-        loop, counters = self._loops[-1], self._assemblies[-1].counters
-        paths = self._rows(self._first_rows[-2], loop.packs.rows)
+        loop, counters = self._loops[self._finest], self._assemblies[self._finest].counters
+        paths = self._rows(self._first_rows[self._finest], loop.packs.rows)
         none = np.zeros(paths.shape[1], bool)
         is_crowded = paths[counters["crowded"]] > 0 if "crowded" in counters else none
         if not self.checks_steps:

@@ -18,7 +18,6 @@ from .strata import (
     BLIND,
     CROWDED,
     CURVE_POINTS,
-    CURVES,
     FINER,
     LOST,
     MEAN,
@@ -76,7 +75,9 @@ class RareEstimate:
     @property
     def over_time(self) -> Array:
         """The mean and its standard error at each saved time. Only a lasting event has them all."""
-        curves = np.array([self.mean, self.stderr])[:, CURVES:-CURVE_POINTS]
+        curves = np.array([self.mean, self.stderr])[
+            :, -self.run.grid.slots - CURVE_POINTS : -CURVE_POINTS
+        ]
         if not self.scored.is_lasting:
             curves[:] = np.nan
         curves[:, -1] = self.mean[MEAN], self.stderr[MEAN]

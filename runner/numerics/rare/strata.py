@@ -15,9 +15,12 @@ from ....models.rare.scored import ScoredModel
 from ...compiler.records import Array
 from ...kernel.grid import TimeGrid
 from ...kernel.rare.scores import CONDITIONS, HIT_STEP, NO_EVENT, SEVERITY_ROW, VALUE
+from ..differences import Weights
+from ..plan import RareRun
 from .chains import Chains, States
 
-# The columns of a tally. The curves follow them: by saved time, and then by level of severity.
+# The columns of a tally. The slopes follow them.
+# Last come the curves: by saved time, and then by level of severity.
 MEAN = 0  # of the target
 FINER = 1  # likewise, in the finer run of a pair
 CHANGE = 2  # the first less the second
@@ -27,10 +30,17 @@ LOST = 5  # that a path is lost, or has too many events in a step
 CROWDED = 6
 NEAR = 7  # that a path is in the last stratum, and just misses
 TOO_LONG, BLIND = 8, 9  # and has such a step besides
-CURVES = 10
+SLOPES = 10
+# The columns of each parameter's slope, which are of the finer run of a pair.
+SLOPE, SLOPE_CHANGE, DOUBLING, BEND = range(4)  # see differences.py, and CHANGE above
+_COLUMNS_OF_SLOPE = 4
 
 CURVE_POINTS = 64
 NO_LEAD = -1
+
+
+def slope_column(parameter: int, kind: int = SLOPE) -> int:
+    return SLOPES + _COLUMNS_OF_SLOPE * parameter + kind
 
 
 class Way(NamedTuple):
@@ -68,14 +78,18 @@ def severities(scored: ScoredModel, states: States) -> Array:
 @dataclass(frozen=True, eq=False)
 class Strata:
     scored: ScoredModel
-    grid: TimeGrid
+    run: RareRun
     gates: tuple[int, ...]  # the events that fire too seldom for a score to tell of them
     severity_levels: Array  # CURVE_POINTS of them, rising
     scouted: tuple[Way, ...] = ()  # the first of these that holds a path has all of it
 
     @property
+    def grid(self) -> TimeGrid:
+        return self.run.grid
+
+    @property
     def columns(self) -> int:
-        return CURVES + self.grid.slots + CURVE_POINTS
+        return slope_column(len(self.run.differences)) + self.grid.slots + CURVE_POINTS
 
     def conditions_of(self, way: Way) -> Sequence[int]:
         if way.lead == NO_LEAD:
@@ -116,6 +130,27 @@ class Strata:
             shares = shares * ~has_fired
         return shares
 
+    def _slopes(self, parts: Array) -> list[float]:
+        """`parts` are of the target's mean, by run and state."""
+        run, columns = self.run, []
+        rows = {"main": 0, "reference": -1} | {role: k for k, role in enumerate(run.variants, 1)}
+        for each in run.differences:
+            is_finer = run.is_paired
+            wanted: list[tuple[Weights, bool]] = [
+                (each.weights(), is_finer),
+                (each.weights(), False),
+            ]
+            wanted += [
+                (each.doubling if each.is_checked else {0: 0}, is_finer),
+                (each.bend, is_finer),
+            ]
+            sums = []
+            for weights, of_finer in wanted:
+                runs = parts[[rows[each.role(moves, of_finer)] for moves in weights]]
+                sums.append(float([*weights.values()] @ (runs - runs[0]).sum(axis=1)))
+            columns += [sums[0], sums[1] - sums[0], *sums[2:]]
+        return columns
+
     @np.errstate(over="ignore", invalid="ignore")
     def tally(self, way: Way, chains: Chains, states: States, next_level: float) -> Array:
         """The columns' means over the states, of which only those below the next level count."""
@@ -129,6 +164,7 @@ class Strata:
             shares[-1] @ (values[-1] != 0),
             (shares * is_lost).sum(axis=1).max(),
         )
+        tally[SLOPES : slope_column(len(self.run.differences))] = self._slopes(shares * values)
         if next_level == np.inf:
             is_too_long, is_blind, is_crowded = chains.troubles()
             near = shares[-1] * (values[-1] == 0) * ~is_lost[-1]
@@ -138,7 +174,7 @@ class Strata:
         if self.scored.is_lasting and tally[MEAN]:
             slots = np.searchsorted(self.grid.saved_steps, states.outcomes[0, HIT_STEP])
             by_slot = np.bincount(slots, shares[0], self.grid.slots + 1)[:-1]
-            tally[CURVES:-CURVE_POINTS] = by_slot.cumsum()
+            tally[-self.grid.slots - CURVE_POINTS : -CURVE_POINTS] = by_slot.cumsum()
         passed = np.searchsorted(self.severity_levels, severities(self.scored, states))  # NaN: all
         by_level = np.bincount(passed, shares[0], CURVE_POINTS + 1)[1:]
         tally[-CURVE_POINTS:] = by_level[::-1].cumsum()[::-1]

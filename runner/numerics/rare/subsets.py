@@ -16,7 +16,7 @@ from .chains import Chains
 from .climbing import climb
 from .pilot import NEGLIGIBLE, Ending, Levels, pilot, seed_of
 from .scouts import scouted
-from .strata import CURVE_POINTS, CURVES, FINER, LOST, MEAN, MET, NEAR, SQUARE
+from .strata import CURVE_POINTS, FINER, LOST, MEAN, MET, NEAR, SLOPES, SQUARE, slope_column
 from .sums import Examples, PilotReport, Replicas, on_grid
 from .survey import survey_of
 
@@ -50,7 +50,7 @@ class Subsets:
         if self._ways:
             return
         first = self._chains[0]
-        survey = survey_of(self._scored, self._run.grid, first, seed_of(self._seed, "survey"))
+        survey = survey_of(self._scored, self._run, first, seed_of(self._seed, "survey"))
         ways = pilot(survey, first, seed_of(self._seed, "pilot"))
         hidden = []
         if self._run.has_scouts:
@@ -70,7 +70,7 @@ class Subsets:
         )
         self._strata = replace(survey.strata, scouted=tuple(each.way for each in hidden))
         self._ways = ways
-        self._periods, self._scales = _periods(ways), _scales(self._report.tallies)
+        self._periods, self._scales = _periods(ways), _scales(self._report.tallies, self._run)
         self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[:EXAMPLE_WAYS]
         for chains in self._chains:
             chains.lay_out(survey.firings, survey.scales)
@@ -132,13 +132,15 @@ def _periods(ways: list[Levels]) -> list[int]:
     return periods
 
 
-def _scales(tallies: Array) -> Array:
+def _scales(tallies: Array, run: RareRun) -> Array:
     """By column: about how large a replica's tally will be, at least."""
     sizes = np.abs(tallies).sum(axis=0)
     probability = max(sizes[MET] + sizes[LOST], 1e-3 * sizes[NEAR])
     scales = np.full(len(sizes), probability)
     scales[:SQUARE] = max(sizes[MEAN], sizes[FINER]) or probability
+    for k, each in enumerate(run.differences):
+        scales[slope_column(k) : slope_column(k + 1)] = scales[MEAN] / (each.change * each.unit)
     scales[SQUARE] = sizes[SQUARE] or probability
-    scales[MET:CURVES] = np.maximum(sizes[MET:CURVES], probability)
+    scales[MET:SLOPES] = np.maximum(sizes[MET:SLOPES], probability)
     scales[-CURVE_POINTS:] = np.maximum(sizes[-CURVE_POINTS:], probability)
     return scales

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....models.rare.scored import ScoredModel
 from ...compiler.records import Array
-from ...kernel.grid import TimeGrid
 from ...kernel.rare.scores import COUNT, NO_EVENT, SQUARES, SUM
+from ..plan import RareRun
 from .chains import Chains, Scales
 from .limits import MOST_LISTED
 from .strata import CURVE_POINTS, Strata, Way, severities, way_scores
@@ -55,9 +55,9 @@ def _severity_levels(scored: ScoredModel, usual: Array) -> Array:
     return np.asarray(limit + span * (np.arange(CURVE_POINTS) / _AT_LIMIT - 1))
 
 
-def survey_of(scored: ScoredModel, grid: TimeGrid, chains: Chains, seed: int) -> Survey:
+def survey_of(scored: ScoredModel, run: RareRun, chains: Chains, seed: int) -> Survey:
     """Leaves the chains laid out for it."""
-    model = scored.model
+    model, grid = scored.model, run.grid
     chains.lay_out(0, Scales(*np.zeros((2, grid.steps, len(scored.margins)))))
     chains.follow(scored.ways[0], NO_EVENT)
     sums, states = chains.survey(seed, _MOVES)
@@ -73,6 +73,6 @@ def survey_of(scored: ScoredModel, grid: TimeGrid, chains: Chains, seed: int) ->
     return Survey(
         scales,
         firings,
-        Strata(scored, grid, gates, _severity_levels(scored, severities(scored, states))),
+        Strata(scored, run, gates, _severity_levels(scored, severities(scored, states))),
         [Way(int(place), gate) for gate in (NO_EVENT, *gates) for place in places],
     )

@@ -7,6 +7,7 @@ from .loads import Loads
 from .means import Means
 from .rare import Rare
 from .scramblings import Scramblings
+from .slopes import Slopes
 from .spectrum import Spectrum
 from .statistic import Statistic
 
@@ -15,6 +16,7 @@ STATISTICS: list[Statistic] = [
     Errors(),
     Rare(),
     Loads(),
+    Slopes(),
     Scramblings(),
     Distribution(),
     Covariance(),

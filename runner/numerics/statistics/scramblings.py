@@ -11,7 +11,7 @@ from .statistic import Statistic, Tallier
 
 class Scramblings(Statistic):
     def talliers(self, plan: Plan, role: str, paths: int) -> Mapping[str, Tallier]:
-        if not (plan.is_grouped or plan.is_sobol) or role == "check":
+        if not plan.keeps_groups or role == "check":
             return {}
         weighted = plan.is_weighted(plan.methods[role])
         tally = GroupTally(len(plan.model.columns), paths, plan.grid.slots, weighted)

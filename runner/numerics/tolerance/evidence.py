@@ -14,6 +14,7 @@ from .readings import Reading
 
 _HARMLESS_SHARE = 0.5  # of the tolerance: the paths that may have had a step that was too long
 MOST_HARMLESS = 0.05  # of the paths
+MOST_BIAS = 0.25  # of the tolerance, that the size of a slope's change may take
 _PAST_CONTRADICTION = 2  # levels that a trend must reach beyond a run that was contradicted
 _FIRST_GUESS_AT_TRIES = 4.0  # for each step of the grid, under `adapt`
 _TRIES_GROWTH = 2.5  # from one level to the next, likewise
@@ -84,8 +85,8 @@ class Evidence:
 
     def follows_paths(self, reading: Reading) -> bool:
         """Whether so few paths had a step that was too long, that they cannot spoil the answer."""
-        size = np.maximum(np.abs(reading.value), reading.is_probability) + 1e-300
-        tolerance = (self.problem.goal.allowed(reading.value) / size).min()
+        size = np.maximum(reading.size, reading.is_probability) + 1e-300
+        tolerance = (self.problem.goal.allowed(reading.size) / size).min()
         # Nothing limits what a blind step misses, so a few such paths may carry the whole mean.
         return not reading.blind and reading.too_long <= min(
             _HARMLESS_SHARE * tolerance, MOST_HARMLESS
@@ -132,9 +133,9 @@ class Evidence:
 
     def is_met_by(self, final: Outcome) -> bool:
         reading = final.reading
-        bound = self.bound(final.run.step)[0] + reading.sampling
+        bound = self.bound(final.run.step)[0] + reading.sampling + reading.bias
         return self.is_sound(reading) and bool(
-            (bound <= self.problem.goal.allowed(reading.value)).all()
+            (bound <= self.problem.goal.allowed(reading.size)).all()
         )
 
     @cached_property
@@ -160,7 +161,8 @@ class Evidence:
         """For planning: a value that is lost in its noise counts as being as large as that."""
         assert self.sampled
         least = np.nan_to_num(self.sampled.sampling, posinf=0) / 2
-        return self.problem.goal.allowed(np.maximum(np.abs(self.sampled.value), least)) + 1e-300
+        allowed = self.problem.goal.allowed(np.maximum(self.sampled.size, least))
+        return np.asarray(allowed - np.fmin(self.sampled.bias, MOST_BIAS * allowed) + 1e-300)
 
     @np.errstate(all="ignore")
     def paths_for(self, room: Array, sampled: Reading | None = None) -> Array:

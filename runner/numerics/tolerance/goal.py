@@ -31,6 +31,7 @@ class Goal:
     stored: int  # the most paths to keep whole
     rare: tuple[str, ...] | None = None  # the user's, or None where the search is to choose
     replicas: int | None = None  # likewise
+    rare_changes: Mapping[str, float] | None = None  # where those of a rare target's slopes start
     verdict: Mapping[str, Any] | None = None  # once they are chosen
 
     def allowed(self, sizes: Array) -> Array:

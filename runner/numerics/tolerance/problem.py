@@ -103,6 +103,7 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
             level += 1
         return level
 
+    runs = 1 + len(asked.variants)
     adaptive_level = following_level(-_COARSER_LEVELS, adapts=True)
     return Problem(
         goal,
@@ -116,5 +117,6 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         orders_of(model, method, adapts=True),
         following_level(adaptive_level, adapts=False),
         adaptive_level,
-        asked.steps_per_path // grid.steps,
+        math.ceil(asked.steps_per_path / (grid.steps * runs)),
+        Sizes(paths_each=runs),
     )

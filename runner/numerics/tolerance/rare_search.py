@@ -8,16 +8,18 @@ import numpy as np
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES
 from ...kernel.grid import TimeGrid
+from ..differences import Difference, differences_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, most_steps
-from ..rare.strata import CHANGE, FINER, NO_LEAD
+from ..rare.strata import CHANGE, DOUBLING, FINER, NO_LEAD, SLOPE, SLOPE_CHANGE, slope_column
 from ..totals import Totals
 from .actions import CrossCheck, Final, Outcome, Run, Step, Trial
 from .goal import Goal
 from .problem import Sizes
-from .readings import Reading
+from .readings import Reading, SlopeReading
 from .search import CROSS_CHECK_SLACK, UNRELATED, Search, Simulate
+from .slope_readings import with_slopes
 
 _SIZES = Sizes(
     pilot=4,
@@ -44,11 +46,13 @@ class RareSearch(Search):
         free = [key for key in goal.free if key != "ensemble"] + ["ensemble"] * (not goal.replicas)
         super().__init__(asked, replace(goal, free=tuple(free)), compiled, simulate)
         (self._name,) = goal.targets
+        self.differences = rare_differences(asked, goal)
         problem, longest = self.problem, most_steps(asked.model, asked.method)
         self.first_work = 0.0
         for level in 0, _SECOND_LOOK:
             plan = self._plan(Step(problem.milstein, level, problem.limit), FEWEST_REPLICAS)
-            plan = replace(plan, seed=self._own_seed("first look"), is_trial=True)
+            alone = (replace(plan.rare[0], differences=()),)
+            plan = replace(plan, seed=self._own_seed("first look"), is_trial=True, rare=alone)
             self.first_look = self._estimate(plan, simulate(plan, Totals()))
             self.first_work += self.first_look.tried
             may_refine = problem.is_free("dt") and problem.steps_at(_SECOND_LOOK) <= longest
@@ -60,7 +64,9 @@ class RareSearch(Search):
             goal=replace(problem.goal, budget=max(goal.budget - self.first_work, 1)),
             paths=goal.replicas or 1,
             runs_per_final=1,
-            sizes=replace(_SIZES, most_steps=longest, paths_each=max(each, 1)),
+            sizes=replace(
+                _SIZES, most_steps=longest, paths_each=max(each, 1) * problem.sizes.paths_each
+            ),
         )
 
     @property
@@ -78,7 +84,7 @@ class RareSearch(Search):
         """It has no ordinary paths."""
         asked, method = self.asked, self.method(step)
         grid = grid or TimeGrid(self.problem.dt_at(step.level), asked.grid.t_end, 2)
-        run = RareRun(self._name, method, grid, replicas)
+        run = RareRun(self._name, method, grid, replicas, differences=self.differences)
         return Plan(asked.model, method, grid, 0, asked.seed, rare=(run,))
 
     def _plan_of(self, run: Run) -> Plan:
@@ -88,7 +94,9 @@ class RareSearch(Search):
         has_scouts = _has_hidden_way(self.first_look)
         if isinstance(run, CrossCheck):
             plan = self._plan(run.step, run.paths, TimeGrid(UNRELATED * dt, self.problem.t_end, 2))
-            rare = replace(plan.rare[0], has_scouts=_has_hidden_way(self.final_estimate))
+            rare = replace(
+                plan.rare[0], has_scouts=_has_hidden_way(self.final_estimate), differences=()
+            )
             return replace(
                 plan, seed=self._own_seed("unrelated", level), is_trial=True, rare=(rare,)
             )
@@ -118,6 +126,10 @@ class RareSearch(Search):
         return bool(other.failure or gap > _CLEARLY * max(scaled, other.stderr[FINER]) + slack)
 
 
+def rare_differences(asked: Plan, goal: Goal) -> tuple[Difference, ...]:
+    return differences_of(asked.model, goal.rare_changes or {}, asked.grid.t_end, is_checked=True)
+
+
 def _has_hidden_way(found: RareEstimate) -> bool:
     return bool((found.pilot.leads != NO_LEAD).any())
 
@@ -128,7 +140,7 @@ def _reading(found: RareEstimate, is_trial: bool) -> Reading:
     student = found.sampling_bound() / (2 * found.stderr[FINER]) if found.stderr[FINER] else 1
     unseen = abs(value) / (LANES * replicas)  # no change in any chain is no proof of none
     tries = float(found.replicas.tried) / replicas
-    return Reading(
+    reading = Reading(
         paths=replicas,
         value=np.array([value]),
         stderr=found.stderr[[FINER]],
@@ -144,4 +156,28 @@ def _reading(found: RareEstimate, is_trial: bool) -> Reading:
         is_crowded=found.is_crowded,
         too_long=found.too_long_share,
         blind=int(found.is_blind),
+    )
+    return (
+        with_slopes(reading, _slopes(found, student, unseen)) if found.run.differences else reading
+    )
+
+
+def _slopes(found: RareEstimate, student: float, unseen: float) -> SlopeReading:
+    differences = found.run.differences
+    value, change, doubling = (
+        [slope_column(k, kind) for k in range(len(differences))]
+        for kind in (SLOPE, SLOPE_CHANGE, DOUBLING)
+    )
+    least = unseen * np.array([max(map(abs, each.weights().values())) for each in differences])
+    return SlopeReading(
+        of=[0] * len(differences),
+        value=found.mean[value],
+        stderr=found.stderr[value],
+        sampling=np.fmax(2 * student * found.stderr[value], least),
+        change=found.mean[change],
+        noise=np.hypot(student * found.stderr[change], least),
+        doubling=found.mean[doubling],
+        doubling_stderr=student * found.stderr[doubling],
+        least_size=np.array([each.least_size(found.mean[FINER]) for each in differences]),
+        is_heavy=np.zeros(len(differences)),
     )

@@ -5,12 +5,13 @@ RMS over the saved times. Arrays here run over the measures.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ....models.language.expressions import is_indicator
 from ...compiler.records import Array, Mask
-from ..comparison import estimate_of, influences_of, paired_difference
+from ..comparison import combination, estimate_of, influences_of, paired_difference
 from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
@@ -53,10 +54,33 @@ class Reading:
     spread: Array | float = 0.0  # an observable's std
     have_states_settled: bool = True  # between the two runs
     lasting_rate: float = 0.0  # of the fastest motion that a plain scheme must follow
+    # Only a slope has these.
+    least_size: Array | float = 0.0  # that the tolerance is relative to
+    bias: Array | float = 0.0  # the error that the size of its parameter's change leaves
+    bias_noise: Array | float = 0.0  # by which that may be off; `sampling` includes it
+
+    @property
+    def size(self) -> Array:
+        return np.asarray(np.fmax(np.abs(self.value), self.least_size))
 
     @property
     def is_sound(self) -> bool:
         return not self.lost and bool(np.isfinite([self.value, self.change, self.stderr]).all())
+
+
+class SlopeReading(NamedTuple):
+    """Each array runs over the slopes."""
+
+    of: list[int]  # the measure that each is the slope of
+    value: Array
+    stderr: Array
+    sampling: Array
+    change: Array  # on halving the step, as in a Reading
+    noise: Array
+    doubling: Array  # what twice the parameter's change adds
+    doubling_stderr: Array
+    least_size: Array
+    is_heavy: Array
 
 
 def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
@@ -103,7 +127,8 @@ class Measures:
         coarse, fine = (estimate_of(plan, totals, role) for role in roles)
         mean, std = fine.mean.T[self._columns], np.nan_to_num(fine.std.T[self._columns])
         value = self._reduced(np.where(self.is_state[:, None], np.hypot(mean, std), mean))
-        lost = max(plan.paths - int(totals.sums[role].count[-1, 0]) for role in roles)
+        counted = *roles, *plan.variants
+        lost = max(plan.paths - int(totals.sums[role].count[-1, 0]) for role in counted)
         crowded = int(totals.sums["crowded"].paths) if plan.model.events else 0
         coarse_steps, steps = (totals.sums[f"steps of {role}"] for role in roles)
         # A final run's fixed step may be long, since the rungs below it measure its error.
@@ -157,6 +182,41 @@ class Measures:
             is_heavy=widening > _HEAVY_WIDENING,
             is_constant=is_constant,
         )
+
+    @np.errstate(all="ignore")
+    def slopes(self, plan: Plan, totals: Totals, reading: Reading) -> SlopeReading:
+        """Of the observables among the targets, parameter after parameter."""
+        of = np.flatnonzero(~self.is_state)
+        columns, is_finer, parts = self._columns[of], plan.is_trial, []
+        for each in plan.differences:
+            weights = each.weights()
+            fine, coarse = (combination(plan, totals, each, weights, f) for f in (is_finer, False))
+            doubling = combination(plan, totals, each, each.doubling, is_finer)
+            squares = np.square(fine.influences[columns])
+            excess = (
+                np.nan_to_num(squares.max(axis=1) / squares.sum(axis=1)) - _USUAL_SHARE_OF_GROUP
+            )
+            widening = 1 + _WIDENING_PER_SHARE * excess.clip(min=0)
+            # What one more path would add if its outcome changed, as for a mean.
+            jump = np.where(self._is_indicator[of], 1, np.hypot(reading.value, reading.spread)[of])
+            is_counted = self._jumps[of] & plan.model.is_random
+            least = is_counted * jump * max(map(abs, weights.values())) / plan.paths
+            least *= np.abs(reading.value[of]) if plan.model.tilt else 1
+            sampling = np.fmax(_STUDENT * fine.stderr[columns] * widening, _NO_HITS * least)
+            parts.append(
+                [
+                    fine.value[columns],
+                    fine.stderr[columns],
+                    np.where(np.isinf(reading.sampling[of]), np.inf, sampling),
+                    (coarse.value - fine.value)[columns],
+                    np.hypot(stderr_of(coarse.influences - fine.influences)[columns], least),
+                    doubling.value[columns],
+                    doubling.stderr[columns],
+                    [each.least_size(mean) for mean in reading.value[of]],
+                    widening > _HEAVY_WIDENING,
+                ]
+            )
+        return SlopeReading(of.tolist() * len(parts), *np.hstack(np.array(parts, float)))
 
     def disagree(self, ours: tuple[Plan, Totals], other: tuple[Plan, Totals], slack: Array) -> bool:
         """Whether two runs end further apart than their noise and `slack` allow."""

@@ -80,9 +80,11 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
     watched = [part.args[0] for part in model.running if part.op != "integral"]
     has_joint_tests = any(map(is_joint, watched + [e.when for e in model.events if e.when]))
     # No bridge is drawn for the extremes of a delayed state, nor for the small cycles of noise.
-    is_seen_at_steps |= any(
+    lacks_bridge = any(
         model.is_driven(part) for part in walk(model.between_steps.cores) if part.op == "delayed"
     ) or any(part.op == "rainflow" and model.is_driven(part.args[0]) for part in model.running)
+    if lacks_bridge:
+        return Orders(0.5, 0.5)
     is_slow = has_root or is_rough(model) or is_seen_at_steps or (has_joint_tests and not adapts)
     coefficients += [part.args[0] for part in model.running if part.op == "integral"]
     is_first_order = (

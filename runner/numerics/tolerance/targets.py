@@ -9,6 +9,7 @@ import numpy as np
 from ...compiler.compiled import CompiledModel
 from ...kernel.grid import TimeGrid
 from ..comparison import estimate_of
+from ..differences import changes_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import USUAL_REPLICAS, is_servable, most_steps
@@ -18,7 +19,7 @@ from ..step_lengths import steps_tried
 from ..totals import Totals
 from .actions import Cause, Final, Step
 from .goal import Goal
-from .rare_search import RareSearch
+from .rare_search import RareSearch, rare_differences
 from .search import Search, Simulate
 from .verdict import verdict_of
 
@@ -77,7 +78,8 @@ class _Searches:
                 self._add_unbounded(name, plan)
         for _, more in self._finals.values():
             totals = totals.merged(more)
-        return self._merged(verdict, steps_tried(totals)), plan, totals
+        changes = {"changes": changes_of(plan.differences)} if plan.differences else {}
+        return self._merged(verdict, steps_tried(totals)) | changes, plan, totals
 
     def _candidates(self) -> list[str]:
         """The targets for which subset simulation may be chosen."""
@@ -122,7 +124,7 @@ class _Searches:
 
     def _finish_rare(self, name: str, search: RareSearch) -> None:
         evidence, stop = search.run()
-        self._work += evidence.work
+        self._work += evidence.work + search.abandoned_work
         found = search.final_estimate
         if found.failure:
             self._unreached[name] = found.failure
@@ -140,7 +142,7 @@ class _Searches:
         search = Search(self._asked, goal, self._compiled, self._simulate)
         if targets:
             evidence, stop = search.run()
-            self._work += evidence.work
+            self._work += evidence.work + search.abandoned_work
             return search, verdict_of(search, evidence, stop, self._goal.budget)
         step = max(self._steps, key=lambda step: step.level)
         plan = search.final_plan(Final(step, search.problem.final_paths))
@@ -154,6 +156,7 @@ class _Searches:
         while grid.steps > most_steps(ordinary.model, method):
             grid = replace(grid, dt=2 * grid.dt)
         run = RareRun(name, method, grid, self._goal.replicas or USUAL_REPLICAS)
+        run = replace(run, differences=rare_differences(self._asked, self._goal))
         plan = Plan(ordinary.model, method, grid, 0, ordinary.seed, rare=(run,))
         self._finals[name] = plan, self._simulate(plan, Totals())
 
@@ -166,7 +169,7 @@ class _Searches:
             "final_work": round(
                 ordinary_work + sum(v["final_work"] for v in self._verdicts.values())
             ),
-            "targets": {name: targets[name] for name in self._goal.targets},
+            "targets": {name: targets[name] for name in self._goal.targets} | targets,
             "ladder": [rung for verdict in verdicts for rung in verdict["ladder"]],
         }
         if self._finals:
@@ -193,16 +196,16 @@ def _choices(run: RareRun) -> dict[str, Any]:
         "dt": run.grid.dt,
         "adapt": method.adapt or False,
         "replicas": run.replicas,
-    }
+    } | ({"changes": changes_of(run.differences)} if run.differences else {})
 
 
 def _without_bound(verdict: Verdict, found: RareEstimate) -> Verdict:
-    name = found.run.name
-    target = verdict["targets"][name] | {"bound": math.inf, "sampling": math.inf}
+    unknown = {"bound": math.inf, "sampling": math.inf}
+    targets = {name: target | unknown for name, target in verdict["targets"].items()}
     if verdict["cause"] in (None, Cause.BUDGET, Cause.ENSEMBLE, Cause.UNSETTLED):
         verdict = verdict | {
             "met": False,
             "cause": Cause.HEAVY_TAIL.value,
             "reason": found.few_text,
         }
-    return verdict | {"targets": {name: target}}
+    return verdict | {"targets": targets}

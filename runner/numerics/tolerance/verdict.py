@@ -24,25 +24,29 @@ _ZERO_WITHIN = 3  # standard errors
 
 def verdict_of(search: Search, evidence: Evidence, stop: Stop, budget: float) -> dict[str, Any]:
     """The `tolerance` entry of summary.json. The search may have had only a part of `budget`."""
-    goal, names, final = search.problem.goal, search.measures.names, evidence.finals[-1]
+    goal, names, final = search.problem.goal, search.names, evidence.finals[-1]
     reading = final.reading
     step, order = (np.broadcast_to(part, len(names)) for part in evidence.bound(final.run.step))
-    bound, allowed = step + reading.sampling, goal.allowed(reading.value)
+    bound, allowed = step + reading.sampling + reading.bias, goal.allowed(reading.size)
     # A state is as good as the worse of its mean and its std.
-    worst = {name: max(_places(names, name), key=lambda i: bound[i]) for name in goal.targets}
+    worst = {
+        name: max(_places(names, name), key=lambda i: bound[i]) for name in dict.fromkeys(names)
+    }
     with np.errstate(all="ignore"):
         furthest = int(np.argmax(np.where(bound <= allowed, -1, np.nan_to_num(bound / allowed))))
     if stop.cause:
         stop = replace(stop, cause=_root_cause(search, reading, furthest, stop.cause))
     parts = {"value": reading.value, "bound": bound, "step": step, "sampling": reading.sampling}
     parts |= {"allowed": allowed, "order": order}
+    if search.differences:
+        parts["change"] = np.asarray(reading.bias)
     return {
         "met": not stop.cause,
         "cause": stop.cause and stop.cause.value,
         "reason": stop.cause and _reason(search, reading, furthest, stop, budget),
         "relative": goal.relative,
         "absolute": goal.absolute,
-        "work": round(evidence.work),
+        "work": round(evidence.work + search.abandoned_work),
         "final_work": round(search.final_work),
         "targets": {
             name: {key: float(values[i]) for key, values in parts.items()}
@@ -109,20 +113,25 @@ def _root_cause(search: Search, reading: Reading, i: int, cause: Cause) -> Cause
     if cause in (Cause.LOST, Cause.UNRESOLVED):
         return cause
     is_tilted, is_telling = is_strongly_tilted(*search.final), reading.paths >= _TELLING_PATHS
-    if reading.is_constant[i] and not reading.value[i]:
+    if reading.is_constant[i] and not reading.value[search.observable_of(i)]:
         return Cause.UNSEEN
-    if is_tilted and search.measures.is_half_seen[i]:
+    if is_tilted and search.measures.is_half_seen[search.observable_of(i)]:
         return Cause.ONE_SIDED
     if reading.is_heavy[i] and (is_tilted or is_telling):
         return Cause.HEAVY_TAIL
-    is_zero = abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
+    is_zero = (
+        search.observable_of(i) == i and abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
+    )
     return Cause.ZERO_MEAN if is_zero and is_telling and not search.problem.goal.absolute else cause
 
 
 def _reason(search: Search, reading: Reading, i: int, stop: Stop, budget: float) -> str:
-    name, model, problem = search.measures.names[i], search.asked.model, search.problem
+    name, model, problem = search.names[i], search.asked.model, search.problem
+    observable = search.names[search.observable_of(i)]
     more = _more_budget(stop.work * budget / problem.goal.budget, budget)
     is_plain_probability = model.is_probability(name) and not model.tilt
+    if stop.cause is Cause.HEAVY_TAIL and observable != name:
+        return f"A few paths carry {name}. {more}; or widen the tolerance."
     match stop.cause:
         case Cause.STEP if problem.limit and not problem.is_free("limit"):
             return (
@@ -162,7 +171,7 @@ def _reason(search: Search, reading: Reading, i: int, stop: Stop, budget: float)
             wider = ", or give an absolute_tolerance" if is_plain_probability else ""
             return (
                 f"All {reading.paths:,} paths gave the same {name}, so what would change it is too"
-                f" rare to measure. {_rare_advice(search, name)}{wider}."
+                f" rare to measure. {_rare_advice(search, observable)}{wider}."
             )
         case Cause.HEAVY_TAIL if is_strongly_tilted(*search.final):
             return (
@@ -175,7 +184,7 @@ def _reason(search: Search, reading: Reading, i: int, stop: Stop, budget: float)
         case Cause.HEAVY_TAIL:
             return (
                 f"A few paths carry the mean of {name}: its tail is heavy, or its event rare."
-                f" {_rare_advice(search, name)}, or widen the tolerance."
+                f" {_rare_advice(search, observable)}, or widen the tolerance."
             )
         case Cause.ZERO_MEAN:
             return (

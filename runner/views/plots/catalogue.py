@@ -14,6 +14,7 @@ from .canvas import PALETTE, label_of
 from .distribution import PLOTS, Runs
 from .families import plot_families
 from .rare import plot_rare
+from .slopes import plot_slopes
 from .tolerance import plot_ladder
 
 Drawings = dict[str, Callable[[Path | None, str], Any]]
@@ -40,6 +41,7 @@ def _drawings(result: Result) -> Drawings:
         "observables": (run.observables, bool(result.observable)),
         "families": (plot_families, any("[" in name for name in result.state + result.observable)),
         "rare": (plot_rare, "rare" in result),
+        "slopes": (plot_slopes, "slopes" in result.summary),
         "tolerance": (plot_ladder, "tolerance" in result.summary),
     }
     drawings: Drawings = {
@@ -82,9 +84,9 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "families", "rare" and "tolerance" with those. "quantiles", "density", "joint",
-            "exceedance" and "spectrum" need the setting `measure`, and are the only ones that a
-            sweep can have.
+            "families", "rare", "slopes" and "tolerance" with those. "quantiles", "density",
+            "joint", "exceedance" and "spectrum" need the setting `measure`, and are the only ones
+            that a sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.
 
     Returns:

@@ -180,8 +180,8 @@ def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
                 logarithmic(panel.yaxis)
                 if is_load and panel.get_ylim()[0] < top * _LOAD_DEPTH:
                     panel.set_ylim(top * _LOAD_DEPTH, 3 * top)
-            if is_load and states:
-                panel.sharex(axes[len(loads)])
+        for panel in axes if loads else ():
+            panel.set_xlim(axes[-1].get_xlim())
     return panel.figure
 
 

@@ -67,5 +67,6 @@ def _over_two_indices(axes: list[Any], family: Family, time: Any, mean: Any, std
     name = f"{family.name}[{', '.join(family.indices)}]"
     for panel, kind, values in zip(axes, ("mean", "std"), (mean, std), strict=True):
         _map(panel, family.values[0], family.values[1], values[-1].T)
+        panel.locator_params("x", integer=True)
         panel.set(xlabel=family.indices[0], ylabel=family.indices[1])
         panel.set_title(f"{kind} of {name} at t={time[-1]:g}", fontsize=9, pad=2)

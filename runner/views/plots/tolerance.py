@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...results.answer import reached
+from ...results.answer import column_targets, reached
 from ...results.result import Result
 from .canvas import BLUE, GREY, ORANGE, logarithmic, panels
 
@@ -14,7 +14,7 @@ _MOST_TARGETS = 4
 
 def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
     tolerance = result.summary["tolerance"]
-    names = list(tolerance["targets"])[:_MOST_TARGETS]
+    names = list(column_targets(result.summary))[:_MOST_TARGETS]
     title = f"Tolerance {'met' if tolerance['met'] else 'not met'}: {title}"
     if limit := result.summary.get("adapt"):
         title += f", adapt={limit:g}"

@@ -1,0 +1,88 @@
+"""How each observable's mean changes with each parameter."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..comparison import combination
+from ..differences import Difference, slope_name
+from ..findings import Findings
+from ..rare.strata import BEND, SLOPE, slope_column
+from .statistic import Doubt, Statistic, listed
+
+_SHARP_BEND = 0.5  # of a slope, between the two halves of its stencil; its error is then about 4%
+_CLEARLY = 3  # standard errors
+
+
+class _Slope(NamedTuple):
+    observable: str
+    difference: Difference
+    mean: float
+    value: float
+    stderr: float
+    bend: float
+    bend_stderr: float
+
+
+def _slopes(findings: Findings) -> Iterator[_Slope]:
+    plan, totals, model = findings.plan, findings.totals, findings.plan.model
+    for k, each in enumerate(plan.differences):
+        slope, bend = (combination(plan, totals, each, w) for w in (each.weights(), each.bend))
+        for column, name in enumerate(model.observables, len(model.states)):
+            mean = findings.estimate.mean[-1, column]
+            if rare := findings.reached.get(name):
+                at = [slope_column(k, kind) for kind in (SLOPE, BEND)]
+                parts = np.column_stack([rare.mean[at], rare.stderr[at]]).ravel()
+                yield _Slope(name, rare.run.differences[k], mean, *parts)
+            else:
+                by_column = slope.value, slope.stderr, bend.value, bend.stderr
+                yield _Slope(name, each, mean, *(part[column] for part in by_column))
+
+
+def _is_unseen(findings: Findings, slope: _Slope) -> bool:
+    """Whether it is of a probability that changed on no path, which is no proof of a slope of 0."""
+    model = findings.plan.model
+    return model.is_probability(slope.observable) and not (slope.value or slope.stderr)
+
+
+class Slopes(Statistic):
+    @np.errstate(all="ignore")
+    def summary(self, findings: Findings) -> Mapping[str, Any]:
+        entries: dict[str, dict[str, Any]] = {}
+        for slope in _slopes(findings):
+            each = slope.difference
+            entries.setdefault(slope.observable, {})[each.parameter] = {
+                "value": slope.value,
+                "stderr": None if _is_unseen(findings, slope) else slope.stderr,
+                "at": findings.plan.model.parameters[each.parameter],
+                "change": each.change * each.unit,
+                "side": each.side,
+            }
+        return {"slopes": entries} if entries else {}
+
+    def notes(self, findings: Findings) -> Iterator[str]:
+        plan, slopes = findings.plan, list(_slopes(findings))
+        names = [slope_name(slope.observable, slope.difference.parameter) for slope in slopes]
+        if lost := [
+            role for role in plan.variants if findings.totals.sums[role].count[-1, 0] < plan.paths
+        ]:
+            yield Doubt(
+                f"Paths were lost where {lost[0].split()[0]} was moved, so its slopes are biased."
+                " Try a smaller dt, or a smaller slope_change."
+            )
+        if unseen := listed(names, (_is_unseen(findings, slope) for slope in slopes)):
+            yield (
+                f"No path's outcome changed for {unseen}, so that is 0 or too small to see. More"
+                " paths, or rare=NAME, can tell."
+            )
+        are_bent = [
+            abs(slope.bend) - _CLEARLY * slope.bend_stderr
+            > _SHARP_BEND * max(abs(slope.value), 10 * slope.difference.least_size(slope.mean))
+            for slope in slopes
+        ]
+        if not plan.is_grouped and (bent := listed(names, are_bent)):
+            yield Doubt(
+                f"The slope {bent} changes much within the parameter's change, so it may be far"
+                " off. Give a smaller slope_change, or a tolerance."
+            )
