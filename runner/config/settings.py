@@ -18,10 +18,10 @@ from ..kernel.corrections import CORRECTIONS
 from ..kernel.features import SAMPLINGS
 from ..kernel.grid import MOST_STEPS, TimeGrid
 from ..kernel.method import MOST_PARTS, PLAIN_SCHEME, Method
-from ..numerics.differences import Difference, changes_of, differences_of
 from ..numerics.moments import Estimate
 from ..numerics.plan import MOST_PATHS, Measure, Plan, RareRun
 from ..numerics.rare.limits import RARE
+from ..numerics.slopes.differences import Difference, changes_of, differences_of
 from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
 from .features.adapt import read_adapt

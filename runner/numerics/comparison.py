@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.records import Array, Mask
-from .differences import Difference, Weights
 from .groups import Groups, stderr_of
 from .moments import Estimate
 from .pairing import difference_stderr
 from .plan import Plan
+from .slopes.differences import Difference, Weights
 from .totals import Totals
 
 ROUNDING = 1e-12  # a relative error below this says nothing about the scheme

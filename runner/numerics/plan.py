@@ -14,7 +14,7 @@ from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
 from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
-from .differences import Difference, variants_of
+from .slopes.differences import Difference, variants_of
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000

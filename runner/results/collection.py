@@ -7,7 +7,7 @@ from typing import Any
 
 from ...models.errors import InputError, printable
 from ...models.language.parser import number
-from ..numerics.differences import slope_name
+from ..numerics.slopes.differences import slope_name
 from .answer import number_text, step_bound, unbounded_text
 from .result import Result
 from .summary import Summary

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..numerics.differences import slope_name
+from ..numerics.slopes.differences import slope_name
 from .families import leading
 from .summary import Summary
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from ...models.indexed.names import family_and_place, grouped
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
-from ..numerics.differences import slope_name
+from ..numerics.slopes.differences import slope_name
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..results.answer import (
     answer_lines,

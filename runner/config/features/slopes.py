@@ -6,8 +6,8 @@ from ....models.errors import InputError, inside, quoted, unknown
 from ....models.indexed.names import family_and_place, with_elements
 from ....models.language.parser import number, plain
 from ....models.model import Model
-from ....models.moved import with_draws_of
-from ...numerics.differences import differences_of
+from ...numerics.slopes.differences import differences_of
+from ...numerics.slopes.moved import with_draws_of
 from ..values import NO, Values, names_in
 
 MOST_SLOPES = 32

@@ -15,8 +15,8 @@ from ....models.rare.scored import ScoredModel
 from ...compiler.records import Array
 from ...kernel.grid import TimeGrid
 from ...kernel.rare.scores import CONDITIONS, HIT_STEP, NO_EVENT, SEVERITY_ROW, VALUE
-from ..differences import Weights
 from ..plan import RareRun
+from ..slopes.differences import Weights
 from .chains import Chains, States
 
 # The columns of a tally. The slopes follow them.

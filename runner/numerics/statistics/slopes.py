@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..comparison import combination
-from ..differences import Difference, slope_name
 from ..findings import Findings
 from ..rare.strata import BEND, SLOPE, slope_column
+from ..slopes.differences import Difference, slope_name
+from ..tolerance.smoothness import has_jump
 from .statistic import Doubt, Statistic, listed
 
 _SHARP_BEND = 0.5  # of a slope, between the two halves of its stencil; its error is then about 4%
+_LARGE_MOVE = 0.4  # of an outcome's std, for one change; likewise
 _CLEARLY = 3  # standard errors
 
 
@@ -46,6 +48,20 @@ def _is_unseen(findings: Findings, slope: _Slope) -> bool:
     return model.is_probability(slope.observable) and not (slope.value or slope.stderr)
 
 
+def _is_bent(findings: Findings, slope: _Slope) -> bool:
+    """Whether the mean is far from straight within the change.
+
+    At the middle of an S, the two halves agree. So an outcome that jumps must also move little.
+    """
+    each, model = slope.difference, findings.plan.model
+    size = max(abs(slope.value), abs(slope.mean) / each.unit)
+    if abs(slope.bend) - _CLEARLY * slope.bend_stderr > _SHARP_BEND * size:
+        return True
+    std = findings.estimate.std[-1, model.columns.index(slope.observable)]
+    move = (abs(slope.value) - _CLEARLY * slope.stderr) * each.change * each.unit
+    return bool(has_jump(model.observables[slope.observable]) and 0 < _LARGE_MOVE * std < move)
+
+
 class Slopes(Statistic):
     @np.errstate(all="ignore")
     def summary(self, findings: Findings) -> Mapping[str, Any]:
@@ -76,11 +92,7 @@ class Slopes(Statistic):
                 f"No path's outcome changed for {unseen}, so that is 0 or too small to see. More"
                 " paths, or rare=NAME, can tell."
             )
-        are_bent = [
-            abs(slope.bend) - _CLEARLY * slope.bend_stderr
-            > _SHARP_BEND * max(abs(slope.value), 10 * slope.difference.least_size(slope.mean))
-            for slope in slopes
-        ]
+        are_bent = [_is_bent(findings, slope) for slope in slopes]
         if not plan.is_grouped and (bent := listed(names, are_bent)):
             yield Doubt(
                 f"The slope {bent} changes much within the parameter's change, so it may be far"

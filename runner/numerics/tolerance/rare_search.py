@@ -8,11 +8,11 @@ import numpy as np
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES
 from ...kernel.grid import TimeGrid
-from ..differences import Difference, differences_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import FEWEST_REPLICAS, MOST_REPLICAS, most_steps
 from ..rare.strata import CHANGE, DOUBLING, FINER, NO_LEAD, SLOPE, SLOPE_CHANGE, slope_column
+from ..slopes.differences import Difference, differences_of
 from ..totals import Totals
 from .actions import CrossCheck, Final, Outcome, Run, Step, Trial
 from .goal import Goal

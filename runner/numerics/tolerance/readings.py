@@ -216,7 +216,7 @@ class Measures:
                     widening > _HEAVY_WIDENING,
                 ]
             )
-        return SlopeReading(of.tolist() * len(parts), *np.hstack(np.array(parts, float)))
+        return SlopeReading(of.tolist() * len(parts), *np.hstack(list(np.array(parts, float))))
 
     def disagree(self, ours: tuple[Plan, Totals], other: tuple[Plan, Totals], slack: Array) -> bool:
         """Whether two runs end further apart than their noise and `slack` allow."""

@@ -13,8 +13,8 @@ from ...compiler.records import LANES
 from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
 from ..comparison import estimate_of
-from ..differences import changes_of, differences_of, slope_name
 from ..plan import Plan, paired_methods
+from ..slopes.differences import changes_of, differences_of, slope_name
 from ..step_lengths import steps_tried
 from ..stiffness import noisy_rate
 from ..totals import Totals

@@ -9,12 +9,12 @@ import numpy as np
 from ...compiler.compiled import CompiledModel
 from ...kernel.grid import TimeGrid
 from ..comparison import estimate_of
-from ..differences import changes_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import USUAL_REPLICAS, is_servable, most_steps
 from ..rare.pilot import seed_of
 from ..rare.strata import MET
+from ..slopes.differences import changes_of
 from ..step_lengths import steps_tried
 from ..totals import Totals
 from .actions import Cause, Final, Step

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from .errors import InputError
-from .files import model_with
-from .inputs.options import Options
-from .inputs.signals import Signal
-from .model import Model
+from ....models.errors import InputError
+from ....models.files import model_with
+from ....models.inputs.options import Options
+from ....models.inputs.signals import Signal
+from ....models.model import Model
 
 
 def moved(model: Model, parameter: str, value: float, t_end: float) -> Model:

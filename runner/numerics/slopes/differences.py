@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ...models.errors import InputError
-from ...models.model import Model
-from ...models.moved import moved
+from ....models.errors import InputError
+from ....models.model import Model
+from .moved import moved
 
 Weights = dict[int, float]
 """Of the means of runs, by how many changes each one's parameter has moved; 0 is the main run."""
