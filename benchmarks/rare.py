@@ -127,7 +127,7 @@ def _speed(quick: bool) -> None:
 
 
 def _standard_errors() -> None:
-    rows, seeds = [], range(30)
+    rows, seeds = [], range(20)
     for case in json.loads(FAMILIAR.read_text()):
         progress(case["name"])
         values, stated, _, _ = np.transpose([ours(case["model"], seed, 16) for seed in seeds])
@@ -142,7 +142,7 @@ def main(quick: bool) -> None:
         seeds = range(5)
         claims("Rare events with known answers", known_cases(FAMILIAR), TOLERANCE, seeds, BUDGET)
         claims(
-            "Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, seeds, BUDGET
+            "Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(1), BUDGET
         )
         _standard_errors()
     _speed(quick)

@@ -48,6 +48,7 @@ def test_the_change_shrinks_until_it_fits():
     summary = run(model=model, slopes="b", tolerance="5%").summary
     assert_bounded(summary, "dq/db", -2 * stats.norm.pdf(0.5))
     assert summary["slopes"]["q"]["b"]["change"] < 0.3
+    model["parameters"]["b"] = 100  # where the two halves of the change agree
     assert (
         "smaller slope_change" in run(model=model, slopes="b", ensemble=4096).summary["notes"][-1]
     )
