@@ -20,7 +20,7 @@ budget: null    # 2e10 path-steps
 rare: null      # none, unless a tolerance chooses some
 replicas: null  # 32, unless a tolerance chooses them
 slopes: null
-slope_change: null  # 2.5%, or 1% for a rare event; a tolerance halves it as needed
+slope_change: null  # 2.3%, or 1% for a rare event; a tolerance halves it as needed
 watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1

@@ -105,6 +105,7 @@ class Model:
     delays: tuple[Delay, ...]
     history: dict[int, Expression]  # by state: its values before t=0
     latest_average: float  # the latest time at which an `average` starts
+    labels: dict[str, str]  # for plots and the page, by name or by family
     input_options: dict[str, Options]
     parameters: dict[str, float]  # the fixed ones
     observables: dict[str, Expression]

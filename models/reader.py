@@ -14,7 +14,7 @@ from .correlation import Mixing
 from .errors import InputError, inside, unknown
 from .events import EventReader
 from .indexed.expansion import Expansion
-from .indexed.names import family_and_place
+from .indexed.names import family_and_place, grouped
 from .inputs.reading import input_options, read_input
 from .inputs.signals import Array, Signal
 from .language.document import Document
@@ -31,6 +31,7 @@ KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
     *("paper_reference", "correlation", "walls", "events", "spectra", "history", "indices"),
+    "labels",
 )
 
 
@@ -171,6 +172,7 @@ class _Reader:
             draws=tuple(self.scope.draws),
             delays=tuple(self.scope.delays),
             history=self.history(),
+            labels=self.labels(),
             latest_average=self.scope.latest_average,
         )
         model = with_limits_observed(model)
@@ -267,6 +269,20 @@ class _Reader:
     def observable(self, name: str) -> Expression:
         with inside(f"observables.{name}"):
             return self.scope.meaning(name, (*DYNAMIC, *RUNNING))
+
+    def labels(self) -> dict[str, str]:
+        """By name, or by family."""
+        names = ["t", *self.states, *self.section("observables"), *self.section("parameters")]
+        known, labels = grouped([*names, *self.section("spectra")]), {}
+        for key, value in self.section("labels").items():
+            with inside(f"labels.{key}"):
+                name = key if key in names else key.partition("[")[0]
+                if name not in known and name not in names:
+                    raise unknown("state, observable or parameter", key, known)
+                if len(label := text(value)) > limits.NAME_LENGTH:
+                    raise InputError(f"is over {limits.NAME_LENGTH} characters long; shorten it")
+            labels[name] = label
+        return labels
 
     def history(self) -> dict[int, Expression]:
         given = self.expressions("history", self.states, allowed=("time", "drawn"))

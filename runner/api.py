@@ -73,7 +73,7 @@ def run(
     if request.is_plain and fits_in_memory(job := request.jobs[0]):
         return run_in_memory(job)
     with _study(request, grid) as study:
-        study.run(Progress())
+        study.draw(study.run(Progress()))
         return load(study.folder)
 
 
@@ -117,7 +117,7 @@ def sweep(
         is_list = isinstance(value, list | tuple | range) and key not in LISTS
         grid[key] = list(value) if is_list else [value]
     with _study(_request(grid, repeat, config_dir, True), grid) as study:
-        summary = study.run(Progress())
+        study.draw(summary := study.run(Progress()))
         results = [load(job.folder) if job.is_finished else None for job in study.jobs]
     return Sweep(results, summary)
 
@@ -158,10 +158,17 @@ def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Reques
     return replace(request, is_sweep=is_sweep)
 
 
+def _word(value: Any) -> str:
+    """As on the command line, for the log and the page. Only a file can stand for a dict there."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_word, value))}]"
+    return "MODEL.yaml" if isinstance(value, Mapping) else "null" if value is None else str(value)
+
+
 @contextmanager
 def _study(request: Request, grid: Grid) -> Iterator[Study]:
     """The request, ready to run in its `out`, or else in a temporary folder."""
-    words = [f"{key}={','.join(map(str, values))}" for key, values in grid.items()]
+    words = [f"{key}={','.join(map(_word, values))}" for key, values in grid.items()]
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         opened(request, words, request.jobs[0].out or Path(scratch)) as study,

@@ -51,7 +51,7 @@ Settings, each with its default first
   store.points=  1001 times saved at most, or all
   measure.distribution=, measure.covariance=, measure.spectrum=
                  false; of the whole ensemble, pooled from measure.start
-  plots=         true
+  plots=         true; pdf or svg also write each plot in that format, for a paper
   threads=       all the cores that this process may use
   shards=        1; with -m, the number of launcher jobs to split the ensemble into
   out=           a new folder under outputs/; give the same one again to resume
@@ -153,7 +153,9 @@ class _Command:
             self.progress.say(f"{path} is not read; settings of your own go in an experiment.")
         from .jobs import study
         from .results.text_files import yaml_text
-        from .views import report
+        from .views.page import Page
+        from .views.report import report_run
+        from .views.sweep_report import report_sweep
 
         if options.cfg:
             configs = _shown_configs(request, options.cfg, options.package)
@@ -162,13 +164,18 @@ class _Command:
         with on_build(self.progress.compiling), study.opened(request, self.arguments) as opened:
             others = [word for word in self.arguments if not word.startswith("out=")]
             self.resume = shlex.join(["gcm-run", *others, f"out={literal(str(opened.folder))}"])
-            summary = opened.run(self.progress)
+            summary, page = opened.run(self.progress), Page()
+            try:
+                (report_sweep if request.is_sweep else report_run)(page, summary)
+            except BrokenPipeError:  # as into `head`; the plots are still wanted
+                opened.draw(summary)
+                raise
+            opened.draw(summary)
+        page.files(opened.folder)
         if not request.is_sweep:
-            report.report_run(summary, opened.folder)
             return (
                 NOT_MET if _falls_short(summary) else PATHS_LOST if summary["lost_paths"] else DONE
             )
-        report.report_sweep(summary, opened.folder)
         if any(job["status"] == "failed" for job in summary["jobs"]):
             self.progress.say(f"To try the failed jobs again, run: {self.resume}")
             return FAILED

@@ -6,6 +6,7 @@ from ..language.expressions import ZERO, Expression, apply, literal, negative, v
 from ..model import Model
 
 MOST_QUANTITIES = 12
+_OF_A_PATH = ("state", "delayed", "load", "drawn", "mark", "count")
 _ONCE_FIRED = literal(10)  # more than a standard normal is ever below 0
 
 
@@ -19,7 +20,7 @@ class Lead(NamedTuple):
 
 def _drivers(model: Model, part: Expression) -> list[Expression]:
     """What the quantity depends on directly."""
-    if part.op in ("drawn", "mark"):
+    if part.op in ("drawn", "mark", "load"):
         return []
     if part.op == "count":
         event = model.events[part.index]
@@ -50,14 +51,18 @@ def _tails(model: Model, part: Expression) -> list[Lead]:
     ]
 
 
-def leads_of(model: Model, target: Expression) -> list[Lead]:
-    """Both tails of each quantity that the target depends on, the most direct ones first."""
+def causes_of(model: Model, values: list[Expression]) -> list[Expression]:
+    """Every variable of a path that the values depend on, the most direct ones first."""
     stops = [variable("count", e) for e, event in enumerate(model.events) if event.stops]
-    pending, found = [target, *stops], dict[str, Expression]()
+    pending, found = [*values, *stops], dict[str, Expression]()
     while pending:
-        parts = [p for p in walk(pending) if p.op in ("state", "delayed", "drawn", "mark", "count")]
-        new = [part for part in parts if part.key not in found]
+        new = [part for part in walk(pending) if part.op in _OF_A_PATH and part.key not in found]
         found |= {part.key: part for part in new}
         pending = [cause for part in new for cause in _drivers(model, part)]
-    quantities = [part for part in found.values() if part.op in ("state", "drawn", "mark")]
+    return list(found.values())
+
+
+def leads_of(model: Model, target: Expression) -> list[Lead]:
+    """Both tails of each quantity that the target depends on."""
+    quantities = [p for p in causes_of(model, [target]) if p.op in ("state", "drawn", "mark")]
     return [lead for part in quantities[:MOST_QUANTITIES] for lead in _tails(model, part)]

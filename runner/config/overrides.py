@@ -48,7 +48,7 @@ def read_words(words: Sequence[str], multirun: bool) -> tuple[Grid, list[str]]:
             for_hydra.append(word)
         elif not multirun and is_glob(value) and key not in _LABELS:
             raise InputError(f"{quoted(word)} is a sweep; add -m")
-        elif not multirun and key in LISTS:
+        elif key.startswith("model.labels.") or (not multirun and key in LISTS):
             grid[key] = [_unquoted(value)]  # one list, with or without its brackets
         elif not multirun and _is_path(key) and not is_call(value):
             grid[key] = [_unquoted(value)]

@@ -35,7 +35,7 @@ from .features.rare import (
 from .features.signals import check_signals
 from .features.slopes import Slopes, read_slopes, ready_for_slopes
 from .features.tolerance import first_guesses, read_goal
-from .values import Values
+from .values import NO, YES, Values
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
 _LIGHT_COLUMNS = 50  # states, observables and noises
@@ -66,6 +66,7 @@ class Settings:
     stored_paths: int | None  # None: all
     stored_points: int | None
     plots: bool
+    vector_format: str | None  # in which each plot is written too
     threads: int | None  # None: as many as there are cores
     shards: int
     out: Path | None
@@ -210,7 +211,7 @@ class Settings:
             **self.slopes.config,
             **self._goal_config(),
             "checksums": checksums,
-            "plots": self.plots,
+            "plots": self.vector_format or self.plots,
             "threads": self.threads,
         }
 
@@ -246,6 +247,8 @@ class Settings:
 
 def _with_numbers(value: Any, key: str = "") -> Any:
     """A document with plain numbers as numbers, so that 3 and 3.0 compare equal."""
+    if key == "labels" and isinstance(value, dict):
+        return value
     if isinstance(value, dict):
         return {name: _with_numbers(entry, name) for name, entry in value.items()}
     if isinstance(value, list):
@@ -288,6 +291,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     cap = values.positive("correction.cap")
     if cap is None:
         raise InputError("correction.cap: must be a number above 0, such as 0.1")
+    vector_format = _vector_format(values)
     settings = Settings(
         model=ready_for_slopes(model, slopes, t_end, is_end_set=bool(values.text("t_end"))),
         slopes=slopes,
@@ -311,7 +315,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         reference_path=values.path("reference.path"),
         stored_paths=values.count_or_all("store.paths", 0),
         stored_points=values.count_or_all("store.points", 2),
-        plots=values.flag("plots"),
+        plots=vector_format is not None or values.flag("plots"),
+        vector_format=vector_format,
         threads=values.whole("threads", 1, 4096) if values.text("threads") else None,
         shards=values.whole("shards", 1, 10_000),
         out=values.path("out"),
@@ -343,6 +348,13 @@ def _lighter_storage(
         for key, (usual, fewer) in lighter.items()
         if key not in given and str(composed[key]) == str(usual)
     }
+
+
+def _vector_format(values: Values) -> str | None:
+    word = (values.text("plots") or "").lower()
+    if word not in ("pdf", "svg", *YES, *NO, "0", "1"):
+        raise InputError(f"plots: must be true or false, or pdf or svg, not {quoted(word)}")
+    return word if word in ("pdf", "svg") else None
 
 
 def _measure(values: Values, t_end: float) -> Measure:

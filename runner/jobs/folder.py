@@ -37,10 +37,19 @@ _PLOTS = (
     "families.png",
     "observable*.png",
 )
-_OUTPUTS = (RESULT_NAME, "summary.*", "observables.csv", *_PLOTS, f"[0-9]*/{RESULT_NAME}")
+_VECTORS = tuple(name.replace("png", ending) for name in _PLOTS for ending in ("pdf", "svg"))
+_OUTPUTS = (
+    RESULT_NAME,
+    "summary.*",
+    "observables.csv",
+    "report.html",
+    *_PLOTS,
+    *_VECTORS,
+    f"[0-9]*/{RESULT_NAME}",
+)
 # These change how a result is reached, or what a file is called, and never the result.
 _NO_EFFECT = re.compile(
-    r"plots|threads|reference\.path|model\.description|model\.inputs\.\w+(\.file)?"
+    r"plots|threads|reference\.path|model\.description|model\.labels(\..*)?|model\.inputs\.\w+(\.file)?"
     r"|model\.spectra\.\w+(\.file)?|model\.(parameters|second_order)\.\w+\.file"
 )
 

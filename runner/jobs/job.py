@@ -24,7 +24,6 @@ from ..results.spool import Spool
 from ..results.store import write_result
 from ..results.summary import Summary
 from ..results.text_files import json_text, write_text
-from ..views.plots.catalogue import plot_run
 from ..views.progress import Watch
 from . import capacity, machine
 from .checkpoints import simulate
@@ -149,13 +148,11 @@ class Job:
         final._write(computation, lambda: totals, watch)
 
     def publish(self) -> Summary:
-        """Write whatever else belongs beside result.h5, and is not there yet."""
+        """Write summary.json and the config beside result.h5, if they are not there yet."""
         result = load(self.folder)
         if not (self.folder / "summary.json").exists():
             write_config(self.folder, result.config)
             write_text(self.folder / "summary.json", json_text(result.summary))
-        if self.settings.plots:
-            plot_run(result, self.folder)
         return result.summary
 
     def tidy(self) -> None:

@@ -18,7 +18,6 @@ from ..results.spool import code_digest
 from ..results.summary import Summary
 from ..results.sweep import failed_summary, write_sweep
 from ..results.text_files import safe_name
-from ..views.plots.sweep import plot_sweep
 from ..views.progress import Progress
 from . import capacity
 from .failures import failure_text
@@ -36,6 +35,7 @@ class Study:
     folder: Path
     jobs: list[Job]
     launcher: Launcher
+    words: list[str]  # the command line
 
     def run(self, progress: Progress) -> Summary:
         """Run the jobs that are not finished, and return the summary of the one job or the sweep.
@@ -57,21 +57,29 @@ class Study:
             raise outcomes[0]
         return outcomes[0]
 
+    def draw(self, summary: Summary) -> None:
+        """The plots and the page. They come last, so that the answer need not wait for them."""
+        if not any(job.settings.plots for job in self.jobs):
+            return
+        from .drawing import draw_run, draw_sweep
+
+        if self.request.is_sweep:
+            draw_sweep(self.folder, self.jobs, summary, self.words)
+        else:
+            draw_run(self.jobs[0], summary)
+
     def _folder_names(self) -> list[str]:
         return [job.folder.relative_to(self.folder).as_posix() for job in self.jobs]
 
     def _sum_up(self, outcomes: list[Outcome]) -> Summary:
-        """Write a sweep's own tables and plots, and return its summary."""
+        """Write a sweep's own tables, and return its summary."""
         entries = []
         rows = zip(self.jobs, self._folder_names(), self.request.labels, outcomes, strict=True)
         for job, name, label, outcome in rows:
             if isinstance(outcome, Exception):
                 outcome = failed_summary(job.settings, failure_text(outcome))
             entries.append({"dir": name, "swept": label} | outcome)
-        summary = write_sweep(self.folder, entries)
-        if any(job.settings.plots for job in self.jobs):
-            plot_sweep(self.folder, entries)
-        return summary
+        return write_sweep(self.folder, entries)
 
 
 @contextmanager
@@ -112,7 +120,7 @@ def _opened(request: Request, words: list[str], folder: Path | None) -> Iterator
             )
             for job, name in pairs
         ]
-        yield Study(request, folder, jobs, launcher)
+        yield Study(request, folder, jobs, launcher, words)
 
 
 def _compile(job: Settings) -> float:

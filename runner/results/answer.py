@@ -81,8 +81,10 @@ def answer_lines(summary: Summary) -> list[str]:
         lines = [_estimate(summary, name, entries[name]) for name in labels]
     for k, (name, label) in enumerate(labels.items()):
         lines[k] = lines[k] + f"   (the{label.removeprefix(name + ',')})" * (label != name)
+    if summary.get("tolerance") or summary["observables"]:  # these were asked for by name
+        return lines
     more = len(lines) - _MOST_ANSWERS
-    return lines[:_MOST_ANSWERS] + [f"and {more} more, in the summary"] * (more > 0)
+    return lines[:_MOST_ANSWERS] + [f"and {more} more states, in the summary"] * (more > 0)
 
 
 def _target(summary: Summary, name: str, target: Summary) -> str:
@@ -125,6 +127,12 @@ def _estimate(summary: Summary, name: str, entry: Summary) -> str:
     return f"{name} has mean {value} and std {number_text(entry['std'], 3)} {when}"
 
 
+def is_in_doubt(summary: Summary) -> bool:
+    if tolerance := summary.get("tolerance"):
+        return not tolerance["met"]
+    return bool(summary["status"] != "ok" or summary.get("doubt"))
+
+
 def trust_line(summary: Summary) -> str:
     if tolerance := summary.get("tolerance"):
         if not tolerance["met"]:
@@ -133,7 +141,7 @@ def trust_line(summary: Summary) -> str:
         return (
             f"Tolerance met, with {_means_text(summary)}, in {seconds:.{1 + (seconds < 0.1)}f} s."
         )
-    if summary["status"] != "ok" or summary.get("doubt"):
+    if is_in_doubt(summary):
         doubt = summary.get("doubt") or "The run diverged."
         return f"Do not rely on this yet. {doubt.split('. ')[0].rstrip('.')}."
     entries = (summary["observables"] or summary["final"]).values()

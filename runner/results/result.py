@@ -111,7 +111,12 @@ class Result:
         lines = [repr(self), *answer_lines(summary), trust_line(summary)]
         lines += [f"Note: {note}" for note in summary["notes"]]
         held = (f"{name}{list(np.shape(self[name]))}" for name in self._datasets())
-        return "\n".join([*map(printable, lines), textwrap.fill("Holds " + ", ".join(held), 100)])
+        return "\n".join(
+            [
+                *(printable(line).replace(" +- ", " ± ") for line in lines),
+                textwrap.fill("Holds " + ", ".join(held), 100),
+            ]
+        )
 
     def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
         """Have IPython show the same text as `print`."""

@@ -21,8 +21,11 @@ class Effect(NamedTuple):
 
     @property
     def per_slope(self) -> float | None:
-        """Turns a slope into the percent of the mean that 1% more of the parameter adds."""
-        return self.at / self.mean if self.at and self.mean else None
+        """Turns a slope into the percent of the mean that 1% more of the parameter adds.
+
+        Both are taken of sizes, so that "more" means higher for a value below 0 too.
+        """
+        return abs(self.at / self.mean) if self.at and self.mean else None
 
     @property
     def text(self) -> str:
@@ -33,9 +36,7 @@ class Effect(NamedTuple):
         if abs(self.slope) <= self.bound:
             return f"1% more {self.parameter}: no clear change"
         if self.per_slope is None:
-            return (
-                f"1% more {self.parameter}: {self.slope * self.at / 100:+.2g} in {self.observable}"
-            )
+            return f"1% more {self.parameter}: {self.slope * abs(self.at) / 100:+.2g} in {self.observable}"
         percent = self.slope * self.per_slope
         way = "more" if percent > 0 else "less"
         return (

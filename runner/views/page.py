@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Protocol
 
 from rich.console import Console
 from rich.table import Table
@@ -10,22 +11,35 @@ from rich.text import Text
 
 from ...models.errors import printable
 
-_MOST_FILES = 8
+_MOST_FILES = 9
+_PLOTS = (".png", ".pdf", ".svg")
 
 
 def seconds_text(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}" if value < 1 else f"{value:.1f}"
 
 
+def with_sign(text: str) -> str:
+    return text.replace(" +- ", " ± ")
+
+
+class Sheet(Protocol):
+    """What a report is written on. A style is "bold", "dim" or "yellow"."""
+
+    def line(self, text: str = "", style: str = "") -> None: ...
+
+    def table(self, names: int, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None: ...
+
+
 class Page:
-    def __init__(self, may_use_signs: bool = False) -> None:
-        """Piped output is ASCII, unless it `may_use_signs`."""
-        is_unicode = "utf" in (getattr(sys.stdout, "encoding", None) or "").lower()
-        self._sign = " ± " if is_unicode and (may_use_signs or sys.stdout.isatty()) else " +- "
+    """The terminal. It shows ± as +- only if its encoding has no such sign."""
+
+    def __init__(self) -> None:
+        self._is_unicode = "utf" in (getattr(sys.stdout, "encoding", None) or "").lower()
         self._console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
 
     def _text(self, text: str, style: str = "") -> Text:
-        return Text(printable(text).replace(" +- ", self._sign), style)
+        return Text(printable(with_sign(text) if self._is_unicode else text), style)
 
     def line(self, text: str = "", style: str = "") -> None:
         self._console.print(self._text(text, style), soft_wrap=True)
@@ -43,8 +57,10 @@ class Page:
 
     def files(self, folder: Path) -> None:
         files = [path for path in sorted(folder.iterdir()) if path.is_file()]
-        names = [path.name for path in files if path.suffix in (".h5", ".json", ".csv", ".png")]
+        names = [
+            path.name for path in files if path.suffix in (".html", ".h5", ".json", ".csv", *_PLOTS)
+        ]
         if len(names) > _MOST_FILES:
-            plots = [name for name in names if name.endswith(".png")]
+            plots = [name for name in names if name.endswith(_PLOTS)]
             names = [*(name for name in names if name not in plots), f"{len(plots)} plots"]
         self.line(f"Files in {folder}: {', '.join(names)}")

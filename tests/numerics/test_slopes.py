@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import ROOT, assert_same_bits, command, model_file, refusal, summary_in
 
-from gcm.runner import run, sweep
+from gcm.runner import InputError, run, sweep
 
 pytestmark = pytest.mark.slow
 
@@ -52,6 +52,27 @@ def test_the_change_shrinks_until_it_fits():
     assert (
         "smaller slope_change" in run(model=model, slopes="b", ensemble=4096).summary["notes"][-1]
     )
+
+
+@pytest.mark.parametrize(
+    "model, truth",
+    [
+        (scalar("x", "1 + (p - 300)*exp(-(p - 300)^2)", 0.1, p=300), 1),
+        (scalar("299 < x < 303", start="p", p=300), stats.norm.pdf(1) - stats.norm.pdf(3)),
+        (scalar("x", 0, 0, p=0.01) | {"events": {"e": {"rate": "p", "set": {"x": "x + 1"}}}}, 1),
+    ],
+)
+def test_what_a_wide_change_or_few_paths_would_miss(model, truth):
+    assert_bounded(run(model=model, slopes="p", tolerance="20%").summary, "dq/dp", truth)
+
+
+def test_few_jumps_are_doubted_and_a_fixed_switch_is_refused():
+    model = scalar("count(e)", p=0.003) | {"events": {"e": {"rate": "p"}}}
+    assert any(
+        "lost a jump" in n for n in run(model=model, slopes="p", ensemble=4000).summary["notes"]
+    )
+    with pytest.raises(InputError, match="make it an event"):
+        run(model=scalar("x", "t < p", p=0.53), slopes="p")
 
 
 def test_a_slope_of_zero_can_be_met():

@@ -8,13 +8,15 @@ from ....models.language.parser import number, plain
 from ....models.model import Model
 from ...numerics.slopes.differences import differences_of
 from ...numerics.slopes.moved import with_draws_of
+from ...numerics.slopes.switches import moves_a_fixed_switch
 from ..values import NO, Values, names_in
 
 MOST_SLOPES = 32
 _SMALLEST_CHANGE, _LARGEST_CHANGE = 1e-6, 0.2
-# A rare probability may change by a third when a parameter moves by 1%.
-_USUAL_CHANGE, _RARE_CHANGE = 0.025, 0.01
-_FIRST_CHANGE, _FIRST_RARE_CHANGE = 0.05, 0.01  # where a tolerance starts to halve it
+# A rare probability may change by a third when a parameter moves by 1%. A round change could
+# move a forcing by a whole number of cycles.
+_USUAL_CHANGE, _RARE_CHANGE = 0.023, 0.01
+_FIRST_CHANGE, _FIRST_RARE_CHANGE = 0.046, 0.01  # where a tolerance starts to halve it
 
 
 class Slopes(NamedTuple):
@@ -88,6 +90,12 @@ def ready_for_slopes(model: Model, slopes: Slopes, t_end: float, is_end_set: boo
     with inside("slopes"):
         found = differences_of(model, slopes.changes(False, False), t_end, is_checked=False)
         for each in found:
+            if any(moves_a_fixed_switch(model, other) for other in each.models.values()):
+                raise InputError(
+                    f"{each.parameter} moves a switch that all paths meet alike, and steps see that"
+                    " only on their grid; make it an event that sets a state, as in {when: t >"
+                    f" {each.parameter}, set: {{on: 1}}}}, or smooth it with tanh"
+                )
             if not is_end_set and any(other.t_end != model.t_end for other in each.models.values()):
                 raise InputError(
                     f"{each.parameter} sets t_end, which all runs must share; give t_end={t_end:g}"

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from ....models.errors import InputError
 from ....models.model import Model
 from .moved import moved
+from .switches import is_continuous
 
-Weights = dict[int, float]
+Weights = dict[float, float]
 """Of the means of runs, by how many changes each one's parameter has moved; 0 is the main run."""
 
 _FLOOR = 0.1  # of |mean/parameter|: the least size that a slope counts as having
+_TINY = 1 / 300  # of the change
 _HALVINGS_AT_EDGES = 10  # of the change, where the model allows neither side
 
 
@@ -27,7 +29,7 @@ class Difference:
     is_checked: bool  # by the same difference over twice the change
     side: int  # 0 for a central difference, or else the one way in which the parameter moves
     unit: float  # the parameter's size, or 1 if that is 0
-    models: Mapping[int, Model] = field(compare=False, repr=False)  # keyed as Weights are
+    models: Mapping[float, Model] = field(compare=False, repr=False)  # keyed as Weights are
 
     @classmethod
     def of(
@@ -35,11 +37,12 @@ class Difference:
     ) -> "Difference":
         """One-sided at 0, where a mean may have a corner, and at the edge of what is allowed."""
         value = model.parameters[parameter]
+        scales = [1, *[2] * is_checked, *[_TINY] * (is_checked and is_continuous(model))]
         unit, refusal = abs(value) or 1.0, None
         for halvings in range(_HALVINGS_AT_EDGES):
             size = change / 2**halvings
             for side in (0, 1, -1) if value else (1, -1):
-                moves = {k for scale in (1, 2)[: 1 + is_checked] for k in _stencil(side, scale)}
+                moves = {k for scale in scales for k in _stencil(side, scale)}
                 try:
                     models = {
                         k: moved(model, parameter, value + k * size * unit, t_end)
@@ -51,12 +54,12 @@ class Difference:
                     return cls(parameter, size, is_checked, side, unit, models)
         raise InputError(f"{parameter} cannot move either way ({refusal})")
 
-    def role(self, moves: int, is_finer: bool = False) -> str:
+    def role(self, moves: float, is_finer: bool = False) -> str:
         if not moves:
             return "reference" if is_finer else "main"
-        return f"{self.parameter} {moves:+d}" + " finer" * is_finer
+        return f"{self.parameter} {moves:+g}" + " finer" * is_finer
 
-    def weights(self, scale: int = 1) -> Weights:
+    def weights(self, scale: float = 1) -> Weights:
         """For the slope, over `scale` times the change."""
         length = scale * self.change * self.unit
         return {moves: weight / length for moves, weight in _stencil(self.side, scale).items()}
@@ -66,6 +69,17 @@ class Difference:
         """What twice the change adds to the slope. That is 3 times its error, if it is smooth."""
         once, twice = self.weights(), self.weights(2)
         return {moves: twice.get(moves, 0) - once.get(moves, 0) for moves in once | twice}
+
+    @property
+    def shrinking(self) -> Weights | None:
+        """What a tiny change adds to the slope, where paths are continuous in the parameter.
+
+        Two changes that both step over a narrow feature agree, and this does not.
+        """
+        once, tiny = self.weights(), self.weights(_TINY)
+        if not tiny.keys() - {0} <= self.models.keys():
+            return None
+        return {moves: tiny.get(moves, 0) - once.get(moves, 0) for moves in once | tiny}
 
     @property
     def bend(self) -> Weights:
@@ -79,7 +93,7 @@ class Difference:
         return _FLOOR * abs(mean) / self.unit
 
 
-def _stencil(side: int, scale: int) -> Weights:
+def _stencil(side: int, scale: float) -> Weights:
     if not side:
         return {-scale: -0.5, scale: 0.5}
     return {0: -1.5 * side, side * scale: 2.0 * side, 2 * side * scale: -0.5 * side}
@@ -100,12 +114,13 @@ def variants_of(
 ) -> list[tuple[str, Model, bool]]:
     """Each run's role and model, and whether it takes the finer step of a pair.
 
-    The coarser step of a pair needs only the runs of the slope itself.
+    The coarser step of a pair needs only the runs of the slope itself, and only the finer has
+    those of the tiny change.
     """
     return [
         (each.role(moves, is_finer), model, is_finer)
         for is_finer in (False, True)[: 1 + is_paired]
         for each in differences
         for moves, model in each.models.items()
-        if is_finer or not is_paired or moves in each.weights()
+        if is_finer or moves in (each.weights() if is_paired else each.weights() | each.weights(2))
     ]

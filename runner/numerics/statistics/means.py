@@ -67,6 +67,10 @@ class Means(Statistic):
                 final[name] |= {"stderr": None, "lower_bound": 1 - always[i]}
         return {
             "ess": findings.moments.ess[-1] if plan.is_weighted(plan.method) else None,
+            "probabilities": list(filter(model.is_probability, model.observables)),
+            "bounds": {
+                model.states[i]: [end.value for end in pair] for i, pair in model.bounds.items()
+            },
             "final": {state: final[state] for state in model.states},
             "observables": {name: final[name] for name in model.observables},
         }

@@ -14,6 +14,7 @@ from .statistic import Doubt, Statistic, listed
 
 _SHARP_BEND = 0.5  # of a slope, between the two halves of its stencil; its error is then about 4%
 _LARGE_MOVE = 0.4  # of an outcome's std, for one change; likewise
+_SLIGHT = 0.05  # of a slope
 _CLEARLY = 3  # standard errors
 
 
@@ -62,6 +63,18 @@ def _is_bent(findings: Findings, slope: _Slope) -> bool:
     return bool(has_jump(model.observables[slope.observable]) and 0 < _LARGE_MOVE * std < move)
 
 
+def _rests_on_few_jumps(findings: Findings, slope: _Slope) -> bool:
+    """Whether one jump more or less would move it by more than its standard error."""
+    each, plan = slope.difference, findings.plan
+    if slope.observable in findings.reached or not any(e.rate for e in plan.model.events):
+        return False
+    std = findings.estimate.std[-1, plan.model.columns.index(slope.observable)]
+    one = np.hypot(slope.mean, std) * max(map(abs, each.weights().values())) / plan.paths
+    return bool(
+        one > max(slope.stderr, _SLIGHT * max(abs(slope.value), each.least_size(slope.mean)))
+    )
+
+
 class Slopes(Statistic):
     @np.errstate(all="ignore")
     def summary(self, findings: Findings) -> Mapping[str, Any]:
@@ -91,6 +104,12 @@ class Slopes(Statistic):
             yield (
                 f"No path's outcome changed for {unseen}, so that is 0 or too small to see. More"
                 " paths, or rare=NAME, can tell."
+            )
+        are_few = [_rests_on_few_jumps(findings, slope) for slope in slopes]
+        if not plan.is_grouped and (few := listed(names, are_few)):
+            yield Doubt(
+                f"Too few paths may have gained or lost a jump to show the slope {few}. Raise"
+                " ensemble or slope_change, or give a tolerance."
             )
         are_bent = [_is_bent(findings, slope) for slope in slopes]
         if not plan.is_grouped and (bent := listed(names, are_bent)):

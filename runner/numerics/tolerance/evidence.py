@@ -134,6 +134,7 @@ class Evidence:
     def is_met_by(self, final: Outcome) -> bool:
         reading = final.reading
         bound = self.bound(final.run.step)[0] + reading.sampling + reading.bias
+        bound = np.fmax(bound, reading.overreach)
         return self.is_sound(reading) and bool(
             (bound <= self.problem.goal.allowed(reading.size)).all()
         )

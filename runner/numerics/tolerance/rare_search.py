@@ -180,4 +180,5 @@ def _slopes(found: RareEstimate, student: float, unseen: float) -> SlopeReading:
         doubling_stderr=student * found.stderr[doubling],
         least_size=np.array([each.least_size(found.mean[FINER]) for each in differences]),
         is_heavy=np.zeros(len(differences)),
+        overreach=np.zeros(len(differences)),
     )

@@ -15,6 +15,7 @@ from ..comparison import combination, estimate_of, influences_of, paired_differe
 from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
+from ..slopes.differences import Difference
 from ..totals import Totals
 from .smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
 
@@ -29,6 +30,7 @@ _WIDENING_PER_SHARE = 4
 _HEAVY_WIDENING = 2.0  # from here on, the tail is called heavy
 _JUMP_OVER_SIZE = 3.0  # what a quantity that jumps is taken to jump by
 _CLEARLY = 6.0  # standard errors
+_LARGE_MOVE = 0.5  # of an outcome's std, for one change of a parameter
 _SETTLED = 0.1  # of a state's size
 
 
@@ -58,6 +60,7 @@ class Reading:
     least_size: Array | float = 0.0  # that the tolerance is relative to
     bias: Array | float = 0.0  # the error that the size of its parameter's change leaves
     bias_noise: Array | float = 0.0  # by which that may be off; `sampling` includes it
+    overreach: Array | float = 0.0  # see SlopeReading
 
     @property
     def size(self) -> Array:
@@ -81,6 +84,7 @@ class SlopeReading(NamedTuple):
     doubling_stderr: Array
     least_size: Array
     is_heavy: Array
+    overreach: Array  # an error that the doubling may not show
 
 
 def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
@@ -188,6 +192,7 @@ class Measures:
         """Of the observables among the targets, parameter after parameter."""
         of = np.flatnonzero(~self.is_state)
         columns, is_finer, parts = self._columns[of], plan.is_trial, []
+        has_rates = any(event.rate for event in plan.model.events)
         for each in plan.differences:
             weights = each.weights()
             fine, coarse = (combination(plan, totals, each, weights, f) for f in (is_finer, False))
@@ -199,7 +204,7 @@ class Measures:
             widening = 1 + _WIDENING_PER_SHARE * excess.clip(min=0)
             # What one more path would add if its outcome changed, as for a mean.
             jump = np.where(self._is_indicator[of], 1, np.hypot(reading.value, reading.spread)[of])
-            is_counted = self._jumps[of] & plan.model.is_random
+            is_counted = (self._jumps[of] | has_rates) & plan.model.is_random
             least = is_counted * jump * max(map(abs, weights.values())) / plan.paths
             least *= np.abs(reading.value[of]) if plan.model.tilt else 1
             sampling = np.fmax(_STUDENT * fine.stderr[columns] * widening, _NO_HITS * least)
@@ -214,9 +219,25 @@ class Measures:
                     doubling.stderr[columns],
                     [each.least_size(mean) for mean in reading.value[of]],
                     widening > _HEAVY_WIDENING,
+                    self._overreach(plan, totals, each)[columns],
                 ]
             )
         return SlopeReading(of.tolist() * len(parts), *np.hstack(list(np.array(parts, float))))
+
+    def _overreach(self, plan: Plan, totals: Totals, each: Difference) -> Array:
+        """By column, how far off a slope clearly is because its change spans a whole feature."""
+        model, is_finer = plan.model, plan.is_trial
+        if each.shrinking and is_finer:
+            gap = combination(plan, totals, each, each.shrinking, is_finer)
+            return np.asarray(np.abs(gap.value) - _CLEARLY * gap.stderr)
+        roles = [each.role(moves, is_finer) for moves in (0, *each.weights())]
+        estimates = [estimate_of(plan, totals, role) for role in roles]
+        means, stds = (
+            np.array([getattr(e, key)[-1] for e in estimates]) for key in ("mean", "std")
+        )
+        move, std = np.abs(means - means[0]).max(axis=0), np.nan_to_num(stds).max(axis=0)
+        jumps = [n in model.observables and has_jump(model.observables[n]) for n in model.columns]
+        return np.where(jumps & (move > _LARGE_MOVE * std), move / (each.change * each.unit), 0)
 
     def disagree(self, ours: tuple[Plan, Totals], other: tuple[Plan, Totals], slack: Array) -> bool:
         """Whether two runs end further apart than their noise and `slack` allow."""

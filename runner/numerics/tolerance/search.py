@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ....models.digest import digest
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES
@@ -73,7 +75,7 @@ class Search:
         reading, goal = self._outcomes[-1].reading, self.problem.goal
         if not (self._moved and reading.is_sound and len(reading.value) == len(self.names)):
             return
-        excess = (reading.bias - reading.bias_noise) / (
+        excess = np.fmax(reading.bias - reading.bias_noise, reading.overreach) / (
             MOST_BIAS * goal.allowed(reading.size) + 1e-300
         )
         changes = changes_of(self.differences)

@@ -30,5 +30,6 @@ def with_slopes(reading: Reading, slopes: SlopeReading) -> Reading:
         spread=np.append(reading.spread + zeros, 0 * slopes.value),
         least_size=np.append(zeros, slopes.least_size),
         bias=np.append(zeros, _ERROR_PER_DOUBLING * np.abs(slopes.doubling)),
+        overreach=np.append(zeros, slopes.overreach),
         bias_noise=np.append(zeros, unseen),
     )

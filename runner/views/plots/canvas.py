@@ -4,16 +4,19 @@ import io
 import logging
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....models.errors import printable
+from ....models.indexed.names import grouped
 from ...compiler.records import Array
 from ...numerics.files import whole_file
+from ...numerics.statistics.statistic import listed
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its cache is no concern of the user's
 
@@ -30,10 +33,39 @@ _STYLE = {
     "legend.frameon": False,
     "text.parse_math": False,  # names are the user's text
     "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 _MOST_POINTS = 20_000
 _CAVEAT_COLOUR = "#555555"
 _CHARACTERS_PER_INCH, _LINE_INCHES = 14, 0.16  # of a caveat
+_COLUMN_INCHES, _PAGE_INCHES, _LOWEST_PANEL = 3.4, 7.0, 2.0
+_INCHES_A_TICK = 0.7
+
+Inches = tuple[float, float]
+
+
+class _Look(NamedTuple):
+    labels: Mapping[str, str]
+    vector_format: str | None
+
+
+_PLAIN = _Look({}, None)
+_LOOK = ContextVar("look", default=_PLAIN)
+
+
+@contextmanager
+def look(labels: Mapping[str, str], vector_format: str | None = None) -> Iterator[None]:
+    """Plots within the block use these labels, and are also written in that format."""
+    token = _LOOK.set(_Look(labels, vector_format))
+    try:
+        yield
+    finally:
+        _LOOK.reset(token)
+
+
+def is_drawn(path: Path) -> bool:
+    ending = _LOOK.get().vector_format
+    return path.exists() and (not ending or path.with_suffix(f".{ending}").exists())
 
 
 @contextmanager
@@ -69,29 +101,102 @@ def panels(
         figure = Shown((width, height))
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
         yield axes
-        legend = {
-            label: handle
-            for panel in axes
-            for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-        }
-        per_row = max(1, int(width / (0.7 + 0.075 * max(map(len, legend), default=1))))
-        foot = 0.55 + 0.22 * -(-len(legend) // per_row)
-        caveat_lines = textwrap.wrap(printable(caveat), int(_CHARACTERS_PER_INCH * width))
-        head = 0.65 + _LINE_INCHES * len(caveat_lines)
-        height += 0.3 + _LINE_INCHES * len(caveat_lines) + foot
-        # Fixed margins, because Matplotlib's own layout draws everything twice.
-        figure.set_size_inches(width, height)
-        figure.subplots_adjust(0.85 / width, foot / height, 1 - 0.2 / width, 1 - head / height)
-        figure.subplots_adjust(wspace=0.85 / (size[0] - 0.85), hspace=0.6 / (size[1] - 0.6))
-        figure.suptitle(printable(title), y=1 - 0.1 / height, fontsize=11)
-        if caveat_lines:
-            text = "\n".join(caveat_lines)
-            figure.text(0.5, 1 - 0.32 / height, text, ha="center", va="top", color=_CAVEAT_COLOUR)
-        figure.legend(legend.values(), list(legend), loc="lower center", ncols=per_row)
+        for panel in axes:
+            _finish(panel)
+        decorations = _headed(figure, title, caveat, width)
+        head = 0.65 + _LINE_INCHES * len(_wrapped(caveat, width))
+        legend = _lay_out(figure, axes, (width, height), size, head)
         if path is None:
             return
         with whole_file(path) as temporary:
             figure.savefig(temporary, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+        if ending := _LOOK.get().vector_format:
+            for part in *decorations, legend:
+                part.remove()
+            _save_for_a_paper(figure, axes, columns, size, path.with_suffix(f".{ending}"))
+
+
+def _wrapped(caveat: str, width: float) -> list[str]:
+    return textwrap.wrap(printable(caveat), int(_CHARACTERS_PER_INCH * width))
+
+
+def _headed(figure: Any, title: str, caveat: str, width: float) -> list[Any]:
+    """The title and the caveat, which hang from the figure's top whatever its height."""
+    from matplotlib.transforms import ScaledTranslation
+
+    def below_top(inches: float) -> Any:
+        return figure.transFigure + ScaledTranslation(0, -inches, figure.dpi_scale_trans)
+
+    heading = figure.suptitle(printable(title), y=1, fontsize=11, transform=below_top(0.1))
+    style = {"ha": "center", "va": "top", "color": _CAVEAT_COLOUR, "transform": below_top(0.32)}
+    return [heading, figure.text(0.5, 1, "\n".join(_wrapped(caveat, width)), **style)]
+
+
+def _lay_out(figure: Any, axes: list[Any], area: Inches, size: Inches, head: float) -> Any:
+    """With fixed margins, because Matplotlib's own layout draws everything twice.
+
+    `area` is that of all the panels, and `size` that of one. Returns the legend.
+    """
+    entries = {
+        label: handle
+        for panel in axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    width, height = area
+    per_row = max(1, int(width / (0.7 + 0.075 * max(map(len, entries), default=1))))
+    foot = 0.55 + 0.22 * -(-len(entries) // per_row)
+    height += head - 0.35 + foot
+    figure.set_size_inches(width, height)
+    figure.subplots_adjust(0.85 / width, foot / height, 1 - 0.2 / width, 1 - head / height)
+    figure.subplots_adjust(wspace=0.85 / (size[0] - 0.85), hspace=0.6 / (size[1] - 0.6))
+    return figure.legend(entries.values(), list(entries), loc="lower center", ncols=per_row)
+
+
+def _save_for_a_paper(figure: Any, axes: list[Any], columns: int, size: Inches, path: Path) -> None:
+    """One column of panels fills a column of the page, and more fill its whole width."""
+    width = _COLUMN_INCHES if columns == 1 else _PAGE_INCHES
+    each = width / columns, max(_LOWEST_PANEL, size[1] * width / columns / size[0])
+    for panel in axes:
+        _space_ticks(panel, each[0])
+    _lay_out(figure, axes, (width, each[1] * -(-len(axes) // columns)), each, head=0.3)
+    with whole_file(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:], dpi=300)
+
+
+def _finish(panel: Any) -> None:
+    """Put in the model's labels, and keep the ticks apart."""
+    for axis in panel.xaxis, panel.yaxis:
+        axis.set_label_text(labelled(axis.get_label_text(), 45 if axis is panel.xaxis else 30))
+    _space_ticks(panel, panel.figure.get_figwidth() / panel.get_gridspec().ncols)
+
+
+def _space_ticks(panel: Any, inches: float) -> None:
+    from matplotlib.category import StrCategoryLocator
+    from matplotlib.ticker import AutoLocator, FixedLocator
+
+    locator = panel.xaxis.get_major_locator()
+    if isinstance(locator, AutoLocator):
+        locator.set_params(nbins=max(2, int((inches - 0.85) / _INCHES_A_TICK)))
+    elif isinstance(locator, FixedLocator | StrCategoryLocator):
+        texts = [label.get_text() for label in panel.get_xticklabels()]
+        if len(texts) * (1 + max(map(len, texts), default=0)) > _CHARACTERS_PER_INCH * (
+            inches - 1.5
+        ):
+            panel.tick_params("x", labelrotation=20, labelsize=7)
+
+
+def labelled(name: str, width: int = 60) -> str:
+    """The model's label for a name or an element, or else the text as it is."""
+    labels, (family, bracket, rest) = _LOOK.get().labels, name.partition("[")
+    label = labels.get(name) or (bracket and family in labels and f"{labels[family]} [{rest}")
+    return textwrap.fill(printable(label), width) if label else name
+
+
+def left_out(shown: Iterable[str], names: Iterable[str]) -> str:
+    """A sentence that names what a plot has no room for. A family is there if any element is."""
+    seen, groups = grouped(shown), grouped(names)
+    some = listed(groups, (family not in seen for family in groups))
+    return f" Not shown: {some}." if some else ""
 
 
 def logarithmic(axis: Any, ticks: Sequence[float] = ()) -> None:

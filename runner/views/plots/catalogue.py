@@ -1,6 +1,7 @@
 """The standard plots by name, as files or as figures."""
 
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from ....models.errors import InputError
 from ...results.collection import Sweep
 from ...results.result import Result
 from . import run
-from .canvas import PALETTE, label_of
+from .canvas import PALETTE, is_drawn, label_of, look
 from .distribution import PLOTS, Runs
 from .families import plot_families
 from .rare import plot_rare
@@ -66,7 +67,7 @@ def _sweep_title(runs: Runs, jobs: int) -> str:
 def plot_run(result: Result, folder: Path) -> None:
     """Draw the plots that the result calls for, unless they are there already."""
     for name, draw in _drawings(result).items():
-        if not (path := folder / f"{name}.png").exists():
+        if not is_drawn(path := folder / f"{name}.png"):
             draw(path, _title(result))
 
 
@@ -112,7 +113,10 @@ def plot(
     if name not in drawings:
         fix = "; distributions and spectra need `measure`" if name in PLOTS else ""
         raise InputError(f"it has no plot {name!r}, but has: {', '.join(drawings) or 'none'}{fix}")
-    figure = drawings[name](None, title)
+    first = runs[0][1] if isinstance(result, Sweep) else result
+    given = first.config["model"].get("labels", {})
+    with look({re.sub(r"\[\D.*", "", key): label for key, label in given.items()}):
+        figure = drawings[name](None, title)
     if path is not None:
         figure.savefig(path)
     return figure

@@ -1,20 +1,18 @@
 """The plots of distributions and spectra. Each takes one run, or several to overlay."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...results.result import Result
-from .canvas import PALETTE, logarithmic, panels, shown_states, thinned
+from .canvas import PALETTE, labelled, left_out, logarithmic, panels, shown_states, thinned
 
 Runs = Sequence[tuple[str, Result]]
 """With their labels."""
 
-# A tolerance bounds none of these.
-_panels = partial(panels, caveat="The step's error is not bounded in this plot.")
+_UNBOUNDED = "The step's error is not bounded in this plot."  # not even by a tolerance
 
 _MOST_PANELS = 6
 _CLEAR = 1.2  # standard errors, below which a value is left off a log axis
@@ -24,7 +22,12 @@ _BANDS = (
     (2, "5 to 95%", 0.2),
     (3, "25 to 75%", 0.3),
 )
-_LOAD_DEPTH = 1e-6  # of its peak: the least of a load's density that is shown
+_SPECTRUM_DEPTH = 1e-6  # of its peak: the least of a spectrum that is shown
+_SPIKE, _MOST_SPIKES = 4, 2  # a bin so many times above all others holds a value that paths share
+
+
+def _caveat(shown: Sequence[str], names: Sequence[str]) -> str:
+    return _UNBOUNDED + left_out(shown, names)
 
 
 def _some(names: Sequence[str], most: int = _MOST_PANELS) -> list[str]:
@@ -55,7 +58,13 @@ def _when(result: Result) -> str:
 def quantiles(runs: Runs, path: Path | None, title: str) -> Any:
     names = _some(_continuous(runs))
     what = "Quantiles" if len(runs) == 1 else "Medians, with 5 and 95% dotted"
-    with _panels(path, f"{what}: {title}", len(names), 1 if len(names) < 4 else 2) as axes:
+    with panels(
+        path,
+        f"{what}: {title}",
+        len(names),
+        1 if len(names) < 4 else 2,
+        caveat=_caveat(names, _continuous(runs)),
+    ) as axes:
         for panel, name in zip(axes, names, strict=True):
             for result, i, style in _holding(runs, name, "quantity"):
                 some, colour = thinned(len(result.time)), style["color"]
@@ -92,9 +101,33 @@ def _log_axis(panel: Any, least: float) -> None:
         logarithmic(panel.yaxis)
 
 
+def _cut_spikes(panel: Any, runs: Runs, name: str) -> None:
+    """A value that many paths share would flatten all else, so its share is written instead."""
+    tops, notes = [], []
+    for result, i, _ in _holding(runs, name, "quantity"):
+        y = np.nan_to_num(result.density[i])
+        highest = np.argsort(-y)[: _MOST_SPIKES + 1]
+        is_continuous = np.count_nonzero(y) > 4 * _MOST_SPIKES
+        spikes = [k for k in highest if is_continuous and y[k] > _SPIKE * y[highest[-1]]]
+        tops.append(y[highest[len(spikes)]])
+        notes += [
+            f"{y[k] * result.density_width[i, k]:.0%} at {result.density_at[i, k]:.3g}"
+            for k in spikes
+        ]
+    if notes:
+        panel.set_ylim(0, 1.3 * max(tops))
+        panel.set_title(f"off the scale: {', '.join(notes[:3])}", loc="right", fontsize=8, pad=2)
+
+
 def density(runs: Runs, path: Path | None, title: str) -> Any:
     names = _some(_continuous(runs), 4)
-    with _panels(path, f"Density {_when(runs[0][1])}: {title}", 2 * len(names), 2) as axes:
+    with panels(
+        path,
+        f"Density {_when(runs[0][1])}: {title}",
+        2 * len(names),
+        2,
+        caveat=_caveat(names, _continuous(runs)),
+    ) as axes:
         for name, plain, tails in zip(names, axes[::2], axes[1::2], strict=True):
             least, limits = np.inf, []
             for result, i, style in _holding(runs, name, "quantity"):
@@ -110,6 +143,7 @@ def density(runs: Runs, path: Path | None, title: str) -> Any:
             if np.isfinite(limits).all() and (width := np.ptp(limits)):
                 plain.set_xlim(min(limits) - 0.1 * width, max(limits) + 0.1 * width)
             plain.set(xlabel=name, ylabel="density", ylim=(0, None))
+            _cut_spikes(plain, runs, name)
             tails.set(xlabel=name, ylabel="density")
             _log_axis(tails, least)
     return plain.figure
@@ -120,7 +154,14 @@ def joint(runs: Runs, path: Path | None, title: str) -> Any:
 
     first = runs[0][1]
     what = "Joint density" if len(runs) == 1 else "Where 50 and 90% of the paths lie"
-    with _panels(path, f"{what} {_when(first)}: {title}", 1, 1, (6.0, 4.8)) as (panel,):
+    with panels(
+        path,
+        f"{what} {_when(first)}: {title}",
+        1,
+        1,
+        (6.0, 4.8),
+        _caveat(first.state[:2], first.state),
+    ) as (panel,):
         for result, _, style in _holding(runs, first.state[0], "state"):
             x, y, values = result.joint_first, result.joint_second, result.joint_density.T
             if len(runs) == 1:
@@ -146,7 +187,14 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
     names = _continuous(runs)
     names = _some([name for name in names if name in first.observable] or names)
     heading = f"Probability of exceeding a level at t={first.time[-1]:g}: {title}"
-    with _panels(path, heading, len(names), 1 if len(names) < 3 else 2, (4.6, 3.2)) as axes:
+    with panels(
+        path,
+        heading,
+        len(names),
+        1 if len(names) < 3 else 2,
+        (4.6, 3.2),
+        _caveat(names, _continuous(runs)),
+    ) as axes:
         for panel, name in zip(axes, names, strict=True):
             least = np.inf
             for result, i, style in _holding(runs, name, "quantity"):
@@ -154,7 +202,9 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
                 steps = {"drawstyle": "steps-post"} if np.allclose(x, np.rint(x)) else {}
                 _with_band(panel, x, y, result.exceedance_stderr[i], style | steps, True)
                 least = min(least, y[y > 0].min(initial=np.inf))
-            panel.set(xlabel="level", ylabel=f"P({name} > level)")
+            panel.set(
+                xlabel="level" if labelled(name) == name else name, ylabel=f"P({name} > level)"
+            )
             _log_axis(panel, least)
     return panel.figure
 
@@ -163,7 +213,13 @@ def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
     """The loads as they were asked for, and then the states as they were measured."""
     loads, states = _some(runs[0][1].load or []), _some(runs[0][1].state)
     count = len(loads) + len(states)
-    with _panels(path, f"Power spectrum: {title}", count, 1 if count < 3 else 2) as axes:
+    with panels(
+        path,
+        f"Power spectrum: {title}",
+        count,
+        1 if count < 3 else 2,
+        caveat=_caveat(states, runs[0][1].state),
+    ) as axes:
         for panel, name in zip(axes, [*loads, *states], strict=True):
             is_load = name in loads
             for result, i, style in _holding(runs, name, "load" if is_load else "state"):
@@ -171,15 +227,15 @@ def spectrum(runs: Runs, path: Path | None, title: str) -> Any:
                     panel.plot(result.load_frequency[i], result.load_density[i], **style)
                 else:
                     panel.plot(result.frequency[1:-1], result.spectrum[1:-1, i], **style)
-            label = f"{'asked' if is_load else 'power'} density of {name}"
+            label = f"{'asked' if is_load else 'power'} density of {labelled(name, 30)}"
             panel.set(xlabel="frequency, in cycles per unit of t", ylabel=label)
             logarithmic(panel.xaxis)
             if top := max(
                 (np.nanmax(line.get_ydata(), initial=0) for line in panel.lines), default=0
             ):
                 logarithmic(panel.yaxis)
-                if is_load and panel.get_ylim()[0] < top * _LOAD_DEPTH:
-                    panel.set_ylim(top * _LOAD_DEPTH, 3 * top)
+                if panel.get_ylim()[0] < top * _SPECTRUM_DEPTH:
+                    panel.set_ylim(top * _SPECTRUM_DEPTH, 3 * top)
         for panel in axes if loads else ():
             panel.set_xlim(axes[-1].get_xlim())
     return panel.figure

@@ -8,7 +8,7 @@ import numpy as np
 from ...results.answer import unbounded_text
 from ...results.families import Family, families_in
 from ...results.result import Result
-from .canvas import BLUE, panels
+from .canvas import BLUE, labelled, panels
 
 _MOST_FAMILIES = 6
 _MARKED = 30  # elements, up to which each gets a dot
@@ -55,7 +55,8 @@ def _along_one_index(axes: list[Any], family: Family, time: Any, mean: Any, std:
     profile.plot(values, last, ".-" if len(values) <= _MARKED else "-", color=BLUE, label="mean")
     band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± std"}
     profile.fill_between(values, last - spread, last + spread, **band)
-    profile.set(xlabel=index, ylabel=f"{name} at t={time[-1]:g}")
+    profile.set(xlabel=index, ylabel=name if labelled(family.name) == family.name else family.name)
+    profile.set_title(f"{name} at t={time[-1]:g}", fontsize=9, pad=2)
     profile.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     is_hidden = np.nanmax(np.abs(mean), initial=0) < _HIDDEN_MEAN * np.nanmax(std, initial=0)
     _map(history, time, values, (std if is_hidden else mean).T)

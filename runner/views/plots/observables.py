@@ -4,23 +4,31 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ....models.errors import InputError, printable
+from ....models.indexed.names import grouped
 from ....models.language.parser import number
 from ...results.answer import step_bound, unbounded_text
+from ...results.families import leading
 from ...results.summary import Summary
 from ...results.sweep import groups, swept_but
 from ...results.text_files import safe_name
-from .canvas import GREY, PALETTE, label_of, logarithmic, panels, shown_states
+from .canvas import GREY, PALETTE, label_of, left_out, logarithmic, panels
 
 _MOST_PANELS = 6
 _MOST_SERIES = 12
+_DECADES = 100  # the ratio of values from which on their axis is logarithmic
 _BOUNDED = "95% bound on step and sampling"
 _UNBOUNDED = "95% for sampling alone: step's error not bounded"
 
 
 def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
-    names = list(dict.fromkeys(name for job in jobs for name in job["observables"]))
-    names = [names[i] for i in shown_states(len(names), _MOST_PANELS)]
+    observed = {name: found for job in jobs for name, found in job["observables"].items()}
+    targets = [name for name in observed if any(step_bound(job, name) is not None for job in jobs)]
+    names = [*leading({name: observed[name] for name in targets}), *leading(observed)]
+    names = [members[0] for members in grouped(names).values()][:_MOST_PANELS]
+    caveat = unbounded_text(jobs, names) + left_out(names, observed)
     keys = list(dict.fromkeys(key for job in jobs for key in job["swept"]))
     numeric = [key for key in keys if all(_position(job, key) is not None for job in jobs)]
     for key in (numeric or keys[:1]) if names else []:
@@ -34,9 +42,7 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
         path = folder / f"{safe_name(f'observables_vs_{short}')}.png"
         title = f"Observables at the end: {jobs[0]['model'][:40]}"
         columns = 2 if is_compared or len(names) > 3 else 1
-        with panels(
-            path, title, len(views), columns, (4.6, 3.0), unbounded_text(jobs, names)
-        ) as axes:
+        with panels(path, title, len(views), columns, (4.6, 3.0), caveat) as axes:
             for panel, (name, is_error) in zip(axes, views, strict=True):
                 for i, series in enumerate(groups(jobs, key)[:_MOST_SERIES]):
                     _series(panel, series, key, name, is_error, key in numeric, PALETTE[i % 8])
@@ -46,8 +52,14 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
                 if places[0] > 0 and (key == "dt" or places[-1] > 30 * places[0]):
                     logarithmic(panel.xaxis, places if len(places) < 7 else [])
                     panel.set_xlim(places[0] / 1.3, places[-1] * 1.3)
-                if is_error and panel.lines:
+                if panel.lines and (is_error or _spans_decades(jobs, name)):
                     logarithmic(panel.yaxis)
+
+
+def _spans_decades(jobs: Sequence[Summary], name: str) -> bool:
+    found = [job["observables"].get(name, {}) for job in jobs]
+    values = [each.get("upper_bound", each.get("mean")) or 0 for each in found if each]
+    return bool(0 < _DECADES * min(values) < max(values))
 
 
 def _position(job: Summary, key: str) -> float | None:
@@ -92,7 +104,11 @@ def _series(
         label = label_of(swept_but(jobs[0], key)) or None
         style = {"marker": "o", "ms": 4, "capsize": 3, "ls": "-" if is_numeric else "none"}
         ordered = sorted(points) if is_numeric else points
-        panel.errorbar(*zip(*ordered, strict=True), color=colour, label=label, **style)
+        along, values, bars = zip(*ordered, strict=True)
+        below = above = np.array(bars)
+        if name in jobs[0].get("probabilities", ()) and not is_error:
+            below, above = np.fmin(bars, values), np.fmin(bars, np.abs(np.subtract(1, values)))
+        panel.errorbar(along, values, [np.abs(below), above], color=colour, label=label, **style)
     if unbounded:
         panel.plot(*zip(*unbounded, strict=True), "o", ms=5, color=colour, mfc="white", zorder=3)
         panel.plot([], [], "o", ms=5, color=GREY, mfc="white", label=_UNBOUNDED)

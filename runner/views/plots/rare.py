@@ -8,7 +8,7 @@ import numpy as np
 from ....models.errors import printable
 from ...results.answer import unbounded_text
 from ...results.result import Result
-from .canvas import BLUE, GREY, PALETTE, logarithmic, panels, thinned
+from .canvas import BLUE, GREY, PALETTE, left_out, logarithmic, panels, thinned
 
 _MOST_TARGETS = 3
 _DECADES_IN_TIME = 4  # that are shown below the final probability
@@ -20,6 +20,7 @@ def plot_rare(result: Result, path: Path | None, title: str) -> Any:
     has_times = bool(np.isfinite(result.rare_mean[: len(names), 0]).any())
     columns, caveat = 2 + has_times, unbounded_text([result.summary], names)
     caveat = caveat or "The curves' bands cover sampling alone."
+    caveat += left_out(names, result.rare)
     with panels(
         path, f"Rare events: {title}", columns * len(names), columns, (4.4, 3.2), caveat
     ) as axes:

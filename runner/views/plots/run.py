@@ -15,6 +15,7 @@ from .canvas import (
     ORANGE,
     REFERENCE,
     frame,
+    left_out,
     logarithmic,
     panels,
     shown_states,
@@ -39,22 +40,28 @@ def _shown(result: Result, key: str) -> list[int]:
     return [places[k] for k in shown_states(len(places), _MOST_PANELS)]
 
 
+def _within(curves: list[Any], lower: float | None, upper: float | None) -> Any:
+    return np.clip(curves, -np.inf if lower is None else lower, np.inf if upper is None else upper)
+
+
 def mean(result: Result, path: Path | None, title: str) -> Any:
     states, some = _shown(result, "final"), thinned(len(result.time))
     t, columns = result.time[some], 1 if len(states) < 4 else 2
     caveat = unbounded_text([result.summary], (result.state[i] for i in states))
+    caveat += left_out((result.state[i] for i in states), result.state)
     tilted = " (unreliable under a strong tilt)" * bool(result.config["model"].get("tilt"))
     with panels(path, f"Mean{tilted}: {title}", len(states), columns, caveat=caveat) as axes:
         for panel, i in zip(axes, states, strict=True):
             mean, std, trusted = result.mean[some, i], np.nan_to_num(result.std[some, i]), None
+            ends = result.summary.get("bounds", {}).get(result.state[i], (None, None))
             if "reference_mean" in result:
                 at = _reference_times(result)
                 centre, width = result["reference_mean"][at, i], result["reference_std"][at, i]
                 panel.plot(result.time[at], centre, label="reference mean", zorder=3, **REFERENCE)
-                for edge in (band := np.array([centre - width, centre + width])):
+                for edge in (band := _within([centre - width, centre + width], *ends)):
                     panel.plot(result.time[at], edge, ":k", lw=0.7, label="reference ± std")
                 trusted = np.append(band, centre)
-            curves = [mean, mean - std, mean + std]
+            curves = [mean, *_within([mean - std, mean + std], *ends)]
             if trusted is not None:
                 curves = frame(panel.yaxis, trusted, curves)
             panel.plot(t, curves[0], color=BLUE, label="mean")
@@ -65,9 +72,9 @@ def mean(result: Result, path: Path | None, title: str) -> Any:
 
 def error(result: Result, path: Path | None, title: str) -> Any:
     states, at = _shown(result, "final"), _reference_times(result)
-    with panels(
-        path, f"Error of the mean: {title}", len(states), 1 if len(states) < 4 else 2
-    ) as axes:
+    caveat = left_out((result.state[i] for i in states), result.state)
+    columns = 1 if len(states) < 4 else 2
+    with panels(path, f"Error of the mean: {title}", len(states), columns, caveat=caveat) as axes:
         for panel, i in zip(axes, states, strict=True):
             error = np.abs(result.mean[at, i] - result["reference_mean"][at, i])
             noise = 2 * result["error_stderr"][at, i]
@@ -92,6 +99,7 @@ def _pairs(states: list[str]) -> list[tuple[int, int]]:
 def phase(result: Result, path: Path | None, title: str) -> Any:
     pairs, some = _pairs(result.state), thinned(len(result.time))
     caveat = unbounded_text([result.summary], (result.state[i] for pair in pairs for i in pair))
+    caveat += left_out((result.state[i] for pair in pairs for i in pair), result.state)
     with panels(path, f"Phase portrait: {title}", len(pairs), 2, (5.0, 4.4), caveat) as axes:
         for panel, pair in zip(axes, pairs, strict=True):
             curves = [result.mean[some], *result.trajectories[:_SAMPLE_PATHS, some]]
@@ -123,6 +131,7 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
     shown, some = _shown(result, "observables"), thinned(len(result.time))
     t = result.time[some]
     caveat = "Bands cover sampling alone."
+    caveat += left_out((result.observable[i] for i in shown), result.observable)
     columns = 1 if len(shown) < 4 else 2
     with panels(path, f"Observables: {title}", len(shown), columns, caveat=caveat) as axes:
         for panel, i in zip(axes, shown, strict=True):
@@ -132,7 +141,9 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
             )
             panel.plot(t, mean, color=BLUE, label="mean")
             band = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± 2 stderr"}
-            panel.fill_between(t, mean - noise, mean + noise, **band)
+            is_probability = result.observable[i] in result.summary.get("probabilities", ())
+            ends = (0, 1) if is_probability else (None, None)
+            panel.fill_between(t, *_within([mean - noise, mean + noise], *ends), **band)
             if "observable_reference" in result:
                 panel.plot(
                     t, result["observable_reference"][some, i], label="reference", **REFERENCE

@@ -35,7 +35,7 @@ def _bar(panel: Any, place: int, effect: Effect) -> None:
     if not effect.at or effect.slope is None or effect.bound is None:
         panel.annotate(f" {effect.text}", (0, place), va="center", fontsize=8)
         return
-    factor = effect.per_slope or effect.at / 100
+    factor = effect.per_slope or abs(effect.at) / 100
     length = effect.slope * factor
     style = {"color": ORANGE if length > 0 else BLUE, "alpha": 1 if effect.is_bounded else 0.45}
     panel.barh(place, length, 0.6, **style)

@@ -19,6 +19,7 @@ from .canvas import (
     REFERENCE,
     frame,
     label_of,
+    left_out,
     logarithmic,
     panels,
     shown_states,
@@ -73,6 +74,7 @@ class _Overlay:
     def __init__(self, folder: Path, jobs: Sequence[Summary]) -> None:
         self._families: dict[str, list[tuple[np.ndarray, np.ndarray, dict[str, Any]]]] = {}
         self._references: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._noise: dict[str, list[np.ndarray]] = {}  # two standard errors of each mean
         self._schemes = dict.fromkeys(job["scheme"] for job in jobs)
         self._jobs = jobs
         colours: dict[str, str] = {}
@@ -89,6 +91,7 @@ class _Overlay:
             self._families.setdefault(family, []).append(
                 (result.time[some], result.mean[some], style)
             )
+            self._noise.setdefault(family, []).append(2 * np.nan_to_num(result.stderr[some]))
             if "reference_mean" in result:
                 held = np.isfinite(result["reference_mean"][some]).all(axis=1)
                 if held.sum() > len(self._references.get(family, [()])[0]):
@@ -114,8 +117,10 @@ class _Overlay:
     ) -> None:
         """Each view is a state against time, or against another state."""
         families = [family for family in _FAMILIES if family in self._families]
-        names = (self._states[i] for view in views for i in view if i is not None)
-        caveat = unbounded_text(self._jobs, names)
+        names = [self._states[i] for view in views for i in view if i is not None]
+        caveat = unbounded_text(self._jobs, names) + left_out(names, self._states)
+        if views[0][0] is None:
+            caveat += " Bands are two standard errors of sampling."
         with panels(path, title, len(views) * len(families), len(families), size, caveat) as axes:
             for panel, ((a, b), family) in zip(
                 axes, itertools.product(views, families), strict=True
@@ -132,6 +137,8 @@ class _Overlay:
                     x = frame(panel.xaxis, None if exact is None else exact[:, a], x)
                 for across, up, (_, _, style) in zip(x, y, curves, strict=True):
                     panel.plot(across, up, **style)
+                if a is None:
+                    self._bands(panel, family, b, y)
                 if exact is not None:
                     along = time if a is None else exact[:, a]
                     panel.plot(along, exact[:, b], label="reference", zorder=4, **REFERENCE)
@@ -139,6 +146,17 @@ class _Overlay:
                 if (a, b) == views[0]:
                     schemes = [name for name in self._schemes if PLAIN_SCHEME[name] == family]
                     panel.set_title(f"{_FAMILIES[family]} ({', '.join(schemes)})")
+
+    def _bands(self, panel: Any, family: str, state: int, means: Sequence[np.ndarray]) -> None:
+        """Without them, a mean of zero would show its sampling noise as a response."""
+        low, high = panel.get_ylim()
+        most = high - low
+        rows = zip(self._families[family], self._noise[family], means, strict=True)
+        for (time, _, style), noise, mean in rows:
+            lower, upper = mean - noise[:, state], mean + noise[:, state]
+            panel.fill_between(time, lower, upper, color=style["color"], alpha=0.15, lw=0)
+            low, high = np.nanmin([low, *lower]), np.nanmax([high, *upper])
+        panel.set_ylim(max(low, panel.get_ylim()[0] - most), min(high, panel.get_ylim()[1] + most))
 
 
 def _errors(path: Path, title: str, jobs: Sequence[Summary], by_dt: bool) -> None:
@@ -149,7 +167,12 @@ def _errors(path: Path, title: str, jobs: Sequence[Summary], by_dt: bool) -> Non
     views = list(itertools.product(measures, states))
     heading = f"Error against {'dt' if by_dt else 'run time'}: {title}"
     with panels(
-        path, heading, len(views), len(states) if len(measures) > 1 else 2, (4.4, 3.3)
+        path,
+        heading,
+        len(views),
+        len(states) if len(measures) > 1 else 2,
+        (4.4, 3.3),
+        left_out(states, names),
     ) as axes:
         for panel, (measure, state) in zip(axes, views, strict=True):
             points: list[tuple[float, float]] = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...results.answer import column_targets, reached
 from ...results.result import Result
-from .canvas import BLUE, GREY, ORANGE, logarithmic, panels
+from .canvas import BLUE, GREY, ORANGE, left_out, logarithmic, panels
 
 _MOST_TARGETS = 4
 
@@ -18,7 +18,9 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
     title = f"Tolerance {'met' if tolerance['met'] else 'not met'}: {title}"
     if limit := result.summary.get("adapt"):
         title += f", adapt={limit:g}"
-    with panels(path, title, 2 * len(names), 2, (4.6, 3.0)) as axes:
+    with panels(
+        path, title, 2 * len(names), 2, (4.6, 3.0), left_out(names, tolerance["targets"])
+    ) as axes:
         for name, values, changes in zip(names, axes[::2], axes[1::2], strict=True):
             target, final = (
                 tolerance["targets"][name],

@@ -1,0 +1,46 @@
+"""Parameters that move a switch which every path meets alike.
+
+Steps see such a switch only on their grid, so the mean is a staircase in that parameter.
+"""
+
+from ....models.intervals import JUMPING
+from ....models.language.expressions import Expression, walk
+from ....models.model import Model
+from ....models.rare.leads import causes_of
+
+
+def _stepped(model: Model) -> list[Expression]:
+    """What is evaluated at the steps alone."""
+    rates = [event.rate for event in model.events if event.rate]
+    integrands = [part.args[0] for part in model.running if part.op == "integral"]
+    return [*model.drift, *model.diffusion.values(), *rates, *integrands]
+
+
+def _differs_by_path(model: Model, value: Expression) -> bool:
+    for part in causes_of(model, [value]):
+        if part.op == "state":
+            if part.index in model.noisy_states or model.start[part.index].scale:
+                return True
+        elif part.op in ("drawn", "load", "mark") or (
+            part.op == "count" and model.events[part.index].rate
+        ):
+            return True
+    return False
+
+
+def moves_a_fixed_switch(model: Model, moved: Model) -> bool:
+    numbers = {part.key: part.value for part in walk(_stepped(moved)) if part.is_number}
+    for switch in (part for part in walk(_stepped(model)) if part.op in JUMPING):
+        own = (part for part in walk([switch]) if part.is_number)
+        has_moved = any(numbers.get(part.key, part.value) != part.value for part in own)
+        is_met_on_the_way = switch.uses & {"time", "input", "state"}
+        if has_moved and is_met_on_the_way and not _differs_by_path(model, switch):
+            return True
+    return False
+
+
+def is_continuous(model: Model) -> bool:
+    """Whether each path's observables move continuously with the parameters."""
+    parts = walk([*_stepped(model), *model.observables.values()])
+    can_jump = (p.op in (*JUMPING, "ever", "first") and p.uses != {"time"} for p in parts)
+    return not (model.events or any(can_jump))

@@ -1,0 +1,1 @@
+"""report.html: one page that stands by itself."""

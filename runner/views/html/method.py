@@ -1,0 +1,69 @@
+"""The method of a run or a sweep, in a paragraph that could go into a paper."""
+
+from collections.abc import Iterator, Sequence
+
+from ...kernel.method import PLAIN_SCHEME
+from ...results.answer import reached
+from ...results.summary import Summary
+
+_STEPS = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
+_CORRECTIONS = {
+    "additive": "an additive Girsanov correction",
+    "parabolic": "an additive Girsanov correction on a parabolic Brownian path",
+    "weights": "Girsanov weights",
+    "kushner": "the Kushner form of the Girsanov correction",
+}
+
+
+def _span(values: Sequence[float], form: str) -> str:
+    low, high = format(min(values), form), format(max(values), form)
+    return low if low == high else f"{low} to {high}"
+
+
+def _scheme(job: Summary) -> str:
+    plain = PLAIN_SCHEME[job["scheme"]]
+    correction = "" if plain == job["scheme"] else f" with {_CORRECTIONS[job['correction']]}"
+    return f"the {_STEPS[plain]} Milstein scheme{correction}"
+
+
+def _sentences(jobs: Sequence[Summary], version: str) -> Iterator[str]:
+    def spanned(key: str, form: str = "g") -> str:
+        return _span([job[key] for job in jobs], form)
+
+    schemes = ", and by ".join(dict.fromkeys(map(_scheme, jobs)))
+    halved = ", halved for each path where needed" * any(job.get("adapt") for job in jobs)
+    yield (
+        f"The equations were integrated to t = {spanned('t_end')} with gcm-run {version}, by"
+        f" {schemes}, at a step of {spanned('dt', '.4g')}{halved}."
+    )
+    is_sobol = any(job.get("sampling") == "sobol" for job in jobs)
+    source = "32 independent scramblings of Sobol' points" if is_sobol else "pseudo-random numbers"
+    paths, seed = spanned("ensemble", ","), spanned("seed", "d")
+    yield f"Averages are over {paths} paths from {source} (seed {seed})."
+    if any("spectra" in job for job in jobs):
+        yield "Loads were synthesised from their spectra as sums of lines with normal amplitudes."
+    if rare := [(name, found) for job in jobs for name, found in reached(job).items()]:
+        names = ", ".join(dict.fromkeys(name for name, _ in rare))
+        replicas, steps = ([found[key] for _, found in rare] for key in ("replicas", "dt"))
+        where = " where it was rare" * any(not reached(job) for job in jobs)
+        yield (
+            f"The mean of {names} was found{where} by subset simulation (Au and Beck, 2001), from"
+            f" {_span(replicas, ',')} independent replicas at a step of {_span(steps, '.4g')}."
+        )
+    if any("slopes" in job for job in jobs):
+        yield "Derivatives are finite differences of runs on common random numbers."
+    if verdicts := [job["tolerance"] for job in jobs if "tolerance" in job]:
+        yield (
+            "Each bound is the sum of a 95% interval for sampling and an estimate of the step's"
+            " error, by Richardson extrapolation from runs at successively halved steps."
+        )
+        if not all(verdict["met"] for verdict in verdicts):
+            yield f"The accuracy that was asked for was not {'always ' * (len(jobs) > 1)}reached."
+    elif references := [job["reference_method"] for job in jobs if job["reference_method"]]:
+        yield f"Intervals cover sampling alone. The reference solution was {references[0]}."
+    else:
+        yield "Intervals cover sampling alone, and the step's error was not measured."
+
+
+def method_text(jobs: Sequence[Summary], version: str) -> str:
+    return " ".join(_sentences(jobs, version)) if jobs else "No job finished."

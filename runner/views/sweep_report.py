@@ -1,0 +1,140 @@
+"""The closing report of a sweep."""
+
+from ..results.answer import (
+    bounded,
+    column_targets,
+    counted,
+    number_text,
+    reached,
+    unbounded_text,
+)
+from ..results.families import leading
+from ..results.slopes import effects
+from ..results.summary import Summary
+from ..results.sweep import column_titles, orders_by_job
+from .page import Sheet, seconds_text
+from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
+
+_MOST_SWEPT_STATES = 4
+
+
+def report_sweep(page: Sheet, summary: Summary) -> None:
+    jobs, orders = summary["jobs"], orders_by_job(summary)
+    swept = list({key: None for job in jobs for key in job["swept"]})
+    same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
+    verdicts = [job["tolerance"] for job in jobs if "tolerance" in job]
+    same = same[:1] if verdicts else same  # the rest are chosen for each job
+    fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
+    page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
+    page.line(_sweep_trust(jobs, verdicts))
+    for line in dict.fromkeys(line for job in jobs for line in source_lines(job)):
+        page.line(line)
+    lines = [
+        (
+            job,
+            i == 0,
+            _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0, bool(verdicts)),
+        )
+        for job in jobs
+        for i, name in enumerate(_swept_names(job))
+    ]
+    titles = column_titles(swept, {title for *_, cells in lines for title in cells})
+    rows = [
+        {titles[key]: job["swept"].get(key, "") if is_first else "" for key in swept} | cells
+        for job, is_first, cells in lines
+    ]
+    keys = max(rows, key=len) | {key: "" for row in rows for key in row}
+    header = [key for key in keys if any(row.get(key, "") not in ("", "-") for row in rows)]
+    page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))
+    page.line()
+    if unbounded := unbounded_text(jobs, (name for job in jobs for name in _swept_names(job))):
+        page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
+    if any(job["error"] for job in jobs):
+        page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
+    if any("[" in name for job in jobs for name in _swept_names(job)):
+        page.line("A family is shown by its largest element.", "dim")
+    if "difference" in header:
+        page.line("Difference is an observable's final mean less its reference's.", "dim")
+    if "gain" in header:
+        page.line("Gain is the plain scheme's mean error over the corrected one's.", "dim")
+    if "weak order" in header or "strong order" in header:
+        page.line("Orders are fitted over dt, on resolved errors only.", "dim")
+    if any(len(job["final"]) > _MOST_SWEPT_STATES for job in jobs):
+        page.line("summary.csv has the other states.", "dim")
+    notes: dict[str, list[str]] = {}
+    for job in jobs:
+        reason = job.get("tolerance", {}).get("reason")
+        for note in [
+            *([f"Tolerance not met. {reason}"] if reason else []),
+            *job["notes"],
+            *([f"Failed: {job['message']}"] if "message" in job else []),
+        ]:
+            notes.setdefault(note, []).append(job["dir"])
+    for note, names in notes.items():
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        page.line(f"Note on {names[0]}{more}: {note}", "yellow")
+
+
+def _swept_names(job: Summary) -> list[str]:
+    if job.get("tolerance"):
+        finals = job["final"] | job["observables"]
+        targets = {name: finals[name] for name in column_targets(job)}
+        return list(leading(targets, not job["observables"]))
+    return [*list(leading(job["final"], True))[:_MOST_SWEPT_STATES], *leading(job["observables"])]
+
+
+def _sweep_trust(jobs: list[Summary], verdicts: list[Summary]) -> str:
+    if verdicts:
+        met = sum(verdict["met"] for verdict in verdicts)
+        return f"Tolerance met in {met} of {len(verdicts)}. Its 95% bounds cover step and sampling."
+    doubted = sum(job["status"] != "ok" or bool(job.get("doubt")) for job in jobs)
+    if doubted:
+        return f"Do not rely on {doubted} of them yet: the notes below the table say why."
+    step = "is beside it" if all(job["error"] for job in jobs) else "was not measured"
+    observed = [found for job in jobs for found in job["observables"].values()]
+    if all(job["error"] for job in jobs) and any(found.get("error") is None for found in observed):
+        step = "is beside the states, and was not measured for the observables"
+    return f"Each +- is a standard error of sampling; the step's error {step}."
+
+
+def _sweep_cells(
+    job: Summary, name: str, order: Summary | None, is_first: bool, has_tolerance: bool
+) -> dict[str, str]:
+    """A row for a state or for an observable. `has_tolerance` is whether any job has one."""
+    error = job["error"].get(name, {})
+    doubt = "~" if error and verdict_text(error) == "no" else ""
+    gain = job["gain"].get(name)
+    # An order belongs to a group of jobs, and stands beside the last.
+    fitted = order if order and order["jobs"][-1] == job["dir"] else {}
+    final = job["observables"].get(name) or job["final"][name]
+    difference = final.get("error")
+    target = job.get("tolerance", {}).get("targets", {}).get(name)
+    is_bounded = target and name in job["observables"]
+    rare = reached(job).get(name)
+    shows_choices = "tolerance" in job and (is_first or "rare" in job)
+    return {
+        "status": job["status"] if is_first else "",
+        "state": name,
+        "final mean": bounded(target["value"], target["bound"])
+        if is_bounded
+        else final_value(final),
+        **{
+            f"slope by {effect.parameter}": bounded(effect.slope, effect.bound)
+            for effect in sorted(effects(job).get(name, []))
+        },
+        "bound": number_text(target["bound"]) if target and not is_bounded else "",
+        STEP_ERROR: step_cell(job, name) if has_tolerance else "",
+        "met": ("yes" if job["tolerance"]["met"] else "no") * is_first
+        if "tolerance" in job
+        else "",
+        "chosen dt": f"{(rare or job)['dt']:.4g}" * shows_choices,
+        "paths": f"{rare['paths'] if rare else job['ensemble']:,}" * shows_choices,
+        "difference": ""
+        if difference is None
+        else "~" * (not final["resolved"]) + number_text(difference),
+        "mean error": doubt + number_text(error["mean"]) if error else "",
+        **{f"{key} error": number_text(error[key]) if error else "" for key in ("std", "strong")},
+        "gain": doubt + number_text(gain) if gain else "",
+        **{f"{k} order": f"{fitted[k]:.2f}" if fitted.get(k) else "" for k in ("weak", "strong")},
+        "seconds": seconds_text(job["seconds"]["simulate"]) if is_first else "",
+    }
