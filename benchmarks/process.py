@@ -14,6 +14,17 @@ from .problems import chain
 
 COMMAND = str(Path(sys.executable).with_name("gcm-run"))
 IMPORTS = [sys.executable, "-c", "import hydra, numba, h5py, matplotlib.pyplot"]
+_PAGE = """
+import pathlib, sys, time
+import gcm.runner.api, gcm.runner.views.report
+from gcm.models.files import model_with
+from gcm.runner import load
+result = load(sys.argv[1])
+model, began = model_with(result.config["model"], {}, "model"), time.perf_counter()
+from gcm.runner.views.html.document import write_run_page
+write_run_page(pathlib.Path(sys.argv[1]), model, result.summary)
+print(time.perf_counter() - began)
+"""
 
 
 def _seconds(words: list[str], cache: str) -> float:
@@ -21,6 +32,13 @@ def _seconds(words: list[str], cache: str) -> float:
         began, environment = time.perf_counter(), os.environ | {"GCM_CACHE_DIR": cache}
         subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
         return time.perf_counter() - began
+
+
+def _page_seconds(job: list[str], cache: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        _seconds([*job, f"out={folder}"], cache)
+        script = [sys.executable, "-c", _PAGE, folder]
+        return min(float(subprocess.check_output(script)) for _ in range(3))
 
 
 def main(quick: bool) -> None:
@@ -41,5 +59,6 @@ def main(quick: bool) -> None:
             for _ in range(1 if quick else 9)
         ]
         times |= {name: statistics.median(r[name] for r in rounds) for name in warm}
+        times["its page alone, with the import"] = _page_seconds(job, cache)
         rows = ([name, value, value / times["imports"]] for name, value in times.items())
         table("Whole processes, with plots", ["", "seconds", "against the imports"], rows)

@@ -36,7 +36,8 @@ class Effect(NamedTuple):
         if abs(self.slope) <= self.bound:
             return f"1% more {self.parameter}: no clear change"
         if self.per_slope is None:
-            return f"1% more {self.parameter}: {self.slope * abs(self.at) / 100:+.2g} in {self.observable}"
+            change = self.slope * abs(self.at) / 100
+            return f"1% more {self.parameter}: {change:+.2g} in {self.observable}"
         percent = self.slope * self.per_slope
         way = "more" if percent > 0 else "less"
         return (

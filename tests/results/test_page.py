@@ -114,7 +114,7 @@ def test_every_built_in_model_has_its_equations_and_parameters(path):
 def test_labels_reach_the_plots_and_must_name_something():
     result = run(model=model_file(MODEL.replace(HOSTILE, "sway (m)")), reference="none")
     assert plot(result).axes[0].get_ylabel() == "sway (m)"
-    with pytest.raises(InputError, match="labels.y"):
+    with pytest.raises(InputError, match="unknown state, observable or parameter"):
         model_from(MODEL.replace("labels: {x", "labels: {y"))
 
 

@@ -19,7 +19,8 @@ _MOST_LINES = 40  # of a section
 _LONGEST = 1500  # characters of an expression
 _LARGEST_MATRIX = 8
 _SAMPLES = 16_384
-_D = Markup('<mi mathvariant="normal">d</mi>')
+_D = Markup('<mi mathvariant="normal">d</mi><mspace width="0.08em"></mspace>')
+_PLUS = Markup('<mo form="infix">+</mo>')
 
 
 class Section(NamedTuple):
@@ -42,6 +43,8 @@ def _value(value: Any) -> Markup:
     rows = value if isinstance(value[0], list) else [value]
     if max(len(rows), len(rows[0])) > _LARGEST_MATRIX:
         return _words(f"a table of {len(rows)} by {len(rows[0])}")
+    if rows[0] is value:
+        return bracketed(sign(",").join(map(_value, value)), "[]")
     cells = (tag("mtr", *(tag("mtd", _value(cell)) for cell in cells)) for cells in rows)
     return bracketed(tag("mtable", *cells), "[]")
 
@@ -65,7 +68,7 @@ def _motion(document: Document, model: Model) -> Iterator[list[Markup]]:
     times = sign("∘") if model.stratonovich else THIN_SPACE
     for noise, column in mapping(document.get("diffusion")).items():
         for state, value in mapping(column).items():
-            term = row(sign("+"), _factor(value), times, _D, typeset(noise))
+            term = row(_PLUS, _factor(value), times, _D, typeset(noise))
             noises.setdefault(state, []).append(term)
     for state, value in mapping(document.get("drift")).items():
         drift = row(_factor(value), THIN_SPACE, _D, tag("mi", "t"))
@@ -122,9 +125,9 @@ def _events(document: Document) -> Iterator[list[Markup]]:
         cause = ("when", entry["when"]) if "when" in entry else ("at the rate", entry["rate"])
         line = [row(typeset(name), _words(cause[0]), _value(cause[1]))]
         for state, value in mapping(entry.get("set")).items():
-            line.append(row(sign(";"), typeset(state), sign("←"), _value(value)))
+            line.append(row(_words("sets"), typeset(state), sign("←"), _value(value)))
         stops = str(entry.get("stop")).lower() in ("true", "yes")
-        yield [*line, _words("; the path stops")] if stops else line
+        yield [*line, _words("stops the path")] if stops else line
 
 
 def sections_of(model: Model) -> list[Section]:

@@ -35,6 +35,7 @@ _STYLE = {
     "text.usetex": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
+STEP_CAVEAT = "step's error"  # begins a note over a panel, which a paper's figure leaves out
 _MOST_POINTS = 20_000
 _CAVEAT_COLOUR = "#555555"
 _CHARACTERS_PER_INCH, _LINE_INCHES = 14, 0.16  # of a caveat
@@ -158,6 +159,8 @@ def _save_for_a_paper(figure: Any, axes: list[Any], columns: int, size: Inches, 
     each = width / columns, max(_LOWEST_PANEL, size[1] * width / columns / size[0])
     for panel in axes:
         _space_ticks(panel, each[0])
+        if panel.get_title("right").startswith(STEP_CAVEAT):
+            panel.set_title("", loc="right")
     _lay_out(figure, axes, (width, each[1] * -(-len(axes) // columns)), each, head=0.3)
     with whole_file(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:], dpi=300)
@@ -199,11 +202,13 @@ def left_out(shown: Iterable[str], names: Iterable[str]) -> str:
     return f" Not shown: {some}." if some else ""
 
 
-def logarithmic(axis: Any, ticks: Sequence[float] = ()) -> None:
-    """A log scale with plain labels, at `ticks` if any are given."""
+def logarithmic(axis: Any, ticks: Sequence[float] = (), has_bars: bool = False) -> None:
+    """A log scale with plain labels, at `ticks` if any are given. A bar may run down to 0."""
     from matplotlib import ticker
 
-    getattr(axis.axes, f"set_{axis.axis_name}scale")("log", nonpositive="mask")
+    getattr(axis.axes, f"set_{axis.axis_name}scale")(
+        "log", nonpositive="clip" if has_bars else "mask"
+    )
     if ticks:
         axis.set_ticks(ticks)
     elif (limits := axis.get_view_interval())[1] < 30 * limits[0]:

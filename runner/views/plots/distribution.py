@@ -111,7 +111,7 @@ def _cut_spikes(panel: Any, runs: Runs, name: str) -> None:
         spikes = [k for k in highest if is_continuous and y[k] > _SPIKE * y[highest[-1]]]
         tops.append(y[highest[len(spikes)]])
         notes += [
-            f"{y[k] * result.density_width[i, k]:.0%} at {result.density_at[i, k]:.3g}"
+            f"{y[k] * result.density_width[i, k]:.0%} near {result.density_at[i, k]:.2g}"
             for k in spikes
         ]
     if notes:
@@ -142,9 +142,9 @@ def density(runs: Runs, path: Path | None, title: str) -> Any:
                 ]
             if np.isfinite(limits).all() and (width := np.ptp(limits)):
                 plain.set_xlim(min(limits) - 0.1 * width, max(limits) + 0.1 * width)
-            plain.set(xlabel=name, ylabel="density", ylim=(0, None))
+            plain.set(xlabel=name, ylabel="probability density", ylim=(0, None))
             _cut_spikes(plain, runs, name)
-            tails.set(xlabel=name, ylabel="density")
+            tails.set(xlabel=name, ylabel="probability density")
             _log_axis(tails, least)
     return plain.figure
 
@@ -203,7 +203,7 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
                 _with_band(panel, x, y, result.exceedance_stderr[i], style | steps, True)
                 least = min(least, y[y > 0].min(initial=np.inf))
             panel.set(
-                xlabel="level" if labelled(name) == name else name, ylabel=f"P({name} > level)"
+                xlabel="its level" if labelled(name) == name else name, ylabel=f"P({name} > level)"
             )
             _log_axis(panel, least)
     return panel.figure

@@ -53,7 +53,7 @@ def plot_observables(folder: Path, jobs: Sequence[Summary]) -> None:
                     logarithmic(panel.xaxis, places if len(places) < 7 else [])
                     panel.set_xlim(places[0] / 1.3, places[-1] * 1.3)
                 if panel.lines and (is_error or _spans_decades(jobs, name)):
-                    logarithmic(panel.yaxis)
+                    logarithmic(panel.yaxis, has_bars=True)
 
 
 def _spans_decades(jobs: Sequence[Summary], name: str) -> bool:

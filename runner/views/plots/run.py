@@ -14,6 +14,7 @@ from .canvas import (
     GREY,
     ORANGE,
     REFERENCE,
+    STEP_CAVEAT,
     frame,
     left_out,
     logarithmic,
@@ -153,5 +154,5 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
             panel.set(xlabel="t", ylabel=result.observable[i])
             step = step_bound(result.summary, result.observable[i])
             known = "not bounded" if step is None else f"at most {step:.2g}, at the end only"
-            panel.set_title(f"step's error: {known}", loc="right", fontsize=8, pad=2)
+            panel.set_title(f"{STEP_CAVEAT}: {known}", loc="right", fontsize=8, pad=2)
     return panel.figure
