@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ...compiler.language import (
+    anywhere,
     inlined,
     lane_numbers,
     lower_twice,
@@ -63,6 +64,8 @@ def _least_squares(w: Theta, target: Rows, theta: Rows) -> None:
         square = _square(n, gradient)
         first = square if iteration == 0 else first
         going = square > 1e-24 * first
+        if not anywhere(going):
+            return
         for j in range(n):
             direction[j] = where(going, gradient[j] + square / last * direction[j], 0.0)
         for i in range(m):

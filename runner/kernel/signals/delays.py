@@ -1,7 +1,7 @@
 """A state's earlier value, from a ring of its past values at evenly spaced times.
 
 A smooth state is interpolated by a cubic, and one with noise or jumps by a line. A line lacks the
-variance of the Brownian bridge between its ends, so that is drawn and added.
+variance of the Brownian bridge between its ends, so that is drawn and added where it matters.
 """
 
 import math
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from ....models.model import Model
+from ....models.signals.bridged import bridged_delays
 from ...compiler.language import call, compiled, inlined, larger, offset, smaller, spread, sqrt
 from ...compiler.records import Integer, Lanes, Length, Reals, Rows, rows
 from ...compiler.terms import SIGNAL_ROWS, Coefficients
@@ -45,7 +46,7 @@ class Delayed(Stepper):
     last_step: int  # if that is short, its parts are not on them; else −1
     length: int  # of the ring
     points: int  # _CUBIC or _LINE
-    is_noisy: bool  # the ring's second half then holds the rate of the state's variance
+    has_bridge: bool  # the ring's second half then holds the rate of the state's variance
     has_slope: bool  # some term reads it
     rings: Rows  # by pack
     past: Coefficients  # at a time before 0
@@ -57,7 +58,7 @@ class Delayed(Stepper):
 
 @inlined
 def _ring(w: Delayed) -> Rows:
-    return offset(w.rings, pack_number(w) * w.length * (2 if w.is_noisy else 1))
+    return offset(w.rings, pack_number(w) * w.length * (2 if w.has_bridge else 1))
 
 
 @compiled
@@ -75,12 +76,15 @@ def _before_start(w: Delayed, x: Rows, t: float) -> Lanes:
 @compiled
 def _weigh(weights: Reals, count: int, u: float) -> None:
     """Lagrange's weights at u for points at 0, 1, ..., and then those of the slope."""
-    if count == _CUBIC:  # the usual case, without divisions
+    if count == _CUBIC:  # the two usual cases need no divisions
         a, b, c, d = u, u - 1.0, u - 2.0, u - 3.0
         weights[0], weights[1] = -b * c * d * (1 / 6), 0.5 * a * c * d
         weights[2], weights[3] = -0.5 * a * b * d, a * b * c * (1 / 6)
         weights[4], weights[5] = -(b * c + (b + c) * d) * (1 / 6), 0.5 * (a * c + (a + c) * d)
         weights[6], weights[7] = -0.5 * (a * b + (a + b) * d), (a * b + (a + b) * c) * (1 / 6)
+        return
+    if count == _LINE:
+        weights[0], weights[1], weights[_CUBIC], weights[_CUBIC + 1] = 1.0 - u, u, -1.0, 1.0
         return
     for k in range(count):
         weight, slope = 1.0, 0.0
@@ -112,7 +116,7 @@ def _interpolate(w: Delayed, place: float, signal: Rows) -> None:
         if w.has_slope:
             slope += w.weights[_CUBIC + k] / w.spacing * ring[row]
         row = row + 1 if row + 1 < w.length else 0
-    if w.is_noisy and _ON_A_POINT < u < 1.0 - _ON_A_POINT:
+    if w.has_bridge and _ON_A_POINT < u < 1.0 - _ON_A_POINT:
         value += _bridge(w, first, u)
     signal[0] = smaller(w.upper, larger(w.lower, value)) if w.bounded else value
     if w.has_slope:
@@ -165,7 +169,7 @@ def follow_delay(w: Delayed, x: Rows, h: float) -> None:
         start[0] = end[0]
         if w.has_slope:
             start[1] = end[1]
-    if is_on_point and w.is_noisy:
+    if is_on_point and w.has_bridge:
         evaluate(w.start.f, x)
         _ring(w)[w.length + row] = variance_rate(w.start.f, w.state)
     _look_back(w, x, w.end.clock[0], -1.0, end)
@@ -185,17 +189,18 @@ def _ring_length(tau: float, method: Method, grid: TimeGrid) -> int:
 def ring_rows(model: Model, method: Method, grid: TimeGrid) -> int:
     """Of all the delays, for one pack."""
     return sum(
-        _ring_length(delay.tau, method, grid) * (2 if delay.state in model.noisy_states else 1)
-        for delay in model.delays
+        _ring_length(delay.tau, method, grid) * (2 if k in bridged_delays(model) else 1)
+        for k, delay in enumerate(model.delays)
     )
 
 
 def install(assembly: Assembly) -> None:
     model, method, grid = assembly.model, assembly.method, assembly.grid
-    jumping = {state for event in model.events for state in event.changes} | set(model.walls)
+    rough = {state for event in model.events for state in event.changes}
+    rough |= {*model.walls, *model.noisy_states}
     is_last_short = not math.isclose(grid.steps * grid.dt, grid.t_end, rel_tol=1e-12)
     for k, (state, tau, _) in enumerate(model.delays):
-        is_noisy, length = state in model.noisy_states, _ring_length(tau, method, grid)
+        has_bridge, length = k in bridged_delays(model), _ring_length(tau, method, grid)
         bounds = [bound.value for bound in model.bounds.get(state, ())] or [-math.inf, math.inf]
         workspace = assembly.workspace(
             Delayed,
@@ -209,10 +214,10 @@ def install(assembly: Assembly) -> None:
             depth=method.halvings if method.adapt else 0,
             last_step=grid.steps - 1 if is_last_short else -1,
             length=length,
-            points=_LINE if is_noisy or state in jumping else _CUBIC,
-            is_noisy=is_noisy,
+            points=_LINE if state in rough else _CUBIC,
+            has_bridge=has_bridge,
             has_slope=model.needs_slopes,
-            rings=rows(assembly.packs_in_block * length * (2 if is_noisy else 1)),
+            rings=rows(assembly.packs_in_block * length * (2 if has_bridge else 1)),
             past=assembly.coefficients(assembly.stepper.start),
             history_entry=sorted(model.history).index(state) if state in model.history else -1,
             start_row=assembly.claim_for_draws(1),

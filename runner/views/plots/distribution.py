@@ -206,6 +206,7 @@ def exceedance(runs: Runs, path: Path | None, title: str) -> Any:
                 xlabel="its level" if labelled(name) == name else name, ylabel=f"P({name} > level)"
             )
             _log_axis(panel, least)
+            panel.set_ylim(top=min(panel.get_ylim()[1], 1.1))
     return panel.figure
 
 
