@@ -167,7 +167,7 @@ class _Command:
             summary, page = opened.run(self.progress), Page()
             try:
                 (report_sweep if request.is_sweep else report_run)(page, summary)
-            except BrokenPipeError:  # as into `head`; the plots are still wanted
+            except (BrokenPipeError, SystemExit):  # rich exits on a closed pipe, as into `head`
                 opened.draw(summary)
                 raise
             opened.draw(summary)
