@@ -15,7 +15,7 @@ from ..results.result import load
 from ..results.summary import Summary
 from ..views.html.document import write_run_page, write_sweep_page
 from ..views.plots.canvas import look
-from ..views.plots.catalogue import plot_run
+from ..views.plots.catalogue import plot_names, plot_run
 from ..views.plots.sweep import plot_sweep
 from . import machine
 from .job import Job
@@ -25,6 +25,7 @@ Task = Callable[[], None]
 
 def draw_run(job: Job, summary: Summary) -> None:
     if job.settings.plots:
+        _forget_labelled_plots(job)
         _plot_job(job)
         write_run_page(job.folder, job.settings.model, summary)
 
@@ -33,6 +34,8 @@ def draw_sweep(folder: Path, jobs: Sequence[Job], summary: Summary, words: Seque
     if not (drawn := [job for job in jobs if job.settings.plots]):
         return
     first = drawn[0].settings
+    for job in drawn:
+        _forget_labelled_plots(job)
 
     def own_plots() -> None:
         with look(first.model.labels, first.vector_format):
@@ -41,6 +44,13 @@ def draw_sweep(folder: Path, jobs: Sequence[Job], summary: Summary, words: Seque
 
     tasks: list[Task] = [partial(_plot_job, job) for job in drawn if job.is_finished]
     _in_parallel(own_plots, tasks, min(first.threads or machine.cores(), 1 + len(tasks)))
+
+
+def _forget_labelled_plots(job: Job) -> None:
+    """Labels may change in a folder that is finished, and its plots must then follow."""
+    if job.settings.model.labels and job.is_finished:
+        for name in plot_names(load(job.folder)):
+            (job.folder / f"{name}.png").unlink(missing_ok=True)
 
 
 def _plot_job(job: Job) -> None:

@@ -12,8 +12,9 @@ from support import ROOT, command, model_file, model_from
 from gcm.models.errors import InputError
 from gcm.models.files import load_model
 from gcm.runner import plot, run
-from gcm.runner.views.html.equations import parameter_rows, sections_of
+from gcm.runner.views.html.equations import sections_of
 from gcm.runner.views.html.mathml import typeset
+from gcm.runner.views.html.parameters import parameter_rows
 
 CHROMIUM = shutil.which("chromium")
 HOSTILE = '<script>document.title="taken"</script><img src=x onerror=alert(1)> {{ 7*7 }} $a_$'
@@ -55,7 +56,7 @@ def in_chromium(path, *options):
 @pytest.mark.parametrize(
     "line, first_plot, phrase",
     [
-        ("model=model.yaml", "observables.png", "mean 1.13, std 0.6"),
+        ("model=model.yaml", "observables.png", "mean 1.133, std 0.604"),
         ("model=model.yaml model.parameters.b=4 rare=failed replicas=8", "rare.png", "Au and Beck"),
         ("model=hysteretic_frame reference=none", "families.png", "the largest of 3"),
         ("-m model=model.yaml model.parameters.b=1,2,3", "observables_vs_b.png", "3 jobs"),
@@ -93,6 +94,7 @@ def plain(markup):
     "source, shown",
     [
         ("a/b*c", "<mfrac>acb</mfrac>"),
+        ("x*(t - 1)", "x·(t−1)"),
         ("-x^2", "−<msup>x2</msup>"),
         ("2^-k*zeta", "<msup>2−k</msup>ζ"),
         ("a - (b + 1)*2", "a−(b+1)·2"),
@@ -111,6 +113,33 @@ def test_every_built_in_model_has_its_equations_and_parameters(path):
     assert len(parameter_rows(model, set())) >= len(model.document["parameters"])
 
 
+@pytest.mark.parametrize(
+    "source, shown",
+    [
+        ("lognormal(0, 2)", "mean 7.4, std 54.1"),
+        ("normal(1000.4, 0.01)", "mean 1000.4, std 0.01"),
+        ("exponential(2)", "mean 2, std 2"),
+        ("uniform(0, 1) + uniform(0, 1)", "mean 1, std 0.41"),
+        ("1/normal(1, 1)", "median "),
+    ],
+)
+def test_a_random_values_spread(source, shown):
+    model = model_from(MODEL.replace("lognormal(0, 0.5)", source))
+    assert parameter_rows(model, set())[1].value.startswith(shown)
+
+
+def test_a_family_shows_all_its_values_and_keeps_its_noise():
+    model = model_from("""
+        parameters: {k[i]: i*(4 - i)}
+        indices: {i: 1..3}
+        states: {v[i]: 0}
+        drift: {v[i]: "-k[i]", v[3]: 0}
+        diffusion: {W[i]: {v[i]: 1}}
+    """)
+    assert parameter_rows(model, set())[0].value == "3, 4, 3"
+    assert all("noise" in "".join(line) for line in sections_of(model)[0].lines)
+
+
 def test_labels_reach_the_plots_and_must_name_something():
     result = run(model=model_file(MODEL.replace(HOSTILE, "sway (m)")), reference="none")
     assert plot(result).axes[0].get_ylabel() == "sway (m)"
@@ -123,8 +152,10 @@ def test_a_vector_figure_has_no_title_and_fits_a_column():
     model_file(MODEL)
     command("model=model.yaml out=run")
     command("model=model.yaml out=run plots=svg")
+    assert "<script" not in Path("run/mean.svg").read_text()
+    command("model=model.yaml out=run plots=svg model.labels.x=height")
     figure = Path("run/mean.svg").read_text()
-    assert 'width="244.8pt"' in figure and "gceml" not in figure and "<script" not in figure
+    assert 'width="244.8pt"' in figure and "gceml" not in figure and "height -->" in figure
 
 
 def test_a_band_stays_within_the_bounds_and_what_is_left_out_is_named():

@@ -18,8 +18,9 @@ class Scramblings(Statistic):
         return {f"{role} groups": tally}
 
     def notes(self, findings: Findings) -> Iterator[str]:
-        paths = findings.plan.paths
-        if findings.plan.is_sobol and findings.plan.model.is_random and paths & (paths - 1):
+        plan, paths = findings.plan, findings.plan.paths
+        # A tolerance has grown its ensemble to the size that it needs.
+        if plan.is_sobol and plan.model.is_random and paths & (paths - 1) and not plan.is_grouped:
             lower = 1 << (paths.bit_length() - 1)
             sizes = f"{lower} or {2 * lower}" if lower > LANES else str(2 * LANES)
             yield f"Sobol' points are most even at a power of two. Try ensemble={sizes}."

@@ -18,8 +18,9 @@ from ...results.summary import Summary
 from ...results.text_files import write_text
 from .. import report, sweep_report
 from ..page import with_sign
-from .equations import parameter_rows, sections_of
+from .equations import sections_of
 from .method import method_text
+from .parameters import parameter_rows
 
 PAGE_NAME = "report.html"
 _PLOT_BYTES = 1_900_000  # which grow by a third as text
@@ -100,7 +101,7 @@ def _write(folder: Path, model: Model, jobs: Sequence[Summary], **parts: Any) ->
         sections=sections_of(model),
         parameters=parameter_rows(model, swept),
         is_model_swept=any(key.partition(".")[0] == "model" for key in swept),
-        method=method_text(finished, version("gcm-run")),
+        method=method_text(finished, model, version("gcm-run")),
         **parts,
     )
     write_text(folder / PAGE_NAME, text)

@@ -11,9 +11,8 @@ from ....models.language.expressions import COMPARISONS
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _POWERS = ("^", "**")
 _GREEK = re.compile(
-    "(alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi"
-    "|psi|omega)",
-    re.IGNORECASE,
+    "alpha|beta|[Gg]amma|[Dd]elta|epsilon|zeta|eta|[Tt]heta|kappa|[Ll]ambda|mu|nu|[Xx]i|[Pp]i|rho"
+    "|[Ss]igma|tau|[Pp]hi|chi|[Pp]si|[Oo]mega"
 )
 THIN_SPACE = Markup('<mspace width="0.17em"></mspace>')
 
@@ -89,14 +88,19 @@ def _product(phrase: Phrase) -> Markup:
     return tag("mfrac", *(_bare(s[0]) if len(s) == 1 else _factors(s) for s in (above, below)))
 
 
+def _needs_dot(before: Phrase, factor: Phrase) -> bool:
+    """Lest it read as a longer number, a call or a delay, or lest bars pair up wrongly."""
+    if isinstance(first := factor[0], str) and first[0] in ".0123456789":
+        return True
+    is_name = isinstance(before[-1], Subscripted) or str(before[-1]).isidentifier()
+    return (is_name and isinstance(first, Bracketed)) or "abs" in (before[0], first)
+
+
 def _factors(factors: list[Phrase]) -> Markup:
     parts = []
     for k, factor in enumerate(factors):
         if k:
-            is_number = (
-                bool(factor) and isinstance(factor[0], str) and factor[0][0] in ".0123456789"
-            )
-            parts.append(sign("·") if is_number else THIN_SPACE)
+            parts.append(sign("·") if _needs_dot(factors[k - 1], factor) else THIN_SPACE)
         is_signed = factor[:1] in (["+"], ["-"])
         parts.append(bracketed(_power(factor)) if is_signed else _power(factor))
     return row(*parts)
@@ -152,7 +156,7 @@ def _word(word: str) -> Markup:
         return power if digits == "1" else row(tag("mn", digits), sign("×"), power)
     stem = word.rstrip("0123456789")
     low = word.removeprefix(stem)
-    if _GREEK.fullmatch(stem) and stem[1:].islower():
+    if _GREEK.fullmatch(stem):
         case = "CAPITAL" if stem[0].isupper() else "SMALL"
         stem = unicodedata.lookup(f"GREEK {case} LETTER {stem.upper().replace('LAMBDA', 'LAMDA')}")
     if len(stem) > 1:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from ....models.model import Model
 from ...kernel.method import PLAIN_SCHEME
 from ...results.answer import reached
 from ...results.summary import Summary
 
 _STEPS = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
+_SOURCES = {"random": "pseudo-random numbers", "sobol": "independently scrambled Sobol' points"}
+_MOST_LISTED = 4
 _CORRECTIONS = {
     "additive": "an additive Girsanov correction",
     "parabolic": "an additive Girsanov correction on a parabolic Brownian path",
@@ -16,8 +19,10 @@ _CORRECTIONS = {
 
 
 def _span(values: Sequence[float], form: str) -> str:
-    low, high = format(min(values), form), format(max(values), form)
-    return low if low == high else f"{low} to {high}"
+    texts = list(dict.fromkeys(format(value, form) for value in sorted(values)))
+    return (
+        " or ".join(texts) if len(texts) <= _MOST_LISTED else f"between {texts[0]} and {texts[-1]}"
+    )
 
 
 def _scheme(job: Summary) -> str:
@@ -26,7 +31,7 @@ def _scheme(job: Summary) -> str:
     return f"the {_STEPS[plain]} Milstein scheme{correction}"
 
 
-def _sentences(jobs: Sequence[Summary], version: str) -> Iterator[str]:
+def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[str]:
     def spanned(key: str, form: str = "g") -> str:
         return _span([job[key] for job in jobs], form)
 
@@ -36,10 +41,19 @@ def _sentences(jobs: Sequence[Summary], version: str) -> Iterator[str]:
         f"The equations were integrated to t = {spanned('t_end')} with gcm-run {version}, by"
         f" {schemes}, at a step of {spanned('dt', '.4g')}{halved}."
     )
-    is_sobol = any(job.get("sampling") == "sobol" for job in jobs)
-    source = "32 independent scramblings of Sobol' points" if is_sobol else "pseudo-random numbers"
-    paths, seed = spanned("ensemble", ","), spanned("seed", "d")
-    yield f"Averages are over {paths} paths from {source} (seed {seed})."
+    if any(job.get("watch") == "steps" for job in jobs) and model.is_watched:
+        yield "Extremes and crossings were looked for at the steps only."
+    if model.is_random:
+        sources = " or ".join(dict.fromkeys(_SOURCES[job["sampling"]] for job in jobs))
+        paths, seed = spanned("ensemble", ","), spanned("seed", "d")
+        yield f"The ensemble size was {paths}, from {sources} (seed {seed})."
+    if model.tilt:
+        yield "Paths were drawn under a shifted noise and weighted back (importance sampling)."
+    if lost := max(job["lost_paths"] for job in jobs):
+        yield (
+            f"{'Up to ' * (len(jobs) > 1)}{lost:,} of the paths diverged and were left out, which"
+            " biases the averages."
+        )
     if any("spectra" in job for job in jobs):
         yield "Loads were synthesised from their spectra as sums of lines with normal amplitudes."
     if rare := [(name, found) for job in jobs for name, found in reached(job).items()]:
@@ -52,6 +66,7 @@ def _sentences(jobs: Sequence[Summary], version: str) -> Iterator[str]:
         )
     if any("slopes" in job for job in jobs):
         yield "Derivatives are finite differences of runs on common random numbers."
+    intervals = "Intervals cover sampling alone. " * model.is_random
     if verdicts := [job["tolerance"] for job in jobs if "tolerance" in job]:
         yield (
             "Each bound is the sum of a 95% interval for sampling and an estimate of the step's"
@@ -60,10 +75,10 @@ def _sentences(jobs: Sequence[Summary], version: str) -> Iterator[str]:
         if not all(verdict["met"] for verdict in verdicts):
             yield f"The accuracy that was asked for was not {'always ' * (len(jobs) > 1)}reached."
     elif references := [job["reference_method"] for job in jobs if job["reference_method"]]:
-        yield f"Intervals cover sampling alone. The reference solution was {references[0]}."
+        yield f"{intervals}The reference solution was {references[0]}."
     else:
-        yield "Intervals cover sampling alone, and the step's error was not measured."
+        yield f"{intervals}The step's error was not measured."
 
 
-def method_text(jobs: Sequence[Summary], version: str) -> str:
-    return " ".join(_sentences(jobs, version)) if jobs else "No job finished."
+def method_text(jobs: Sequence[Summary], model: Model, version: str) -> str:
+    return " ".join(_sentences(jobs, model, version)) if jobs else "No job finished."

@@ -64,6 +64,10 @@ def _sweep_title(runs: Runs, jobs: int) -> str:
     return title
 
 
+def plot_names(result: Result) -> list[str]:
+    return list(_drawings(result))
+
+
 def plot_run(result: Result, folder: Path) -> None:
     """Draw the plots that the result calls for, unless they are there already."""
     for name, draw in _drawings(result).items():
