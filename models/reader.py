@@ -150,8 +150,8 @@ class _Reader:
             marks=tuple(self.events.marks),
             mixing=mixing.factor,
             inputs={
-                name: samples.get(name) or read_input(name, entry, folder)
-                for name, entry in options.items()
+                name: samples.get(name) or read_input(name, entry, folder, self.scope)
+                for name, entry in inputs
             },
             input_options=options,
             parameters=self.fixed_parameters(),

@@ -17,7 +17,7 @@ def test_the_main_job():
     done = command("model=duffing_holmes scheme=gciml dt=0.01")
     (folder,) = Path("outputs").iterdir()
     expected = {"result.h5", "summary.json", "mean.png", "error.png", "phase.png", "gcm-run.log"}
-    assert {path.name for path in folder.iterdir()} == expected | {".hydra"}
+    assert {path.name for path in folder.iterdir()} == expected | {"report.html", ".hydra"}
     summary = summary_in(folder)
     settings = {"model": "duffing_holmes", "scheme": "gciml", "correction": "additive"}
     settings |= {"reference": "fine", "dt": 0.01, "t_end": 10, "ensemble": 200, "seed": 0}
@@ -27,7 +27,7 @@ def test_the_main_job():
     for text in f"{summary['error']['x']['mean']:.2g}", "resolved", "Lost paths: 0", str(folder):
         assert text in done.stdout
     assert "\x1b" not in done.stdout + done.stderr
-    assert done.stdout.isascii()
+    assert " ± " in done.stdout and "+-" not in done.stdout
 
 
 @pytest.mark.slow

@@ -22,9 +22,9 @@ def input_options(name: str, entry: Any, scope: Scope) -> Options:
         return options_of(entry, scope)
 
 
-def read_input(name: str, options: Options, folder: Path) -> Signal:
+def read_input(name: str, entry: Any, folder: Path, scope: Scope) -> Signal:
     with inside(f"inputs.{name}"):
-        return read_samples(options, folder)
+        return read_samples(options_of(entry, scope), folder)
 
 
 def read_samples(options: Options, folder: Path) -> Signal:
