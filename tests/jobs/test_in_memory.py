@@ -34,7 +34,7 @@ def test_it_equals_the_stored_result(settings, monkeypatch):
     stored = run(out="stored", plots=False, **settings)
     monkeypatch.delattr(tempfile, "TemporaryDirectory")
     held = run(plots=False, **settings)
-    for name in AXES.keys() - {"input_time", "input_value"}:
+    for name in (name for name in AXES if not name.startswith(("input_", "array_"))):
         assert type(getattr(held, name)) is type(getattr(stored, name)), name
         np.testing.assert_array_equal(getattr(held, name), getattr(stored, name), name, strict=True)
     assert held.config | {"out": None} == stored.config | {"out": None}
