@@ -18,7 +18,7 @@ FAMILIAR = Path(__file__).with_name("rare.json")
 # A language model wrote these without sight of the method. Do not tune it on them.
 UNSEEN = Path(__file__).with_name("unseen_rare.json")
 
-TOLERANCE, BUDGET = 0.1, 2e10
+TOLERANCE = 0.1
 AIM = 0.05  # the relative standard error at which times are compared
 OMEGA, ZETA, DT, T_END = 2 * math.pi, 0.05, 0.02, 5
 SIGMA = math.sqrt(4 * ZETA * OMEGA**3)  # so that a linear oscillator's stationary std is 1
@@ -140,9 +140,7 @@ def _standard_errors() -> None:
 def main(quick: bool) -> None:
     if not quick:
         seeds = range(5)
-        claims("Rare events with known answers", known_cases(FAMILIAR), TOLERANCE, seeds, BUDGET)
-        claims(
-            "Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(1), BUDGET
-        )
+        claims("Rare events with known answers", known_cases(FAMILIAR), TOLERANCE, seeds)
+        claims("Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(1))
         _standard_errors()
     _speed(quick)

@@ -98,4 +98,4 @@ def main(quick: bool) -> None:
     _costs(quick)
     if not quick:
         _long_seas()
-        claims("Spectra and delays with known answers", known_cases(KNOWN), 0.01, range(5), 2e10)
+        claims("Spectra and delays with known answers", known_cases(KNOWN), 0.01, range(5))

@@ -20,14 +20,14 @@ def known_cases(path: Path) -> dict[str, tuple[Any, float]]:
 
 
 def claims(
-    title: str, cases: dict[str, tuple[Any, float]], tolerance: float, seeds: range, budget: float
+    title: str, cases: dict[str, tuple[Any, float]], tolerance: float, seeds: range, **settings: Any
 ) -> None:
     rows, errors, searches = [], [], []
     for name, (model, truth) in cases.items():
         progress(name)
         began, own, cause = time.perf_counter(), [], ""
         for seed in seeds:
-            summary = run(model=model, tolerance=tolerance, seed=seed, budget=budget).summary
+            summary = run(model=model, tolerance=tolerance, seed=seed, **settings).summary
             found = summary["tolerance"]
             if found["met"]:
                 own.append(abs(found["targets"]["q"]["value"] / truth - 1) / tolerance)
@@ -47,8 +47,12 @@ def claims(
 
 def main(quick: bool) -> None:
     seeds, budget = (range(1), 3e8) if quick else (range(10), 2e9)
-    claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget)
+    claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget=budget, rare="none")
     unseen = known_cases(UNSEEN)
     claims(
-        "Models that the search was not tuned on", unseen, 0.02, range(1), 3e8 if quick else 2e10
+        "Models that the search was not tuned on",
+        unseen,
+        0.02,
+        range(1),
+        budget=3e8 if quick else 2e10,
     )
