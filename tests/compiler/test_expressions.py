@@ -83,6 +83,7 @@ def test_parsing_agrees_with_python(text):
     assert evaluate(model_of([text]).drift[2], at) == pytest.approx(directly(text), abs=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.lists(grown(expressions), min_size=25, max_size=25, unique=True))
 def test_compiled_values_and_derivatives_agree_with_python(texts):

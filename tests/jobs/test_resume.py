@@ -95,6 +95,7 @@ def test_someone_elses_files_are_not_overwritten(name):
     assert files_under("run") == before
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_adopt_another_result():
     line = "-m seed=0,1 t_end=1 plots=false out=sweep"
     command(line)

@@ -28,6 +28,7 @@ def calls(name):
     return [line for line in Path("slurm/calls").read_text().splitlines() if line.startswith(name)]
 
 
+@pytest.mark.slow
 def test_each_task_ends_in_its_own_way(slurm):
     slurm(states={0: "FAILED", 1: "OUT_OF_MEMORY", 3: "CANCELLED"}, down=2)
     said = command(f"{SLURM} seed=0,1,2,3", status=1).stderr

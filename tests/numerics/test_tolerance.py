@@ -132,6 +132,7 @@ def test_a_plain_run_is_repeated_to_a_tolerance():
     assert run(repeat="plain", tolerance="1%").summary["tolerance"]["met"]
 
 
+@pytest.mark.slow
 def test_not_met_exits_4_with_results(line):
     assert "Tolerance not met" in command(f"{line} budget=2e4 out=run", status=4).stdout
     assert load("run").observable_mean[-1, 0] == pytest.approx(TRUTH, rel=0.3)
@@ -186,6 +187,7 @@ TURNING = {"states": {"x": 1, "y": 0}, "drift": {"x": 0, "y": 0}, "calculus": "s
 TURNING |= {"diffusion": {"W": {"x": "-10*y", "y": "10*x"}}, "observables": {"q": "x^2 + y^2"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "settings", "truth"),
     [
