@@ -44,7 +44,9 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
     if any(job.get("watch") == "steps" for job in jobs) and model.is_watched:
         yield "Extremes and crossings were looked for at the steps only."
     if model.is_random:
-        sources = " or ".join(dict.fromkeys(_SOURCES[job["sampling"]] for job in jobs))
+        sources = " or ".join(
+            dict.fromkeys(_SOURCES[job.get("sampling", "random")] for job in jobs)
+        )
         paths, seed = spanned("ensemble", ","), spanned("seed", "d")
         yield f"The ensemble size was {paths}, from {sources} (seed {seed})."
     if model.tilt:
