@@ -213,8 +213,6 @@ class _Command:
 def main() -> int:
     # Nothing here gains from BLAS's threads, and they would compete with those of the ensemble.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Numba also makes machine code of its own, which is never run. `run` leaves a caller's alone.
-    os.environ.setdefault("NUMBA_OPT", "0")
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")

@@ -16,7 +16,6 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # Apart from the user's own cache, and kept between runs of the tests.
     os.environ.setdefault("GCM_CACHE_DIR", str(config.rootpath / ".pytest_cache" / "compiled"))
-    os.environ.setdefault("NUMBA_OPT", "0")  # as the command does, to compile sooner
     os.environ.pop("HYDRA_FULL_ERROR", None)
 
 

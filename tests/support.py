@@ -13,11 +13,11 @@ import numpy as np
 
 from gcm.models.files import load_model
 from gcm.runner.compiler.compiled import CompiledModel
+from gcm.runner.compiler.loader import address
 from gcm.runner.compiler.records import LANES, rows
 from gcm.runner.kernel.assembly import Assembly
 from gcm.runner.kernel.features import install_all
 from gcm.runner.kernel.grid import TimeGrid
-from gcm.runner.kernel.linking import address
 from gcm.runner.kernel.method import PLAIN_SCHEME, Method
 
 ROOT = Path(__file__).parent.parent

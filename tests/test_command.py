@@ -86,7 +86,7 @@ def test_help_mistakes_and_warm_runs_load_no_compiler():
     for words in ["--help"], ["dt=0"], ["model.parameters.alfa=1"], ["plots=false"]:
         loaded = modules_loaded_by(*words)
         assert "argparse" in loaded
-        assert not loaded & {"numba", "sympy"}
+        assert not loaded & {"gcm.runner.compiler.translator.build", "sympy"}
     assert "gcm-run model=duffing_holmes" in command("--help").stdout
 
 

@@ -34,5 +34,5 @@ def test_no_imports_form_a_circle_late_ones_included():
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 wanted = (f"{base}.{alias.name}" for alias in node.names)
                 needs[module] |= {name if name in modules else base for name in wanted}
-    assert "gcm.runner.compiler.build" in needs["gcm.runner.compiler.loader"]
+    assert "gcm.runner.compiler.translator.build" in needs["gcm.runner.compiler.loader"]
     TopologicalSorter(needs).prepare()

@@ -1,1 +1,1 @@
-"""Models and formulas -> cached machine code. This is the only home of Numba and LLVM."""
+"""Models and formulas -> cached machine code. This is the only home of LLVM."""

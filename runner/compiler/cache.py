@@ -35,6 +35,7 @@ def _source_stamps() -> list[tuple[str, int, int]]:
 
 
 _STAMPS_AT_IMPORT = _source_stamps()
+SOURCES_AT_IMPORT = {Path(path): Path(path).read_bytes() for path, _, _ in _STAMPS_AT_IMPORT}
 
 
 def _has_been_upgraded() -> bool:
@@ -48,7 +49,7 @@ def source_digest(folder: Path) -> str:
     if _has_been_upgraded():
         return uuid.uuid4().hex  # the code in memory is not that of the files
     sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
-    return digest(sources, [version(name) for name in ("numba", "llvmlite", "sympy")])
+    return digest(sources, [version(name) for name in ("llvmlite", "sympy")])
 
 
 @contextmanager
@@ -69,28 +70,13 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
     with ExitStack() as stack:
         # The lock only saves work. Without it, writers still replace whole files.
         with suppress(OSError, RuntimeError):
-            stack.enter_context(_lock(key, _LOCK_PATIENCE_SECONDS))
+            stack.enter_context(_lock(key))
         return _read_or_build(key, build)
 
 
-def is_cached(key: str) -> bool:
-    return _read(key) is not None
-
-
-def build_unless_taken(key: str, build: Callable[[], bytes]) -> None:
-    """Fill an entry, unless another process is doing so or the cache cannot be written."""
-    _on_build.get()()
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(_lock(key, 0))
-        except (OSError, RuntimeError):
-            return
-        _read_or_build(key, build)
-
-
-def _lock(key: str, patience: float) -> AbstractContextManager[object]:
-    """Entering it raises TimeoutError once it has waited for `patience` seconds."""
-    deadline = time.monotonic() + patience
+def _lock(key: str) -> AbstractContextManager[object]:
+    """Entering it raises TimeoutError once it has waited for too long."""
+    deadline = time.monotonic() + _LOCK_PATIENCE_SECONDS
 
     def waiting() -> None:
         if time.monotonic() >= deadline:

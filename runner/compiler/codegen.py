@@ -7,11 +7,11 @@ clock[−1], the address of a cell that holds the address of the pack in hand, a
 clock[−2], how many numbers into the pack the signals at this clock's time lie.
 """
 
-import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from .code import BIT, DOUBLE, Number, constant
 from .records import LANES
 
 _WIDTH = 8
@@ -59,7 +59,7 @@ _OPERATIONS = {
 
 
 @dataclass
-class _Line:
+class Line:
     name: str
     operation: str
     operands: list[str]
@@ -70,14 +70,49 @@ class _Line:
         return self.operation not in _OPERATIONS and self.operation != "store"
 
 
-def _lines(listing: str) -> list[_Line]:
-    return [_Line(w[0], w[1], w[2:]) for w in map(str.split, listing.splitlines())]
+def lines_of(listing: str) -> list[Line]:
+    return [Line(w[0], w[1], w[2:]) for w in map(str.split, listing.splitlines())]
 
 
 def functions_in(listing: str, is_tick: bool) -> list[str]:
     """The functions of `elementary` that the listing's code calls."""
-    called = {line.operation for line in _lines(listing) if line.is_call}
+    called = {line.operation for line in lines_of(listing) if line.is_call}
     return sorted(called - _C_LIBRARY if is_tick else called)
+
+
+def _doubles(width: int) -> Number:
+    return Number(DOUBLE, width if width > 1 else 0)
+
+
+def _suffix(width: int) -> str:
+    return f"v{width}f64" if width > 1 else "f64"
+
+
+def instructions(operation: str, result: str, values: Sequence[str], width: int) -> list[str]:
+    """Those of one line, on `width` paths at a time."""
+    kind = _doubles(width)
+    words = {
+        # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
+        "FLAGS": "contract" if width > 1 else "",
+        "ONE": constant(1, kind).text,
+        "T": str(kind),
+        "M": str(Number(BIT, kind.width)),
+        "V": _suffix(width),
+        **{f"${i}": value for i, value in enumerate(values)},
+        "$": result,
+    }
+    arguments = ", ".join(f"T ${i}" for i in range(len(values)))
+    text = _OPERATIONS.get(operation, f"$ = call T @{operation}({arguments})")
+    for word, meaning in words.items():
+        text = text.replace(word, meaning)
+    return text.split("; ")
+
+
+def intrinsics(width: int) -> dict[str, str]:
+    """The declarations that those instructions need, by name."""
+    kind = _doubles(width)
+    names = (f"llvm.{function}.{_suffix(width)}" for function in ("fabs", "sqrt", "floor"))
+    return {name: f"declare {kind} @{name}({kind})" for name in names}
 
 
 @dataclass
@@ -91,11 +126,7 @@ class _Body:
 
     @property
     def kind(self) -> str:
-        return f"<{self.width} x double>" if self.width > 1 else "double"
-
-    def number(self, value: float) -> str:
-        bits = "0x" + struct.pack(">d", value).hex()
-        return f"<{', '.join([f'double {bits}'] * self.width)}>" if self.width > 1 else bits
+        return str(_doubles(self.width))
 
     def cell(self, name: str) -> str:
         """A pointer to where a named value lies."""
@@ -109,7 +140,7 @@ class _Body:
 
     def value(self, name: str) -> str:
         if name[0] not in "xcvrds":
-            return self.number(float(name))
+            return constant(float(name), _doubles(self.width)).text
         if name not in self.known:
             self.known[name], kind, cell = f"%{name}", self.kind, self.cell(name)
             if name[0] == "c" and self.width > 1:
@@ -126,25 +157,11 @@ class _Body:
     def store(self, value: str, name: str) -> None:
         self.code.append(f"store {self.kind} {value}, ptr {self.cell(name)}, align 8")
 
-    def compute(self, line: _Line) -> None:
-        values, is_vector = [self.value(operand) for operand in line.operands], self.width > 1
+    def compute(self, line: Line) -> None:
+        values = [self.value(operand) for operand in line.operands]
         if line.operation == "store":
             return self.store(values[0], line.name)
-        words = {
-            # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
-            "FLAGS": "contract" * is_vector,
-            "ONE": self.number(1),
-            "T": self.kind,
-            "M": f"<{self.width} x i1>" if is_vector else "i1",
-            "V": f"v{self.width}f64" if is_vector else "f64",
-            **{f"${i}": value for i, value in enumerate(values)},
-            "$": f"%{line.name}",
-        }
-        arguments = ", ".join(f"T ${i}" for i in range(len(values)))
-        text = _OPERATIONS.get(line.operation, f"$ = call T @{line.operation}({arguments})")
-        for word, meaning in words.items():
-            text = text.replace(word, meaning)
-        self.code += text.split("; ")
+        self.code += instructions(line.operation, f"%{line.name}", values, self.width)
         self.known[line.name] = f"%{line.name}"
         if line.name in self.rows or line.name[0] == "c":
             self.store(f"%{line.name}", line.name)
@@ -184,7 +201,7 @@ _FIND_SIGNALS = (
 _ARGUMENTS = "ptr noalias %clock, ptr noalias %x, ptr noalias %y"
 
 
-def _in_rounds(lines: list[_Line]) -> list[_Line]:
+def _in_rounds(lines: list[Line]) -> list[Line]:
     """Calls as early as can be, so that they need few rounds, and all else as late as can be."""
     ready: dict[str, int] = {}
     for line in lines:
@@ -205,12 +222,12 @@ class Routine:
         self._is_tick = is_tick
         self._rows: dict[str, int] = {}
         self.spare_rows = 1
-        lines: list[_Line] = []
-        for line in _lines(listing) if is_tick else _in_rounds(_lines(listing)):
+        lines: list[Line] = []
+        for line in lines_of(listing) if is_tick else _in_rounds(lines_of(listing)):
             lines += self._through_rows(line) if self._is_apart(line) else [line]
         if not is_tick:
             lines.sort(key=lambda line: (line.level, line.is_call))
-        self._pieces: list[list[_Line]] = []
+        self._pieces: list[list[Line]] = []
         for is_apart, group in groupby(lines, self._is_apart):
             run, length = list(group), 1 if is_apart else _LINES_PER_LOOP
             self._pieces += [run[i : i + length] for i in range(0, len(run), length)]
@@ -220,7 +237,7 @@ class Routine:
                 if name[0] == "v" and name not in own and name not in self._rows:
                     self._rows[name] = self._claim(1)
 
-    def _is_apart(self, line: _Line) -> bool:
+    def _is_apart(self, line: Line) -> bool:
         return line.is_call and not (self._is_tick and line.operation in _C_LIBRARY)
 
     def _claim(self, count: int) -> int:
@@ -228,15 +245,15 @@ class Routine:
         self.spare_rows += count
         return self.spare_rows - 1
 
-    def _through_rows(self, call: _Line) -> list[_Line]:
+    def _through_rows(self, call: Line) -> list[Line]:
         """A function finds its operands in consecutive rows, and leaves its value in the first."""
         first, lines = self._claim(len(call.operands)), []
         for k, operand in enumerate(call.operands):
             self._rows[row := f"r{first - k}"] = first - k
-            lines.append(_Line(row, "store", [operand], call.level))
-        lines.append(_Line(f"r{first}", call.operation, [], call.level))
+            lines.append(Line(row, "store", [operand], call.level))
+        lines.append(Line(f"r{first}", call.operation, [], call.level))
         if self._is_tick:
-            return [*lines, _Line(call.name, "store", [f"r{first}"])]
+            return [*lines, Line(call.name, "store", [f"r{first}"])]
         self._rows[call.name] = first
         return lines
 
@@ -249,8 +266,7 @@ class Routine:
         parts += [f"declare double @{name}(double)" for name in sorted(_C_LIBRARY - {"pow"})]
         parts.append("declare double @pow(double, double)")
         width = min(_WIDTH, paths)
-        for kind, name in ("double", "f64"), (f"<{width} x double>", f"v{width}f64"):
-            parts += [f"declare {kind} @llvm.{f}.{name}({kind})" for f in ("fabs", "sqrt", "floor")]
+        parts += (intrinsics(1) | intrinsics(width)).values()
         calls, (width, paths) = [], (1, 1) if self._is_tick else (width, paths)
         for k, piece in enumerate(self._pieces):
             if self._is_apart(piece[0]):

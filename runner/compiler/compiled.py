@@ -1,4 +1,4 @@
-"""A model as machine code. With a warm cache this needs neither SymPy nor Numba."""
+"""A model as machine code. With a warm cache this needs no SymPy."""
 
 import ctypes
 import json
@@ -95,7 +95,7 @@ def _linked(code: dict[str, Any], states: int, width: int) -> _Code:
             clock=np.zeros(0),
             values=rows(0),
             **{trait: term[trait] for trait in ("uses_state", "uses_time", "is_singular")},
-        )
+        ).explain(code=term["listing"])
     spare_rows = max(part["spare_rows"] for part in (code["tick"], *code["terms"].values()))
     pattern = Coefficients(np.zeros(0), _address(code["tick"], width), 0, **terms)
     J = code["terms"]["J"]

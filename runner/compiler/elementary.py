@@ -42,7 +42,7 @@ sine_series = polynomial(*((-1) ** k / math.factorial(2 * k + 1) for k in range(
 cosine_series = polynomial(*((-1) ** k / math.factorial(2 * k) for k in range(9)))
 _log_series = polynomial(*(2 / (2 * k + 1) for k in range(10)))
 _exp_series = polynomial(*(1 / math.factorial(k + 1) for k in range(13)))
-_sin, _cos, _exp, _log, _pow = *map(libm, ("sin", "cos", "exp", "log")), libm("pow", 2)
+_sin, _cos, _exp, _log, _pow = map(libm, ("sin", "cos", "exp", "log", "pow"))
 
 
 @inlined
@@ -240,9 +240,13 @@ _UNARY: dict[str, Callable[..., Lanes]] = {
 _BINARY: dict[str, Callable[..., Lanes]] = {"pow": power, "exprel": exprel, "atan2": atan2}
 
 
+def function_named(name: str) -> Callable[..., Lanes]:
+    return _BINARY.get(name) or _UNARY.get(name) or libm(name)
+
+
 def on_rows(name: str) -> Callable[[Rows], None]:
     """A function as a model's code calls it: its value replaces its first operand."""
-    function = _BINARY.get(name) or _UNARY.get(name) or libm(name)
+    function = function_named(name)
 
     def unary(operands: Rows) -> None:
         operands[0] = function(operands[0])

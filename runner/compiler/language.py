@@ -1,4 +1,4 @@
-"""The words of compiled code. They only stand for what `build` supplies, and so load no Numba."""
+"""The words of compiled code. They stand for what the `translator` writes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +9,15 @@ from .records import Lanes, Words
 F = TypeVar("F", bound=Callable[..., Any])
 V = TypeVar("V")
 
+FALLBACK_SYMBOL = "gcm_compile_fallback"  # of the function that gives a fallback's address
+
 
 @dataclass(frozen=True)
 class Marking:
     is_inlined: bool
     slice_width: int = 0
+    is_fallback: bool = False
+    is_attempt: bool = False
 
     def __call__(self, function: F) -> F:
         vars(function)["marking"] = self
@@ -24,6 +28,14 @@ compiled = Marking(is_inlined=False)
 """Marks a function that is called from compiled code only."""
 inlined = Marking(is_inlined=True)
 """Likewise, a short one whose values should stay in registers."""
+fallback = Marking(is_inlined=False, is_fallback=True)
+"""Likewise, one that few runs enter. It is compiled when first called, and returns nothing."""
+attempt = Marking(is_inlined=True, is_attempt=True)
+"""Likewise, one that can be begun again from any fallback within it.
+
+Before those it changes only scratch memory, and it reads none that an earlier attempt has left.
+Specialised code then needs to keep nothing for the fallbacks' sake.
+"""
 
 
 def sliced(width: int) -> Marking:
@@ -72,6 +84,8 @@ lane_words: Callable[[], Words] = Primitive("lane_words")
 lane_numbers: Callable[[], Lanes] = Primitive("lane_numbers")
 offset: _Offset = Primitive("offset")
 """`offset(v, i)` is `v[i:]`."""
+from_lane: _Offset = Primitive("from_lane")
+"""`from_lane(rows, k)` is `rows[:, k:]`."""
 call: Callable[..., None] = Primitive("call")
 """`call(address, ...)` runs a routine that was compiled apart. Its arguments are not checked."""
 poll: Callable[..., int] = Primitive("poll")
@@ -80,7 +94,7 @@ poll: Callable[..., int] = Primitive("poll")
 
 def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
     """The function Σ coefficients[k] xᵏ, by Horner's rule."""
-    return Primitive("polynomial", *coefficients)
+    return Primitive("polynomial", coefficients)
 
 
 def fitted(function: Callable[[Any], Any], degree: int) -> Callable[[Lanes], Lanes]:
@@ -88,6 +102,6 @@ def fitted(function: Callable[[Any], Any], degree: int) -> Callable[[Lanes], Lan
     return Primitive("fitted", function, degree)
 
 
-def libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
+def libm(name: str) -> Callable[..., Lanes]:
     """A function of the C library, which takes one path at a time."""
-    return Primitive("libm", name, arity)
+    return Primitive("libm", name)

@@ -1,8 +1,12 @@
-"""Load cached object code into this process. Numba is imported only when there is none."""
+"""The addresses of compiled code. It is loaded from the cache, and built first if it is missing."""
 
+import ctypes
+import importlib
+import os
+import sys
 import threading
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +14,15 @@ import llvmlite.binding as llvm
 
 from ...models.digest import digest
 from . import checks
-from .cache import build_unless_taken, cached, is_cached, source_digest
+from .cache import cached, source_digest
+from .language import FALLBACK_SYMBOL
 from .records import LANES
+from .snapshot import Snapshot
 from .target import processor, target_machine
+
+Routine = Callable[..., None]
+
+_RUNNER = Path(__file__).parents[1]
 
 _addresses: dict[str, int] = {}
 _llvm_lock = threading.RLock()
@@ -22,9 +32,25 @@ def compiler_digest() -> str:
     return source_digest(Path(__file__).parent)
 
 
+def _fallback_address(name: bytes) -> int:
+    """Compiled code calls this when it first needs a function that is marked `@fallback`."""
+    module, function, width = name.decode().split(":")
+    try:
+        return address(getattr(importlib.import_module(module), function), int(width))
+    except KeyboardInterrupt:
+        return _fallback_address(name)  # compiled code cannot be unwound
+    except Exception as error:
+        print(f"gcm-run: {function} could not be compiled: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+_FALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(_fallback_address)
+
+
 @cache
 def _engine() -> Any:
     llvm.add_symbol(checks.SYMBOL, checks.CHECK_ADDRESS)
+    llvm.add_symbol(FALLBACK_SYMBOL, ctypes.cast(_FALLBACK, ctypes.c_void_p).value)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
@@ -34,41 +60,56 @@ def symbol_of(identity: str, width: int = LANES) -> str:
 
 
 def _address(symbol: str, build: Callable[[], bytes]) -> int:
+    """0 if the build gives nothing."""
     with _llvm_lock:
         if symbol not in _addresses:
-            _engine().add_object_file(llvm.ObjectFileRef.from_data(cached(symbol, build)))
-            _engine().finalize_object()
-            _addresses[symbol] = _engine().get_function_address(symbol)
+            if code := cached(symbol, build):
+                _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+                _engine().finalize_object()
+            _addresses[symbol] = _engine().get_function_address(symbol) if code else 0
         return _addresses[symbol]
 
 
-def routine_address(identity: str, routine: Callable[..., None], width: int = LANES) -> int:
-    """The address of a Python function, compiled for the first `width` paths of each pack.
+def _identity(routine: Routine) -> str:
+    folders = _RUNNER / "kernel", Path(routine.__code__.co_filename).parent
+    return repr((routine.__module__, routine.__name__, *map(source_digest, folders)))
+
+
+@cache
+def address(routine: Routine, width: int = LANES) -> int:
+    """Of a function of the runner in machine code. It is compiled once for all models."""
+    return routine_address(_identity(routine), routine, width)
+
+
+def routine_address(identity: str, routine: Routine, width: int = LANES) -> int:
+    """Of any function, compiled for the first `width` paths of each pack.
 
     `identity` must change whenever the function does.
     """
     symbol = symbol_of(identity, width)
-    return _address(symbol, partial(_built, routine, symbol, width))
+
+    def build() -> bytes:
+        from .translator.build import object_code
+
+        return object_code(routine, symbol, width)
+
+    return _address(symbol, build)
 
 
-def is_compiled(identity: str, width: int) -> bool:
-    return (symbol := symbol_of(identity, width)) in _addresses or is_cached(symbol)
+def specialised_address(stage: Routine, snapshot: Snapshot, width: int) -> int:
+    """Of a stage that takes the snapshot's table as its workspace. 0 if it would be too large."""
+    symbol = symbol_of(_identity(stage) + snapshot.key, width)
 
+    def build() -> bytes:
+        from .translator.build import specialised_code
 
-def compile_unless_taken(identity: str, routine: Callable[..., None], width: int) -> None:
-    symbol = symbol_of(identity, width)
-    with _llvm_lock:
-        build_unless_taken(symbol, partial(_built, routine, symbol, width))
+        return specialised_code(stage, symbol, snapshot, width)
 
-
-def _built(routine: Callable[..., None], symbol: str, width: int) -> bytes:
-    from .build import object_code
-
-    return object_code(routine, symbol, width)
+    return _address(symbol, build)
 
 
 def assembly_address(identity: str, assembly: Callable[[str], str]) -> int:
-    """Likewise, of the function that `assembly` writes for a given symbol."""
+    """Of the function that `assembly` writes for a given symbol."""
     symbol = symbol_of(identity)
 
     def build() -> bytes:

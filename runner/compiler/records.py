@@ -1,8 +1,8 @@
-"""The data that Python hands to compiled code, declared without importing Numba."""
+"""The data that Python hands to compiled code."""
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self, get_args
 
@@ -27,6 +27,12 @@ Rows = Annotated[Array, "rows"]
 """A vector of Lanes: `x[i]` is state i of every path in the pack."""
 Reals = Annotated[Array, "reals"]
 Integers = Annotated[NDArray[np.int64], "integers"]
+
+# Specialised code takes a record's `int` and `bool` fields as known, and its arrays as unknown.
+Pattern = Annotated[NDArray[np.int64], "pattern"]
+"""Integers that never change, and so are known."""
+Varying = Annotated[int, "varying"]
+"""A number that is not known. It may change, and runs that differ in it share their code."""
 
 _CACHE_LINE = 64
 
@@ -74,7 +80,9 @@ class Record:
     """
 
     address: int
+    meanings: Mapping[str, Any]  # by field, what an address or an array of them stands for
     _slots: NDArray[np.int64]
+    _is_frozen: bool
     _positions: ClassVar[dict[str, int]]
     hints: ClassVar[dict[str, Any]] = {}  # a subclass's fields follow those of its base
 
@@ -85,7 +93,7 @@ class Record:
     def __new__(cls, *args: Any, **fields: Any) -> Any:
         record = super().__new__(cls)
         slots = np.zeros(len(cls._positions), np.int64)
-        vars(record).update(_slots=slots, address=slots.ctypes.data)
+        vars(record).update(_slots=slots, address=slots.ctypes.data, meanings={}, _is_frozen=False)
         return record
 
     @classmethod
@@ -100,7 +108,7 @@ class Record:
         """Likewise, sharing all other fields with a record of this class or of a base class."""
         record: Self = cls.__new__(cls)
         record._slots[: len(base._slots)] = base._slots
-        vars(record).update(vars(base) | vars(record))
+        vars(record).update(vars(base) | vars(record), meanings=base.meanings)
         record._complete(fields)
         return record
 
@@ -112,7 +120,20 @@ class Record:
                 assert len(get_args(hint)) == 3, f"{name} is neither given nor scratch memory"
                 setattr(self, name, _zeroed(hint, self))
 
+    def explain(self, **meanings: Any) -> Self:
+        """Say which listing, functions or records some addresses are those of."""
+        vars(self)["meanings"] = meanings
+        return self
+
+    def slot_values(self) -> list[int]:
+        return list(self._slots.tolist())
+
+    def freeze(self) -> None:
+        """Specialised code now relies on it."""
+        vars(self)["_is_frozen"] = True
+
     def __setattr__(self, name: str, value: Any) -> None:
+        assert not self._is_frozen or self.hints[name] in (Varying, float), name
         vars(self)[name] = value
         if isinstance(value, np.ndarray):
             assert value.flags.c_contiguous and value.itemsize == 8, name

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .records import Integers, Reals, Record, Rows
+from .records import Pattern, Reals, Record, Rows, Varying
 
 SIGNAL_ROWS = 2  # its value and its slope
 
@@ -17,11 +17,11 @@ class Term(Record):
 
     code: int  # code(clock, x, values)
     count: int
-    first: Integers
-    noise: Integers
-    along: Integers
-    by: Integers
-    is_zero: Integers  # by entry, whatever the state and the parameters
+    first: Pattern
+    noise: Pattern
+    along: Pattern
+    by: Pattern
+    is_zero: Pattern  # by entry, whatever the state and the parameters
     uses_state: bool
     uses_time: bool
     is_singular: bool  # it holds a quotient, a root or the like, and so may be huge or undefined
@@ -38,7 +38,7 @@ class Coefficients(Record):
     """
 
     clock: Reals
-    tick: int  # tick(clock)
+    tick: Varying  # tick(clock)
     signal_row: int  # of a pack: from here on, the value and slope of each signal at that time
     g: Term  # dense
     J: Term

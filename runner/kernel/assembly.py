@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...models.signals.lines import lines_of
+from ..compiler.checks import address_of
 from ..compiler.compiled import CompiledModel
+from ..compiler.loader import Routine, address, specialised_address
 from ..compiler.records import LANES, Record, rows
+from ..compiler.snapshot import Snapshot
 from ..compiler.terms import SIGNAL_ROWS, Coefficients
 from .clocks import schedule_of
 from .grid import TimeGrid
@@ -24,8 +28,9 @@ from .layout import (
     Stepper,
     Stretch,
     nothing_listed,
+    run_all,
+    take_step,
 )
-from .linking import Routine, address
 from .method import Method
 
 W = TypeVar("W", bound=Stepper)
@@ -45,18 +50,44 @@ class Stage:
 def _unlinked(stages: Sequence[Stage]) -> Program:
     columns = [(0, stage.workspace.address, stage.is_whole) for stage in stages]
     made = Program(len(stages), *np.array(columns, np.int64).reshape(-1, 3).T.copy())
-    vars(made)["stages"] = stages  # which keeps their workspaces alive
-    return made
+    return made.explain(
+        routines=[stage.routine for stage in stages],
+        workspaces=[stage.workspace for stage in stages],
+    )
 
 
 def _link(made: Program, width: int) -> Program:
-    made.routines[:] = [address(stage.routine, width) for stage in vars(made)["stages"]]
+    made.routines[:] = [address(routine, width) for routine in made.meanings["routines"]]
     return made
 
 
 def program(stages: Sequence[Stage]) -> Program:
     """Ready to run, on whole packs."""
     return _link(_unlinked(stages), LANES)
+
+
+def specialised(assembly: "Assembly") -> Program:
+    """The same work, with the stages between two whole ones compiled into one routine.
+
+    It has the model's terms in place and its loops written out. Stages stay apart where that would
+    be too much code.
+    """
+    step, width = Stage(take_step, assembly.program(assembly.step)), assembly.compiled.width
+    stages = [*assembly.prepare, *assembly.draw, *assembly.enter, step]
+    stages += [*assembly.interrupt, *assembly.settle]
+    entries: list[tuple[int, int, bool]] = []
+    snapshots = []
+    for is_whole, group in groupby(stages, lambda stage: stage.is_whole):
+        run = list(group)
+        if not is_whole:
+            snapshots.append(snapshot := Snapshot(_unlinked(run)))
+            if routine := specialised_address(run_all, snapshot, width):
+                entries.append((routine, address_of(snapshot.table), False))
+                continue
+        entries += [(address(s.routine, width), s.workspace.address, is_whole) for s in run]
+    made = Program(len(entries), *np.array(entries, np.int64).reshape(-1, 3).T.copy())
+    vars(made)["kept_alive"] = stages, snapshots
+    return made
 
 
 class Assembly:
@@ -82,6 +113,7 @@ class Assembly:
         self.interrupt: list[Stage] = []  # these see both x and y, and may change y
         self.settle: list[Stage] = []  # these make y the state, and follow it
         self.paths = LANES  # of the whole run
+        self.lanes = compiled.width  # of a pack, that are stepped; if more, then slice by slice
         self.packs_in_block = 1  # at most
         self.lines = [lines_of(spectrum, grid.t_end) for spectrum in self.model.spectra.values()]
         # By load and line, the rows of those whose normals are drawn with the start.
@@ -97,6 +129,7 @@ class Assembly:
         self._at = np.zeros(NODE + 1, np.int64)
         self._packs = packs
         self._programs: list[Program] = []
+        self._last_claims: list[tuple[Record, str, int]] = []
         self.stepper = Stepper.new(
             states=m,
             noises=n,
@@ -143,11 +176,6 @@ class Assembly:
     def stages(self) -> list[Stage]:
         return [*self.prepare, *self.draw, *self.enter, *self.step, *self.interrupt, *self.settle]
 
-    @property
-    def routines(self) -> list[Routine]:
-        """Of all its programs, as they were made."""
-        return [stage.routine for made in self._programs for stage in vars(made)["stages"]]
-
     def program(self, stages: Sequence[Stage]) -> Program:
         """It can run once the assembly is linked."""
         self._programs.append(_unlinked(stages))
@@ -176,6 +204,18 @@ class Assembly:
         """Likewise, for rows that need not be put back when a step is rejected."""
         self._packs.rows += count
         return self._packs.rows - count
+
+    def claim_last(self, workspace: Record, field: str, count: int) -> None:
+        """Likewise, where the count varies with the step. `close` sets the field to the first.
+
+        The other rows' numbers then do not vary, and so neither does specialised code.
+        """
+        self._last_claims.append((workspace, field, count))
+
+    def close(self) -> None:
+        """All features are installed."""
+        for workspace, name, count in self._last_claims:
+            setattr(workspace, name, self.claim_for_draws(count))
 
     def counter(self, name: str) -> int:
         """A row to count in. The statistics keep the number of paths on which it is not 0."""

@@ -42,4 +42,5 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     events.install(assembly, stretch_ranges, of_stretch, jump_watches + jump_cycles)
     assembly.interrupt += walls.stages(assembly, walls.reflect)
     halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))
+    assembly.close()
     return joint_tests

@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from ..compiler.language import call, compiled, inlined, larger, spread, where
+from ..compiler.language import (
+    attempt,
+    call,
+    compiled,
+    from_lane,
+    inlined,
+    larger,
+    offset,
+    spread,
+    where,
+)
 from ..compiler.records import (
     LANES,
     ByNoise,
@@ -17,6 +27,7 @@ from ..compiler.records import (
     Record,
     Row,
     Rows,
+    Varying,
     rows,
 )
 from ..compiler.terms import Coefficients, Term
@@ -25,7 +36,7 @@ OVERFLOWED, UNSOLVED = 1.0, 2.0  # why a path was lost; a live one has 0
 LARGEST_STATE = 1e150
 
 # The entries of `Stepper.at`, which say where the time loop is.
-PACK = 0  # the address of the pack in hand
+PACK = 0  # the address of the pack in hand, or of the slice of it
 PATH = 1  # the number of its first path
 STEP = 2  # of the time grid
 PART = 3  # of that step, where a finer run takes it in parts
@@ -47,12 +58,12 @@ DEEPEST = 30  # halvings, so that a node's number fits the generator's 32 bits
 class Packs(Record):
     """A block of consecutive paths. A pack's rows are its states, then those that stages claim."""
 
-    first_path: int
-    paths: int
-    count: int
-    rows: int
-    values: Rows
-    first_address: int  # of those
+    first_path: Varying
+    paths: Varying
+    count: Varying
+    rows: Varying
+    values: Rows  # only a whole stage may go through these; the others have x
+    first_address: Varying  # of those
 
 
 @dataclass(eq=False)
@@ -81,7 +92,7 @@ class Control(Record):
     limit: float  # of a step's error, as a share of the state's range
     event_depth: int  # the halvings that are asked for around an event or a wall
     joint_depth: int  # and around a joint test
-    checked_paths: int  # the first so many have their steps' errors estimated
+    checked_paths: Varying  # the first so many have their steps' errors estimated
     checks_all: bool  # of their steps
     seeks_blind_only: bool  # smaller errors need not be noted
     history_row: int  # the first of each state's history
@@ -132,7 +143,7 @@ class Stepper(Record):
 
     states: int
     noises: int
-    seed: int
+    seed: Varying
     parts: int  # that each step is split into
     stride: int  # parts taken at a time
     start: Coefficients  # the model's terms, at the time of the step's start
@@ -174,9 +185,10 @@ class Program(Record):
 
 
 @inlined
-def pack_number(w: Stepper) -> int:
-    """The place of the pack in hand within its block."""
-    return int(w.at[PATH] - w.packs.first_path) // LANES
+def in_hand(w: Stepper, table: Rows, rows_of_pack: int) -> Rows:
+    """The slice in hand, of a table that has so many rows for each pack of the block."""
+    path = int(w.at[PATH] - w.packs.first_path)
+    return from_lane(offset(table, path // LANES * rows_of_pack), path % LANES)
 
 
 @inlined
@@ -203,6 +215,12 @@ def run_stages(program: Program, first: int, end: int, x: Rows, h: float) -> Non
 @inlined
 def run_all(program: Program, x: Rows, h: float) -> None:
     run_stages(program, 0, program.count, x, h)
+
+
+@attempt
+def take_step(step: Program, x: Rows, h: float) -> None:
+    """Run the stages that set y."""
+    run_all(step, x, h)
 
 
 @inlined

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.language import call, compiled, inlined, offset, poll
+from ..compiler.language import call, compiled, from_lane, inlined, offset, poll
 from ..compiler.records import LANES, Integers, Rows, rows
-from .assembly import Assembly, program
+from .assembly import Assembly, program, specialised
 from .clocks import Schedule, set_clocks
 from .layout import MOVE, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 
@@ -15,6 +15,8 @@ from .layout import MOVE, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 class Loop(Stepper):
     """A frame is the block at a saved time: by pack, `columns` values, log Z, and perhaps W."""
 
+    lanes: int  # of a pack, that are stepped
+    width: int  # of those, that are stepped at once
     schedule: Schedule
     saved: Integers  # the steps done at each slot
     begin: Program
@@ -29,14 +31,16 @@ class Loop(Stepper):
     steps_per_move: int  # over 1 where a move is halved throughout
 
 
-def new_loop(assembly: Assembly, saved: Integers) -> Loop:
+def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) -> Loop:
     """Of all the stages that are installed. It has no tallies yet, and no room for frames."""
     return assembly.workspace(
         Loop,
+        lanes=assembly.lanes,
+        width=assembly.compiled.width,
         schedule=assembly.schedule,
         saved=saved,
         begin=assembly.program(assembly.begin),
-        step=assembly.program(assembly.stages),
+        step=specialised(assembly) if is_specialised else assembly.program(assembly.stages),
         tallies=program([]),
         columns=len(assembly.model.columns),
         frames=rows(0),
@@ -49,25 +53,27 @@ def new_loop(assembly: Assembly, saved: Integers) -> Loop:
 
 
 @inlined
-def _take_up(w: Loop, p: int) -> Rows:
-    w.at[PACK] = w.packs.first_address + 8 * LANES * p * w.packs.rows
-    w.at[PATH] = w.packs.first_path + p * LANES
-    return offset(w.packs.values, p * w.packs.rows)
+def _take_up(w: Loop, p: int, lane: int) -> Rows:
+    """The slice of pack p from that lane on."""
+    w.at[PACK] = w.packs.first_address + 8 * (LANES * p * w.packs.rows + lane)
+    w.at[PATH] = w.packs.first_path + p * LANES + lane
+    return from_lane(offset(w.packs.values, p * w.packs.rows), lane)
 
 
 @compiled
 def _run(w: Loop, stages: Program, h: float) -> None:
-    """A pack goes through all the stages up to the next whole one, while it is in the cache."""
+    """A slice goes through all the stages up to the next whole one, while it is in the cache."""
     packs, first = w.packs, 0
-    if packs.count == 1:
-        run_stages(stages, 0, stages.count, _take_up(w, 0), h)
+    if packs.count == 1 and w.lanes == w.width:
+        run_stages(stages, 0, stages.count, _take_up(w, 0, 0), h)
         return
     while first < stages.count:
         end, is_whole = first + 1, stages.is_whole[first]
         while end < stages.count and stages.is_whole[end] == is_whole:
             end += 1
         for p in range(1 if is_whole else packs.count):
-            run_stages(stages, first, end, _take_up(w, p), h)
+            for lane in range(0, 1 if is_whole else w.lanes, w.width):
+                run_stages(stages, first, end, _take_up(w, p, lane), h)
         first = end
 
 
@@ -76,8 +82,9 @@ def _tally(w: Loop, frame: Rows, slot: int) -> None:
     height, packs = w.frame_rows, w.packs
     if w.frame_stride or w.bounded or w.columns > w.states:
         for p in range(packs.count):
-            x, out = _take_up(w, p), offset(frame, p * height)
-            call(w.end.reported.code, w.end.clock, x, out)
+            x, out = offset(packs.values, p * packs.rows), offset(frame, p * height)
+            for lane in range(0, w.lanes, w.width):
+                call(w.end.reported.code, w.end.clock, _take_up(w, p, lane), from_lane(out, lane))
             out[w.columns] = x[w.log_z_row]
             for j in range(height - w.columns - 1):
                 out[w.columns + 1 + j] = x[w.wiener_row + j]

@@ -2,12 +2,12 @@
 
 import math
 
-from ..compiler.language import any_above, compiled, inlined, where
+from ..compiler.language import any_above, fallback, inlined, where
 from ..compiler.records import Rows
 from .layout import LARGEST_STATE, OVERFLOWED, UNSOLVED, Stepper
 
 
-@compiled
+@fallback
 def _lose_failed(w: Stepper, x: Rows) -> None:
     log_z = x[w.log_z_row]
     live = abs(log_z) < math.inf

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array
-from ..kernel.linking import compile_together
 from .partners import ComputedPartners, Partners, RecordedPartners, shared_partners
 from .plan import Plan
 from .rare.subsets import Subsets
@@ -48,9 +47,12 @@ class Ensemble:
         self.compiled = compiled or plan.compiled()
         self._plan, self._keep, self._shared = plan, keep, shared
         self._stop = np.zeros(1, np.int64)
-        fitted = self.compiled if plan.width == LANES else plan.compiled(plan.width)
-        by_role = dict.fromkeys(plan.runs, fitted)
-        by_role |= {role: plan.compiled(plan.width, role) for role in plan.variants}
+        by_role = {
+            role: plan.compiled(plan.width(role), role)
+            if role in plan.variants or plan.width(role) < LANES
+            else self.compiled
+            for role in plan.runs
+        }
         ends = replace(plan, grid=replace(plan.grid, points=2))  # a slope is of the end alone
         self._workers = [
             {
@@ -67,7 +69,6 @@ class Ensemble:
             *(run for worker in self._workers for run in worker.values()),
             *self._rare.values(),
         ]
-        compile_together([each for run in runs for each in run.routines], threads)
         for run in runs:
             run.link()
         self._statistics = STATISTICS if plan.paths and not plan.is_trial else ()

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiler.checks import address_of
+from ..compiler.loader import address
 from ..compiler.records import LANES, Array, Mask, rows
 from ..kernel.assembly import Stage
-from ..kernel.linking import address
 from ..kernel.tally import Tally, tally_frame, tally_frames
 from .totals import Sums
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..compiler.loader import address
 from ..compiler.records import Array
-from ..kernel.linking import address
 from ..kernel.tally import tally_frames
 from .moments import Moments, MomentTally
 from .plan import Plan

@@ -18,6 +18,10 @@ from .slopes.differences import Difference, variants_of
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000
+_WORTH_SPECIALISING = 50_000_000  # path-steps, of whole packs
+# With more states than these, specialised code overflows the registers and is no faster.
+_MOST_SPECIALISED_STATES, _MOST_SPECIALISED_STATES_IF_NARROW = 3, 16
+_SLICE = 16  # paths
 _CHECKED_PATHS = 256
 # A block must be worth merging, and there should be enough of them to share among threads. Merging
 # costs more with the moments of each lane, and counts for more where a path is short.
@@ -200,6 +204,7 @@ class Plan:
             self.grid,
             self.seed,
             self.block_size,
+            *filter(self.is_specialised, self.runs),
             *self.differences,
             *rare,
         )
@@ -251,8 +256,24 @@ class Plan:
     def correction(self) -> Correction | None:
         return CORRECTIONS.get(self.method.correction or "")
 
+    def is_specialised(self, role: str) -> bool:
+        """Whether a run repays code that is compiled for its model and method together."""
+        method, model = self.methods[role], self.model
+        # A square root at a bound would magnify the other rounding, and so change seeded runs.
+        if self.couples_paths or method.adapt or model.bounds:
+            return False
+        if max(self.paths, LANES) * self.grid.steps * method.substeps < _WORTH_SPECIALISING:
+            return False
+        if self.lanes < LANES:
+            return len(model.states) <= _MOST_SPECIALISED_STATES_IF_NARROW
+        return len(model.states) <= _MOST_SPECIALISED_STATES and not model.events
+
+    def width(self, role: str) -> int:
+        """The paths that are stepped at once."""
+        return min(self.lanes, _SLICE) if self.is_specialised(role) else self.lanes
+
     @property
-    def width(self) -> int:
+    def lanes(self) -> int:
         """The paths of a pack that are stepped. A narrow pack needs code of its own."""
         fitting = max(_NARROWEST_PACK, 1 << (self.paths - 1).bit_length())
         return min(fitting, LANES) if self.grid.steps >= _WORTH_NARROWING_STEPS else LANES

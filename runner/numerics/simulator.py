@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..compiler.compiled import CompiledModel
+from ..compiler.loader import address
 from ..compiler.records import LANES, Array, Integers, rows
 from ..kernel.assembly import Assembly, program
 from ..kernel.between.joint import in_doubt
 from ..kernel.control.errors import too_long
 from ..kernel.features import install_all
 from ..kernel.layout import OVERFLOWED, UNSOLVED
-from ..kernel.linking import Routine, address
 from ..kernel.loop import advance, new_loop
 from .plan import Plan
 from .statistics import STATISTICS
@@ -30,7 +30,7 @@ class Simulator:
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
         assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
-        assembly.paths, assembly.stop = plan.paths, stop
+        assembly.paths, assembly.lanes, assembly.stop = plan.paths, plan.lanes, stop
         assembly.packs_in_block = min(plan.block_size // LANES, -(-plan.paths // LANES)) or 1
         control = assembly.stepper.control
         control.checked_paths = plan.checked_paths(role)
@@ -44,16 +44,7 @@ class Simulator:
         packs = assembly.stepper.packs
         packs.values = rows(plan.block_size // LANES, packs.rows)
         packs.first_address = packs.values.ctypes.data
-        self._loop = new_loop(assembly, plan.grid.saved_steps)
-
-    @property
-    def routines(self) -> list[tuple[Routine, int]]:
-        """What `link` will need, each with its width. The steps, which are largest, come first."""
-        assembly = self._assembly
-        largest = [stage.routine for stage in (*assembly.interrupt, *assembly.step)]
-        tallies = [tallier.stage.routine for tallier in self._new_talliers(1).values()]
-        narrow = [(routine, assembly.compiled.width) for routine in largest + assembly.routines]
-        return [*narrow, *((routine, LANES) for routine in (advance, *tallies))]
+        self._loop = new_loop(assembly, plan.grid.saved_steps, plan.is_specialised(role))
 
     def link(self) -> None:
         """Compile all, before any thread starts."""

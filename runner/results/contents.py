@@ -26,7 +26,7 @@ def texts_of(settings: Settings, summary: Mapping[str, Any]) -> dict[str, str]:
 
 @cache
 def _versions() -> str:
-    packages = ("gcm-run", "numpy", "scipy", "sympy", "numba", "llvmlite", "h5py", "hydra-core")
+    packages = ("gcm-run", "numpy", "scipy", "sympy", "llvmlite", "h5py", "hydra-core")
     versions = {name: version(name) for name in packages}
     return json.dumps(versions | {"python": platform.python_version()})
 

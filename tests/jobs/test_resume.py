@@ -149,6 +149,7 @@ def test_a_disk_that_fills(most_bytes):
 
 
 def test_an_unwritable_out():
+    command("plots=false")  # or an empty cache would add a line about compiling
     Path("file").write_text("")
     assert "cannot write in 'file/run'" in refusal("out=file/run")
 

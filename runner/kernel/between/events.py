@@ -12,7 +12,7 @@ from ....models.boundaries import lands_exactly
 from ....models.intervals import is_joint
 from ....models.language.expressions import walk
 from ...compiler.language import anywhere, compiled, inlined, spread, where
-from ...compiler.records import Integers, Mask, Rows
+from ...compiler.records import Mask, Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import forget_errors, is_checked, note_boundary
 from ..corrections.phi import apply_phi, bare_phi_step
@@ -33,9 +33,9 @@ _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too man
 class Events(Choice):
     has_stops: bool
     has_bridges: bool
-    reads_state: Integers  # by event
-    is_joint: Integers
-    lands_exactly: Integers
+    reads_state: Pattern  # by event
+    is_joint: Pattern
+    lands_exactly: Pattern
     is_watched: bool  # by observables
     take_in_stretch: Program  # its ranges, the walls and the watches
     take_in_jump: Program

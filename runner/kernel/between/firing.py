@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...compiler.language import anywhere, compiled, inlined, smaller, spread, where
-from ...compiler.records import ByState, Integers, Lanes, Mask, Row, Rows
+from ...compiler.records import ByState, Lanes, Mask, Pattern, Row, Rows
 from ..layout import evaluate, evaluate_between, no_paths
 from ..noise.draws import event_mark, event_wait
 from .interpolation import ByEvent, copy_where, holds, margin_at
@@ -19,10 +19,10 @@ _NO_PROGRESS = 1e-4  # of a step
 class Firing(Restart):
     """The next event of each path is `chosen`. It ends the stretch, at the state `before`."""
 
-    by_rate: Integers  # by event
-    stops: Integers
-    mark_first: Integers  # by event, where its random numbers begin
-    mark_is_uniform: Integers
+    by_rate: Pattern  # by event
+    stops: Pattern
+    mark_first: Pattern  # by event, where its random numbers begin
+    mark_is_uniform: Pattern
     mark_row: int
     count_row: int
     wait_row: int  # by event: what is left of the exponential draw of its rate

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.language import compiled, inlined, larger, where
-from ...compiler.records import ByState, Integers, Lanes, Length, Mask, Rows
+from ...compiler.records import ByState, Lanes, Length, Mask, Pattern, Rows
 from ..layout import Stepper, entry_of, evaluate, evaluate_between
 
 ByEvent = Annotated[Rows, Length(lambda w: w.events)]
@@ -14,7 +14,7 @@ ByEvent = Annotated[Rows, Length(lambda w: w.events)]
 class Interpolation(Stepper):
     events: int
     is_continuous: bool
-    inclusive: Integers  # by event: its test holds on the boundary
+    inclusive: Pattern  # by event: its test holds on the boundary
     lean_at_start: ByState  # its slope there, less the chord's
     lean_at_end: ByState
 

@@ -14,7 +14,7 @@ from ....models.intervals import is_joint
 from ....models.language.expressions import walk
 from ....models.model import Model
 from ...compiler.language import larger, offset, spread, where
-from ...compiler.records import Array, Integers, Mask, Rows
+from ...compiler.records import Array, Mask, Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import TOO_LONG
 from ..layout import DEEPEST, Stepper, ask_for_halves, evaluate
@@ -23,11 +23,11 @@ from ..layout import DEEPEST, Stepper, ask_for_halves, evaluate
 @dataclass(eq=False)
 class Joint(Stepper):
     count: int
-    places: Integers  # of the joint tests, among the model's running parts
-    is_first: Integers  # 1 for a `first`, which keeps a time
+    places: Pattern  # of the joint tests, among the model's running parts
+    is_first: Pattern  # 1 for a `first`, which keeps a time
     sure_row: int  # of the most that each was seen to be at a step
     firsts: int
-    first_places: Integers  # of the `first` times that share an observable
+    first_places: Pattern  # of the `first` times that share an observable
     tied_row: int  # 1 once two of those were met in one step
 
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiler.language import inlined, larger, smaller, sqrt, where
-from ...compiler.records import Integers, Lanes, Reals, Rows
+from ...compiler.loader import Routine
+from ...compiler.records import Lanes, Pattern, Reals, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import is_checked, note_boundary
 from ..layout import Stepper, ask_for_halves, evaluate, variance_rate
-from ..linking import Routine
 
 
 @dataclass(eq=False)
 class Walls(Stepper):
     count: int
-    walled: Integers  # the states
+    walled: Pattern  # the states
     lower: Reals  # the walls of each
     upper: Reals
     has_events: bool

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiler.language import compiled, inlined, larger, offset, spread, where
-from ...compiler.records import Integers, Mask, Rows
+from ...compiler.records import Mask, Pattern, Rows
 from ...compiler.terms import Term
 from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, evaluate_between
@@ -20,7 +20,7 @@ _PEAK, _EVER, _FIRST, _INTEGRAL = range(4)  # the last has stages of its own
 class Watch(Stepper):
     seen: Term  # what each takes in, at the step's end
     seen_at_start: Term
-    kinds: Integers
+    kinds: Pattern
     last_row: int  # of each integrand or margin, where it was last seen
     is_continuous: bool
     is_start: bool  # of the run

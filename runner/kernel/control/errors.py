@@ -20,7 +20,7 @@ from ...compiler.language import (
     sqrt,
     where,
 )
-from ...compiler.records import Array, Integers, Lanes, Mask, Rows
+from ...compiler.records import Array, Lanes, Mask, Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..corrections import CORRECTIONS
 from ..layout import (
@@ -61,7 +61,7 @@ _TYPICAL = 0.9  # the quantile over a block's paths that gives a state's typical
 @dataclass(eq=False)
 class Errors(Stepper):
     has_delta: bool
-    is_end_enough: Integers  # by state: 1 if a step need not follow its motion, but only end well
+    is_end_enough: Pattern  # by state: 1 if a step need not follow its motion, but only end well
 
 
 @inlined

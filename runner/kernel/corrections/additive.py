@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiler.language import any_above, call, compiled, inlined, larger, spread, where
+from ...compiler.language import any_above, call, fallback, inlined, larger, spread, where
 from ...compiler.records import Lanes, Real, Rows
 from ..assembly import Assembly, Stage
 from ..layout import evaluate
@@ -29,7 +29,7 @@ class Additive(PhiStep):
     is_affine: bool  # f is, in t and x, so that its cap cannot bind
 
 
-@compiled
+@fallback
 def _cap_growth(w: Additive, x: Rows, h: float) -> None:
     """½hL⁰f is unbounded near a root's zero, so it may not pass f at both ends of the step."""
     f, L0f = w.start.f, w.start.L0f

@@ -7,7 +7,7 @@ checked when δ comes out larger than the step itself.
 import math
 from dataclasses import dataclass
 
-from ...compiler.language import anywhere, call, compiled, inlined, larger, where
+from ...compiler.language import anywhere, call, compiled, fallback, inlined, larger, where
 from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
@@ -92,8 +92,12 @@ def guard(w: Guard, x: Rows, h: float) -> None:
     doubted = no_paths()
     for i in range(w.states):
         doubted |= _is_large(w, x, i, h)
-    if not anywhere(doubted & (x[w.loss_row] == 0.0)):
-        return
+    if anywhere(doubted & (x[w.loss_row] == 0.0)):
+        _check_readings(w, x, h, may_grow)
+
+
+@fallback
+def _check_readings(w: Guard, x: Rows, h: float, may_grow: int) -> None:
     w.changed[0] = 0.0
     if w.start.g.is_singular:
         _drop_poles(w, x, h)
@@ -124,7 +128,7 @@ def install_guard(assembly: Assembly, phi_step: PhiStep, is_singular: bool = Fal
     phi_step.guarded_from[0] = -1 if is_singular else _GROWTH
     new_delta = rows(phi_step.states)
     # The code that is written out for J would not see that a constant entry has been cleared.
-    plainly = {"evaluates": False, "growth_code": 0, "series_code": 0}
+    plainly = {"evaluates": False, "has_powers": False}
     again = assembly.workspace(PhiStep, phi_step, moves=False, delta=new_delta, **plainly)
     workspace = assembly.workspace(
         Guard,

@@ -12,7 +12,7 @@ from ...compiler.compiled import entry_states
 from ...compiler.language import (
     anywhere,
     call,
-    compiled,
+    fallback,
     inlined,
     largest,
     offset,
@@ -28,9 +28,9 @@ from .series import (
     COEFFICIENTS,
     SERIES_RADIUS,
     SERIES_REACH,
+    bound_radius,
     by_series,
     in_substeps,
-    radius_bound,
     terms_for,
     twice_phi2,
 )
@@ -52,7 +52,7 @@ def _column_sum(m: int, matrix: Rows, i: int, v: Rows) -> Lanes:
     return product
 
 
-@compiled
+@fallback
 def _form_matrices(w: PhiStep, h: float, radius: float) -> None:
     """Scaling and squaring. With e^z − 1 in place of e^z, slow modes lose no digits."""
     m, J, phi = w.states, w.start.J, w.phi
@@ -98,7 +98,8 @@ def share_matrices(w: PhiStep, x: Rows, h: float) -> None:
     if h == phi.shared_step[depth] and not J.uses_time:
         return
     evaluate(J, w.y)
-    radius = radius_bound(w, h)
+    bound_radius(w, h)
+    radius = w.radius[0]
     if J.uses_time and m > _SMALL_MODEL:
         chosen = radius > SERIES_RADIUS and not _substeps_are_cheaper(w, radius)
     else:
@@ -112,11 +113,28 @@ def share_matrices(w: PhiStep, x: Rows, h: float) -> None:
             shared[m * m + e] = largest(phi.second[e])
 
 
+@fallback
+def _in_loops(w: PhiStep, h: float, radius: float, a: Rows, b: Rows, out: Rows) -> None:
+    """For a large hJ, or one whose products have no code of their own."""
+    m, phi = w.states, w.phi
+    if radius <= SERIES_RADIUS:
+        by_series(w, h, terms_for(w, radius), a, b, 1.0, out)
+    elif _substeps_are_cheaper(w, radius):
+        in_substeps(w, h, radius, a, b, out)
+    elif not phi.entries:
+        for i in range(m):
+            out[i] = math.nan
+    else:
+        _form_matrices(w, h, radius)
+        for i in range(m):
+            out[i] = _column_sum(m, phi.first, i, a) + _column_sum(m, phi.second, i, b)
+
+
 @inlined
 def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
     """out = φ₁(hJ) a + φ₂(hJ) b, with J taken at x."""
     m, phi = w.states, w.phi
-    if phi.is_shared[w.at[DEPTH]]:
+    if not w.start.J.uses_state and phi.is_shared[w.at[DEPTH]]:
         shared = offset(phi.shared, 2 * m * m * w.at[DEPTH])
         for i in range(m):
             row = spread(0.0)
@@ -128,20 +146,12 @@ def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) ->
         evaluate(w.start.J, x)
     if m == 2 and by_series_of_two(w, h, a, b, out):
         return
-    radius = w.radius[0] = radius_bound(w, h)
-    if radius <= SERIES_RADIUS and w.series_code:
+    bound_radius(w, h)
+    radius = w.radius[0]
+    if radius <= SERIES_RADIUS and w.has_powers:
         call(w.series_code, w.start.J.clock, w.start.J.values, a, b, out, h, terms_for(w, radius))
-    elif radius <= SERIES_RADIUS:
-        by_series(w, h, terms_for(w, radius), a, b, 1.0, out)
-    elif _substeps_are_cheaper(w, radius):
-        in_substeps(w, h, radius, a, b, out)
-    elif not phi.entries:
-        for i in range(m):
-            out[i] = math.nan
     else:
-        _form_matrices(w, h, radius)
-        for i in range(m):
-            out[i] = _column_sum(m, phi.first, i, a) + _column_sum(m, phi.second, i, b)
+        _in_loops(w, h, radius, a, b, out)
 
 
 def apply_phi(w: PhiStep, x: Rows, h: float) -> None:
@@ -182,6 +192,7 @@ def bare_phi_step(assembly: Assembly, terms: Coefficients) -> PhiStep:
         start=terms,
         moves=False,
         evaluates=False,
+        has_powers=False,
         growth_code=0,
         series_code=0,
         guarded_from=np.array([math.inf]),
@@ -196,6 +207,7 @@ def new_phi_step(assembly: Assembly, has_defect: bool = True) -> PhiStep:
     phi_step.delta = assembly.stepper.control.delta
     if phi_step.states != 2:
         phi_step.growth_code, phi_step.series_code = assembly.compiled.powers_of_J(has_defect)
+        phi_step.has_powers = bool(phi_step.series_code)
     if phi_step.phi.entries and not phi_step.start.J.uses_state:
         assembly.prepare.append(Stage(share_matrices, phi_step, is_whole=True))
     return phi_step

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.language import inlined, spread
-from ...compiler.records import ByState, Integers, Lanes, Length, Real, Reals, Record, Rows
+from ...compiler.records import ByState, Integers, Lanes, Length, Real, Reals, Record, Rows, Varying
 from ...compiler.terms import Term
 from ..layout import Stepper
 
@@ -46,8 +46,9 @@ class PhiStep(Stepper):
 
     moves: bool  # or else only δ is wanted
     evaluates: bool  # J, or else takes it as it stands
-    growth_code: int  # these two are in compiler/powers.py; 0 for loops over J's entries
-    series_code: int
+    has_powers: bool  # these two of compiler/powers.py, in place of loops over J's entries
+    growth_code: Varying
+    series_code: Varying
     defect: ByState
     change: ByState
     delta: ByState

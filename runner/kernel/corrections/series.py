@@ -7,6 +7,7 @@ import numpy as np
 from ...compiler.language import (
     call,
     compiled,
+    fallback,
     inlined,
     larger,
     largest,
@@ -39,16 +40,10 @@ def finite_root(square: Lanes) -> float:
     return math.sqrt(largest(where(square < math.inf, square, 0.0)))
 
 
-@compiled
-def radius_bound(w: PhiStep, h: float) -> float:
-    """A bound on the spectral radius of hJ over the pack, from (hJ)² so that units matter less."""
+@fallback
+def _bound_radius_in_loops(w: PhiStep, h: float) -> None:
     m, J = w.states, w.start.J
     u, half, image = w.phi.product, w.phi.other_product, w.phi.operand
-    if w.growth_code:
-        call(w.growth_code, J.clock, J.values, u)
-        radius = h * finite_root(u[0])
-        if radius <= SERIES_RADIUS:
-            return radius
     for i in range(m):
         u[i] = 1.0
     _magnitudes_times(m, J, u, half)
@@ -56,9 +51,9 @@ def radius_bound(w: PhiStep, h: float) -> float:
     square = spread(0.0)
     for i in range(m):
         square = larger(u[i], square)
-    radius = h * finite_root(square)
+    radius = w.radius[0] = h * finite_root(square)
     if radius <= SERIES_RADIUS:
-        return radius
+        return
     # One step of the power method removes what is left of the units (Collatz–Wielandt).
     for i in range(m):
         u[i] += 1 / (h * h)
@@ -67,7 +62,18 @@ def radius_bound(w: PhiStep, h: float) -> float:
     square = spread(0.0)
     for i in range(m):
         square = larger(image[i] / u[i], square)
-    return min(radius, max(h * finite_root(square), SERIES_RADIUS / 2))
+    w.radius[0] = min(radius, max(h * finite_root(square), SERIES_RADIUS / 2))
+
+
+@inlined
+def bound_radius(w: PhiStep, h: float) -> None:
+    """Sets `radius`, from (hJ)² so that units matter less."""
+    if w.has_powers:
+        call(w.growth_code, w.start.J.clock, w.start.J.values, w.phi.product)
+        w.radius[0] = h * finite_root(w.phi.product[0])
+        if w.radius[0] <= SERIES_RADIUS:
+            return
+    _bound_radius_in_loops(w, h)
 
 
 @inlined

@@ -13,16 +13,16 @@ from ...compiler.language import (
     upper_twice,
     where,
 )
-from ...compiler.records import LANES, ByNoise, ByState, Lanes, Reals, Rows
+from ...compiler.records import LANES, ByNoise, ByState, Lanes, Reals, Rows, Varying
 from ..assembly import Assembly, Stage
-from ..layout import PATH, Program, Stepper, run_all
+from ..layout import PATH, Program, Stepper, take_step
 from ..steps.milstein import clipped
 
 
 @dataclass(eq=False)
 class Theta(Stepper):
     is_shifted: bool
-    diagnosed_paths: int
+    diagnosed_paths: Varying
     half: int  # of a narrow pack's lanes
     cap: float
     trial: Program  # the corrected step
@@ -86,7 +86,7 @@ def _find_theta(w: Theta, x: Rows, h: float) -> None:
     for j in range(w.noises):
         w.drawn[j] = w.dW[j]
         w.dW[j] = 0.0
-    run_all(w.trial, x, h)
+    take_step(w.trial, x, h)
     w.area[0], x[w.simpler_row] = area, simpler
     _fit_theta(w, h)
 

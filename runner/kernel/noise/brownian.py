@@ -61,7 +61,7 @@ def draw_start(w: Starts, x: Rows, h: float) -> None:
 
 def install(assembly: Assembly) -> None:
     assembly.begin.append(Stage(draw_start, new_starts(assembly)))
-    is_narrow = assembly.compiled.width < LANES // 2
+    is_narrow = assembly.lanes < LANES // 2
     routine, each = (increments_ahead, _AHEAD) if is_narrow else (increments, 1)
     row = assembly.claim_for_draws(each * assembly.stepper.noises)
     assembly.draw.append(Stage(routine, assembly.workspace(Drawing, row=row)))

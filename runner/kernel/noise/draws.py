@@ -20,6 +20,7 @@ from ...compiler.language import (
     anywhere,
     bits_of,
     compiled,
+    fallback,
     inlined,
     lane_words,
     larger,
@@ -74,18 +75,18 @@ def _of_firing(listed: Listed, entry: int, is_uniform: int, count: Lanes, unlist
     return where(count < listed.firings, _as_uniform(z), unlisted) if is_uniform else z
 
 
-@compiled
-def _keyed_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows) -> Lanes:
-    now, spare[0] = normal_pair(w.seed, _paths(w), first, second, stream)
-    return now
+@fallback
+def _fill_keyed_normals(w: Stepper, first: int, second: int, stream: int, spare: Rows) -> None:
+    w.probe[0], spare[0] = normal_pair(w.seed, _paths(w), first, second, stream)
 
 
 @compiled
 def paired_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows) -> Lanes:
     """A normal named by two counters and a stream. The other of its pair goes to `spare`."""
     if w.listed.is_used:
-        return _keyed_normal(w, first, second, stream, spare)
-    fill_normals(w.seed, w.at[PATH], first, second, stream, w.probe, spare)
+        _fill_keyed_normals(w, first, second, stream, spare)
+    else:
+        fill_normals(w.seed, w.at[PATH], first, second, stream, w.probe, spare)
     now: Lanes = w.probe[0]
     return now
 

@@ -6,6 +6,7 @@ from typing import Any
 from ...compiler.elementary import cosine_series, normal_log, sign_from, sine_series
 from ...compiler.language import (
     bits_of,
+    compiled,
     from_bits,
     inlined,
     lane_words,
@@ -107,7 +108,7 @@ def fill_normals(seed: int, path: int, step: int, part: int, stream: int, a: Row
     _turn(0, a, b)
 
 
-@inlined
+@compiled
 def fill_many_normals(seed: int, path: int, first: int, pairs: int, stream: int, out: Rows) -> None:
     """The pairs of several steps from `first` on, which the processor can work on together."""
     for k in range(pairs):

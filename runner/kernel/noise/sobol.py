@@ -26,10 +26,21 @@ from ...compiler.language import (
     spread_word,
     sqrt,
 )
-from ...compiler.records import LANES, Array, Integer, Integers, Lanes, Real, Reals, Rows, rows
+from ...compiler.records import (
+    LANES,
+    Array,
+    Integer,
+    Integers,
+    Lanes,
+    Real,
+    Reals,
+    Rows,
+    Varying,
+    rows,
+)
 from ..assembly import Assembly, Feature, Stage
 from ..grid import TimeGrid
-from ..layout import PART, PATH, STEP
+from ..layout import PART, PATH, STEP, in_hand
 from .draws import STEPS, padding_uniform, paired_normal
 from .philox import short_uniform
 from .starts import Starts, new_starts
@@ -47,7 +58,7 @@ _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 class Sobol(Starts):
     directions: Integers  # 32 for each dimension, with their bits reversed
     keys: Rows  # 64 random bits for each dimension and scrambling
-    knots: int
+    knots: Varying
     knot_steps: Integers  # in time order, after a first knot at 0
     knot_times: Reals
     # These five are in the order in which the knots are set, each between two that already are.
@@ -56,7 +67,7 @@ class Sobol(Starts):
     knot_after: Integers
     share_of_after: Reals  # in the knot's mean
     knot_std: Reals
-    knot_row: int
+    knot_row: Varying
     spare_row: int
     next_knot: Integer
     step_share: Real  # this step's share of the way there
@@ -86,7 +97,7 @@ def scrambled(w: Sobol, dimension: int) -> Lanes:
         index, bit = index >> 1, bit + 1
     # Owen's nested scrambling by a hash in which a bit depends only on those below it (Laine and
     # Karras, 2011), with Vegdahl's multipliers.
-    key = bits_of(w.keys[dimension])
+    key = bits_of(in_hand(w, w.keys, 0)[dimension])
     bits = spread_word(point ^ point * 0x3D20ADEA) + key
     bits = (bits & _LOW) * ((key >> 32) | 1)
     bits ^= (bits & _LOW) * 0x05526C56
@@ -224,9 +235,10 @@ def install(assembly: Assembly) -> None:
         directions=directions(),
         keys=keys,
         **knots,
-        knot_row=assembly.claim_for_draws(n * (knots["knots"] + 1)),
+        knot_row=0,
         spare_row=assembly.claim_for_draws(n),
     )
+    assembly.claim_last(workspace, "knot_row", n * (knots["knots"] + 1))
     assembly.begin.append(Stage(set_knots, workspace))
     assembly.draw.append(Stage(aim_at_next_knot, workspace, is_whole=True))
     assembly.draw.append(Stage(increments, workspace))

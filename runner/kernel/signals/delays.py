@@ -11,7 +11,7 @@ from typing import Annotated
 from ....models.model import Model
 from ....models.signals.bridged import bridged_delays
 from ...compiler.language import call, compiled, inlined, larger, offset, smaller, spread, sqrt
-from ...compiler.records import Integer, Lanes, Length, Reals, Rows, rows
+from ...compiler.records import Integer, Lanes, Length, Reals, Rows, Varying, rows
 from ...compiler.terms import SIGNAL_ROWS, Coefficients
 from ..assembly import Assembly, Stage
 from ..grid import TimeGrid
@@ -22,7 +22,7 @@ from ..layout import (
     STEP,
     Stepper,
     evaluate,
-    pack_number,
+    in_hand,
     variance_rate,
 )
 from ..method import Method
@@ -43,8 +43,8 @@ class Delayed(Stepper):
     spacing: float  # of the ring's times
     per_step: int  # of its points
     depth: int  # under `adapt`, that of the sub-steps that begin on them
-    last_step: int  # if that is short, its parts are not on them; else −1
-    length: int  # of the ring
+    last_step: Varying  # if that is short, its parts are not on them; else −1
+    length: Varying  # of the ring
     points: int  # _CUBIC or _LINE
     has_bridge: bool  # the ring's second half then holds the rate of the state's variance
     has_slope: bool  # some term reads it
@@ -58,7 +58,7 @@ class Delayed(Stepper):
 
 @inlined
 def _ring(w: Delayed) -> Rows:
-    return offset(w.rings, pack_number(w) * w.length * (2 if w.has_bridge else 1))
+    return in_hand(w, w.rings, w.length * (2 if w.has_bridge else 1))
 
 
 @compiled

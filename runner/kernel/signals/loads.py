@@ -12,10 +12,10 @@ import numpy as np
 
 from ....models.signals.lines import SPLINE_POINTS, Lines
 from ...compiler.language import compiled, inlined, offset
-from ...compiler.records import Integers, Length, Reals, Rows, rows
+from ...compiler.records import Integers, Length, Reals, Rows, Varying, rows
 from ...compiler.terms import SIGNAL_ROWS
 from ..assembly import Assembly, Stage
-from ..layout import Stepper, pack_number
+from ..layout import Stepper, in_hand
 from ..noise.draws import line_normals
 from .fourier import inverse_transform
 
@@ -26,14 +26,14 @@ class Load(Stepper):
     has_slope: bool  # some term reads it
     is_afresh: bool  # the step's start may not be where the last one ended
     rate: float
-    points: int  # complex ones, half the samples of a period
-    kept: int
+    points: Varying  # complex ones, half the samples of a period
+    kept: Varying
     # Each pack's coefficients. A pack's transform spills into those of the packs that follow it,
     # which are only made later.
     records: Rows
-    first_line: int
-    lines: int
-    first_listed: int  # the count of lines of the loads before it
+    first_line: Varying
+    lines: Varying
+    first_listed: Varying  # the count of lines of the loads before it
     amplitudes: Reals  # by line
     start_rows: Integers  # by line: the first of two rows that hold its normals, or −1
     reversed_order: Integers  # by point
@@ -58,7 +58,7 @@ def _add_line(w: Load, record: Rows, k: int, amplitude: float, normals: Rows) ->
 def _look_up(w: Load, t: float, signal: Rows) -> None:
     place = t * w.rate
     first = min(int(place), w.kept - SPLINE_POINTS)
-    c, u = offset(w.records, pack_number(w) * w.kept + first), place - first
+    c, u = offset(in_hand(w, w.records, w.kept), first), place - first
     v = 1.0 - u
     inner, outer = 2 / 3 - u * u * (1.0 - 0.5 * u), 2 / 3 - v * v * (1.0 - 0.5 * v)
     signal[0] = (
@@ -70,7 +70,7 @@ def _look_up(w: Load, t: float, signal: Rows) -> None:
 
 
 def make_record(w: Load, x: Rows, h: float) -> None:
-    record = offset(w.records, pack_number(w) * w.kept)
+    record = in_hand(w, w.records, w.kept)
     for row in range(2 * w.points):
         record[row] = 0.0
     for line in range(w.lines):

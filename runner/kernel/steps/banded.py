@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ...compiler.language import anywhere, compiled, inlined, offset, where
-from ...compiler.records import Integers, Lanes, Mask, Record, Rows
+from ...compiler.language import anywhere, compiled, fallback, inlined, offset, where
+from ...compiler.records import Integers, Lanes, Mask, Pattern, Record, Rows
 
 # The matrices are I − hJ or like it, so a pivot has no units. Rows change places only for one
 # that has fallen this far from 1: a state at rest has no scale by which to judge the others.
@@ -21,8 +21,8 @@ class Band(Record):
     lower: int
     upper: int
     stride: int
-    place: Integers  # of each state
-    state: Integers  # at each place
+    place: Pattern  # of each state
+    state: Pattern  # at each place
     is_reordered: bool
     in_order: Rows  # scratch memory for a vector
     entries: Rows
@@ -49,7 +49,7 @@ def _is_two_by_two(M: Band) -> bool:
     return M.size == 2 and M.lower == 1
 
 
-@compiled
+@fallback
 def _choose_pivot(M: Band, k: int) -> None:
     """Rows have different units, so they are compared relative to `row_scale`."""
     top, end = offset(M.entries, k * M.stride), min(M.size, k + M.lower + M.upper + 1)

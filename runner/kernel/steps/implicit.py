@@ -12,6 +12,7 @@ from ...compiler.language import (
     any_above,
     anywhere,
     compiled,
+    fallback,
     inlined,
     larger,
     smaller,
@@ -57,7 +58,7 @@ def _assemble(w: Implicit, dW: Rows, h: float) -> None:
                 M.entries[entry_at(M, i, dLf.by[e])] -= dLf.values[e] * integral
 
 
-@compiled
+@fallback
 def _add_rounding_floor(w: Implicit, sizes: Rows) -> None:
     """A state that is a small difference of large terms is known only as well as they are."""
     M = w.newton.matrix
@@ -245,7 +246,7 @@ def _mark_jumps(w: Implicit, dW: Rows, h: float) -> None:
         w.is_on_jump[i] = where(abs(n.residual[i]) > 1e-6 * size, w.may_be_on_jump[0], 0.0)
 
 
-@compiled
+@fallback
 def _solve_with_care(w: Implicit, x: Rows, dW: Rows, h: float) -> None:
     finite = ~no_paths()
     _start_again(w, x, dW, h, finite)

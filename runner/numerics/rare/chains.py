@@ -12,6 +12,7 @@ from ....models.errors import InputError
 from ....models.model import Model
 from ....models.rare.scored import ScoredModel, scored_model
 from ...compiler.compiled import CompiledModel
+from ...compiler.loader import address
 from ...compiler.records import LANES, Array, Integers, Mask, rows
 from ...kernel.assembly import Assembly
 from ...kernel.between.joint import in_doubt
@@ -20,7 +21,6 @@ from ...kernel.corrections import CORRECTIONS
 from ...kernel.features import install_all
 from ...kernel.grid import TimeGrid
 from ...kernel.layout import Listed, nothing_listed
-from ...kernel.linking import Routine, address
 from ...kernel.loop import Loop, advance, new_loop
 from ...kernel.rare import scores
 from ...kernel.rare.moves import Pack, run_level
@@ -129,13 +129,6 @@ class Chains:
             packs.first_address, loop.frames = packs.values.ctypes.data, rows(loop.frame_rows)
         self.paths = 0  # simulated so far
         self._tried = np.zeros(1)
-
-    @property
-    def routines(self) -> list[tuple[Routine, int]]:
-        largest = [s.routine for a in self._assemblies for s in (*a.interrupt, *a.step)]
-        others = [routine for assembly in self._assemblies for routine in assembly.routines]
-        routines: list[Routine] = [*largest, run_level, advance, *others]
-        return [(routine, LANES) for routine in routines]
 
     def link(self) -> None:
         for assembly in self._assemblies:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ....models.rare.scored import scored_model
 from ...compiler.records import Array, Integers
-from ...kernel.linking import Routine
 from ..plan import Plan, RareRun, power_below
 from ..totals import Sums, Totals
 from .chains import Chains
@@ -36,10 +35,6 @@ class Subsets:
         self._chains = [Chains(self._scored, run, stop) for _ in range(min(threads, run.replicas))]
         self._idle: queue.SimpleQueue[Chains] = queue.SimpleQueue()
         self._ways: list[Levels] = []
-
-    @property
-    def routines(self) -> list[tuple[Routine, int]]:
-        return self._chains[0].routines
 
     def link(self) -> None:
         for chains in self._chains:

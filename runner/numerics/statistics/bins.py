@@ -6,8 +6,8 @@ import numpy as np
 
 from ...compiler.checks import address_of
 from ...compiler.language import offset
+from ...compiler.loader import address
 from ...compiler.records import LANES, Array, Integers, Reals
-from ...kernel.linking import address
 
 _LEVELS = 9
 BINS = 1 << _LEVELS

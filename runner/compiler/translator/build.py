@@ -1,0 +1,48 @@
+"""Turn an annotated Python function into self-contained object code."""
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from ..code import Module, Unsuited
+from ..records import LANES
+from ..snapshot import Snapshot
+from ..target import target_machine
+from .calls import declared_kinds, define, define_specialised
+
+_MOST_SPECIALISED = 60_000  # instructions, which take LLVM a few seconds
+
+
+def _optimised(written: Module) -> Any:
+    module, machine = llvm.parse_assembly(str(written)), target_machine()
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_unrolling = tuning.loop_vectorization = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return module
+
+
+def optimised_module(function: Callable[..., None], symbol: str, width: int = LANES) -> Any:
+    """The function and all it calls, as an LLVM module that exports only `symbol`."""
+    module = Module()
+    define(module, function, f"@{symbol}", declared_kinds(function, width), width, "external")
+    return _optimised(module)
+
+
+def object_code(function: Callable[..., None], symbol: str, width: int) -> bytes:
+    return bytes(target_machine().emit_object(optimised_module(function, symbol, width)))
+
+
+def specialised_code(
+    stage: Callable[..., None], symbol: str, snapshot: Snapshot, width: int
+) -> bytes:
+    """Empty where it would be too long, or cannot be specialised."""
+    module = Module(_MOST_SPECIALISED)
+    try:
+        define_specialised(module, stage, f"@{symbol}", snapshot, width)
+    except Unsuited:
+        return b""
+    return bytes(target_machine().emit_object(_optimised(module)))
