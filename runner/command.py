@@ -1,6 +1,8 @@
 """The `gcm-run` command: its flags, its help and its exit status."""
 
 import argparse
+import atexit
+import gc
 import os
 import shlex
 import sys
@@ -11,12 +13,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from .. import conf
 from ..models.errors import InputError
 from .jobs.failures import Unfinished, failure_text, is_out_of_room
+from .jobs.helpers import Artist
 from .views.progress import ShownProgress
 
 if TYPE_CHECKING:
     from .jobs.request import Request
 
 DONE, FAILED, BAD_INPUT, PATHS_LOST, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 4, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_NO_HELP_WANTED = {"plots=false", "threads=1"}
 
 _HELP = """\
 gcm-run: simulate an ensemble of a stochastic differential equation, and measure its error.
@@ -126,6 +131,7 @@ class _Command:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.arguments = list(arguments)
         self.progress = ShownProgress()
+        self.artist = Artist()
         self.resume = ""  # how to go on, once there is a folder
 
     def run(self) -> int:
@@ -135,6 +141,8 @@ class _Command:
 
             print(_help() if options.help else f"gcm-run {version('gcm-run')}\n", end="")
             return DONE
+        if not (options.multirun or options.cfg or _NO_HELP_WANTED & {*options.words}):
+            self.artist.begin()
         # Imported late, so that help and mistakes are answered at once.
         from .compiler.cache import on_build
         from .config.composition import Composer
@@ -151,6 +159,8 @@ class _Command:
         request = read_request(grid, composer, options.multirun or shows_launcher, options.repeat)
         for path in composer.passed_over:
             self.progress.say(f"{path} is not read; settings of your own go in an experiment.")
+        if request.is_sweep or not request.jobs[0].plots or request.jobs[0].threads == 1:
+            self.artist.dismiss()
         from .jobs import study
         from .results.text_files import yaml_text
         from .views.page import Page
@@ -168,9 +178,9 @@ class _Command:
             try:
                 (report_sweep if request.is_sweep else report_run)(page, summary)
             except (BrokenPipeError, SystemExit):  # rich exits on a closed pipe, as into `head`
-                opened.draw(summary)
+                opened.draw(summary, self.artist)
                 raise
-            opened.draw(summary)
+            opened.draw(summary, self.artist)
         page.files(opened.folder)
         if not request.is_sweep:
             return (
@@ -189,6 +199,8 @@ class _Command:
             except Exception:
                 self.progress.check_stop()  # a library may have wrapped the interrupt
                 raise
+            finally:
+                self.artist.dismiss()
         except KeyboardInterrupt:
             say(f"Stopped. To resume, run: {self.resume}" if self.resume else "Stopped.")
             return INTERRUPTED
@@ -216,4 +228,8 @@ def main() -> int:
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
+    # The libraries make many objects that last, and to look through them for cycles takes a
+    # quarter of a short run: while they are imported, and again at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     return _Command(sys.argv[1:]).status()

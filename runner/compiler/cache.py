@@ -25,12 +25,21 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gcm-run"
 
 
+def _sources_in(folder: Path) -> list[str]:
+    """As plain strings, since pathlib would take a twentieth of a short run."""
+    found = os.walk(folder)
+    return sorted(
+        f"{top}/{name}" for top, _, names in found for name in names if name[-3:] == ".py"
+    )
+
+
 def _source_stamps() -> list[tuple[str, int, int]]:
     stamps = []
     for folder in Path(__file__).parents[1], Path(models.__file__).parent:
-        for path in sorted(folder.rglob("*.py")):
+        for path in _sources_in(folder):
             with suppress(OSError):
-                stamps.append((str(path), (status := path.stat()).st_size, status.st_mtime_ns))
+                status = os.stat(path)  # noqa: PTH116
+                stamps.append((path, status.st_size, status.st_mtime_ns))
     return stamps
 
 
@@ -48,8 +57,13 @@ def source_digest(folder: Path) -> str:
     """Changes with any Python file under `folder`, and with the libraries that compile it."""
     if _has_been_upgraded():
         return uuid.uuid4().hex  # the code in memory is not that of the files
-    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
-    return digest(sources, [version(name) for name in ("llvmlite", "sympy")])
+    sources = (hashlib.sha256(Path(path).read_bytes()).digest() for path in _sources_in(folder))
+    return digest(*sources, _library_versions())
+
+
+@cache
+def _library_versions() -> list[str]:
+    return [version(name) for name in ("llvmlite", "sympy")]
 
 
 @contextmanager

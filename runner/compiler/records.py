@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,8 +72,9 @@ def _zeroed(hint: Any, record: "Record") -> NDArray[Any]:
     )
 
 
+@dataclass_transform(eq_default=False)
 class Record:
-    """Base of dataclasses whose fields compiled code can read.
+    """Base of classes whose annotated fields compiled code can read. Each is made like a dataclass.
 
     Every field is mirrored in an eight-byte slot: numbers by value, arrays and other records by
     address. Compiled code never writes a slot; what it changes lives in arrays.
@@ -95,6 +96,10 @@ class Record:
         slots = np.zeros(len(cls._positions), np.int64)
         vars(record).update(_slots=slots, address=slots.ctypes.data, meanings={}, _is_frozen=False)
         return record
+
+    def __init__(self, *values: Any, **fields: Any) -> None:
+        """Not left to `dataclass`, which would add a twentieth to the time of a short run."""
+        self._complete(dict(zip(self.hints, values, strict=False)) | fields)
 
     @classmethod
     def new(cls, **fields: Any) -> Self:

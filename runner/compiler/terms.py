@@ -1,13 +1,10 @@
 """What a compiled model offers, and where its inputs lie. Shared by the generator and the user."""
 
-from dataclasses import dataclass
-
 from .records import Pattern, Reals, Record, Rows, Varying
 
 SIGNAL_ROWS = 2  # its value and its slope
 
 
-@dataclass(eq=False)
 class Term(Record):
     """A sparse tensor of expressions: its compiled code, its pattern and room for its values.
 
@@ -29,7 +26,6 @@ class Term(Record):
     values: Rows
 
 
-@dataclass(eq=False)
 class Coefficients(Record):
     """A model's terms in Itô form, at the time that `clock` was last set to.
 

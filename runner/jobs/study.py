@@ -22,6 +22,7 @@ from ..views.progress import Progress
 from . import capacity
 from .failures import failure_text
 from .folder import PARTIAL, claimed, holds_work, log, new_folder, refuse_other_work, saved_config
+from .helpers import Artist
 from .job import Job
 from .launch import Launcher, Outcome
 from .request import Request
@@ -57,7 +58,7 @@ class Study:
             raise outcomes[0]
         return outcomes[0]
 
-    def draw(self, summary: Summary) -> None:
+    def draw(self, summary: Summary, artist: Artist | None = None) -> None:
         """The plots and the page. They come last, so that the answer need not wait for them."""
         if not any(job.settings.plots for job in self.jobs):
             return
@@ -66,7 +67,7 @@ class Study:
         if self.request.is_sweep:
             draw_sweep(self.folder, self.jobs, summary, self.words)
         else:
-            draw_run(self.jobs[0], summary)
+            draw_run(self.jobs[0], summary, artist or Artist())
 
     def _folder_names(self) -> list[str]:
         return [job.folder.relative_to(self.folder).as_posix() for job in self.jobs]

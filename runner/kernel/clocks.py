@@ -1,7 +1,5 @@
 """The time grid and the inputs, and the clocks of a step's two ends that follow from them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...models.model import Model
@@ -11,7 +9,6 @@ from .grid import TimeGrid
 from .layout import Stepper
 
 
-@dataclass(eq=False)
 class Schedule(Record):
     """The time grid, and the inputs' samples end to end."""
 

@@ -1,6 +1,5 @@
 """The records that all the compiled formulas share."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from ..compiler.language import (
@@ -54,7 +53,6 @@ HISTORY_ROWS = 6
 DEEPEST = 30  # halvings, so that a node's number fits the generator's 32 bits
 
 
-@dataclass(eq=False)
 class Packs(Record):
     """A block of consecutive paths. A pack's rows are its states, then those that stages claim."""
 
@@ -66,7 +64,6 @@ class Packs(Record):
     first_address: Varying  # of those
 
 
-@dataclass(eq=False)
 class Stretch(Record):
     """The part of a step that lies between two of a path's events, or the step's ends.
 
@@ -83,7 +80,6 @@ class Stretch(Record):
     share: Row  # the time at which `evaluate_between` takes a term
 
 
-@dataclass(eq=False)
 class Control(Record):
     """What the stages of a step tell the control of its length, and what they are told."""
 
@@ -103,7 +99,6 @@ class Control(Record):
     asked_depth: Row  # the most halvings that a stage has asked for
 
 
-@dataclass(eq=False)
 class Listed(Record):
     """A pack's random numbers, where a Markov chain has chosen them. All but the keys are normals.
 
@@ -133,7 +128,6 @@ def nothing_listed() -> Listed:
 ByEntryOfF = Annotated[Rows, Length(lambda w: w.start.f.count)]
 
 
-@dataclass(eq=False)
 class Stepper(Record):
     """What the stages of a step share. A stage's own workspace is a subclass of this.
 
@@ -174,7 +168,6 @@ class Stepper(Record):
     is_on_jump: ByState  # and 1 for each state that did
 
 
-@dataclass(eq=False)
 class Program(Record):
     """Stages in order. Each is a routine(workspace, x, h), where x is a pack's rows."""
 

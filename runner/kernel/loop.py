@@ -1,7 +1,5 @@
 """The one time loop. It runs a program's stages at every step, and tallies at each saved time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..compiler.language import call, compiled, from_lane, inlined, offset, poll
@@ -11,7 +9,6 @@ from .clocks import Schedule, set_clocks
 from .layout import MOVE, PACK, PART, PATH, STEP, Program, Stepper, run_stages
 
 
-@dataclass(eq=False)
 class Loop(Stepper):
     """A frame is the block at a saved time: by pack, `columns` values, log Z, and perhaps W."""
 

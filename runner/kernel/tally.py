@@ -1,7 +1,6 @@
 """A block's moments at one time."""
 
 import math
-from dataclasses import dataclass
 
 from ..compiler.elementary import exp
 from ..compiler.language import (
@@ -18,7 +17,6 @@ from ..compiler.language import (
 from ..compiler.records import LANES, Reals, Record, Rows
 
 
-@dataclass(eq=False)
 class Tally(Record):
     """Moments of frames. A pack's part of a frame is `columns` values, log Z, and perhaps more.
 

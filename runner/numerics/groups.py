@@ -76,7 +76,6 @@ _BySlot = Annotated[Rows, Length(lambda tally: tally.slots)]
 _BySlotAndColumn = Annotated[Rows, Length(lambda tally: tally.slots * tally.columns)]
 
 
-@dataclass(eq=False)
 class _Tally(Record):
     """The workspace of `_tally_groups`. Its last five fields become those of `Groups`."""
 

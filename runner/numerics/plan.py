@@ -18,7 +18,7 @@ from .slopes.differences import Difference, variants_of
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
 _WORTH_NARROWING_STEPS = 250_000
-_WORTH_SPECIALISING = 50_000_000  # path-steps, of whole packs
+_WORTH_SPECIALISING = 30_000_000  # path-steps, of whole packs
 # With more states than these, specialised code overflows the registers and is no faster.
 _MOST_SPECIALISED_STATES, _MOST_SPECIALISED_STATES_IF_NARROW = 3, 16
 _SLICE = 16  # paths
@@ -262,7 +262,10 @@ class Plan:
         # A square root at a bound would magnify the other rounding, and so change seeded runs.
         if self.couples_paths or method.adapt or model.bounds:
             return False
-        if max(self.paths, LANES) * self.grid.steps * method.substeps < _WORTH_SPECIALISING:
+        # A run that has its largest blocks may yet grow, and can keep them only if this stays.
+        may_grow = self.block_size >= _LARGEST_BLOCK
+        paths = _FEWEST_BLOCKS * self.block_size if may_grow else max(self.paths, LANES)
+        if self.is_trial or paths * self.grid.steps * method.substeps < _WORTH_SPECIALISING:
             return False
         if self.lanes < LANES:
             return len(model.states) <= _MOST_SPECIALISED_STATES_IF_NARROW

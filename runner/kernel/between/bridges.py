@@ -1,7 +1,6 @@
 """The uniform U that sets how far a step's Brownian bridges reach. It is kept as −2 ln U."""
 
 import math
-from dataclasses import dataclass
 
 from ....models.language.expressions import walk
 from ...compiler.elementary import rough_log
@@ -25,12 +24,10 @@ from ..noise.philox import short_uniform
 _WIDEST = -2 * math.log(1e-3)  # a dry run makes every crossing that has this chance
 
 
-@dataclass(eq=False)
 class Bridges(Stepper):
     words_row: int  # two, of random bits for four steps
 
 
-@dataclass(eq=False)
 class SharedBridges(Bridges):
     core: int  # the one whose extreme is shared
     side: float  # 1 for its highest value, −1 for its lowest, 0 for that further from its start

@@ -1,7 +1,6 @@
 """Which event comes next on each path, and so ends its stretch."""
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import anywhere, compiled, inlined, larger, sqrt, where
 from ...compiler.records import ByNoise, Mask, Row, Rows
@@ -15,7 +14,6 @@ from .restart import step_over_stretch
 _LEAST_HAZARD = 0.01  # that the error of a rate's integral is measured against
 
 
-@dataclass(eq=False)
 class Choice(Firing):
     has_rates: bool
     has_tests: bool

@@ -1,7 +1,6 @@
 """Where in a stretch an event's test turns true."""
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
 from ...compiler.records import ByState, Lanes, Mask, Row, Rows
@@ -15,7 +14,6 @@ _NEWTON_STEPS = 4
 _NEAR = 1e-5  # of a state's size: the most that a crossing is moved to put it on the boundary
 
 
-@dataclass(eq=False)
 class Crossing(Interpolation):
     found: Row  # the share of the stretch at which the test turns true, or infinity
     inside: ByState  # the state there, where the test just holds

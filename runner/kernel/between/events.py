@@ -4,8 +4,6 @@ They cut a path's step into stretches. Each has its own Brownian bridge, and is 
 and the watches as a step is.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ....models.boundaries import lands_exactly
@@ -29,7 +27,6 @@ _BLOW_UP_DEPTH = DEEPEST - 4
 _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too many
 
 
-@dataclass(eq=False)
 class Events(Choice):
     has_stops: bool
     has_bridges: bool

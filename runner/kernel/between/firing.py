@@ -1,7 +1,5 @@
 """What an event does to a path."""
 
-from dataclasses import dataclass
-
 from ...compiler.language import anywhere, compiled, inlined, smaller, spread, where
 from ...compiler.records import ByState, Lanes, Mask, Pattern, Row, Rows
 from ..layout import evaluate, evaluate_between, no_paths
@@ -15,7 +13,6 @@ _PROJECTIONS = 12
 _NO_PROGRESS = 1e-4  # of a step
 
 
-@dataclass(eq=False)
 class Firing(Restart):
     """The next event of each path is `chosen`. It ends the stretch, at the state `before`."""
 

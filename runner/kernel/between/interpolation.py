@@ -1,6 +1,5 @@
 """The path within a stretch, and the margins of the events' tests along it."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.language import compiled, inlined, larger, where
@@ -10,7 +9,6 @@ from ..layout import Stepper, entry_of, evaluate, evaluate_between
 ByEvent = Annotated[Rows, Length(lambda w: w.events)]
 
 
-@dataclass(eq=False)
 class Interpolation(Stepper):
     events: int
     is_continuous: bool

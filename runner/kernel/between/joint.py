@@ -6,7 +6,6 @@ met cannot tell which came first. Such a step is halved. Where steps are fixed, 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from ..control.errors import TOO_LONG
 from ..layout import DEEPEST, Stepper, ask_for_halves, evaluate
 
 
-@dataclass(eq=False)
 class Joint(Stepper):
     count: int
     places: Pattern  # of the joint tests, among the model's running parts

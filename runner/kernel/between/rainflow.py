@@ -4,8 +4,6 @@ The turning points that are still open form a stack, whose ranges grow downwards
 extreme that the path is moving away from or extending, and row 1 the turning point before it.
 """
 
-from dataclasses import dataclass
-
 from ...compiler.elementary import power
 from ...compiler.language import anywhere, compiled, inlined, largest, offset, spread, where
 from ...compiler.records import Lanes, Mask, Rows
@@ -22,7 +20,6 @@ _LAST = 2  # the value that was last seen
 _STACK = 3
 
 
-@dataclass(eq=False)
 class Rainflow(Stepper):
     entry: int  # among the model's running parts
     swing: int  # the entry of its lowest value in the term `swings`; its highest follows

@@ -5,7 +5,6 @@ Where noise drives a core, they are drawn from its Brownian bridge. Elsewhere th
 cubic that has its values and slopes at both ends.
 """
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.elementary import sign_from
@@ -34,7 +33,6 @@ _NEARLY_TWO = 2 - 1e-6  # so that rounding cannot carry a core past its own extr
 Duration = float | Lanes  # of a step, or of each path's own stretch
 
 
-@dataclass(eq=False)
 class Ranges(Stepper):
     range_row: int  # of each core's low and high
     memory_row: int  # of two notes on each, which take turns as that of the step's start

@@ -5,7 +5,6 @@ Rosenbrock step. It is exact for a linear drift, and stable however stiff that i
 """
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import compiled, inlined, spread, where
 from ...compiler.records import ByState, Lanes, Mask, Rows
@@ -15,7 +14,6 @@ from ..layout import Program, evaluate_between, run_all
 from .crossing import Crossing
 
 
-@dataclass(eq=False)
 class Restart(Crossing):
     phi_step: PhiStep  # its J is scaled by each stretch's share of the step
     find_delta: Program

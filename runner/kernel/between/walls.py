@@ -1,7 +1,5 @@
 """Reflecting walls (Lépingle, 1995): a state is pushed back as far as its bridge went past."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...compiler.language import inlined, larger, smaller, sqrt, where
@@ -12,7 +10,6 @@ from ..control.errors import is_checked, note_boundary
 from ..layout import Stepper, ask_for_halves, evaluate, variance_rate
 
 
-@dataclass(eq=False)
 class Walls(Stepper):
     count: int
     walled: Pattern  # the states

@@ -1,7 +1,6 @@
 """What `peak`, `ever`, `first` and `integral` remember of a path."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +15,6 @@ _KINDS = ("peak", "ever", "first", "integral", "rainflow")
 _PEAK, _EVER, _FIRST, _INTEGRAL = range(4)  # the last has stages of its own
 
 
-@dataclass(eq=False)
 class Watch(Stepper):
     seen: Term  # what each takes in, at the step's end
     seen_at_start: Term

@@ -5,7 +5,6 @@ pilot run, and is not misled by an offset such as that of a temperature.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,7 +57,6 @@ _NIL = 1e-9  # the share of a move that counts as none
 _TYPICAL = 0.9  # the quantile over a block's paths that gives a state's typical range
 
 
-@dataclass(eq=False)
 class Errors(Stepper):
     has_delta: bool
     is_end_enough: Pattern  # by state: 1 if a step need not follow its motion, but only end well

@@ -6,7 +6,6 @@ pack pays for every sub-step that any of its paths needs.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -34,7 +33,6 @@ ByChanging = Annotated[Rows, Length(lambda w: w.changing)]
 ByDepthAndNoise = Annotated[Rows, Length(lambda w: (DEEPEST + 1) * w.noises)]
 
 
-@dataclass(eq=False)
 class Halving(Stepper):
     schedule: Schedule
     stop: Integers

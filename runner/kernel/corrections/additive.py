@@ -6,7 +6,6 @@ one to pick for means. docs/method.md derives it.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +21,6 @@ from .phi_step import PhiStep
 from .theta import install_theta
 
 
-@dataclass(eq=False)
 class Additive(PhiStep):
     coins: Rows
     area: Real  # |Aⱼₖ|/h

@@ -1,7 +1,6 @@
 """A stand-in for the Lévy areas Aⱼₖ: ±h/2, by a fair coin for each pair of noises."""
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.elementary import sign_from
 from ...compiler.language import bits_of, from_bits, inlined, spread
@@ -15,7 +14,6 @@ from ..steps.milstein import clipped
 _COINS_PER_DRAW = 128
 
 
-@dataclass(eq=False)
 class Coins(Stepper):
     coins: Rows  # 64 to a number
 

@@ -5,7 +5,6 @@ checked when δ comes out larger than the step itself.
 """
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import anywhere, call, compiled, fallback, inlined, larger, where
 from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
@@ -22,7 +21,6 @@ _SLIGHT = 0.005  # of a state: a δ below this is never large
 _REAL = 0.25  # of the change of the drift that J claims, the least that bears it out
 
 
-@dataclass(eq=False)
 class Guard(PhiStep):
     other: Coefficients  # at times around the step's end
     is_singular: bool  # δ may be undefined

@@ -5,7 +5,6 @@ has weak order 1, like the step that it corrects. Pick it only to reproduce the 
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.language import inlined, lane_numbers, offset, spread, total, where
@@ -18,7 +17,6 @@ from .correction import Correction
 _WILD = 1e3  # of γ√h
 
 
-@dataclass(eq=False)
 class Kushner(Stepper):
     rho: float  # 0: from the ensemble
     innovation_row: int  # ργ, for each state

@@ -6,8 +6,6 @@ normal for each noise, and for noise that depends on the state a second φ. docs
 formulas.
 """
 
-from dataclasses import dataclass
-
 from ...compiler.language import call, compiled, inlined, larger, spread
 from ...compiler.records import ByState, Lanes, Rows
 from ...compiler.terms import SIGNAL_ROWS, Coefficients
@@ -24,7 +22,6 @@ from .phi_step import PhiStep, row_times
 _SPIKE = 8.0  # F over f, beyond which f has a pole at the step's end
 
 
-@dataclass(eq=False)
 class Parabolic(PhiStep):
     middle: Coefficients
     inputs: int

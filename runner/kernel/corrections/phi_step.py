@@ -1,6 +1,5 @@
 """The workspace in which a correction moves y, and products with its J."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from ...compiler.language import inlined, spread
@@ -11,7 +10,6 @@ from ..layout import Stepper
 Matrix = Annotated[Rows, Length(lambda room: room.entries)]
 
 
-@dataclass(eq=False)
 class PhiRoom(Record):
     """Scratch memory for φ₁(hJ) and φ₂(hJ). Matrices lie column by column."""
 
@@ -40,7 +38,6 @@ class PhiRoom(Record):
     shared_step: Annotated[Reals, Length(lambda room: room.depths)]
 
 
-@dataclass(eq=False)
 class PhiStep(Stepper):
     """A correction sets `defect` and `change`. Then y moves by δ = φ₁ defect + φ₂ change."""
 

@@ -1,7 +1,6 @@
 """θ of the Kallianpur–Striebel form: the shift of the noise that would stand in for δ."""
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import (
     anywhere,
@@ -19,7 +18,6 @@ from ..layout import PATH, Program, Stepper, take_step
 from ..steps.milstein import clipped
 
 
-@dataclass(eq=False)
 class Theta(Stepper):
     is_shifted: bool
     diagnosed_paths: Varying

@@ -1,7 +1,6 @@
 """A path's start and its Brownian increments, keyed by seed, path, step and noise."""
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import offset
 from ...compiler.records import LANES, Rows
@@ -13,7 +12,6 @@ from .starts import Starts, new_starts
 _AHEAD = 16  # steps
 
 
-@dataclass(eq=False)
 class Drawing(Stepper):
     row: int  # the first of a pack's rows that the stage keeps for itself
 

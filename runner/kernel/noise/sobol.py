@@ -6,7 +6,6 @@ at a few knots, end first and then by halving, and the steps between them are br
 
 import hashlib
 import math
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.metadata import version
 from typing import Any
@@ -54,7 +53,6 @@ _LOW = 0xFFFFFFFF
 _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 
 
-@dataclass(eq=False)
 class Sobol(Starts):
     directions: Integers  # 32 for each dimension, with their bits reversed
     keys: Rows  # 64 random bits for each dimension and scrambling

@@ -1,7 +1,5 @@
 """What is drawn once for each path: its start, and its random parameters."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...compiler.records import Integers, Reals, Rows
@@ -9,7 +7,6 @@ from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate
 
 
-@dataclass(eq=False)
 class Starts(Stepper):
     """The states, the model's standard draws and any leading lines. A way of sampling sets them."""
 

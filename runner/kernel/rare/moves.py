@@ -9,7 +9,6 @@ and each leaves the law of the paths that pass the level as it is:
 """
 
 import math
-from dataclasses import dataclass
 
 from ...compiler.language import (
     call,
@@ -45,7 +44,6 @@ _NORMALS, _KEYS, _CHANCES = range(3)  # streams
 _KEY_AS_NUMBER = 0x3FF0000000000000  # the bits of 1.0, whose lowest hold the key
 
 
-@dataclass(eq=False)
 class Pack(Record):
     """A field that ends in `_by_lane` is another field's memory, as single numbers."""
 

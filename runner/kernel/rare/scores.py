@@ -6,7 +6,6 @@ about 0, and one that meets the way scores 1 or more.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -44,7 +43,6 @@ _NEARLY_ONE = 1 - 1e-9
 COUNT, SUM, SQUARES = range(3)  # what a survey keeps of each margin at each step
 
 
-@dataclass(eq=False)
 class Aim(Record):
     """What the chains are after. The runs of a pair share it."""
 
@@ -60,7 +58,6 @@ class Aim(Record):
     survey: Reals  # by step and margin: COUNT, SUM and SQUARES
 
 
-@dataclass(eq=False)
 class Scores(Stepper):
     aim: Aim
     steps: int

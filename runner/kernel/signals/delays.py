@@ -5,7 +5,6 @@ variance of the Brownian bridge between its ends, so that is drawn and added whe
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 from ....models.model import Model
@@ -33,7 +32,6 @@ _ON_A_POINT = 1e-7  # of the spacing: what rounding may leave between a time and
 _SPARE_POINTS = _CUBIC + 2
 
 
-@dataclass(eq=False)
 class Delayed(Stepper):
     number: int  # among the model's signals
     state: int

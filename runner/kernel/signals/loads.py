@@ -4,7 +4,6 @@ The sum is kept as the coefficients of a cubic B-spline, so it does not depend o
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
 
@@ -20,7 +19,6 @@ from ..noise.draws import line_normals
 from .fourier import inverse_transform
 
 
-@dataclass(eq=False)
 class Load(Stepper):
     number: int  # among the model's signals
     has_slope: bool  # some term reads it

@@ -1,7 +1,5 @@
 """Gaussian elimination in a band, with each path of a pack choosing its own pivots."""
 
-from dataclasses import dataclass
-
 from ...compiler.language import anywhere, compiled, fallback, inlined, offset, where
 from ...compiler.records import Integers, Lanes, Mask, Pattern, Record, Rows
 
@@ -10,7 +8,6 @@ from ...compiler.records import Integers, Lanes, Mask, Pattern, Record, Rows
 _WEAK_PIVOT = 0.25
 
 
-@dataclass(eq=False)
 class Band(Record):
     """A banded matrix for each path, and then its factors. Entry (i, j) is at i·stride + j.
 

@@ -5,8 +5,6 @@ cheapest step, with one evaluation of each coefficient. Pick it unless the model
 damped, where it blows up if the step is not small.
 """
 
-from dataclasses import dataclass
-
 from ...compiler.language import call, offset
 from ...compiler.records import Rows
 from ..assembly import Assembly, Stage
@@ -25,7 +23,6 @@ def install(assembly: Assembly) -> None:
     assembly.step.append(Stage(explicit, assembly.stepper))
 
 
-@dataclass(eq=False)
 class ClosedForm(Stepper):
     row: int  # of the sums of dW, which a tilt makes other than W
 

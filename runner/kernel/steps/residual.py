@@ -1,7 +1,5 @@
 """The equation that an implicit step solves, and room to solve it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ....models.errors import InputError
@@ -18,7 +16,6 @@ _NARROWER = 0.75
 _MOST_IN_BAND = 1_000_000  # entries, of 256 bytes each
 
 
-@dataclass(eq=False)
 class Newton(Record):
     """Vectors over the states. A `step` is −M⁻¹ times a residual."""
 
@@ -40,7 +37,6 @@ class Newton(Record):
     step_size: Row  # the squared length of their last step
 
 
-@dataclass(eq=False)
 class Implicit(Stepper):
     newton: Newton
     noise_moves: bool  # it is implicit, and depends on the state

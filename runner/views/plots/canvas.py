@@ -117,6 +117,13 @@ def panels(
             _save_for_a_paper(figure, axes, columns, size, path.with_suffix(f".{ending}"))
 
 
+def warm_up() -> None:
+    """Load all that a first figure needs."""
+    with panels(None, "title", 1, 1) as (panel,):
+        panel.plot([0, 1], label="line")
+    panel.figure._repr_png_()
+
+
 def _wrapped(caveat: str, width: float) -> list[str]:
     return textwrap.wrap(printable(caveat), int(_CHARACTERS_PER_INCH * width))
 

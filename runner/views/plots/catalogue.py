@@ -68,10 +68,10 @@ def plot_names(result: Result) -> list[str]:
     return list(_drawings(result))
 
 
-def plot_run(result: Result, folder: Path) -> None:
+def plot_run(result: Result, folder: Path, only: str | None = None) -> None:
     """Draw the plots that the result calls for, unless they are there already."""
     for name, draw in _drawings(result).items():
-        if not is_drawn(path := folder / f"{name}.png"):
+        if only in (None, name) and not is_drawn(path := folder / f"{name}.png"):
             draw(path, _title(result))
 
 
