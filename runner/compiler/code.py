@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 BIT, WORD, DOUBLE = "i1", "i64", "double"
+# Or else a register that LLVM sets aside on the stack may straddle two cache lines, or two pages.
+STACK_ALIGNMENT = 64
+ATTRIBUTES = f"nounwind alignstack({STACK_ALIGNMENT})"
 _WIDENING = BIT, WORD, DOUBLE  # each converts to those after it
 
 
@@ -174,4 +177,4 @@ class Code:
     def define(self, head: str) -> None:
         """Put the finished function in its module."""
         lines = [line for block in self._blocks for line in (f"{block.label}:", *block.lines)]
-        self.module.parts[head] = "\n".join([f"define {head} nounwind {{", *lines, "}"])
+        self.module.parts[head] = "\n".join([f"define {head} {ATTRIBUTES} {{", *lines, "}"])

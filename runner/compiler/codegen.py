@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from .code import BIT, DOUBLE, Number, constant
+from .code import ATTRIBUTES, BIT, DOUBLE, Number, constant
 from .records import LANES
 
 _WIDTH = 8
@@ -171,7 +171,7 @@ class _Body:
         reads_signals = any("%si," in line for line in self.code)
         return "\n".join(
             [
-                f"define {linkage} void @{name}({_ARGUMENTS}) noinline {{",
+                f"define {linkage} void @{name}({_ARGUMENTS}) noinline {ATTRIBUTES} {{",
                 "entry: br label %loop",
                 "loop: %i = phi i64 [0, %entry], [%next, %loop]",
                 *pointers,

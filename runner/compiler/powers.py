@@ -15,6 +15,7 @@ from typing import Any, Self
 
 from llvmlite import ir
 
+from .code import STACK_ALIGNMENT
 from .loader import assembly_address
 from .records import LANES
 
@@ -104,6 +105,7 @@ class _Writer:
         """Yields the arguments, within a loop over the paths."""
         kind = ir.FunctionType(ir.VoidType(), [*[_DOUBLE.as_pointer()] * pointers, *numbers])
         function = ir.Function(self.module, kind, self._symbol)
+        function.attributes.alignstack = STACK_ALIGNMENT
         code = self._code = ir.IRBuilder(function.append_basic_block())
         with self._loop([_WORD(0)]) as ((self._lane,), repeat):
             yield function.args

@@ -120,10 +120,10 @@ class Record:
     def _complete(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():
             setattr(self, name, value)
-        for name, hint in self.hints.items():
-            if name not in vars(self):
-                assert len(get_args(hint)) == 3, f"{name} is neither given nor scratch memory"
-                setattr(self, name, _zeroed(hint, self))
+        for name in sorted(self.hints.keys() - vars(self), key=self._positions.__getitem__):
+            hint = self.hints[name]
+            assert len(get_args(hint)) == 3, f"{name} is neither given nor scratch memory"
+            setattr(self, name, _zeroed(hint, self))
 
     def explain(self, **meanings: Any) -> Self:
         """Say which listing, functions or records some addresses are those of."""

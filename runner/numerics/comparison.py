@@ -61,25 +61,14 @@ def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
 
 
-class PairedDifference(NamedTuple):
-    """Between two runs on the same paths, by time and column."""
-
-    mean: Array
-    mean_stderr: Array
-    std: Array
-    std_stderr: Array
-
-
 @np.errstate(all="ignore")
-def paired_difference(plan: Plan, totals: Totals, role: str, less: str) -> PairedDifference:
-    """One run less another, for a plan that keeps the moments of its groups.
+def paired_influences(plan: Plan, totals: Totals, role: str, less: str) -> tuple[Array, Array]:
+    """Those of one run less another, on the mean and on the std, for a plan that keeps groups.
 
     Each group holds the same paths in both runs, so their common noise cancels within it.
     """
-    ours, theirs = estimate_of(plan, totals, role), estimate_of(plan, totals, less)
-    pairs = zip(influences_of(plan, totals, role), influences_of(plan, totals, less), strict=True)
-    of_mean, of_std = (stderr_of(first - second) for first, second in pairs)
-    return PairedDifference(ours.mean - theirs.mean, of_mean, ours.std - theirs.std, of_std)
+    ours, theirs = influences_of(plan, totals, role), influences_of(plan, totals, less)
+    return ours[0] - theirs[0], ours[1] - theirs[1]
 
 
 class Combination(NamedTuple):
@@ -127,7 +116,7 @@ def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> C
         mean_is_zero &= ~sums["reference"].rests_on_few
         stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
         if plan.is_sobol and plan.model.is_random:
-            stderr = paired_difference(plan, totals, "main", "reference").mean_stderr
+            stderr = stderr_of(paired_influences(plan, totals, "main", "reference")[0])
         pairs = sums["difference"]
         scatter = np.sqrt(np.abs(pairs.spread[0]) / pairs.count)
         strong = relative(rms(np.hypot(pairs.mean[0], scatter)), state_size)

@@ -73,7 +73,7 @@ class Simulator:
             len(paths),
             -(-len(paths) // LANES),
         )
-        packs.values[:] = 0
+        packs.values[: packs.count] = 0
 
     def advance(self, slots: range, keep: bool = True) -> Array:
         """Go through the next saved times. Returns frames[slot, pack, row, lane], if kept.
@@ -111,7 +111,8 @@ class Simulator:
         checked = min(packs.paths, max(w.control.checked_paths - packs.first_path, 0))
         counts = [0, 0, 0]
         if checked:
-            paths = np.concatenate(packs.values[: -(-checked // LANES)], axis=1)[:, :checked]
+            changing = packs.values[: -(-checked // LANES), : max(assembly.changing_rows) + 1]
+            paths = np.concatenate(changing, axis=1)[:, :checked]
             kinds = np.array(too_long(w, paths))
             if self._joint_tests and not assembly.method.adapt:
                 kinds[:2] |= in_doubt(self._joint_tests, paths)  # it is not blind

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiler.records import Array
+from .curves import SIGMAS
 from .readings import Reading
 from .smoothness import Orders
 
@@ -19,7 +20,6 @@ _LOWEST_ORDER = 0.5
 _SHRINKING = 1.2  # a change must not be clearly above the one before over this
 _FASTEST_SHRINKING = 8.0  # of the changes, that a bound counts on: one may be small by chance
 _ROUNDING = 1e-7  # of a value: the accuracy of a corrected step
-_SIGMAS = 2.0  # standard errors, for 95%
 # A forecast takes this many standard errors of today's change for noise, and allows for this many
 # of the larger run's.
 _NOISE_TODAY, _NOISE_FORECAST = 1.5, 2.8
@@ -44,8 +44,8 @@ class Ladder:
         self._noise = np.array([rung.noise for rung in rungs])
         size = np.abs(self._change)
         is_rounding = size <= _ROUNDING * np.abs([rung.value for rung in rungs])
-        self._least = np.where(is_rounding, 0, size - _SIGMAS * self._noise)
-        self._most = size + _SIGMAS * self._noise
+        self._least = np.where(is_rounding, 0, size - SIGMAS * self._noise)
+        self._most = size + SIGMAS * self._noise
         unsound = [k for k, rung in enumerate(rungs) if not rung.is_sound]
         self.first_sound = max(unsound, default=-1) + 1
         ends = range(self.first_sound + TREND_RUNGS - 1, len(rungs))
@@ -63,7 +63,7 @@ class Ladder:
         # An order above 1 must show twice, since one change may be small by chance.
         order = np.minimum(self._order_seen(k), np.maximum(self._order_seen(k - 1), 1))
         last_two = slice(k - 1, k + 1)
-        is_measured = (self._least[last_two] > _SIGMAS * self._noise[last_two]).all(axis=0)
+        is_measured = (self._least[last_two] > SIGMAS * self._noise[last_two]).all(axis=0)
         lowest = np.where(is_measured, _LOWEST_ORDER, self._orders.assumed)
         trend = Trend(k, order.clip(lowest, self._orders.highest))
         later = range(k + 1, len(self._rungs))

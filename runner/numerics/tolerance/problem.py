@@ -12,6 +12,7 @@ from .smoothness import Forcing, Orders, orders_of
 _COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
 _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
+_LARGE_FOR_SOBOL = 2**14  # paths, since its runs keep their blocks sooner
 _SMOOTH = Orders(1, 2)
 
 
@@ -118,5 +119,5 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         following_level(adaptive_level, adapts=False),
         adaptive_level,
         math.ceil(asked.steps_per_path / (grid.steps * runs)),
-        Sizes(paths_each=runs),
+        Sizes(paths_each=runs, large=_LARGE_FOR_SOBOL if asked.is_sobol else Sizes.large),
     )

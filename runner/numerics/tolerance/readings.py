@@ -11,16 +11,16 @@ import numpy as np
 
 from ....models.language.expressions import is_indicator
 from ...compiler.records import Array, Mask
-from ..comparison import combination, estimate_of, influences_of, paired_difference
+from ..comparison import combination, estimate_of, influences_of, paired_influences
 from ..groups import stderr_of
 from ..moments import Estimate
 from ..plan import Plan
 from ..slopes.differences import Difference
 from ..totals import Totals
+from .curves import STUDENT, error_over_stderr, mode_shares, without_noise
 from .smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
 
 _MEAN, _STD = 0, 1  # the kinds of measure
-_STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
 _FEW_EFFECTIVE = 0.05  # of the paths
 _NO_HITS = 3.0  # over the count of paths: the 95% bound on what none of them met
 _USUAL_SHARE_OF_GROUP, _USUAL_SHARE_OF_PATHS = 0.25, 0.05  # of a variance
@@ -42,7 +42,7 @@ class Reading:
     value: Array  # an observable's mean, or a state's RMS
     stderr: Array
     sampling: Array  # the 95% bound on the sampling error
-    change: Array  # the coarser run less the finer; for a state, its RMS
+    change: Array  # the coarser run less the finer; for a state, its RMS without the noise
     noise: Array  # the standard error of that
     is_probability: Mask
     is_heavy: Mask  # a few paths carry the variance
@@ -162,9 +162,14 @@ class Measures:
     def _with_noise(self, reading: Reading, plan: Plan, totals: Totals, fine: Estimate) -> Reading:
         model, role = plan.model, "reference" if plan.is_trial else "main"
         influences = self._picked(*influences_of(plan, totals, role))
-        difference = paired_difference(plan, totals, "main", role)
+        of_change = self._picked(*paired_influences(plan, totals, "main", role))
         stderr = self._reduced(stderr_of(influences))
-        noise = self._reduced(self._picked(difference.mean_stderr, difference.std_stderr))
+        change, noise = reading.change.copy(), self._reduced(stderr_of(of_change))
+        factor, states = np.full(len(stderr), STUDENT), self.is_state
+        factor[states] = error_over_stderr(mode_shares(influences[states]))
+        if plan.is_trial:
+            shares = mode_shares(of_change[states])
+            change[states], noise[states] = without_noise(change[states], noise[states], shares)
         widening = self._widening(plan, totals, role, influences)
         std = np.nan_to_num(fine.std[-1, self._columns])
         varies = (fine.std[:, : len(model.states)] > 0).any() or bool(model.events)
@@ -174,7 +179,7 @@ class Measures:
         size = np.abs(reading.value) if model.tilt else np.hypot(reading.value, std)
         jump = np.where(is_counted, 1.0, np.fmax(_JUMP_OVER_SIZE * size, self._stated_jumps))
         least = np.where((self._jumps & varies) | is_constant, jump / plan.paths, 0)
-        sampling = np.fmax(_STUDENT * stderr * widening, _NO_HITS * least)
+        sampling = np.fmax(factor * stderr * widening, _NO_HITS * least)
         is_blind = is_constant & (jump == 0)
         if is_strongly_tilted(plan, totals):
             is_blind |= self.is_half_seen
@@ -182,6 +187,7 @@ class Measures:
             reading,
             stderr=stderr,
             sampling=np.where(is_blind, np.inf, sampling),
+            change=change,
             noise=np.hypot(noise, least),
             is_heavy=widening > _HEAVY_WIDENING,
             is_constant=is_constant,
@@ -207,7 +213,7 @@ class Measures:
             is_counted = (self._jumps[of] | has_rates) & plan.model.is_random
             least = is_counted * jump * max(map(abs, weights.values())) / plan.paths
             least *= np.abs(reading.value[of]) if plan.model.tilt else 1
-            sampling = np.fmax(_STUDENT * fine.stderr[columns] * widening, _NO_HITS * least)
+            sampling = np.fmax(STUDENT * fine.stderr[columns] * widening, _NO_HITS * least)
             parts.append(
                 [
                     fine.value[columns],
