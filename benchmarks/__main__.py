@@ -18,6 +18,7 @@ PARTS = (
     "features",
     "scaling",
     "process",
+    "released",
 )
 
 

@@ -13,7 +13,8 @@ from .measure import progress, table
 from .problems import chain
 
 COMMAND = str(Path(sys.executable).with_name("gcm-run"))
-IMPORTS = [sys.executable, "-c", "import hydra, numba, h5py, matplotlib.pyplot"]
+FIRST_JOB = ["model=duffing_holmes", "scheme=gciml", "dt=0.01"]  # of the README
+IMPORTS = [sys.executable, "-c", "import hydra, h5py, matplotlib.pyplot"]
 _PAGE = """
 import pathlib, sys, time
 import gcm.runner.api, gcm.runner.views.report
@@ -27,7 +28,7 @@ print(time.perf_counter() - began)
 """
 
 
-def _seconds(words: list[str], cache: str) -> float:
+def seconds_of(words: list[str], cache: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         began, environment = time.perf_counter(), os.environ | {"GCM_CACHE_DIR": cache}
         subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
@@ -36,7 +37,7 @@ def _seconds(words: list[str], cache: str) -> float:
 
 def _page_seconds(job: list[str], cache: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        _seconds([*job, f"out={folder}"], cache)
+        seconds_of([*job, f"out={folder}"], cache)
         script = [sys.executable, "-c", _PAGE, folder]
         return min(float(subprocess.check_output(script)) for _ in range(3))
 
@@ -44,18 +45,18 @@ def _page_seconds(job: list[str], cache: str) -> float:
 def main(quick: bool) -> None:
     progress("Whole processes")
     with tempfile.TemporaryDirectory() as cache:
-        job = [COMMAND, "model=duffing_holmes", "scheme=gciml", "dt=0.01"]
+        job = [COMMAND, *FIRST_JOB]
         (model := Path(cache, "chain.yaml")).write_text(json.dumps(chain(20).model))
         times = {
-            "the README's job, cold": _seconds(job, cache),
-            "then a new model of 2 states": _seconds([COMMAND, "scheme=gciml"], cache),
-            "then the 20-mass chain": _seconds(
+            "the README's job, cold": seconds_of(job, cache),
+            "then a new model of 2 states": seconds_of([COMMAND, "scheme=gciml"], cache),
+            "then the 20-mass chain": seconds_of(
                 [COMMAND, f"model={model}", "scheme=gciml", "dt=0.01", "t_end=1"], cache
             ),
         }
         warm = {"the README's job, warm": job, "--help": [COMMAND, "--help"], "imports": IMPORTS}
         rounds = [
-            {name: _seconds(words, cache) for name, words in warm.items()}
+            {name: seconds_of(words, cache) for name, words in warm.items()}
             for _ in range(1 if quick else 9)
         ]
         times |= {name: statistics.median(r[name] for r in rounds) for name in warm}

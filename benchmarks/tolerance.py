@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gcm.runner import run
 
 from .equations import EQUATIONS
@@ -13,6 +15,7 @@ from .measure import progress, table
 
 # A language model wrote these to fool the search, without sight of it. Do not tune it on them.
 UNSEEN = Path(__file__).with_name("unseen.json")
+UNSEEN_STATES = Path(__file__).with_name("unseen_states.json")
 
 
 def known_cases(path: Path) -> dict[str, tuple[Any, float]]:
@@ -45,6 +48,33 @@ def claims(
     )
 
 
+def state_claims(seeds: range) -> None:
+    """The bound on a state covers its mean and its std, each as an RMS over the saved times."""
+    rows, errors = [], []
+    for case in json.loads(UNSEEN_STATES.read_text()):
+        progress(case["name"])
+        name, own, cause = case["state"], [], ""
+        settings = {"targets": name, "store": {"points": len(case["mean"])}, "budget": 2e9}
+        for seed in seeds:
+            result = run(model=case["model"], tolerance=0.01, seed=seed, **settings)
+            found, column = result.summary["tolerance"], result.state.index(name)
+            if found["met"]:
+                gaps = [result[key][:, column] - case[key] for key in ("mean", "std")]
+                error, target = np.sqrt(np.square(gaps).mean(axis=1)).max(), found["targets"][name]
+                own.append((error / target["allowed"], error / target["bound"]))
+            cause = found["cause"] or cause
+        errors += own
+        rows.append([case["name"], f"{len(own)} of {len(seeds)}", max(own, default=[""])[0], cause])
+    header = ["", "met", "worst error over the tolerance", "why not"]
+    table("States that the search was not tuned on, at tolerance=1%", header, rows)
+    within_tolerance, within_bound = (np.array(errors) <= 1).sum(axis=0)
+    print(
+        f"\nOf {len(errors)} claims, {within_tolerance} were within the tolerance and"
+        f" {within_bound} within their own bound. The worst was off by {max(errors)[0]:.2f} of the"
+        " tolerance."
+    )
+
+
 def main(quick: bool) -> None:
     seeds, budget = (range(1), 3e8) if quick else (range(10), 2e9)
     claims("Equations with known answers", EQUATIONS, 0.01, seeds, budget=budget, rare="none")
@@ -56,3 +86,4 @@ def main(quick: bool) -> None:
         range(1),
         budget=3e8 if quick else 2e10,
     )
+    state_claims(seeds)
