@@ -1,5 +1,6 @@
 """Processes that help to draw. What they leave undone, the process that they help then does."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -16,6 +17,7 @@ from . import machine
 
 Task = Callable[[], None]
 
+_SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
 _PATIENCE_SECONDS = 15  # after a longer run, the wait for Matplotlib no longer counts
 
 
@@ -25,11 +27,16 @@ def _can_fork() -> bool:
 
 
 def _forked(task: Task) -> BaseProcess:
+    """It dies with this process, however that ends, and so never writes to an unlocked folder."""
+    parent = os.getpid()
+
     def quietly() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         with suppress(Exception):
-            task()
+            ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
+            if os.getppid() == parent:
+                task()
 
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         (helper := multiprocessing.get_context("fork").Process(target=quietly)).start()
@@ -45,13 +52,12 @@ def in_parallel(own: Task, tasks: Sequence[Task], processes: int) -> None:
     if processes > 1 and _can_fork():
         import matplotlib.figure  # noqa: F401  # once, for all of them
 
-        taken, parent = multiprocessing.Value("i", 0), os.getpid()
-        help_out = partial(_take_turns, tasks, taken, lambda: os.getppid() == parent)
-        helpers = [_forked(help_out) for _ in range(processes - 1)]
+        taken = multiprocessing.Value("i", 0)
+        helpers = [_forked(partial(_take_turns, tasks, taken)) for _ in range(processes - 1)]
     try:
         own()
         if helpers:
-            _take_turns(tasks, taken, lambda: True)
+            _take_turns(tasks, taken)
         for helper in helpers:
             helper.join()
     finally:
@@ -61,10 +67,8 @@ def in_parallel(own: Task, tasks: Sequence[Task], processes: int) -> None:
         task()
 
 
-def _take_turns(
-    tasks: Sequence[Task], taken: "Synchronized[int]", goes_on: Callable[[], bool]
-) -> None:
-    while goes_on():
+def _take_turns(tasks: Sequence[Task], taken: "Synchronized[int]") -> None:
+    while True:
         with taken.get_lock():
             mine, taken.value = taken.value, taken.value + 1
         if mine >= len(tasks):
@@ -96,7 +100,6 @@ class Artist:
             self._process.kill()
 
     def _serve(self) -> None:
-        self._outlet.close()  # so that the pipe ends with the command, however that ends
         from ..results.result import load
         from ..views.plots.canvas import look, warm_up
         from ..views.plots.catalogue import plot_names, plot_run
