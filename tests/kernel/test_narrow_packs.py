@@ -19,10 +19,19 @@ WALLED = {
 }
 TWO_NOISES = {"states": {"x": 1, "y": 0}, "drift": {"x": "y - x^3", "y": "cos(t) - x"}, "dt": 0.05}
 TWO_NOISES["diffusion"] = {"U": {"x": 0.3, "y": 0.1}, "W": {"y": 0.4}}
+LOADED = {
+    "spectra": {"u": {"density": 0.1, "band": [0, 1]}},
+    "states": {"x": 0, "v": 0},
+    "drift": {"x": "v", "v": "u - 0.5*v - x"},
+    "diffusion": {"W": {"v": 0.3}},
+    "dt": 0.02,
+}
 CASES = {
     "the defaults": (3, {}),
     "idle lanes": (2, {}),
     "idle lanes with two noises": (1, {"model": TWO_NOISES}),
+    "a load": (1, {"model": LOADED}),
+    "a delay": (2, {"model": "delayed_feedback", "t_end": 10}),
     "eight": (7, {"scheme": "ml"}),
     "sixteen": (9, {"scheme": "ml"}),
     "implicit": (1, {"scheme": "gciml", "model": "duffing_holmes"}),

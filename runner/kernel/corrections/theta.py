@@ -148,7 +148,9 @@ def install_theta(assembly: Assembly, delta: Rows, area: Reals, is_shifted: bool
             delta=delta,
         )
         has_room = assembly.paths <= half < LANES // 2 and not assembly.method.adapt
-        if has_room and not (is_shifted or workspace.start.bracket.count):
+        # An idle lane has loads and a past of its own, and coins for the areas.
+        is_alike = not (assembly.model.signals or workspace.start.bracket.count)
+        if has_room and is_alike and not is_shifted:
             assembly.draw.append(Stage(copy_to_idle_lanes, workspace))
             assembly.step.append(Stage(diagnose_in_idle_lanes, workspace))
         else:
