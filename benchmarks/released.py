@@ -17,7 +17,8 @@ _CHAOS = ["model=duffing_holmes", "tolerance=1%"]
 def _installed(commit: str, folder: Path) -> str:
     progress(f"Installing {commit}")
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    source = f"git+{_CHECKOUT.as_uri()}@{commit}"
+    in_full = subprocess.check_output(["git", "rev-parse", commit], cwd=_CHECKOUT, text=True)
+    source = f"git+{_CHECKOUT.as_uri()}@{in_full.strip()}"
     subprocess.run([folder / "bin" / "pip", "install", source], check=True, capture_output=True)
     return str(folder / "bin" / "gcm-run")
 
