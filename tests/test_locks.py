@@ -65,8 +65,9 @@ def test_one_holder_at_a_time(monkeypatch, number):
 def test_a_lease_that_is_renewed_does_not_lapse(monkeypatch):
     lack_flock(monkeypatch)
     monkeypatch.setenv("GCM_CACHE_DIR", "cache")
-    with cache._lock("entry", 0), pytest.raises(TimeoutError):
-        cache._lock("entry", 2 * locks.LEASE_SECONDS).__enter__()
+    monkeypatch.setattr(cache, "_LOCK_PATIENCE_SECONDS", 2 * locks.LEASE_SECONDS)
+    with cache._lock("entry"), pytest.raises(TimeoutError):
+        cache._lock("entry").__enter__()
 
 
 def test_a_folder_is_refused_while_its_holder_lives_and_taken_once_it_is_killed(monkeypatch):
