@@ -228,8 +228,8 @@ def main() -> int:
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    # The libraries make many objects that last, and to look through them for cycles takes a
-    # quarter of a short run: while they are imported, and again at the exit.
+    # The libraries make many objects that last, and to look through them for cycles slows a
+    # short run: while they are imported, and again at the exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     return _Command(sys.argv[1:]).status()

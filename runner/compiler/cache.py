@@ -26,7 +26,7 @@ def cache_folder() -> Path:
 
 
 def _sources_in(folder: Path) -> list[str]:
-    """As plain strings, since pathlib would take a twentieth of a short run."""
+    """As plain strings, since pathlib is slow and every start goes through them often."""
     found = os.walk(folder)
     return sorted(
         f"{top}/{name}" for top, _, names in found for name in names if name[-3:] == ".py"

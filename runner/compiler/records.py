@@ -98,15 +98,13 @@ class Record:
         return record
 
     def __init__(self, *values: Any, **fields: Any) -> None:
-        """Not left to `dataclass`, which would add a twentieth to the time of a short run."""
+        """Not left to `dataclass`, which is slow to write one for each class at every start."""
         self._complete(dict(zip(self.hints, values, strict=False)) | fields)
 
     @classmethod
     def new(cls, **fields: Any) -> Self:
         """One with the fields that are given, and zeroed scratch memory."""
-        record: Self = cls.__new__(cls)
-        record._complete(fields)
-        return record
+        return cls(**fields)
 
     @classmethod
     def like(cls, base: "Record", **fields: Any) -> Self:

@@ -47,9 +47,13 @@ class Stage:
     is_whole: bool = False
 
 
+def _program_of(entries: Sequence[tuple[int, int, bool]]) -> Program:
+    """Each has the addresses of a routine and of its workspace, and whether the stage is whole."""
+    return Program(len(entries), *np.array(entries, np.int64).reshape(-1, 3).T.copy())
+
+
 def _unlinked(stages: Sequence[Stage]) -> Program:
-    columns = [(0, stage.workspace.address, stage.is_whole) for stage in stages]
-    made = Program(len(stages), *np.array(columns, np.int64).reshape(-1, 3).T.copy())
+    made = _program_of([(0, stage.workspace.address, stage.is_whole) for stage in stages])
     return made.explain(
         routines=[stage.routine for stage in stages],
         workspaces=[stage.workspace for stage in stages],
@@ -73,8 +77,7 @@ def specialised(assembly: "Assembly") -> Program:
     be too much code.
     """
     step, width = Stage(take_step, assembly.program(assembly.step)), assembly.compiled.width
-    stages = [*assembly.prepare, *assembly.draw, *assembly.enter, step]
-    stages += [*assembly.interrupt, *assembly.settle]
+    stages = assembly.stages_around([step])
     entries: list[tuple[int, int, bool]] = []
     snapshots = []
     for is_whole, group in groupby(stages, lambda stage: stage.is_whole):
@@ -85,7 +88,7 @@ def specialised(assembly: "Assembly") -> Program:
                 entries.append((routine, address_of(snapshot.table), False))
                 continue
         entries += [(address(s.routine, width), s.workspace.address, is_whole) for s in run]
-    made = Program(len(entries), *np.array(entries, np.int64).reshape(-1, 3).T.copy())
+    made = _program_of(entries)
     vars(made)["kept_alive"] = stages, snapshots
     return made
 
@@ -174,7 +177,11 @@ class Assembly:
 
     @property
     def stages(self) -> list[Stage]:
-        return [*self.prepare, *self.draw, *self.enter, *self.step, *self.interrupt, *self.settle]
+        return self.stages_around(self.step)
+
+    def stages_around(self, step: Sequence[Stage]) -> list[Stage]:
+        """All that run at every step, with these in place of the list `step`."""
+        return [*self.prepare, *self.draw, *self.enter, *step, *self.interrupt, *self.settle]
 
     def program(self, stages: Sequence[Stage]) -> Program:
         """It can run once the assembly is linked."""
