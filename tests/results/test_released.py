@@ -1,4 +1,4 @@
-"""The two promises, against results that the releases at commits 29f1a5d and 12f4050 stored.
+"""The two promises, against results that the releases 29f1a5d, 12f4050 and 9e9f9f5 stored.
 
 Never regenerate tests/data. Each `commands.json` holds the command that made each folder beside it.
 """
@@ -15,7 +15,7 @@ from support import ROOT, command, files_under, refusal, summary_in
 from gcm.runner import load, run
 from gcm.runner.numerics.tolerance.verdict import verdict_on_repeat
 
-RELEASES = [ROOT / "tests" / "data" / name for name in ("released", "released_12f4050")]
+RELEASES = sorted((ROOT / "tests" / "data").glob("released*"))
 COMMANDS = {
     name: line
     for data in RELEASES
