@@ -124,7 +124,10 @@ def _shown_configs(request: "Request", kind: str, package: str | None) -> Iterat
 
 
 def _falls_short(summary: dict[str, Any]) -> bool:
-    return "tolerance" in summary and not summary["tolerance"]["met"]
+    from .results.verdicts import verdict_in  # not at the top, so that --help needs no NumPy
+
+    verdict = verdict_in(summary)
+    return bool(verdict and not verdict.met)
 
 
 class _Command:

@@ -2,8 +2,19 @@
 
 from typing import NamedTuple
 
-from ..language.expressions import ZERO, Expression, apply, literal, negative, variable, walk
+from ..language.expressions import (
+    INEQUALITIES,
+    ZERO,
+    Expression,
+    apply,
+    literal,
+    negative,
+    sides_of,
+    variable,
+    walk,
+)
 from ..model import Model
+from .margins import FIXED_ON_A_PATH, difference
 
 MOST_QUANTITIES = 12
 _OF_A_PATH = ("state", "delayed", "load", "drawn", "mark", "count")
@@ -20,14 +31,16 @@ class Lead(NamedTuple):
 
 def _drivers(model: Model, part: Expression) -> list[Expression]:
     """What the quantity depends on directly."""
-    if part.op in ("drawn", "mark", "load"):
+    if part.op in ("mark", "load"):
         return []
+    if part.op == "drawn":
+        return [model.drawn[part.index]]
     if part.op == "count":
         event = model.events[part.index]
         return [cause for cause in (event.when, event.rate) if cause]
     if part.op == "delayed":
         return [variable("state", model.delays[part.index].state)]
-    found = [model.drift[part.index]]
+    found = [model.drift[part.index], model.start[part.index].formula or ZERO]
     found += [f for (state, _), f in model.diffusion.items() if state == part.index]
     for e, event in enumerate(model.events):
         if part.index in event.changes:
@@ -66,3 +79,19 @@ def leads_of(model: Model, target: Expression) -> list[Lead]:
     """Both tails of each quantity that the target depends on."""
     quantities = [p for p in causes_of(model, [target]) if p.op in ("state", "drawn", "mark")]
     return [lead for part in quantities[:MOST_QUANTITIES] for lead in _tails(model, part)]
+
+
+def shocks_of(model: Model, target: Expression) -> list[int]:
+    """The events with a rate that the target depends on."""
+    counts = (part.index for part in causes_of(model, [target]) if part.op == "count")
+    return sorted(event for event in counts if model.events[event].rate)
+
+
+def branches_of(model: Model, target: Expression) -> list[Expression]:
+    """The margins of both sides of each test on a path's own draws, such as `u < 1e-4`, that
+    sets a parameter, a start or a coefficient on which the target depends.
+    """
+    drivers = [value for part in causes_of(model, [target]) for value in _drivers(model, part)]
+    tests = (p for p in walk(drivers) if p.op in INEQUALITIES and p.uses <= FIXED_ON_A_PATH)
+    margins = [difference(*sides_of(test)) for test in tests]
+    return [side for margin in margins for side in (margin, negative(margin))]

@@ -1,10 +1,12 @@
 """A model whose observables are all that a subset simulation of one of them must see."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import inside
+from ..intervals import JUMPING
 from ..language.expressions import (
     INEQUALITIES,
     ZERO,
@@ -17,9 +19,10 @@ from ..language.expressions import (
 )
 from ..model import Model
 from ..printing import text_of
-from .leads import Lead, leads_of
+from .conditions import Condition, Margin, Way, at_the_end
+from .leads import Lead, branches_of, leads_of, shocks_of
 from .margins import difference, line_of, never_falls
-from .ways import Condition, Way, ways_of
+from .ways import has_common_part, ways_of
 
 TARGET, SEVERITY, FIRST_MARGIN = range(3)  # the places of its observables
 
@@ -32,39 +35,72 @@ class Severity(NamedTuple):
     is_above: bool = True
 
 
+class Gate(NamedTuple):
+    """A shock that may be seldom, or a branch that few paths may take."""
+
+    condition: int
+    text: str
+    may_repeat: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class ScoredModel:
-    model: Model
-    conditions: tuple[Condition, ...]  # those of the ways, and then one for each lead
-    ways: tuple[tuple[int, ...], ...]  # the places of each one's conditions
-    is_lasting: bool  # the target is a probability that never falls with time
-    severity: Severity | None  # None where only the score measures how near a path came
-    leads: tuple[Lead, ...]
+    """Its conditions are those of the ways, one for each event and each branch, and each lead."""
 
-    def lead_condition(self, lead: int) -> int:
-        return len(self.conditions) - len(self.leads) + lead
+    model: Model
+    conditions: tuple[Condition, ...]
+    ways: tuple[tuple[int, ...], ...]  # the places of each one's conditions
+    first_event: int  # among the conditions
+    gates: tuple[Gate, ...]
+    leads: tuple[Lead, ...]
+    is_probability: bool
+    is_lasting: bool  # the target is a probability that never falls with time
+    has_common_part: bool
+    severity: Severity | None  # None where only the score measures how near a path came
 
     @property
-    def margins(self) -> list[Expression]:
-        return list(self.model.observables.values())[FIRST_MARGIN:]
+    def first_lead(self) -> int:
+        return len(self.conditions) - len(self.leads)
+
+    @property
+    def margins(self) -> list[Margin]:
+        return [margin for condition in self.conditions for margin in condition.margins]
+
+    @property
+    def tested(self) -> list[Expression]:
+        """The margins of the ways."""
+        return [m.value for c in self.conditions[: self.first_event] for m in c.margins]
+
+    @property
+    def has_flat_margin(self) -> bool:
+        """Whether paths that differ may have the same score, as they do under floor(x)."""
+        return any(part.op in JUMPING for part in walk(self.tested))
 
     @property
     def tested_state(self) -> str:
         """The first that a margin reads, or else the model's first."""
-        places = (part.index for part in walk(self.margins) if part.op == "state")
+        observed = list(self.model.observables.values())[FIRST_MARGIN:]
+        places = (part.index for part in walk(observed) if part.op == "state")
         return self.model.states[next(places, 0)]
 
     def way_text(self, way: int) -> str:
-        return " and ".join(_condition_text(self.model, self.conditions[c]) for c in self.ways[way])
+        texts = (_condition_text(self.model, self.conditions[c]) for c in self.ways[way])
+        return " and ".join(texts) or "any path"
+
+
+def _margin_text(model: Model, margin: Expression) -> str:
+    line = line_of(margin)
+    sign = ">" if line.slope.value > 0 else "<"
+    return f"{text_of(line.term, model)} {sign} {line.limit:.4g}"
 
 
 def _condition_text(model: Model, condition: Condition) -> str:
-    tests = []
-    for margin in (condition.shown,) if condition.shown else condition.margins:
-        line = line_of(margin)
-        sign = ">" if line.slope.value > 0 else "<"
-        tests.append(f"{text_of(line.term, model)} {sign} {line.limit:.4g}")
-    return f"ever({' and '.join(tests)})" if condition.is_timed else " and ".join(tests)
+    margins = [condition.shown] if condition.shown else [m.value for m in condition.margins]
+    text = " and ".join(_margin_text(model, margin) for margin in margins)
+    if condition.quorum and {margin.weight for margin in condition.margins} == {1}:
+        text = f"{math.ceil(condition.quorum)} or more of its tests and counts"
+    is_counted = condition.margins[0].event is not None and condition.shown
+    return f"ever({text})" if condition.is_timed and not is_counted else text
 
 
 def _severity_of_margin(margin: Expression, is_timed: bool) -> Severity:
@@ -85,34 +121,50 @@ def _severity(model: Model, target: Expression, ways: list[Way]) -> Severity | N
         test, is_timed = when, True
     if test.op in INEQUALITIES and not test.uses & {"first", "ever"}:
         return _severity_of_margin(difference(*sides_of(test)), is_timed)
-    (condition, *others), *other_ways = ways
-    if others or other_ways or len(condition.margins) > 1:
+    conditions = [condition for way in ways for condition in way]
+    if len(conditions) != 1 or len((only := conditions[0]).margins) > 1:
         return None
-    return _severity_of_margin(condition.shown or condition.margins[0], condition.is_timed)
+    return _severity_of_margin(only.shown or only.margins[0].value, only.is_timed)
+
+
+def _observed(model: Model, place: int, condition: Condition, margin: Margin) -> Expression:
+    """What the kernel reads of a margin. For a count, that is how near the next firing is."""
+    if margin.event is not None:
+        return model.margins.events[margin.event]
+    # The kernel resets a timed margin's peak at every step, so no other may share that.
+    mark = constant(f"the mark of condition {place}", 0)
+    return apply("peak", apply("+", mark, margin.value)) if condition.is_timed else margin.value
 
 
 @lru_cache(maxsize=256)
 def scored_model(model: Model, name: str) -> ScoredModel:
     with inside(name):
         target, ways = model.observables[name], ways_of(model, name)
-    conditions = {condition.key: condition for way in ways for condition in way}
-    severity = _severity(model, target, ways)
+    conditions = list({condition.key: condition for way in ways for condition in way}.values())
+    places = {condition.key: place for place, condition in enumerate(conditions)}
+    counted = {margin.event for condition in conditions for margin in condition.margins}
+    gates = [
+        Gate(len(places) + e, model.events[e].name, may_repeat=not model.events[e].stops)
+        for e in shocks_of(model, target)
+        if e not in counted  # the score already tells of it
+    ]
+    conditions += [Condition((Margin.counting(e, 0),)) for e in range(len(model.events))]
+    for side in branches_of(model, target):
+        gates.append(Gate(len(conditions), _margin_text(model, side)))
+        conditions.append(at_the_end(side))
+    severity, leads = _severity(model, target, ways), leads_of(model, target)
     observed = [target, severity.value if severity else ZERO]
-    for place, condition in enumerate(conditions.values()):
-        # The kernel resets a timed margin's peak at every step, so no other may share that.
-        mark = constant(f"the mark of condition {place}", 0)
-        observed += [
-            apply("peak", apply("+", mark, margin)) if condition.is_timed else margin
-            for margin in condition.margins
-        ]
-    leads = leads_of(model, target)
+    observed += [_observed(model, k, c, m) for k, c in enumerate(conditions) for m in c.margins]
     observed += [lead.margin for lead in leads]
-    places = {key: place for place, key in enumerate(conditions)}
     return ScoredModel(
         replace(model, observables={f"{name} {k}": part for k, part in enumerate(observed)}),
-        (*conditions.values(), *(Condition((lead.margin,), is_timed=True) for lead in leads)),
+        (*conditions, *(Condition((Margin(lead.margin),), is_timed=True) for lead in leads)),
         tuple(tuple(places[condition.key] for condition in way) for way in ways),
-        model.is_probability(name) and never_falls(target),
-        severity,
+        len(places),
+        tuple(gates),
         tuple(leads),
+        model.is_probability(name),
+        model.is_probability(name) and never_falls(target),
+        has_common_part(model, name),
+        severity,
     )

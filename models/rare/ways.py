@@ -5,10 +5,11 @@ way that leads at mild levels would crowd the other out. The ways only guide the
 is the mean of the observable itself, so ways that overlap, or hold too much, do not bias it.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
 
 from ..errors import InputError
 from ..language.expressions import (
@@ -16,6 +17,7 @@ from ..language.expressions import (
     INEQUALITIES,
     MINUS_ONE,
     ONE,
+    RUNNING,
     ZERO,
     Expression,
     apply,
@@ -28,6 +30,22 @@ from ..language.expressions import (
     walk,
 )
 from ..model import Model
+from .conditions import (
+    ALWAYS,
+    MOST_SPLITS,
+    NEVER,
+    Condition,
+    Margin,
+    Ways,
+    all_of,
+    any_of,
+    at_some_time,
+    at_the_end,
+    margin_of,
+    nearest_approach,
+    too_many,
+)
+from .leads import branches_of, shocks_of
 from .margins import (
     FIXED_ON_A_PATH,
     Line,
@@ -38,72 +56,25 @@ from .margins import (
     replaced,
 )
 
-MOST_WAYS = 128
-_MOST_SPLITS = 5000
+_FEW_COMBINATIONS = 10  # of k tests among n, so that each can be a way of its own
+_MOST_IN_QUORUM = 2000
+_OFTEN = 0.02  # firings on a path, which ordinary paths show well
+_SLACK = 1e-9  # of a quorum, for the rounding of its weights
 _ODD = ("sign", "sin", "tan", "asin", "atan", "sinh", "asinh", "tanh", "atanh", "erf")
 _ZERO_AT_ZERO = (*_ODD, "abs", "sqrt", "expm1", "log1p")
 
 
-class Condition(NamedTuple):
-    """Margins that must be above 0 together: at some time, or else at the end."""
-
-    margins: tuple[Expression, ...]
-    is_timed: bool = False
-    counted: int | None = None  # the event with a rate whose count the margin is
-    shown: Expression | None = None  # a plainer margin with the same sign, for a report
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return self.is_timed, *(margin.key for margin in self.margins)
-
-
-Way = tuple[Condition, ...]
-"""Conditions that must all hold."""
-Ways = list[Way]
-"""Any one of which will do."""
-
-ALWAYS: Ways = [()]
-NEVER: Ways = []
-
-
-def _too_many() -> InputError:
-    return InputError(
-        f"can be met in more than {MOST_WAYS} ways; split it into several observables, or test a"
-        " smooth summary such as a sum of squares"
-    )
-
-
-def _any_of(choices: Iterable[Ways]) -> Ways:
-    """Without the ways that another one implies."""
-    by_keys = {frozenset(c.key for c in way): way for ways in choices for way in ways}
-    if len(by_keys) > _MOST_SPLITS:
-        raise _too_many()
-    found = [way for keys, way in by_keys.items() if not any(other < keys for other in by_keys)]
-    if len(found) > MOST_WAYS:
-        raise _too_many()
-    return found
-
-
-def _all_of(parts: Iterable[Ways]) -> Ways:
-    found = ALWAYS
-    for ways in parts:
-        pairs = itertools.product(found, ways)
-        found = _any_of([[tuple({c.key: c for c in a + b}.values()) for a, b in pairs]])
-    return found
-
-
-def _margins_of(way: Way) -> tuple[Expression, ...]:
-    return tuple(margin for condition in way for margin in condition.margins)
-
-
-def _at_some_time(ways: Ways) -> Ways:
-    return [way and (Condition(_margins_of(way), is_timed=True),) for way in ways]
-
-
-def _nearest_approach(way: Way) -> Expression:
-    """The highest that the least of its margins has been."""
-    margins = _margins_of(way)
-    return apply("peak", margins[0] if len(margins) == 1 else apply("min", *margins))
+def _terms(value: Expression, factor: float = 1.0) -> Iterator[tuple[float, Expression]]:
+    """The value as a sum of numbers times terms. The term of a plain number is ONE."""
+    line = line_of(value)
+    if value.is_number:
+        yield factor * value.value, ONE
+    elif line.term.op == "+" or line.term is not value:
+        yield factor * line.offset.value, ONE
+        for part in line.term.args if line.term.op == "+" else [line.term]:
+            yield from _terms(part, factor * line.slope.value)
+    else:
+        yield factor, value
 
 
 class _Splitter:
@@ -119,27 +90,27 @@ class _Splitter:
         if op in INEQUALITIES:
             return self.positive(difference(*sides_of(value)), op in INCLUSIVE)
         if op == "==":
-            return _all_of(self.positive(difference(*pair), True) for pair in (args, args[::-1]))
+            return all_of(self.positive(difference(*pair), True) for pair in (args, args[::-1]))
         if op == "!=":
             return self.nonzero(difference(*args))
         if op in ("ever", "peak", "integral"):
-            return _at_some_time(self.nonzero(args[0]))
+            return at_some_time(self.nonzero(args[0]))
         if op == "count":
             return self.positive(value)
         if op == "*" or (op == "min" and is_indicator(value)):
-            return _all_of(map(self.nonzero, args))
+            return all_of(map(self.nonzero, args))
         if op in ("/", *_ZERO_AT_ZERO) or (op == "^" and args[1].value > 0):
             return self.nonzero(args[0])
         if op == "+" and is_indicator(value):  # 1 − test
             return self.zero(apply("*", *args[1].args[1:]))
         if op == "+":
-            return _any_of(map(self.nonzero, args))
+            return any_of(map(self.nonzero, args))
         if op in ("max", "min"):
             return self._nonzero_extreme(args if op == "max" else [negative(a) for a in args])
         if op == "where":
             test, yes, no = args
             cases = (self.nonzero(test), self.nonzero(yes)), (self.zero(test), self.nonzero(no))
-            return _any_of(map(_all_of, cases))
+            return any_of(map(all_of, cases))
         return ALWAYS
 
     def _nonzero_extreme(self, candidates: Sequence[Expression]) -> Ways:
@@ -148,7 +119,7 @@ class _Splitter:
         varying = [c for c in candidates if not c.is_number]
         if floor > 0:
             return ALWAYS
-        return _any_of(map(self.positive if floor == 0 else self.nonzero, varying))
+        return any_of(map(self.positive if floor == 0 else self.nonzero, varying))
 
     def zero(self, test: Expression) -> Ways:
         op, args = test.op, test.args
@@ -162,31 +133,33 @@ class _Splitter:
         if op == "ever":
             if (ways := self.nonzero(args[0])) == ALWAYS:
                 return ALWAYS
-            return [tuple(Condition((negative(_nearest_approach(way)),)) for way in ways)]
+            return [tuple(at_the_end(negative(nearest_approach(way))) for way in ways)]
         if op in ("*", "min") and is_indicator(test):
-            return _any_of(map(self.zero, args))
+            return any_of(map(self.zero, args))
         if op == "+" and is_indicator(test):
             return self.nonzero(apply("*", *args[1].args[1:]))
         if op in ("+", "max") and all(map(is_indicator, args)):
-            return _all_of(map(self.zero, args))
+            return all_of(map(self.zero, args))
         return ALWAYS
 
     def positive(self, margin: Expression, is_inclusive: bool = False) -> Ways:
         self._splits += 1
-        if self._splits > _MOST_SPLITS:
-            raise _too_many()
+        if self._splits > MOST_SPLITS:
+            raise too_many()
         line = line_of(margin)
         if margin.is_number or line.slope.value == 0 or math.isinf(line.offset.value):
             value = margin.value if margin.is_number else line.offset.value
             return ALWAYS if value > 0 or (is_inclusive and value == 0) else NEVER
         found = self._of_one_term(margin, line, is_inclusive)
+        if found is None and line.term.op == "+":
+            found = self._of_several_tests(margin, is_inclusive)
         if found is not None:
             return found
         for part, is_rising in monotone_parts(margin):
             found = self._split_at(margin, part, is_rising, is_inclusive)
             if found is not None:
                 return found
-        return [(Condition((margin,)),)]
+        return [(at_the_end(margin),)]
 
     def _of_one_term(self, margin: Expression, line: Line, is_inclusive: bool) -> Ways | None:
         """For a term that is compared with a number. None if the term is nothing special."""
@@ -204,10 +177,42 @@ class _Splitter:
             return self._after_first_touch(margin, self.nonzero(term.args[0]))
         return None
 
+    def _of_several_tests(self, margin: Expression, is_inclusive: bool) -> Ways | None:
+        """For a weighted sum of tests and counts, as in "at least k of n".
+
+        None if it is no such sum, or has so few cases that it is better split into them.
+        """
+        terms = [(weight, term) for weight, term in _terms(margin) if weight]
+        if not all(is_indicator(t) or (t.op == "count" and w > 0) for w, t in terms):
+            return None
+        # With a weight below 0, w·test is w + |w|·(not test).
+        quorum = -sum(weight for weight, term in terms if term is ONE or weight < 0)
+        quorum += _SLACK * max(abs(weight) for weight, _ in terms) * (-1 if is_inclusive else 1)
+        tests: list[tuple[float, Ways]] = []
+        for weight, term in terms:
+            if term.op == "count":  # a count is the sum of the tests count ≥ 1, count ≥ 2, ...
+                firings = range(1, min(math.ceil(quorum / weight), _MOST_IN_QUORUM) + 1)
+                tests += [(weight, self._of_count(term, k, True, True)) for k in firings]
+            elif term is not ONE:
+                tests.append((abs(weight), self.nonzero(term) if weight > 0 else self.zero(term)))
+        quorum -= sum(weight for weight, ways in tests if ways == ALWAYS)
+        tests = [(weight, ways) for weight, ways in tests if ways not in (ALWAYS, NEVER)]
+        if quorum <= 0 or quorum > sum(weight for weight, _ in tests):
+            return ALWAYS if quorum <= 0 else NEVER
+        weights = sorted((weight for weight, _ in tests), reverse=True)
+        if weights[-1] >= quorum:
+            return any_of(ways for _, ways in tests)
+        fewest = int(np.searchsorted(np.cumsum(weights), quorum)) + 1
+        is_small = math.comb(len(tests), fewest) <= _FEW_COMBINATIONS
+        if len(tests) > _MOST_IN_QUORUM or (is_small and all(t.op != "count" for _, t in terms)):
+            return None
+        margins = tuple(margin_of(ways)._replace(weight=weight) for weight, ways in tests)
+        return [(Condition(margins, shown=margin, quorum=quorum),)]
+
     def _after_first_touch(self, margin: Expression, ways: Ways) -> Ways:
         """For a sum that grows only in those ways. Paths that never add to it would all tie."""
-        shortfalls = [apply("min", _nearest_approach(way), ZERO) if way else ZERO for way in ways]
-        return [(Condition((apply("+", margin, part),), shown=margin),) for part in shortfalls]
+        shortfalls = [apply("min", nearest_approach(way), ZERO) if way else ZERO for way in ways]
+        return [(at_the_end(apply("+", margin, part), margin),) for part in shortfalls]
 
     def _of_count(
         self, count: Expression, limit: float, is_above: bool, is_inclusive: bool
@@ -218,18 +223,15 @@ class _Splitter:
             shown = difference(literal(most + 1), count)
             if most == 0 and event.stops:  # by the time that the path has lasted
                 lasted = difference(apply("integral", ONE), variable("time"))
-                return [(Condition((lasted,), shown=shown),)]
-            return [(Condition((shown,)),)] if most >= 0 else NEVER
+                return [(at_the_end(lasted, shown),)]
+            return [(at_the_end(shown),)] if most >= 0 else NEVER
         fewest = math.ceil(limit) if is_inclusive else math.floor(limit) + 1
-        margin = difference(count, constant(f"firings of {count.key} {fewest}", fewest))
         if fewest <= 0:
             return ALWAYS
-        if not event.when:
-            shown = difference(count, literal(fewest - 1))
-            return [(Condition((margin,), counted=count.index, shown=shown),)]
-        if fewest == 1:
-            return _at_some_time(self._reaching(event.when))
-        return self._after_first_touch(apply("+", margin, ONE), self.nonzero(event.when))
+        if event.when and fewest == 1:
+            return at_some_time(self._reaching(event.when))
+        margin = Margin.counting(count.index, fewest)
+        return [(Condition((margin,), is_timed=bool(event.when), shown=margin.value),)]
 
     def _reaching(self, test: Expression) -> Ways:
         """As `nonzero`, for an event's test: a path meets that as soon as it is on the limit."""
@@ -250,24 +252,39 @@ class _Splitter:
             return None
         if is_indicator(part):
             if is_rising:
-                return _any_of([taking(ZERO), _all_of([self.nonzero(part), taking(ONE)])])
-            return _any_of([taking(ONE), _all_of([self.zero(part), taking(ZERO)])])
+                return any_of([taking(ZERO), all_of([self.nonzero(part), taking(ONE)])])
+            return any_of([taking(ONE), all_of([self.zero(part), taking(ZERO)])])
         if op == "where" and args[0].uses - {"time", "input"}:
             cases = (self.nonzero(args[0]), taking(args[1])), (self.zero(args[0]), taking(args[2]))
-            return _any_of(map(_all_of, cases))
+            return any_of(map(all_of, cases))
         if op == "abs" and is_rising:
-            return _any_of([taking(args[0]), taking(apply("*", MINUS_ONE, args[0]))])
+            return any_of([taking(args[0]), taking(apply("*", MINUS_ONE, args[0]))])
         if op in ("max", "min"):
             is_choice = is_rising == (op == "max")
             if is_choice or not any(p.op == "peak" for p in walk([margin])):
-                return (_any_of if is_choice else _all_of)(map(taking, args))
+                return (any_of if is_choice else all_of)(map(taking, args))
         if op in ("peak", "first"):
             is_alone = replaced(margin, part, variable("draw")).uses <= FIXED_ON_A_PATH
             if is_alone and op == "peak" and is_rising:
-                return _at_some_time(taking(args[0]))
+                return at_some_time(taking(args[0]))
             if is_alone and op == "first" and not is_rising:
-                return _at_some_time(_all_of([self.nonzero(args[0]), taking(variable("time"))]))
+                return at_some_time(all_of([self.nonzero(args[0]), taking(variable("time"))]))
         return None
+
+    def parts(self, value: Expression) -> list[Expression]:
+        """The largest parts of it that are each 0 outside some event, with sums taken apart."""
+        op, args = value.op, value.args
+        is_sum = op == "+" and not is_indicator(value)
+        if value.uses <= {"time", "input"}:
+            return []
+        if not (is_sum or (op == "*" and args[0].is_number) or self.nonzero(value) == ALWAYS):
+            return [value]
+        if op == "*" and args[0].is_number:
+            return self.parts(apply("*", *args[1:]))
+        found = [part for arg in args for part in self.parts(arg)]
+        if op == "where" and is_indicator(args[0]):  # either side may be the rare one
+            found += self.parts(difference(ONE, args[0]))
+        return [apply("ever", part) for part in found] if op in RUNNING else found
 
 
 def is_impossible(model: Model, name: str) -> bool:
@@ -278,15 +295,49 @@ def is_impossible(model: Model, name: str) -> bool:
         return False
 
 
+def has_common_part(model: Model, name: str) -> bool:
+    """Whether the observable is other than 0 even on paths that meet none of its ways."""
+    return _Splitter(model).nonzero(model.observables[name]) == ALWAYS
+
+
+def rare_signs(model: Model, name: str, t_end: float = 0.0) -> list[Expression]:
+    """Values that are 0 on most paths if few paths may carry much of the observable's mean.
+
+    A probability is its own sign. Any other mean may also rest on one of its terms, on a branch
+    that few paths take, or on a shock that may not come by `t_end`.
+    """
+    target = model.observables[name]
+    if is_indicator(target):
+        return [target]
+    signs = _Splitter(model).parts(target)
+    signs = [target] if len(signs) == 1 and not has_common_part(model, name) else signs
+    signs += [apply(">", side, ZERO) for side in branches_of(model, target)]
+    rates = {e: model.events[e].rate or ZERO for e in shocks_of(model, target)}
+    return signs + [variable("count", e) for e in rates if not rates[e].value * t_end > _OFTEN]
+
+
+@lru_cache(maxsize=256)
 def ways_of(model: Model, name: str) -> Ways:
-    """Raises InputError if the observable is not 0 outside some event, as far as can be seen."""
-    ways = _Splitter(model).nonzero(model.observables[name])
-    if ways == ALWAYS:
+    """For an observable with a common part, the ways of its other parts.
+
+    Raises InputError if no path can come nearer to its mean than another, as far as can be seen.
+    """
+    splitter, target = _Splitter(model), model.observables[name]
+    ways = splitter.nonzero(target)
+    if ways == ALWAYS and not rare_signs(model, name):
         raise InputError(
-            "is not 0 outside some event, so no path comes nearer to it than another. What works is"
-            " a test such as ever(x > b), x > b or peak(x) > b, the count of an event that stops,"
-            " sums and products of those, or a mean such as max(x - K, 0)"
+            "has no test in it, so no path comes nearer to it than another. What works is a test"
+            " such as ever(x > b), x > b or peak(x) > b, the count of an event, sums and products"
+            " that hold those, or a mean such as max(x - K, 0)"
+        )
+    if ways == ALWAYS and is_indicator(target):
+        raise InputError(
+            "has a test that gives no sign of a near miss. Compare a quantity that changes smoothly"
+            " with its limit, as in ever(x > b), or count the event that brings it about"
         )
     if ways == NEVER:
         raise InputError("is 0 on every path, by its own tests or the model's bounds; correct it")
+    if ways == ALWAYS:
+        cases = (splitter.nonzero(part) for part in splitter.parts(target))
+        return any_of(case for case in cases if case != ALWAYS) or ALWAYS
     return ways

@@ -24,13 +24,13 @@ from ..numerics.rare.limits import RARE
 from ..numerics.slopes.differences import Difference, changes_of, differences_of
 from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
+from ..numerics.tolerance.verdict import Verdict
 from .features.adapt import read_adapt
 from .features.rare import (
     rare_config,
     read_rare,
     refuse_long_chains,
     runs_at_one_step,
-    runs_of_verdict,
 )
 from .features.signals import check_signals
 from .features.slopes import Slopes, read_slopes, ready_for_slopes
@@ -77,6 +77,7 @@ class Settings:
     goal: Goal | None = None
     searched_changes: Mapping[str, float] | None = None  # of the slopes, in a run of a search
     searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
+    is_redrawn: bool = False  # it repeats chains that an earlier release drew in another way
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
 
@@ -111,7 +112,7 @@ class Settings:
         )
 
     def _changes(self) -> Mapping[str, float]:
-        chosen = self.goal and self.goal.verdict and self.goal.verdict.get("changes")
+        chosen = self.goal and self.goal.verdict and self.goal.verdict.changes
         return chosen or self.searched_changes or self.slopes.changes(False, bool(self.goal))
 
     def _differences(self, changes: Mapping[str, float]) -> tuple[Difference, ...]:
@@ -122,13 +123,11 @@ class Settings:
         if not self.goal:
             runs = runs_at_one_step(self.rare or (), self.replicas, method, grid, self.reference)
             differences = self._differences(self.slopes.changes(True, False)) if runs else ()
-            return tuple(r if r.is_paired else replace(r, differences=differences) for r in runs)
+            return tuple(replace(run, differences=differences) for run in runs)
         if verdict := self.goal.verdict:
             return tuple(
-                replace(
-                    run, differences=self._differences(verdict["rare"][run.name].get("changes", {}))
-                )
-                for run in runs_of_verdict(verdict, method, grid)
+                replace(each.run(name, method, grid), differences=self._differences(each.changes))
+                for name, each in verdict.rare.items()
             )
         return self.searched_rare
 
@@ -226,7 +225,7 @@ class Settings:
             "chosen": list(goal.free),  # by the tolerance; until it has run, they are first guesses
         }
 
-    def chosen(self, plan: Plan, verdict: Mapping[str, Any] | None) -> "Settings":
+    def chosen(self, plan: Plan, verdict: Verdict | None) -> "Settings":
         """These settings with the step, ensemble and scheme that a search chose in `plan`.
 
         `verdict` holds the error bounds, or is None if the final run is yet to be made.

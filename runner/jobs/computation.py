@@ -11,7 +11,7 @@ from ..numerics.ensemble import Ensemble, Keep
 from ..numerics.findings import Findings
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
-from ..numerics.tolerance.targets import meet_goal
+from ..numerics.tolerance.targets import Searches
 from ..numerics.totals import Totals
 from ..results.notes import notes_on
 from ..results.summary import Summary, summary_of
@@ -26,6 +26,7 @@ class Computation:
 
     def __init__(self, settings: Settings, threads: int, compiling: float = 0.0) -> None:
         self.settings, self._threads = settings, threads
+        self._last: Ensemble | None = None
         began = time.perf_counter()
         self._compiled: CompiledModel = settings.plan.compiled()
         self._seconds = {"compile": compiling + time.perf_counter() - began}
@@ -37,9 +38,10 @@ class Computation:
         jobs use.
         """
         began = time.perf_counter()
-        ensemble = Ensemble(plan, self._threads, keep, shared, self._compiled)
+        compiled = self._compiled if plan.model is self._compiled.model else None
+        self._last = Ensemble(plan, self._threads, keep, shared, compiled, self._last)
         self._seconds["compile"] += time.perf_counter() - began
-        return ensemble
+        return self._last
 
     def search(self, run: Callable[[Plan, Totals], Totals]) -> tuple[Plan, Totals]:
         """Search for a step and an ensemble that meet the tolerance.
@@ -51,7 +53,7 @@ class Computation:
         settings = self.settings
         assert settings.goal
         began, compiling_before = time.perf_counter(), self._seconds["compile"]
-        verdict, plan, totals = meet_goal(settings.plan, settings.goal, self._compiled, run)
+        verdict, plan, totals = Searches(settings.plan, settings.goal, self._compiled, run).run()
         # Compiling and the final run are reported apart from the search.
         compiling = self._seconds["compile"] - compiling_before
         searching = time.perf_counter() - began - compiling - totals.seconds.sum()

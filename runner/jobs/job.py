@@ -181,10 +181,9 @@ class Job:
 
 def _stage_text(plan: Plan) -> str:
     """What a run of a search is doing."""
-    is_paired = plan.reference or any(run.is_paired for run in plan.rare)
-    kind = (
-        "Running with" if not plan.is_trial else "Measuring the error of" if is_paired else "Trying"
-    )
+    kind = "Trying" if plan.is_trial else "Running with"
+    if plan.is_trial and (plan.reference or any(run.looks for run in plan.rare)):
+        kind = "Measuring the error of"
     adapt = f", adapt={plan.method.adapt:g}" if plan.method.adapt else ""
     sizes = [f"{run.replicas:,} replicas for {run.name}" for run in plan.rare]
     return f"{kind} dt={plan.grid.dt:g}{adapt}, {', '.join(sizes) or f'{plan.paths:,} paths'}"

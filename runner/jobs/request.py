@@ -19,6 +19,7 @@ from ..config.resolution import Resolved, Resolver
 from ..config.settings import OLD_MEANINGS, Settings, read_settings
 from ..config.values import Values
 from ..results.result import Result, load
+from ..results.verdicts import verdict_in
 from .earlier import config_to_resume, inherited_grid, keeps_verdict
 from .reference_file import with_reference_table
 
@@ -178,10 +179,13 @@ class _JobReader:
         given = {key.removesuffix(".name") for key in given}
         settings = read_settings(self._with_old_meanings(values), resolved.model, given)
         if settings.goal and self._earlier and self._keeps_verdict:
-            free, verdict = self._earlier.config["chosen"], self._earlier.summary["tolerance"]
+            free, verdict = self._earlier.config["chosen"], verdict_in(self._earlier.summary)
             settings = replace(
                 settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
             )
+        stored = self._earlier.summary.get("rare", {}) if self._earlier else {}
+        if any("climb" not in found for found in stored.values()) and settings.plan.rare:
+            settings = replace(settings, is_redrawn=True)
         if settings.reference == "file":
             return with_reference_table(settings, self._earlier, self._results)
         if settings.reference_path and "reference" not in job:

@@ -1,20 +1,19 @@
 """The error of a run against its reference. docs/method.md defines the measures."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler.records import Array, Mask
-from .groups import Groups, stderr_of
+from .estimator import Sampled
 from .moments import Estimate
 from .pairing import difference_stderr
 from .plan import Plan
-from .slopes.differences import Difference, Weights
 from .totals import Totals
 
 ROUNDING = 1e-12  # a relative error below this says nothing about the scheme
 _BLOWN_UP = 1e3
+_FEW_EFFECTIVE = 0.05  # of the paths
 
 
 @dataclass(frozen=True)
@@ -46,52 +45,28 @@ class Comparison:
         return self.mean * self.scale > _BLOWN_UP * self.state_size
 
 
-def influences_of(plan: Plan, totals: Totals, role: str) -> tuple[Array, Array]:
-    groups: Groups = totals.sums[f"{role} groups"]
-    return groups.influences(tilted=bool(plan.model.tilt))
+def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
+    return bool(plan.model.tilt) and totals.sums["main"].ess[-1] < _FEW_EFFECTIVE * plan.paths
+
+
+def sampled_moments(plan: Plan, totals: Totals, role: str) -> tuple[Sampled, Sampled]:
+    """The mean and the std by time and column, for a plan that keeps groups."""
+    tilted = bool(plan.model.tilt)
+    found = totals.sums[role].estimate(tilted)  # it resolves a tiny spread better than the groups
+    if not plan.model.is_random:
+        return Sampled.exact(found.mean), Sampled.exact(0 * found.mean)
+    mean, std = totals.sums[f"{role} groups"].mean_and_std(tilted)
+    return replace(mean, value=found.mean), replace(std, value=found.std)
 
 
 def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     """Of the states, then the observables."""
     estimate: Estimate = totals.sums[role].estimate(tilted=bool(plan.model.tilt))
     if plan.model.is_random and plan.is_sobol and role != "check":
-        return replace(estimate, stderr=stderr_of(influences_of(plan, totals, role)[0]))
+        return replace(estimate, stderr=sampled_moments(plan, totals, role)[0].stderr)
     if plan.model.is_random:
         return estimate
     return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
-
-
-@np.errstate(all="ignore")
-def paired_influences(plan: Plan, totals: Totals, role: str, less: str) -> tuple[Array, Array]:
-    """Those of one run less another, on the mean and on the std, for a plan that keeps groups.
-
-    Each group holds the same paths in both runs, so their common noise cancels within it.
-    """
-    ours, theirs = influences_of(plan, totals, role), influences_of(plan, totals, less)
-    return ours[0] - theirs[0], ours[1] - theirs[1]
-
-
-class Combination(NamedTuple):
-    """A weighted sum of the final means of runs on the same paths, by column."""
-
-    value: Array
-    influences: Array  # by column and group
-
-    @property
-    def stderr(self) -> Array:
-        return stderr_of(self.influences)
-
-
-@np.errstate(all="ignore")
-def combination(
-    plan: Plan, totals: Totals, difference: Difference, weights: Weights, is_finer: bool = False
-) -> Combination:
-    """The weights add up to 0, so the first run is taken from each, and equal runs give just 0."""
-    roles = [difference.role(moves, is_finer) for moves in weights]
-    means = np.array([estimate_of(plan, totals, role).mean[-1] for role in roles])
-    parts = np.array([influences_of(plan, totals, role)[0][-1] for role in roles])
-    parts = parts if plan.model.is_random else np.zeros_like(parts)
-    return Combination(*(np.tensordot([*weights.values()], a - a[0], 1) for a in (means, parts)))
 
 
 @np.errstate(all="ignore")
@@ -116,7 +91,8 @@ def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> C
         mean_is_zero &= ~sums["reference"].rests_on_few
         stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
         if plan.is_sobol and plan.model.is_random:
-            stderr = stderr_of(paired_influences(plan, totals, "main", "reference")[0])
+            ours, theirs = (sampled_moments(plan, totals, r)[0] for r in ("main", "reference"))
+            stderr = (ours - theirs).stderr
         pairs = sums["difference"]
         scatter = np.sqrt(np.abs(pairs.spread[0]) / pairs.count)
         strong = relative(rms(np.hypot(pairs.mean[0], scatter)), state_size)

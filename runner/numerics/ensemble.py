@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..compiler.compiled import CompiledModel
-from ..compiler.records import LANES, Array
+from ..compiler.records import LANES, Array, Integers
 from .partners import ComputedPartners, Partners, RecordedPartners, shared_partners
-from .plan import Plan
+from .plan import Plan, RareRun
 from .rare.subsets import Subsets
 from .simulator import Simulator
 from .statistics import STATISTICS
@@ -34,7 +34,10 @@ Worker = dict[str, Simulator]
 
 
 class Ensemble:
-    """Compiles what a plan needs when it is made. `shared` is a folder for its reference."""
+    """Compiles what a plan needs when it is made. `shared` is a folder for its reference.
+
+    Where the `earlier` ensemble of a search had the same climb, its pilot serves again.
+    """
 
     def __init__(
         self,
@@ -43,10 +46,11 @@ class Ensemble:
         keep: Keep = lambda pack, slot, values: None,
         shared: Path | None = None,
         compiled: CompiledModel | None = None,
+        earlier: "Ensemble | None" = None,
     ) -> None:
         self.compiled = compiled or plan.compiled()
         self._plan, self._keep, self._shared = plan, keep, shared
-        self._stop = np.zeros(1, np.int64)
+        self._stop: Integers = earlier._stop if earlier else np.zeros(1, np.int64)
         by_role = {
             role: plan.compiled(plan.width(role), role)
             if role in plan.variants or plan.width(role) < LANES
@@ -64,13 +68,13 @@ class Ensemble:
             for _ in range(min(threads, plan.path_blocks))
         ]
         self._threads = min(threads, len(plan.blocks))
-        self._rare = {run: Subsets(plan, run, self._threads, self._stop) for run in plan.rare}
-        runs: list[Simulator | Subsets] = [
-            *(run for worker in self._workers for run in worker.values()),
-            *self._rare.values(),
-        ]
-        for run in runs:
-            run.link()
+        self._climbs: dict[RareRun, Subsets] = {}
+        begun = earlier._climbs if earlier and earlier._plan.seed == plan.seed else {}
+        for run in plan.rare:
+            if run.climb not in self._climbs:
+                own = begun.get(run.climb) or Subsets(plan, run.climb, threads, self._stop)
+                self._climbs[run.climb] = own
+            self._climbs[run.climb].compile(run)
         self._statistics = STATISTICS if plan.paths and not plan.is_trial else ()
         self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}
         self._surveys: dict[Statistic, Any] = {}
@@ -84,7 +88,9 @@ class Ensemble:
     @property
     def progress(self) -> int:
         """Path-steps done so far."""
-        stepped = sum(run.progress for worker in self._workers for run in worker.values())
+        stepped = sum(
+            run.population.progress for worker in self._workers for run in worker.values()
+        )
         return stepped + sum(self._read_back)
 
     def run(
@@ -105,7 +111,8 @@ class Ensemble:
         earlier, began = totals.seconds, time.perf_counter()
         effort = np.zeros(2)
         with self._pool() as pool:
-            first = [pool.submit(self._rare[run].prepare) for run in self._plan.replicas_in(left)]
+            climbs = {run.climb for run in self._plan.replicas_in(left)}
+            first = [pool.submit(self._climbs[climb].prepare) for climb in climbs]
             if self._surveyors and not self._surveys:
                 first.append(pool.submit(self._survey))
             while wait(first, _HEARTBEAT_SECONDS).not_done:
@@ -139,7 +146,7 @@ class Ensemble:
 
     def _block(self, index: int) -> Totals:
         for rare, replicas in self._plan.replicas_in(range(index, index + 1)).items():
-            totals = self._rare[rare].replica(replicas.start)
+            totals = self._climbs[rare.climb].replica(rare, replicas.start)
             self._read_back.append(rare.usual_work)
             return totals
         paths, worker = self._plan.paths_in(range(index, index + 1)), self._idle.get()

@@ -43,7 +43,7 @@ class Findings:
 
     def _rare(self, is_paired: bool) -> dict[str, RareEstimate]:
         runs = (run for run in self.plan.rare if run.is_paired == is_paired)
-        return {run.name: RareEstimate.of(run, self.plan.model, self.totals) for run in runs}
+        return {run.name: RareEstimate(run, self.plan.model, self.totals) for run in runs}
 
     @property
     def reached(self) -> dict[str, RareEstimate]:

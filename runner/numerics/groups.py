@@ -1,76 +1,13 @@
-"""Standard errors from the scatter of 32 independent groups of paths, as in batch means.
-
-Group k holds the paths in lane k of every pack. Under Sobol' sampling the paths within a group
-depend on each other, so only the groups can give a standard error. Paired runs have the same paths
-in each group, so the groups also give the standard error of their difference.
-"""
+"""Sum a block's paths by lane, which gives their `Groups`."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
-
-import numpy as np
 
 from ..compiler.elementary import exp
 from ..compiler.language import lane_numbers, spread, total, where
-from ..compiler.records import LANES, Array, Length, Reals, Record, Rows
+from ..compiler.records import LANES, Length, Reals, Record, Rows
 from ..kernel.assembly import Stage
-from .totals import Sums
-
-
-@dataclass(frozen=True)
-class Groups(Sums):
-    """Sums over each group's live paths, with the weight w = Z in a weighted run, and else 1.
-
-    The axes are time, column and group. An axis that a field does not depend on has length 1.
-    """
-
-    count: Array  # of the paths
-    mass: Array  # Σw
-    centre: Array  # one for all groups; near the mean, so that rounding spares a tiny spread
-    first: Array  # Σw(x − centre)
-    second: Array  # Σw(x − centre)²
-
-    @np.errstate(all="ignore")
-    def merged(self, other: "Groups") -> "Groups":
-        """The other's sums are first moved to this centre, by x − centre = (x − other's) + gap."""
-        gap = other.centre - self.centre
-        first = other.first + gap * other.mass
-        second = self.second + other.second + gap * (first + other.first)
-        count, mass = self.count + other.count, self.mass + other.mass
-        return Groups(count, mass, self.centre, self.first + first, second)
-
-    @np.errstate(all="ignore")
-    def influences(self, tilted: bool) -> tuple[Array, Array]:
-        """Each group's part in the sampling error of the mean, and of the std (the delta method).
-
-        An average Σa/Σb over G groups has the error Σ(aₖ − bₖ·average)/Σb, to first order. Term k
-        of that sum, times Bessel's √(G/(G − 1)), is the influence of group k. So the root of the
-        sum of their squares is the standard error. `tilted` says that the model has a tilt.
-        """
-        first, second, mass = self.first, self.second, self.mass
-        if tilted:
-            # The average is then Σwx over the count of paths, not over Σw. That does not follow a
-            # shift of x, so the sums are moved from the centre to 0.
-            second = second + self.centre * (2 * first + self.centre * mass)
-            first, mass = first + self.centre * mass, self.count
-        total_mass = mass.sum(-1, keepdims=True)
-        groups = np.count_nonzero(self.count, -1, keepdims=True)  # those with a live path
-        scale = np.sqrt(groups / (groups - 1)) / total_mass
-        mean = first.sum(-1, keepdims=True) / total_mass
-        mean_square = second.sum(-1, keepdims=True) / total_mass
-        std = np.sqrt(np.abs(mean_square - mean**2))
-        of_mean = scale * (first - mass * mean)
-        of_variance = scale * (second - mass * mean_square) - 2 * mean * of_mean
-        of_std = of_variance / np.where(std > 0, 2 * std, np.inf)  # 0 where there is no spread
-        return of_mean, of_std
-
-
-@np.errstate(all="ignore")
-def stderr_of(influences: Array) -> Array:
-    """The standard error of an estimate, from its influences[..., group]."""
-    return np.asarray(np.sqrt(np.square(influences).sum(axis=-1)))
-
+from .estimator import Groups
 
 _BySlot = Annotated[Rows, Length(lambda tally: tally.slots)]
 _BySlotAndColumn = Annotated[Rows, Length(lambda tally: tally.slots * tally.columns)]

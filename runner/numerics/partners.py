@@ -12,8 +12,8 @@ import numpy as np
 
 from ..compiler.records import Array, Integers
 from .files import locked
+from .population import Stopped
 from .simulator import Simulator
-from .stopping import Stopped
 from .totals import Totals
 
 

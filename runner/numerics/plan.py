@@ -60,17 +60,33 @@ class Run(NamedTuple):
     model: Model
 
 
+class Look(NamedTuple):
+    """A way to step, beside that of a climb, in which some of its states are run again."""
+
+    milstein: str
+    adapt: float
+    parts: int  # of the climb's step
+
+
+class Batch(NamedTuple):
+    """The replicas from `first` on, until the next batch, run these looks and their halves."""
+
+    first: int
+    looks: tuple[Look, ...]
+
+
 @dataclass(frozen=True)
 class RareRun:
     """A subset simulation of one observable. Each of its replicas is a block of the plan."""
 
     name: str
-    method: Method
+    method: Method  # of the climb, as the grid is
     grid: TimeGrid
     replicas: int
-    is_paired: bool = False  # with half the step on the same paths, to measure the step's error
-    has_scouts: bool = True  # a search's trials do without, if its first look found no hidden way
+    is_paired: bool = False  # the chains run on the step and its half, to compare them
     differences: tuple[Difference, ...] = ()  # for slopes, from the same chains
+    batches: tuple[Batch, ...] = (Batch(0, ()),)
+    answer: Look | None = None  # the step that the answer is for, if it is not the climb's
 
     @property
     def key(self) -> str:
@@ -78,27 +94,34 @@ class RareRun:
         return f"{'paired' if self.is_paired else 'rare'} {self.name}"
 
     @property
-    def methods(self) -> list[Method]:
-        method = replace(self.method, sampling="random")
-        return paired_methods(method) if self.is_paired else [method]
+    def climb(self) -> "RareRun":
+        """Runs that agree in this have the same pilot."""
+        return RareRun(self.name, self.method, self.grid, 0, differences=self.differences)
 
     @property
-    def variants(self) -> dict[str, Run]:
-        """By role, the runs with a moved parameter."""
-        return {
-            role: Run(self.methods[is_finer], model)
-            for role, model, is_finer in variants_of(self.differences, self.is_paired)
-        }
+    def looks(self) -> list[Look]:
+        return list(dict.fromkeys(look for batch in self.batches for look in batch.looks))
 
     @property
-    def steps_per_path(self) -> int:
-        methods = [*self.methods, *(run.method for run in self.variants.values())]
-        return self.grid.steps * sum(method.substeps for method in methods)
+    def own_step(self) -> Look:
+        return Look(self.method.milstein, self.method.adapt, 1)
+
+    def stepping(self, look: Look | None) -> tuple[Method, TimeGrid]:
+        milstein, adapt, parts = look or self.own_step
+        method = replace(self.method, milstein=milstein, adapt=adapt, sampling="random")
+        return method, replace(self.grid, dt=self.grid.dt / parts)
+
+    @property
+    def variants(self) -> dict[str, Model]:
+        """By role, the models with a moved parameter."""
+        moved = [] if self.is_paired else variants_of(self.differences, is_paired=False)
+        return {role: model for role, model, _ in moved}
 
     @property
     def usual_work(self) -> int:
         """The path-steps of a replica, roughly. They depend on what the pilot finds."""
-        return _USUAL_REPLICA_PATHS * self.steps_per_path
+        runs = 3 if self.is_paired else 1 + len(self.variants)
+        return _USUAL_REPLICA_PATHS * self.grid.steps * runs
 
 
 def paired_methods(method: Method) -> list[Method]:
@@ -190,14 +213,15 @@ class Plan:
         """What the loads and delays of one thread's runs take."""
         packs = min(self.block_size // LANES, -(-self.paths // LANES))
         runs = [(method, self.grid, packs) for method in self.methods.values()]
-        runs += [(method, run.grid, 1) for run in self.rare for method in run.methods]
-        runs += [(each.method, run.grid, 1) for run in self.rare for each in run.variants.values()]
+        for run in self.rare:
+            pairs = [(*run.stepping(look), 2) for look in (None, *run.looks)]
+            runs += pairs * (1 + len(run.variants))
         return 8 * LANES * sum(signals.rows_of_a_block(self.model, *run) for run in runs)
 
     @property
     def series(self) -> tuple[object, ...]:
         """Plans that agree in this share their first blocks."""
-        rare = (replace(run, replicas=0) for run in self.rare)
+        rare = ((run.key, run.climb) for run in self.rare)
         return (
             self.method,
             self.reference,
@@ -259,8 +283,7 @@ class Plan:
     def is_specialised(self, role: str) -> bool:
         """Whether a run repays code that is compiled for its model and method together."""
         method, model = self.methods[role], self.model
-        # A square root at a bound would magnify the other rounding, and so change seeded runs.
-        if self.couples_paths or method.adapt or model.bounds:
+        if self.couples_paths or method.adapt:
             return False
         # A run that has its largest blocks may yet grow, and can keep them only if this stays.
         may_grow = self.block_size >= _LARGEST_BLOCK

@@ -1,35 +1,24 @@
-"""One method on one block of paths at a time: the Python side of the time loop."""
+"""One of a plan's runs on one block of paths at a time, with the sums that it keeps."""
 
-import ctypes
 from typing import Any
 
 import numpy as np
 
 from ..compiler.compiled import CompiledModel
-from ..compiler.loader import address
-from ..compiler.records import LANES, Array, Integers, rows
-from ..kernel.assembly import Assembly, program
-from ..kernel.between.joint import in_doubt
-from ..kernel.control.errors import too_long
-from ..kernel.features import install_all
+from ..compiler.records import LANES, Array, Integers
+from ..kernel.assembly import Assembly
 from ..kernel.layout import OVERFLOWED, UNSOLVED
-from ..kernel.loop import advance, new_loop
 from .plan import Plan
+from .population import Population
 from .statistics import STATISTICS
-from .statistics.statistic import Tallier
 from .step_lengths import StepLengths
-from .stopping import Stopped
 from .totals import Count, Sums
-
-_ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 
 class Simulator:
-    """Not for sharing between threads. Its calls release the GIL."""
-
     def __init__(self, compiled: CompiledModel, plan: Plan, role: str, stop: Integers) -> None:
         self._plan, self._role = plan, role
-        assembly = self._assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
+        assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         assembly.paths, assembly.lanes, assembly.stop = plan.paths, plan.lanes, stop
         assembly.packs_in_block = min(plan.block_size // LANES, -(-plan.paths // LANES)) or 1
         control = assembly.stepper.control
@@ -39,94 +28,47 @@ class Simulator:
         control.seeks_blind_only = plan.is_grouped and not (plan.is_trial or control.adapts)
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
-        self._joint_tests = install_all(assembly)
-        self._counters = assembly.counters if role == "main" else {}
-        packs = assembly.stepper.packs
-        packs.values = rows(plan.block_size // LANES, packs.rows)
-        packs.first_address = packs.values.ctypes.data
-        self._loop = new_loop(assembly, plan.grid.saved_steps, plan.is_specialised(role))
-
-    def link(self) -> None:
-        """Compile all, before any thread starts."""
-        self._assembly.link()
-        self._advance = _ADVANCE(address(advance))
-        self.begin(range(1))
-
-    def _new_talliers(self, paths: int) -> dict[str, Tallier]:
-        found = (statistic.talliers(self._plan, self._role, paths) for statistic in STATISTICS)
-        return {name: tallier for talliers in found for name, tallier in talliers.items()}
-
-    @property
-    def progress(self) -> int:
-        """Path-steps done, over all blocks."""
-        return int(self._loop.progress[0])
+        self.population = Population(assembly, plan.is_specialised(role))
+        self.advance = self.population.advance
+        self.begin(range(1))  # so that its tallies are compiled before any thread starts
 
     def begin(self, paths: range) -> None:
-        loop, plan, packs = self._loop, self._plan, self._loop.packs
-        self._talliers = self._new_talliers(len(paths))
-        loop.tallies = program([tallier.stage for tallier in self._talliers.values()])
-        keeps_wiener = self._role == "main" and paths.start < plan.stored
-        loop.frame_rows = plan.frame_rows if keeps_wiener else loop.columns + 1
-        # Whole packs are stepped, so that a path's last digits do not depend on the ensemble.
-        packs.first_path, packs.paths, packs.count = (
-            paths.start,
-            len(paths),
-            -(-len(paths) // LANES),
-        )
-        packs.values[: packs.count] = 0
-
-    def advance(self, slots: range, keep: bool = True) -> Array:
-        """Go through the next saved times. Returns frames[slot, pack, row, lane], if kept.
-
-        The frames are overwritten by the next call.
-        """
-        loop, size = self._loop, self._loop.packs.count * self._loop.frame_rows
-        count = len(slots) if keep else 1
-        if len(loop.frames) < count * size:
-            loop.frames = rows(count * size)
-        loop.frame_stride = size if keep else 0
-        self._advance(loop.address, slots.start, slots.stop)
-        if loop.stop[0]:
-            raise Stopped
-        return loop.frames[: count * size].reshape(count, loop.packs.count, -1, LANES)
+        plan, role = self._plan, self._role
+        found = (statistic.talliers(plan, role, len(paths)) for statistic in STATISTICS)
+        self._talliers = {name: tallier for some in found for name, tallier in some.items()}
+        tallies = [tallier.stage for tallier in self._talliers.values()]
+        self.population.start(paths, tallies, role == "main" and paths.start < plan.stored)
 
     def sums(self) -> dict[str, Sums]:
         sums = {name: tallier.sums() for name, tallier in self._talliers.items()}
-        for name, row in self._counters.items():
-            sums[name] = _count(self._by_path(row))
-        model = self._plan.model
-        for i in sorted(model.bounds.keys() - set(model.walls)) if self._role == "main" else ():
-            values, (lower, upper) = self._by_path(i), model.bounds[i]
-            sums[f"on the bounds of {i}"] = _count(
-                (values <= lower.value) | (values >= upper.value)
-            )
-        sums[f"steps of {self._role}"] = self._step_lengths()
-        return sums
+        model, population = self._plan.model, self.population
+        if self._role == "main":
+            for name, row in population.assembly.counters.items():
+                sums[name] = _count(population.take(row))
+            for i in sorted(model.bounds.keys() - set(model.walls)):
+                values, (lower, upper) = population.take(i), model.bounds[i]
+                is_on_bound = (values <= lower.value) | (values >= upper.value)
+                sums[f"on the bounds of {i}"] = _count(is_on_bound)
+        return sums | {f"steps of {self._role}": self._step_lengths()}
 
     def _step_lengths(self) -> StepLengths:
-        w, packs, assembly = self._loop, self._loop.packs, self._assembly
-        tried = self._plan.grid.steps * assembly.method.substeps * packs.paths
+        population, assembly = self.population, self.population.assembly
+        w = population.loop
+        tried = self._plan.grid.steps * assembly.method.substeps * w.packs.paths
         if assembly.tried_row is not None:
-            tried = int(self._by_path(assembly.tried_row).sum())
-        checked = min(packs.paths, max(w.control.checked_paths - packs.first_path, 0))
-        counts = [0, 0, 0]
+            tried = int(population.take(assembly.tried_row).sum())
+        checked = min(w.packs.paths, max(w.control.checked_paths - w.packs.first_path, 0))
+        counts = np.zeros(3)
         if checked:
-            changing = packs.values[: -(-checked // LANES), : max(assembly.changing_rows) + 1]
-            paths = np.concatenate(changing, axis=1)[:, :checked]
-            kinds = np.array(too_long(w, paths))
-            if self._joint_tests and not assembly.method.adapt:
-                kinds[:2] |= in_doubt(self._joint_tests, paths)  # it is not blind
-            counts = (kinds & (paths[w.loss_row] == 0)).sum(axis=1)  # lost paths are counted apart
+            paths = population.take(slice(population.judged_rows), checked)
+            # Lost paths are counted apart.
+            counts = (population.too_long(paths) & (paths[w.loss_row] == 0)).sum(axis=1)
         return StepLengths(*(np.array(count, float) for count in (tried, checked, *counts)))
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
-        causes = self._by_path(self._loop.loss_row)
+        causes = self.population.take(self.population.loop.loss_row)
         return np.array([np.sum(causes == OVERFLOWED), np.sum(causes == UNSOLVED)], float)
-
-    def _by_path(self, row: int) -> Array:
-        packs = self._loop.packs
-        return packs.values[: packs.count, row].ravel()[: packs.paths]
 
 
 def _count(by_path: Any) -> Count:

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 from ...models.indexed.names import grouped
 from ..numerics.comparison import ROUNDING
 from ..numerics.statistics.statistic import listed
+from ..numerics.tolerance.verdict import Bound
 from .families import leading
 from .summary import Summary
+from .verdicts import bound_in, verdict_in
 
 _MOST_ANSWERS = 4
 _ASK = "so give tolerance=1% to have it bounded"
@@ -37,14 +39,14 @@ def bounded(value: float | None, bound: float | None) -> str:
 
 def step_bound(summary: Summary, name: str) -> float | None:
     """On the step's error in a state or an observable. Only a tolerance's target can have one."""
-    target = (summary.get("tolerance") or {}).get("targets", {}).get(name, {})
-    return None if target.get("bound") is None else float(target["step"])
+    target = bound_in(summary, name)
+    return target.step if target and target.bound is not None else None
 
 
-def column_targets(summary: Summary) -> dict[str, Summary]:
+def column_targets(summary: Summary) -> dict[str, Bound]:
     """The states and observables that a tolerance holds, without their slopes."""
-    finals = summary["final"] | summary["observables"]
-    return {n: target for n, target in summary["tolerance"]["targets"].items() if n in finals}
+    finals, verdict = summary["final"] | summary["observables"], verdict_in(summary)
+    return {n: target for n, target in verdict.targets.items() if n in finals} if verdict else {}
 
 
 def reached(summary: Summary) -> dict[str, Summary]:
@@ -71,8 +73,8 @@ def _percent(share: float) -> str:
 
 
 def answer_lines(summary: Summary) -> list[str]:
-    if summary.get("tolerance"):
-        targets, finals = column_targets(summary), summary["final"] | summary["observables"]
+    if targets := column_targets(summary):
+        finals = summary["final"] | summary["observables"]
         labels = leading({name: finals[name] for name in targets}, not summary["observables"])
         lines = [_target(summary, name, targets[name]) for name in labels]
     else:
@@ -81,26 +83,26 @@ def answer_lines(summary: Summary) -> list[str]:
         lines = [_estimate(summary, name, entries[name]) for name in labels]
     for k, (name, label) in enumerate(labels.items()):
         lines[k] = lines[k] + f"   (the{label.removeprefix(name + ',')})" * (label != name)
-    if summary.get("tolerance") or summary["observables"]:  # these were asked for by name
+    if targets or summary["observables"]:  # these were asked for by name
         return lines
     more = len(lines) - _MOST_ANSWERS
     return lines[:_MOST_ANSWERS] + [f"and {more} more states, in the summary"] * (more > 0)
 
 
-def _target(summary: Summary, name: str, target: Summary) -> str:
+def _target(summary: Summary, name: str, target: Bound) -> str:
     step, sampling = (
-        "unknown" if target[key] is None else f"{target[key]:.2g}" for key in ("step", "sampling")
+        "unknown" if part is None else f"{part:.2g}" for part in (target.step, target.sampling)
     )
     parts = f"(95%: step {step}, sampling {sampling})"
-    if name in summary["observables"] and target["bound"] is None:
-        return f"{name} = {number_text(target['value'], 3)}, with no bound   {parts}"
+    if name in summary["observables"] and target.bound is None:
+        return f"{name} = {number_text(target.value, 3)}, with no bound   {parts}"
     if name in summary["observables"]:
-        return f"{name} = {bounded(target['value'], target['bound'])}   {parts}"
+        return f"{name} = {bounded(target.value, target.bound)}   {parts}"
     final = summary["final"][name]
     within = (
         ""
-        if target["bound"] is None
-        else f"; as RMS over time, both are within {target['bound']:.2g} of the truth"
+        if target.bound is None
+        else f"; as RMS over time, both are within {target.bound:.2g} of the truth"
     )
     return (
         f"{name} ends with mean {number_text(final['mean'], 5)} and std"
@@ -128,15 +130,15 @@ def _estimate(summary: Summary, name: str, entry: Summary) -> str:
 
 
 def is_in_doubt(summary: Summary) -> bool:
-    if tolerance := summary.get("tolerance"):
-        return not tolerance["met"]
+    if tolerance := verdict_in(summary):
+        return not tolerance.met
     return bool(summary["status"] != "ok" or summary.get("doubt"))
 
 
 def trust_line(summary: Summary) -> str:
-    if tolerance := summary.get("tolerance"):
-        if not tolerance["met"]:
-            return f"Tolerance not met. {tolerance['reason']}"
+    if tolerance := verdict_in(summary):
+        if not tolerance.met:
+            return f"Tolerance not met. {tolerance.reason}"
         seconds = sum(value for key, value in summary["seconds"].items() if key != "compile")
         return (
             f"Tolerance met, with {_means_text(summary)}, in {seconds:.{1 + (seconds < 0.1)}f} s."

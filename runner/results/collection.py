@@ -11,6 +11,7 @@ from ..numerics.slopes.differences import slope_name
 from .answer import number_text, step_bound, unbounded_text
 from .result import Result
 from .summary import Summary
+from .verdicts import verdict_in
 
 _BOUNDED = ".step_bounded"
 
@@ -65,9 +66,9 @@ def _row(job: Summary) -> dict[str, Any]:
             row |= {
                 f"{slope_name(name, parameter)}.{key}": slope[key] for key in ("value", "stderr")
             }
-    if tolerance := job.get("tolerance"):
-        row |= {f"{name}.bound": target["bound"] for name, target in tolerance["targets"].items()}
-        row["met"] = tolerance["met"]
+    if tolerance := verdict_in(job):
+        row |= {f"{name}.bound": target.bound for name, target in tolerance.targets.items()}
+        row["met"] = tolerance.met
     for name in *job["final"], *job["observables"]:
         row[name + _BOUNDED] = step_bound(job, name) is not None
     taken = row.keys() | job["swept"].keys()

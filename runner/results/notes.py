@@ -8,12 +8,12 @@ from ...models.language.expressions import Expression, degree, walk
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
+from ..numerics.comparison import is_strongly_tilted
 from ..numerics.findings import Findings
+from ..numerics.smoothness import Forcing, is_aimed_at_one_side, missed_events
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
 from ..numerics.stiffness import noisy_rate
-from ..numerics.tolerance.readings import is_strongly_tilted
-from ..numerics.tolerance.smoothness import Forcing, is_aimed_at_one_side, missed_events
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
 _FORCING_SAMPLES = 2048
@@ -235,13 +235,15 @@ def _one_sided(findings: Findings) -> Iterator[str]:
 
 
 def _rare_settings(settings: Settings) -> Iterator[str]:
-    if not (verdict := settings.goal and settings.goal.verdict):
-        return
-    for name, failure in verdict.get("unreached", {}).items():
-        if failure != verdict["reason"]:
-            yield f"Subset simulation did not find {name}, so ordinary paths were used. {failure}"
-    if settings.replicas and not settings.plan.rare:
-        yield "No target was found by subset simulation, so replicas had no effect."
+    if settings.is_redrawn:
+        yield (
+            "Subset simulation now draws its paths in another way than the release that stored this"
+            " result, so it gives the same answer only to within the sampling error."
+        )
+    if verdict := settings.goal and settings.goal.verdict:
+        yield from verdict.notes()
+        if settings.replicas and not verdict.rare:
+            yield "No target was found by subset simulation, so replicas had no effect."
 
 
 def _inputs(settings: Settings) -> Iterator[str]:

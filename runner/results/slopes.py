@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..numerics.slopes.differences import slope_name
 from .families import leading
 from .summary import Summary
+from .verdicts import bound_in
 
 _WIDTH = 2.04  # of a 95% interval from 32 groups, in standard errors
 _CLEAR_MEAN = 4  # standard errors from 0, before a change is given as a share of it
@@ -48,18 +49,23 @@ class Effect(NamedTuple):
 def effects(summary: Summary) -> dict[str, list[Effect]]:
     """By observable, or by a family's largest: the strongest first."""
     slopes, found = summary.get("slopes", {}), {}
-    targets = (summary.get("tolerance") or {}).get("targets", {})
     for name in leading(summary["observables"]) if slopes else ():
         mean, stderr = (summary["observables"][name][key] for key in ("mean", "stderr"))
         is_clear = mean and abs(mean) > _CLEAR_MEAN * (stderr or 0)
         own = []
         for parameter, entry in slopes[name].items():
-            bound = targets.get(slope_name(name, parameter), {}).get("bound")
+            target = bound_in(summary, slope_name(name, parameter))
+            bound = target.bound if target else None
             sampling = None if entry["stderr"] is None else _WIDTH * entry["stderr"]
-            parts = (sampling, False) if bound is None else (bound, True)
             own.append(
                 Effect(
-                    name, parameter, entry["value"], *parts, entry["at"], mean if is_clear else None
+                    name,
+                    parameter,
+                    entry["value"],
+                    sampling if bound is None else bound,
+                    bound is not None,
+                    entry["at"],
+                    mean if is_clear else None,
                 )
             )
         found[name] = sorted(own, key=lambda effect: -abs((effect.slope or 0) * effect.at))

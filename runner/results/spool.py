@@ -41,7 +41,7 @@ class Spool:
         self.plan, self.blocks = plan, blocks
         self._stored = self._stored_in(blocks)
         self._paths_file = folder / f"paths_{blocks.start}"
-        size = plan.paths + sum(run.replicas for run in plan.rare)
+        size = digest(plan.paths, [(run.replicas, run.batches) for run in plan.rare])[:12]
         self._checkpoint = folder / f"checkpoint_{blocks.start}_{size}_{code_digest()}"
         self.lock_file = folder / f"lock_{blocks.start}"
         self._writing = threading.Lock()

@@ -8,7 +8,7 @@ from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
-from ..numerics.tolerance.verdict import verdict_on_repeat
+from .verdicts import verdict_entry
 
 Summary = dict[str, Any]
 
@@ -46,7 +46,7 @@ def summary_of(
         _merge(summary, statistic.summary(findings))
     if settings.goal and settings.goal.verdict:
         means = {name: entry["mean"] for name, entry in summary["observables"].items()}
-        summary["tolerance"] = verdict_on_repeat(settings.goal.verdict, means)
+        summary["tolerance"] = verdict_entry(settings.goal.verdict.on_repeat(means))
     return summary | {
         "doubt": next((n for n in notes if isinstance(n, Doubt)), None),
         "notes": notes,

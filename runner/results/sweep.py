@@ -16,6 +16,7 @@ from ..numerics.comparison import ROUNDING, fitted_order
 from .answer import step_bound
 from .summary import Summary, settings_summary
 from .text_files import json_text, write_text
+from .verdicts import verdict_in
 
 METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 _SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
@@ -169,8 +170,9 @@ def _observables_text(summary: Summary) -> str:
 
 def _job_cells(entry: Summary, name: str) -> Summary:
     cells = {key: entry[key] for key in ("dir", "status", *_SETTINGS, "steps", "lost_paths")}
-    if tolerance := entry.get("tolerance"):
-        cells |= {"met": tolerance["met"], "bound": tolerance["targets"].get(name, {}).get("bound")}
+    if verdict := verdict_in(entry):
+        target = verdict.targets.get(name)
+        cells |= {"met": verdict.met, "bound": target and target.bound}
     return cells | {key: value for key, value in entry["swept"].items() if key not in cells}
 
 

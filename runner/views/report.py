@@ -5,6 +5,7 @@ from ..kernel.method import PLAIN_SCHEME
 from ..numerics.comparison import ROUNDING
 from ..numerics.slopes.differences import slope_name
 from ..numerics.tolerance.evidence import MOST_HARMLESS
+from ..numerics.tolerance.verdict import Rung, Verdict
 from ..results.answer import (
     answer_lines,
     bounded,
@@ -21,6 +22,7 @@ from ..results.answer import (
 from ..results.families import leading
 from ..results.slopes import effects
 from ..results.summary import Summary
+from ..results.verdicts import verdict_in
 from .page import Sheet, seconds_text
 
 _MOST_STATES = 12  # in a run's table
@@ -131,34 +133,33 @@ def _quantiles(page: Sheet, summary: Summary) -> None:
         page.line("Gap is the most that the distribution function is off the reference's.", "dim")
 
 
-def _ladder(page: Sheet, summary: Summary) -> None:
+def _ladder(page: Sheet, summary: Summary, verdict: Verdict) -> None:
     """Of the target that is nearest to its tolerance. The ladder of the final run comes last."""
     targets = column_targets(summary)
-    name = max(targets, key=lambda n: (targets[n]["bound"] or 1e300) / (targets[n]["allowed"] or 1))
+    name = max(targets, key=lambda n: (targets[n].bound or 1e300) / (targets[n].allowed or 1))
     rare = reached(summary)
     final = rare.get(name, summary)
 
-    def is_of_final_run(rung: Summary) -> tuple[bool, bool]:
-        return rung["scheme"] == final["scheme"], bool(rung.get("adapt")) == bool(
-            final.get("adapt")
-        )
+    def is_of_final_run(rung: Rung) -> tuple[bool, bool]:
+        return rung.scheme == final["scheme"], bool(rung.adapt) == bool(final.get("adapt"))
 
-    rungs, rows = [rung for rung in summary["tolerance"]["ladder"] if name in rung["targets"]], []
+    rungs, rows = [rung for rung in verdict.ladder if name in rung.targets], []
     for rung in sorted(rungs, key=is_of_final_run)[-_MOST_RUNGS:]:
-        tried = rung["scheme"] + (f", adapt={rung['adapt']:g}" if rung.get("adapt") else "")
+        tried = rung.scheme + (f", adapt={rung.adapt:g}" if rung.adapt else "")
         change = _change_text(rung, name, name in summary["observables"])
-        rows.append([tried, f"{rung['dt']:.4g}", f"{rung['ensemble']:,}", change])
+        rows.append([tried, f"{rung.dt:.4g}", f"{rung.ensemble:,}", change])
     if rows:
         size = "replicas" if name in rare else "paths"
         page.table(1, ["tried", "dt", size, f"change of {name} on halving dt"], rows)
 
 
 def ways(page: Sheet, name: str, found: Summary) -> None:
+    climb = step_text(found.get("climb", found))
     page.line()
     page.line(
         f"{name} is from subset simulation: {counted(found['replicas'], 'replica')} of"
         f" {counted(found['levels'], 'level')}, {counted(found['paths'], 'path')},"
-        f" {step_text(found)}"
+        f" {step_text(found)}" + (f", from a climb at {climb}" if climb != step_text(found) else "")
     )
     if len(all_ways := found["ways"]) > 1:
         shown = [way for way in all_ways[:_MOST_WAYS] if way["share"] >= _LEAST_SHARE]
@@ -185,17 +186,17 @@ def _slopes(page: Sheet, summary: Summary) -> None:
         page.line("* For sampling alone. Only the targets of a tolerance get a full bound.", "dim")
 
 
-def _change_text(rung: Summary, name: str, is_signed: bool) -> str:
-    if rung.get("crowded"):
+def _change_text(rung: Rung, name: str, is_signed: bool) -> str:
+    if rung.crowded:
         return "too many events in a step"
-    if rung["lost_paths"]:
-        return "paths lost" if "rare" in rung else f"{rung['lost_paths']:,} lost"
-    if rung["targets"][name]["value"] is None and "rare" in rung:
+    if rung.lost_paths:
+        return "paths lost" if rung.rare else f"{rung.lost_paths:,} lost"
+    if rung.targets[name].value is None and rung.rare:
         return "not reached"
-    change, noise = (rung["targets"][name][key] for key in ("change", "noise"))
+    change, noise = rung.targets[name].change, rung.targets[name].noise
     if change and is_signed:
         change = -change  # the summary has the coarser run less the finer
-    is_too_long = rung.get("too_long", 0) > MOST_HARMLESS
+    is_too_long = rung.too_long > MOST_HARMLESS
     warning = " (steps too long)" if is_too_long else ""
     return f"{number_text(change)} +- {number_text(noise)}{warning}"
 
@@ -269,8 +270,8 @@ def details(page: Sheet, summary: Summary) -> None:
         _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows, labels)
     if "distribution" in summary:
         _quantiles(page, summary)
-    if summary.get("tolerance"):
-        _ladder(page, summary)
+    if verdict := verdict_in(summary):
+        _ladder(page, summary, verdict)
     page.line()
     if unbounded := unbounded_text([summary], [*observables, *states]):
         page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")

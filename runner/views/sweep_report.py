@@ -1,5 +1,6 @@
 """The closing report of a sweep."""
 
+from ..numerics.tolerance.verdict import Verdict
 from ..results.answer import (
     bounded,
     column_targets,
@@ -12,6 +13,7 @@ from ..results.families import leading
 from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.sweep import column_titles, orders_by_job
+from ..results.verdicts import bound_in, verdict_in
 from .page import Sheet, seconds_text
 from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
 
@@ -22,7 +24,7 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
     jobs, orders = summary["jobs"], orders_by_job(summary)
     swept = list({key: None for job in jobs for key in job["swept"]})
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
-    verdicts = [job["tolerance"] for job in jobs if "tolerance" in job]
+    verdicts = list(filter(None, map(verdict_in, jobs)))
     same = same[:1] if verdicts else same  # the rest are chosen for each job
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
@@ -63,7 +65,7 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
         page.line("summary.csv has the other states.", "dim")
     notes: dict[str, list[str]] = {}
     for job in jobs:
-        reason = job.get("tolerance", {}).get("reason")
+        reason = (verdict := verdict_in(job)) and verdict.reason
         for note in [
             *([f"Tolerance not met. {reason}"] if reason else []),
             *job["notes"],
@@ -83,9 +85,9 @@ def _swept_names(job: Summary) -> list[str]:
     return [*list(leading(job["final"], True))[:_MOST_SWEPT_STATES], *leading(job["observables"])]
 
 
-def _sweep_trust(jobs: list[Summary], verdicts: list[Summary]) -> str:
+def _sweep_trust(jobs: list[Summary], verdicts: list[Verdict]) -> str:
     if verdicts:
-        met = sum(verdict["met"] for verdict in verdicts)
+        met = sum(verdict.met for verdict in verdicts)
         return f"Tolerance met in {met} of {len(verdicts)}. Its 95% bounds cover step and sampling."
     doubted = sum(job["status"] != "ok" or bool(job.get("doubt")) for job in jobs)
     if doubted:
@@ -108,25 +110,23 @@ def _sweep_cells(
     fitted = order if order and order["jobs"][-1] == job["dir"] else {}
     final = job["observables"].get(name) or job["final"][name]
     difference = final.get("error")
-    target = job.get("tolerance", {}).get("targets", {}).get(name)
+    target, verdict = bound_in(job, name), verdict_in(job)
     is_bounded = target and name in job["observables"]
     rare = reached(job).get(name)
     shows_choices = "tolerance" in job and (is_first or "rare" in job)
     return {
         "status": job["status"] if is_first else "",
         "state": name,
-        "final mean": bounded(target["value"], target["bound"])
-        if is_bounded
+        "final mean": bounded(target.value, target.bound)
+        if target and is_bounded
         else final_value(final),
         **{
             f"slope by {effect.parameter}": bounded(effect.slope, effect.bound)
             for effect in sorted(effects(job).get(name, []))
         },
-        "bound": number_text(target["bound"]) if target and not is_bounded else "",
+        "bound": number_text(target.bound) if target and not is_bounded else "",
         STEP_ERROR: step_cell(job, name) if has_tolerance else "",
-        "met": ("yes" if job["tolerance"]["met"] else "no") * is_first
-        if "tolerance" in job
-        else "",
+        "met": ("yes" if verdict.met else "no") * is_first if verdict else "",
         "chosen dt": f"{(rare or job)['dt']:.4g}" * shows_choices,
         "paths": f"{rare['paths'] if rare else job['ensemble']:,}" * shows_choices,
         "difference": ""

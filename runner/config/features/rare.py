@@ -1,6 +1,5 @@
 """The settings `rare` and `replicas`, and the subset simulations that follow from them."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ from ....models.indexed.names import with_elements
 from ....models.model import Model
 from ....models.rare.ways import ways_of
 from ...kernel.grid import TimeGrid
-from ...kernel.method import PLAIN_SCHEME, Method
+from ...kernel.method import Method
 from ...numerics.plan import Plan, RareRun
 from ...numerics.rare.limits import (
     FEWEST_REPLICAS,
@@ -33,10 +32,12 @@ def read_rare(
     text = values.text("rare")
     with inside("rare"):
         names = None if text is None else _names(text, model)
+    if not has_tolerance:
+        names = names or None  # rare=none only keeps a tolerance from choosing it
     if values.text("replicas") is None:
-        is_set = names and not has_tolerance
-        return (names if has_tolerance else names or None), USUAL_REPLICAS if is_set else None
-    if not (names or (has_tolerance and names is None)):
+        return names, USUAL_REPLICAS if names and not has_tolerance else None
+    may_be_chosen = has_tolerance and names is None
+    if not (names or may_be_chosen):
         raise InputError("replicas: is read only with rare=NAME or a tolerance; add one of those")
     fewest = _FEWEST_FOR_A_BOUND if has_tolerance else FEWEST_REPLICAS
     return names, values.whole("replicas", fewest, MOST_REPLICAS)
@@ -91,18 +92,3 @@ def runs_at_one_step(
         if reference != "none"
     ]
     return *runs, *pairs
-
-
-def runs_of_verdict(
-    verdict: Mapping[str, Any], method: Method, grid: TimeGrid
-) -> tuple[RareRun, ...]:
-    """Each has the step that was chosen for it."""
-    return tuple(
-        RareRun(
-            name,
-            replace(method, milstein=PLAIN_SCHEME[chosen["scheme"]], adapt=chosen["adapt"] or 0.0),
-            replace(grid, dt=chosen["dt"]),
-            chosen["replicas"],
-        )
-        for name, chosen in verdict.get("rare", {}).items()
-    )

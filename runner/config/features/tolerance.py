@@ -10,8 +10,8 @@ from ....models.language.parser import number, plain
 from ....models.model import Model
 from ...kernel.method import MOST_PARTS, PLAIN_SCHEME
 from ...numerics.plan import MOST_PATHS
+from ...numerics.smoothness import has_noisy_core, is_rough
 from ...numerics.tolerance.goal import CHOOSABLE, Goal
-from ...numerics.tolerance.smoothness import has_noisy_core, is_rough
 from ..values import Values, names_in
 from .adapt import is_limit_open
 

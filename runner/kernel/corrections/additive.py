@@ -52,20 +52,6 @@ def _with_noise(w: Additive, i: int, h: float, N: Lanes) -> Lanes:
     return N + area_term(w.start, i, w.coins, w.area[0] * h) if w.start.bracket.count else N
 
 
-@inlined
-def _find_defect_in_full(w: Additive, x: Rows, h: float) -> None:
-    """defect = hg + N − (y − x). After an explicit step, all of that but N − S cancels.
-
-    An explicit step with bounds takes this form even so. Square-root noise at its zero magnifies
-    rounding, as chaos does, so a seeded run keeps its numbers only while this rounds as it does.
-    """
-    for i in range(w.states):  # a loop of its own, or LLVM would fuse the product with the sum
-        w.defect[i] = h * w.start.g.values[i]
-    for i in range(w.states):
-        w.change[i] = h * (w.end.g.values[i] - w.start.g.values[i])
-        w.defect[i] = w.defect[i] + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
-
-
 def find_defect(w: Additive, x: Rows, h: float) -> None:
     """Follows a Milstein step from x to y, which has left S, g and f at x."""
     f, L0f, bracket = w.start.f, w.start.L0f, w.start.bracket
@@ -77,18 +63,17 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
             if any_above(0.5 * h * abs(L0f.values[e]), abs(f.values[e])):
                 _cap_growth(w, x, h)
                 break
-    if w.implicit_drift or w.bounded:
-        _find_defect_in_full(w, x, h)
-        return
     for i in range(w.states):
         w.change[i] = h * (w.end.g.values[i] - w.start.g.values[i])
-        if L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
+        if w.implicit_drift:  # the defect is hg + N − (y − x)
+            w.defect[i] = h * w.start.g.values[i] + _with_noise(w, i, h, w.S[i]) - (w.y[i] - x[i])
+        elif L0f.first[i] < L0f.first[i + 1] or bracket.first[i] < bracket.first[i + 1]:
             w.defect[i] = _with_noise(w, i, h, spread(0.0))  # all else cancels
 
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
     w, area = assembly.stepper, np.array([0.5])
-    has_defect = w.implicit_drift or w.bounded or w.start.L0f.count or w.start.bracket.count
+    has_defect = w.implicit_drift or w.start.L0f.count or w.start.bracket.count
     phi_step = new_phi_step(assembly, bool(has_defect))
     slopes = phi_step.start.df
     is_affine = not (slopes.uses_state or phi_step.start.f.uses_time)

@@ -1,196 +1,168 @@
-"""A pack of Markov chains and the time loops that score them: the Python side of kernel/rare."""
+"""A pack of Markov chains, and its climb through the levels of one way."""
 
 import ctypes
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ....models.errors import InputError
-from ....models.model import Model
-from ....models.rare.scored import ScoredModel, scored_model
-from ...compiler.compiled import CompiledModel
+from ....models.digest import seed_of
+from ....models.rare.scored import ScoredModel
 from ...compiler.loader import address
-from ...compiler.records import LANES, Array, Integers, Mask, rows
-from ...kernel.assembly import Assembly
-from ...kernel.between.joint import in_doubt
-from ...kernel.control.errors import too_long
-from ...kernel.corrections import CORRECTIONS
-from ...kernel.features import install_all
-from ...kernel.grid import TimeGrid
-from ...kernel.layout import Listed, nothing_listed
-from ...kernel.loop import Loop, advance, new_loop
-from ...kernel.rare import scores
+from ...compiler.records import LANES, Array, Integers, rows
+from ...kernel.rare import runs
 from ...kernel.rare.moves import Pack, run_level
-from ...kernel.rare.scores import CONDITIONS, NO_EVENT, SCORE, VALUE, Aim
-from ..plan import RareRun
-from ..stopping import Stopped
-from .limits import line_numbers
+from ...kernel.rare.scores import CONDITIONS, THROUGH_GATES, new_aim
+from ..plan import Look, RareRun, paired_methods
+from ..population import Stopped
+from .lists import Bundle, States
 
 MOVES = 50  # of each chain at each level
+NEARLY_MET = 1 - 1e-6  # a path that an event stops on its limit may score just under 1
+# The chance that the first look takes a state, by its stratum from the top down. Neighbours in a
+# chain are much alike, so little is lost. Finer steps cost more and change less, and take fewer.
+_CHANCES = (1 / 8, 1 / 8, 1 / 16, 1 / 64)
+_MOST_THINNING = 4
 _RUN_LEVEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_LOOK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
-@dataclass(frozen=True)
-class States:
-    """Those that the chains went through at one level. They are the last axis of each array.
+def chance_of(look: Look, below_top: int = 0) -> float:
+    return _CHANCES[min(below_top, len(_CHANCES) - 1)] / min(look.parts**0.5, _MOST_THINNING)
 
-    The first run is the one that was asked for. The last is the finer of a pair, or else the first
-    again. Between them lie those with a moved parameter.
+
+class Way(NamedTuple):
+    """One of the model's ways, on the paths that open just the `gates`.
+
+    A way that a scout found (scouts.py) holds instead all paths whose lead passes a threshold.
     """
 
-    outcomes: Array  # by run, and row of kernel/rare/scores.py
-    counts: Array  # by run and event
-    kept_shakes: float  # as a share of those tried
+    place: int
+    gates: tuple[int, ...] = ()  # among those of the survey, rising; once for each firing
+    has_more: bool = (
+        False  # it also holds the paths that open the last of those again, or later ones
+    )
+    lead: int | None = None
+    threshold: float = 0.0
 
-    @property
-    def scores(self) -> Array:
-        return np.asarray(self.outcomes[:, SCORE].max(axis=0))
 
+class Survey(NamedTuple):
+    """What ordinary paths have shown."""
 
-class Scales(NamedTuple):
-    """By step and margin. A margin m scores 1 + (m − centre)·inverse."""
-
-    centres: Array
+    centres: Array  # by step and margin. A margin m scores 1 + (m − centre)·inverse
     inverses: Array
+    firings: int = 0  # of each event, that a list holds
+    gates: tuple[int, ...] = ()  # those of the scored model that few paths open
 
 
-def _alike(scored: ScoredModel, moved: Model, name: str) -> ScoredModel:
-    other = scored_model(moved, name)
-    if other.ways != scored.ways or len(other.margins) != len(scored.margins):
-        raise InputError(
-            f"slopes: a moved parameter changes the ways in which {name} can be met; give a smaller"
-            " slope_change, or move the parameter off that edge"
-        )
-    return other
+class Seen(NamedTuple):
+    """What a look made of some of a level's states."""
+
+    states: States
+    places: Integers  # among those
+    chance: float
 
 
-def _even(count: int) -> int:
-    return count + count % 2
+class Stratum(NamedTuple):
+    """The states at a level sample the paths that pass it and not the next."""
+
+    probability: float  # of passing the level
+    states: States
+    weights: Array  # the probability that each stands for; 0 if it passes the next level
+    seen: Sequence[Seen] = ()  # by look
+
+    @classmethod
+    def of(
+        cls, probability: float, states: States, next_level: float, seen: Sequence[Seen] = ()
+    ) -> "Stratum":
+        stays = states.scores <= next_level
+        return cls(probability, states, np.where(stays, probability / len(stays), 0.0), seen)
 
 
 class Chains:
-    """Not for sharing between threads. Its calls release the GIL."""
+    """Not for sharing between threads. Its calls release the GIL.
 
-    def __init__(self, scored: ScoredModel, run: RareRun, stop: Integers) -> None:
-        self._scored, self._run, self._stop = scored, run, stop
-        self._correction = CORRECTIONS.get(run.method.correction or "")
-        needs_curvature = bool(self._correction and self._correction.needs_curvature)
-        self._compiled = CompiledModel(scored.model, needs_curvature)
-        self._listed = nothing_listed()
-        self._listed.is_used = True
-        self._aim = Aim(
-            level=-math.inf,
-            count=0,
-            followed=np.zeros(len(scored.conditions), np.int64),
-            is_causal=False,
-            gate=NO_EVENT,
-            conditions=len(scored.conditions),
-            centres=np.zeros(0),
-            inverse_scales=np.zeros(0),
-            is_survey=False,
-            survey=np.zeros(0),
-        )
-        # The first run, those with a moved parameter, and the finer run of a pair.
-        moved = [
-            (method, _alike(scored, model, run.name)) for method, model in run.variants.values()
-        ]
-        runs = [(run.methods[0], scored), *moved, *((method, scored) for method in run.methods[1:])]
-        self._finest = len(runs) - 1 if run.is_paired else 0
-        self._shown = [*range(len(runs)), *[0] * (bool(moved) and not run.is_paired)]
-        self._assemblies = [
-            Assembly(
-                CompiledModel(each.model, needs_curvature), method, run.grid, listed=self._listed
-            )
-            for method, each in runs
-        ]
-        finest = self._assemblies[self._finest].stepper.control
-        self.checks_steps = run.is_paired or finest.adapts
-        finest.checks_all = self.checks_steps
-        for assembly in self._assemblies:
-            control, assembly.stop = assembly.stepper.control, stop
-            control.checked_paths = LANES if control.checks_all else 0
-        self._joint_tests = [install_all(assembly) for assembly in self._assemblies][self._finest]
-        self._outcome_rows = [
-            scores.install(assembly, each, self._aim).outcome_row
-            for assembly, (_, each) in zip(self._assemblies, runs, strict=True)
-        ]
-        self._loops = [
-            new_loop(a, np.array([0, run.grid.steps], np.int64)) for a in self._assemblies
-        ]
-        self._first_rows = np.cumsum([0, *(loop.packs.rows for loop in self._loops)])
-        self._packs = rows(self._first_rows[-1])
-        for loop, first in zip(self._loops, self._first_rows, strict=False):
-            packs, loop.frame_rows = loop.packs, loop.columns + 1
-            packs.values, packs.paths, packs.count = self._packs[first:][: packs.rows], LANES, 1
-            packs.first_address, loop.frames = packs.values.ctypes.data, rows(loop.frame_rows)
+    `models` are the scored model and those with a moved parameter.
+    """
+
+    def __init__(self, models: list[ScoredModel], run: RareRun, stop: Integers) -> None:
+        self._models, self._run, self._stop, self.scored = models, run, stop, models[0]
+        self._aim, (method, grid) = new_aim(self.scored), run.stepping(None)
+        self.score_leads(True)
+        methods = paired_methods(method) if run.is_paired else [method]
+        self.bundle = Bundle(models, methods, grid, self._aim, stop)
+        self.finer: dict[Look, Bundle] = {}
+        self._looks: dict[Look, runs.Look] = {}
+        self._run_level, self._look = _RUN_LEVEL(address(run_level)), address(runs.look)
+        self._survey: Survey | None = None
         self.paths = 0  # simulated so far
-        self._tried = np.zeros(1)
 
-    def link(self) -> None:
-        for assembly in self._assemblies:
-            assembly.link()
-        self._run_level, self._advance = _RUN_LEVEL(address(run_level)), _ADVANCE(address(advance))
+    def add_looks(self, looks: Sequence[Look]) -> None:
+        for look in (look for look in looks if look not in self.finer):
+            method, grid = self._run.stepping(look)
+            aim = new_aim(self.scored)  # the climb has scored their paths already
+            self.finer[look] = Bundle(self._models, paired_methods(method), grid, aim, self._stop)
 
     @property
     def steps_tried(self) -> float:
-        """So far, in path-steps."""
-        steps = self._run.steps_per_path
-        return float(self._tried[0]) if self._run.method.adapt else float(self.paths * steps)
+        return sum(bundle.steps_tried for bundle in (self.bundle, *self.finer.values()))
 
-    def lay_out(self, firings: int, scales: Scales) -> None:
-        """Make room for lists that hold so many firings of each event."""
-        self._aim.centres, self._aim.inverse_scales = (part.ravel() for part in scales)
-        has_areas = bool(self._correction and self._correction.has_areas)
-        size = lay_out_list(self._listed, self._scored, self._run.grid, has_areas, firings)
-        self._listed.values, current, scratch = rows(size), rows(size), rows(2)
-        firsts = self._first_rows[:-1]
-        tried_rows = [-1 if a.tried_row is None else a.tried_row for a in self._assemblies]
+    def lay_out(self, survey: Survey) -> None:
+        if survey is self._survey:
+            return
+        self._survey, self._looks = survey, {}
+        self._aim.centres, self._aim.inverse_scales = survey.centres, survey.inverses
+        self.bundle.lay_out(survey.firings)
+        size, scratch = len(self.bundle.listed.values), rows(2)
+        self.lists = rows(size)  # the chains' states. They may be set in place
         self._pack = Pack.new(
             aim=self._aim,
-            proposed=self._listed,
+            runs=self.bundle.runs,
+            outcome_rows=CONDITIONS + len(self.scored.conditions),
             rows=size,
-            current=current,
-            current_by_lane=current.ravel(),
+            current=self.lists,
+            current_by_lane=self.lists.ravel(),
             seed=0,
             moves=0,
             shake=1.0,
             next_level=math.inf,
             passed_by_lane=np.zeros(LANES * size),
-            advance=address(advance),
-            runs=len(self._loops),
-            loops=np.array([loop.address for loop in self._loops], np.int64),
-            outcome_rows=firsts + self._outcome_rows,
-            tried_rows=np.where(np.less(tried_rows, 0), -1, firsts + tried_rows),
-            tried=self._tried,
-            pack_rows=len(self._packs),
-            packs=self._packs,
-            states=rows(MOVES, len(self._packs)),
+            look=self._look,
+            look_count=0,
+            looks=np.zeros(0, np.int64),
+            states=rows(MOVES, self.bundle.runs.rows),
             scratch=scratch,
             scratch_by_lane=scratch.ravel(),
             stop=self._stop,
         )
 
+    def _look_at(self, look: Look) -> runs.Look:
+        if look not in self._looks:
+            self.add_looks([look])
+            self.finer[look].lay_out(self.bundle.listed.firings)
+            most = math.ceil(MOVES * chance_of(look))
+            self._looks[look] = self.finer[look].look_from(self.bundle, self.lists, most)
+        return self._looks[look]
+
     def score_leads(self, is_needed: bool) -> None:
-        """They are scored until this says otherwise."""
-        scored = self._scored
-        self._aim.conditions = len(scored.conditions) if is_needed else scored.lead_condition(0)
+        self._aim.conditions = len(self.scored.conditions) if is_needed else self.scored.first_lead
 
-    def follow(self, conditions: Sequence[int], gate: int) -> None:
-        aim = self._aim
-        aim.count, aim.gate, aim.followed[: len(conditions)] = len(conditions), gate, conditions
-        are_timed = all(self._scored.conditions[c].is_timed for c in conditions)
-        model = self._scored.model
-        has_later_draws = bool(model.noises or model.events)  # which a redraw could change
-        aim.is_causal = are_timed and gate == NO_EVENT and has_later_draws
-
-    @property
-    def lists(self) -> Array:
-        """The chains' states, as [row, lane]. They may be set in place."""
-        return self._pack.current
+    def follow(self, way: Way) -> None:
+        aim, scored, is_scouted = self._aim, self.scored, way.lead is not None
+        followed = scored.ways[way.place] if way.lead is None else [scored.first_lead + way.lead]
+        aim.count, aim.followed[: len(followed)] = len(followed), followed
+        has_later_draws = bool(scored.model.noises or scored.model.events)
+        self._may_redraw = has_later_draws and all(scored.conditions[c].is_timed for c in followed)
+        first_margins = np.cumsum([0, *(len(c.margins) for c in scored.conditions)])
+        assert self._survey
+        for g, gate in enumerate(scored.gates[k] for k in self._survey.gates):
+            opened = aim.firings[first_margins[gate.condition]] = way.gates.count(g)
+            is_event = gate.condition < scored.first_event + len(scored.model.events)
+            is_free = is_scouted or (way.has_more and g >= way.gates[-1])
+            # An event scores 1 more with each firing too many, and a branch over 1 if it is taken.
+            ceiling = 2 if is_event else math.inf if opened else 1
+            aim.ceilings[gate.condition] = math.inf if is_free else ceiling
 
     def run(
         self,
@@ -200,34 +172,21 @@ class Chains:
         next_level: float = math.inf,
         moves: int = MOVES,
     ) -> States:
-        pack, self._aim.level = self._pack, level
+        """Move the chains among the paths that pass the level. That sets `kept_shakes`."""
+        pack, aim = self._pack, self._aim
+        aim.level, aim.is_causal = level, self._may_redraw and level > THROUGH_GATES
         pack.seed, pack.shake, pack.next_level, pack.moves = seed, shake, next_level, moves
         self._run_level(pack.address)
         if self._stop[0]:
             raise Stopped
         self.paths += moves * LANES
-        count_row = self._compiled.rows["count"].start
-        outcome_rows = CONDITIONS + len(self._scored.conditions)
-        shakes = moves // 2 if self._aim.is_causal else moves - 1
-        return States(
-            np.array([self._rows(first, outcome_rows) for first in pack.outcome_rows[self._shown]]),
-            np.array(
-                [
-                    self._rows(first + count_row, len(self._scored.model.events))
-                    for first in self._first_rows[self._shown]
-                ]
-            ),
-            float(pack.kept_shakes[0]) / (LANES * shakes),
-        )
+        shakes = moves // 2 if aim.is_causal else moves - 1
+        self.kept_shakes = float(pack.kept_shakes[0]) / (LANES * shakes)
+        return self.bundle.states_in(pack.states[:moves])
 
-    def _rows(self, first: int, count: int) -> Array:
-        """Of the last run's states, as [row, state]."""
-        states = self._pack.states[: self._pack.moves, first : first + count]
-        return states.swapaxes(0, 1).reshape(count, len(states) * LANES)
-
-    def survey(self, seed: int, moves: int) -> tuple[Array, States]:
+    def margin_sums(self, seed: int, moves: int) -> tuple[Array, States]:
         """Of ordinary paths: sums[step, margin, kind] as kernel/rare/scores.py names them."""
-        sums = np.zeros((self._run.grid.steps, len(self._scored.margins), 3))
+        sums = np.zeros((self.bundle.grid.steps, len(self.scored.margins), 3))
         self._aim.survey, self._aim.is_survey = sums, True
         states = self.run(seed, -math.inf, 1.0, moves=moves)
         self._aim.is_survey = False
@@ -239,47 +198,50 @@ class Chains:
         if passed := int(pack.passed[0]):
             # Where there are too few, each has the same chance of being taken once more.
             chosen = (seed % passed + np.arange(LANES)) % min(passed, LANES)
-            pack.current[:] = pack.passed_by_lane.reshape(LANES, -1)[chosen].T
+            self.lists[:] = pack.passed_by_lane.reshape(LANES, -1)[chosen].T
         return passed
 
-    def troubles(self) -> tuple[Mask, Mask, Mask]:
-        """The last run's states with a step too long, with a blind one, and crowded with events."""
-        loop, counters = self._loops[self._finest], self._assemblies[self._finest].counters
-        paths = self._rows(self._first_rows[self._finest], loop.packs.rows)
-        none = np.zeros(paths.shape[1], bool)
-        is_crowded = paths[counters["crowded"]] > 0 if "crowded" in counters else none
-        if not self.checks_steps:
-            return none, none, is_crowded
-        is_too_long, _, is_blind = too_long(loop, paths)
-        if self._joint_tests and not self._run.method.adapt:
-            is_too_long |= in_doubt(self._joint_tests, paths)
-        return is_too_long, is_blind, is_crowded
+    def climb(
+        self, levels: list[float], shakes: list[float], seed: int, looks: Sequence[Look] = ()
+    ) -> list[Stratum]:
+        """With the levels fixed beforehand, each stratum's probability is unbiased.
 
-    def replay(self, lanes: int) -> tuple[Array, Array]:
-        """The first chains' paths as [lane, saved time, state], and the target's value on each."""
-        grid, states = self._run.grid, len(self._scored.model.states)
-        loop = Loop.like(self._loops[0], saved=grid.saved_steps)
-        self._listed.values[:], self._packs[:] = self.lists, 0
-        paths = np.empty((lanes, grid.slots, states))
-        for slot in range(grid.slots):
-            self._advance(loop.address, slot, slot + 1)
-            paths[:, slot] = loop.frames[:states, :lanes].T
-        return paths, self._packs[self._outcome_rows[0] + VALUE, :lanes].copy()
+        It is the product of the shares that have passed so far.
+        """
+        strata, probability = [], 1.0
+        looking = [self._look_at(look) for look in looks]
+        self._pack.looks = np.array([each.address for each in looking], np.int64)
+        self._pack.look_count = len(looking)
+        for look, each in zip(looks, looking, strict=True):
+            each.credit[0] = seed_of(seed, look) % 2**30 / 2**30
+        for k, next_level in enumerate([*levels[1:], math.inf]):
+            own_seed, below_top = seed_of(seed, k), len(levels) - 1 - k
+            for j, (look, each) in enumerate(zip(looks, looking, strict=True), 1):
+                each.seed, each.chance, each.seen[0] = own_seed + j, chance_of(look, below_top), 0
+            # The last level keeps the states that meet the way, as the others keep those that pass.
+            states = self.run(
+                own_seed, levels[k], shakes[k], next_level if below_top else NEARLY_MET
+            )
+            strata.append(Stratum.of(probability, states, next_level, [*map(self._seen, looks)]))
+            probability *= self.go_on_from_passed(own_seed) / (MOVES * LANES)
+            if not probability:
+                break
+        self._pack.look_count = 0
+        return strata
 
+    def _seen(self, look: Look) -> Seen:
+        each = self._looks[look]
+        moves = each.seen[1 : 1 + each.seen[0]]
+        places = (LANES * moves[:, None] + np.arange(LANES)).ravel()
+        self.paths += len(places)
+        return Seen(self.finer[look].states_in(each.results[: len(moves)]), places, each.chance)
 
-def lay_out_list(
-    listed: Listed, scored: ScoredModel, grid: TimeGrid, has_areas: bool, firings: int
-) -> int:
-    """Returns its rows. Normals and keys are drawn in pairs, so there is an even number of each."""
-    model, steps = scored.model, grid.steps
-    is_drawn = bool(model.marks) or any(event.rate for event in model.events)
-    listed.steps, listed.line_row = steps, len(model.states) + len(model.draws)
-    listed.step_row = listed.line_row + line_numbers(model, grid.t_end)
-    listed.per_step = len(model.noises) * (2 if has_areas else 1)
-    listed.firings, listed.firing_row = (
-        firings * is_drawn,
-        listed.step_row + steps * listed.per_step,
-    )
-    listed.first_mark, listed.per_firing = len(model.events), len(model.events) + len(model.marks)
-    listed.key_row = _even(listed.firing_row + listed.firings * listed.per_firing)
-    return listed.key_row + _even(steps)
+    def examples(self, look: Look | None, seed: int) -> Array:
+        """After a climb: paths that meet the event, as [path, saved time, state]."""
+        if not look:
+            self.bundle.listed.values[:] = self.lists
+            return self.bundle.replay()
+        each = self._look_at(look)
+        each.seed, each.chance, each.seen[0] = seed, 1.0, 0
+        _LOOK(self._look)(each.address, 0)
+        return self.finer[look].replay()

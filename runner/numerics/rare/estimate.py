@@ -1,5 +1,10 @@
-"""From the sums of a subset simulation to its answer, and whether that can be trusted."""
+"""From the sums of a subset simulation to its answer, and whether that can be trusted.
 
+The mean at a finer step is that of the climb, less the changes that the looks measure on the way
+there (Giles, 2008). Each term is unbiased, and the changes have little noise.
+"""
+
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,32 +13,89 @@ import numpy as np
 from ....models.model import Model
 from ....models.rare.scored import ScoredModel, scored_model
 from ...compiler.records import Array
-from ...kernel.rare.scores import NO_EVENT
+from ...kernel.grid import TimeGrid
+from ..estimator import Sampled, student, widening
 from ..moments import Estimate
-from ..plan import RareRun
-from ..totals import Totals
+from ..plan import Look, RareRun
+from ..totals import Sums, Totals
+from .chains import Survey
 from .limits import FLOOR, SMALLEST
-from .pilot import Ending
-from .strata import (
-    BLIND,
-    CROWDED,
-    CURVE_POINTS,
-    FINER,
-    LOST,
-    MEAN,
-    MET,
-    NEAR,
-    NO_LEAD,
-    SQUARE,
-    TOO_LONG,
-)
-from .sums import Examples, PilotReport, Replicas
+from .pilot import Ending, Levels
+from .strata import LOST, MEAN, MET, SQUARE, Strata, by_time
 
-_HARMLESS = 2e-3  # of the event's probability: that of lost paths, or of ways left unfinished
+HARMLESS = 2e-3  # of the event's probability: that of lost paths, or of ways left unfinished
+RARELY_BLIND = 1e-3  # of the paths near the event
+COARSE, FINE, CLIMBED = range(3)  # the runs of a look; a paired climb has the first two
 _FEWEST_CARRYING = 6  # replicas, in effect
-_USUAL_SHARE = 0.25  # of the variance, in the largest replica
-_WIDENING_PER_SHARE = 2
-_RARELY_BLIND = 1e-3  # of the paths that just miss
+_RAREST_USUAL_PART = 1e-9  # beside a common part, a way that is unfinished counts against this
+
+
+@dataclass(frozen=True)
+class Effort(Sums):
+    paths: Array
+    tried: Array  # path-steps
+
+    def merged(self, other: "Effort") -> "Effort":
+        return Effort(self.paths + other.paths, self.tried + other.tried)
+
+
+@dataclass(frozen=True)
+class Examples(Sums):
+    """Paths that meet the event, from the first replicas."""
+
+    paths: Array  # by example, saved time and state
+    ways: Array
+
+    def merged(self, other: "Examples") -> "Examples":
+        return Examples(np.concatenate([self.paths, other.paths]), np.append(self.ways, other.ways))
+
+
+@dataclass(frozen=True)
+class PilotReport(Sums):
+    """Every replica carries the same one. The first five run over the ways."""
+
+    texts: Array
+    levels: Array  # how many
+    endings: Array
+    last_probabilities: Array
+    tallies: Array
+    severity_levels: Array
+    paths: Array
+    tried: Array
+
+    @classmethod
+    def of(
+        cls, ways: list[Levels], survey: Survey, strata: Strata, effort: Effort
+    ) -> "PilotReport":
+        scored, texts = strata.scored, []
+        for way in (found.way for found in ways):
+            counts = Counter(scored.gates[survey.gates[g]].text for g in way.gates)
+            gates = " and ".join(name + f" {n} times" * (n > 1) for name, n in counts.items())
+            text = scored.way_text(way.place) + f", with {gates}" * bool(gates)
+            text += " or more" * (way.has_more and len(way.gates) > 1)
+            texts.append(text if way.lead is None else scored.leads[way.lead].text)
+        rest = ([len(f.levels), f.ending, f.probabilities[-1], f.tally] for f in ways)
+        by_way = map(np.array, (texts, *zip(*rest, strict=True)))
+        return cls(*[*by_way, strata.severity_levels, effort.paths, effort.tried])
+
+    def merged(self, other: "PilotReport") -> "PilotReport":
+        return self
+
+
+def sums_name(run: RareRun, what: int | type[Sums], look: Look | None = None) -> str:
+    """Of a kind of sums, or of the groups of one way's climb or look."""
+    return f"{run.key}: {(what, look and tuple(look)) if isinstance(what, int) else what.__name__}"
+
+
+def shown_look(run: RareRun) -> Look | None:
+    """That of the paths that are shown, since the climb's step may be too coarse to draw."""
+    return next(reversed(run.batches[0].looks), None)
+
+
+def lost_share(tallies: Array) -> float:
+    """Of the paths that meet the event or are lost, or 0 if too few are lost to matter."""
+    lost, met = tallies[..., LOST].max(), tallies[..., MET].max()
+    return float(lost / (lost + met)) if lost > HARMLESS * met else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,106 +103,119 @@ class RareEstimate:
     """Its arrays end in the columns of a tally (strata.py)."""
 
     run: RareRun
-    scored: ScoredModel
-    replicas: Replicas
-    pilot: PilotReport
-    examples: Examples | None
-
-    @classmethod
-    def of(cls, run: RareRun, model: Model, totals: Totals) -> "RareEstimate":
-        kinds = Replicas, PilotReport, Examples
-        replicas, pilot, examples = (totals.sums.get(f"{run.key}: {k.__name__}") for k in kinds)
-        assert replicas and pilot
-        return cls(run, scored_model(model, run.name), replicas, pilot, examples)
-
-    @cached_property
-    def by_way(self) -> Array:
-        count = self.replicas.count[:, None]
-        return np.where(count > 0, self.replicas.first / np.maximum(count, 1), self.pilot.tallies)
-
-    @cached_property
-    def _variances(self) -> Array:
-        """Of `by_way`."""
-        count, sums = np.maximum(self.replicas.count[:, None], 2), self.replicas
-        return np.asarray((sums.second - sums.first**2 / count).clip(min=0) / (count * (count - 1)))
-
-    @cached_property
-    def mean(self) -> Array:
-        return np.asarray(self.by_way.sum(axis=0))
-
-    @cached_property
-    def stderr(self) -> Array:
-        return np.asarray(np.sqrt(self._variances.sum(axis=0)))
+    model: Model
+    totals: Totals
 
     @property
-    def over_time(self) -> Array:
-        """The mean and its standard error at each saved time. Only a lasting event has them all."""
-        curves = np.array([self.mean, self.stderr])[
-            :, -self.run.grid.slots - CURVE_POINTS : -CURVE_POINTS
-        ]
+    def scored(self) -> ScoredModel:
+        return scored_model(self.model, self.run.name)
+
+    @property
+    def pilot(self) -> PilotReport:
+        report: PilotReport = self.totals.sums[sums_name(self.run, PilotReport)]
+        return report
+
+    @property
+    def effort(self) -> Effort:
+        """Of the replicas, without the pilot."""
+        effort: Effort = self.totals.sums[sums_name(self.run, Effort)]
+        return effort
+
+    @property
+    def examples(self) -> Examples | None:
+        return self.totals.sums.get(sums_name(self.run, Examples))
+
+    @cached_property
+    def measured(self) -> dict[Look | None, Sampled]:
+        """For the climb and each look: by way, run and column."""
+        run, found = self.run, {}
+        columns = by_time(run.grid).stop + len(run.variants)
+        for look in None, *run.looks:
+            ways, runs = [], 3 if look else 1 + run.is_paired
+            for j, tally in enumerate(self.pilot.tallies):
+                groups = self.totals.sums.get(sums_name(run, j, look))
+                stand_in = np.tile(tally[:columns] * (not look), (runs, 1))
+                ways.append(groups.mean() if groups else Sampled.exact(stand_in))
+            found[look] = Sampled.stacked(ways)
+        return found
+
+    def runs_of(self, look: Look | None) -> Sampled:
+        """By run and column."""
+        return self.measured[look].sum()
+
+    def rung_above(self, step: Look | None) -> Look | None:
+        """The look whose finer run has this step, if there is one."""
+        if not step or step.parts % 2:
+            return None
+        above = Look(step.milstein, 4 * step.adapt, step.parts // 2)
+        return above if above in self.measured else None
+
+    def at(self, step: Look | None) -> Sampled:
+        """By way and column, with that step."""
+        climbed, above = self.measured[None][:, 0], self.rung_above(step)
+        if step in (None, self.run.own_step):
+            return climbed
+        if above and not lost_share(self.runs_of(above).value[COARSE]):
+            return self.at(above) - self.measured[above][:, COARSE] + self.measured[above][:, FINE]
+        look, row = (step, COARSE) if step in self.measured else (above, FINE)
+        return climbed - self.measured[look][:, CLIMBED] + self.measured[look][:, row]
+
+    def health_at(self, step: Look | None) -> Array:
+        """The plain tally of a run with that step, for what went wrong in it."""
+        look = self.rung_above(step) or (step if step in self.measured else None)
+        return np.asarray(self.runs_of(look).value[FINE if look not in (None, step) else COARSE])
+
+    @cached_property
+    def by_way(self) -> Sampled:
+        return self.at(self.run.answer)
+
+    @cached_property
+    def total(self) -> Sampled:
+        return self.by_way.sum()
+
+    def mean_of(self, role: str, total: Sampled) -> Sampled:
+        """The target's, under the main model or a moved one."""
+        moved = {role: k for k, role in enumerate(self.run.variants, by_time(self.run.grid).stop)}
+        return total[[moved.get(role.removesuffix(" finer"), MEAN)]]
+
+    @property
+    def shown_grid(self) -> TimeGrid:
+        return self.run.stepping(shown_look(self.run))[1]
+
+    def over_time(self, times: Array) -> Array:
+        """The mean and its standard error at these times. Only a lasting event has them all."""
+        curve, grid = self.total[by_time(self.run.grid)], self.run.grid
+        rising = np.maximum.accumulate(curve.value.clip(0, max(curve.value[-1], 0)))
+        curves = np.array([np.interp(times, grid.times, each) for each in (rising, curve.stderr)])
         if not self.scored.is_lasting:
             curves[:] = np.nan
-        curves[:, -1] = self.mean[MEAN], self.stderr[MEAN]
+        curves[:, -1] = self.total.value[MEAN], self.total.stderr[MEAN]
         return curves
 
     def put_into(self, ordinary: Estimate, column: int, times: Array) -> Estimate:
         """The ordinary run's estimates, with this one's wherever it has any."""
         mean, std, stderr = (values.copy() for values in vars(ordinary).values())
-        if self.scored.is_lasting:
-            for table, curve in zip((mean, stderr), self.over_time, strict=True):
-                table[:, column] = np.interp(times, self.run.grid.times, curve)
-            std[:, column] = np.sqrt(mean[:, column] * np.abs(1 - mean[:, column]))
-        mean[-1, column], stderr[-1, column] = self.mean[MEAN], self.stderr[MEAN]
-        std[-1, column] = np.sqrt(np.abs(self.mean[SQUARE] - self.mean[MEAN] ** 2))
+        known = slice(None) if self.scored.is_lasting else -1
+        mean[known, column], stderr[known, column] = self.over_time(times)[:, known]
+        square = mean[known, column] if self.scored.is_lasting else self.total.value[SQUARE]
+        std[known, column] = np.sqrt(np.abs(square - mean[known, column] ** 2))
         return Estimate(mean, std, stderr)
 
     @property
-    def stderr_by_way(self) -> Array:
-        return np.asarray(np.sqrt(self._variances))
-
-    @property
-    def paths(self) -> int:
-        return int(self.replicas.paths + self.pilot.paths)
-
-    @property
-    def tried(self) -> float:
-        return float(self.replicas.tried + self.pilot.tried)
-
-    @property
     def main_way(self) -> int:
-        sizes = np.abs(self.by_way[:, FINER])
+        sizes = np.abs(self.by_way.value[:, MEAN])
         return int(np.argmax(sizes if sizes.any() else self.pilot.last_probabilities))
 
-    def way_text(self, way: int) -> str:
-        if (lead := int(self.pilot.leads[way])) != NO_LEAD:
-            return self.scored.leads[lead].text
-        text, gate = self.scored.way_text(int(self.pilot.places[way])), int(self.pilot.gates[way])
-        return text if gate == NO_EVENT else f"{text}, with {self.scored.model.events[gate].name}"
-
-    @np.errstate(all="ignore")
     def sampling_bound(self) -> float:
-        """At 95%: Student's, and wider where one replica holds much of the variance.
-
-        Such a replica shows a heavy tail, of which the standard error usually misses a part.
-        """
-        from scipy.special import stdtrit
-
-        variances, count = self._variances[:, FINER], np.maximum(self.replicas.count, 2)
-        if not variances.any():
-            return 0.0
-        shares = variances / variances.sum()
-        freedom = 1 / (shares**2 / (count - 1)).sum()  # Satterthwaite's
-        excess = (self.replicas.largest - np.abs(self.by_way[:, FINER])).clip(min=0)
-        heaviest = (excess**2 / (count * (count - 1))).max() / variances.sum()
-        widening = 1 + _WIDENING_PER_SHARE * max(heaviest - _USUAL_SHARE, 0)
-        return float(stdtrit(freedom, 0.975) * widening * self.stderr[FINER])
+        mean = self.total[MEAN]
+        return float(student(self.run.replicas) * widening(mean.influences**2) * mean.stderr)
 
     @property
     def rests_on_few(self) -> bool:
-        """Whether a few replicas carry the estimate."""
-        count = np.maximum(self.replicas.count, 1)
-        squares = (self.replicas.second[:, FINER] / count**2).sum()
-        return bool(self.mean[FINER] ** 2 < _FEWEST_CARRYING * squares)
+        """Whether a few replicas carry the estimate: (Σx)²/Σx² is small."""
+        mean, count = self.total[MEAN], self.run.replicas
+        squares = mean.stderr**2 * (count - 1) / count + mean.value**2 / count
+        return bool(mean.value**2 < _FEWEST_CARRYING * squares)
 
     @property
     def few_text(self) -> str:
@@ -152,38 +227,26 @@ class RareEstimate:
 
     @property
     def lost_share(self) -> float:
-        """Of the paths that meet the event or are lost, or 0 if too few are lost to matter."""
-        lost, met = self.mean[LOST], self.mean[MET]
-        return float(lost / (lost + met)) if lost > _HARMLESS * met else 0.0
-
-    @property
-    def is_crowded(self) -> bool:
-        return bool(self.mean[CROWDED] > _HARMLESS * self.mean[MET])
-
-    @property
-    def too_long_share(self) -> float:
-        """Of the paths that just miss. What a path does once it has failed matters less."""
-        return float(self.mean[TOO_LONG] / self.mean[NEAR]) if self.mean[NEAR] else 0.0
-
-    @property
-    def is_blind(self) -> bool:
-        return bool(self.mean[BLIND] > _RARELY_BLIND * self.mean[NEAR])
+        return lost_share(
+            self.runs_of(None).value if self.run.is_paired else self.health_at(self.run.answer)
+        )
 
     @cached_property
     def failure(self) -> str | None:
         """Why there is no answer that can be trusted, if the chains did not get to the event."""
-        pilot, name = self.pilot, self.run.name
+        pilot, name, climbed = self.pilot, self.run.name, self.runs_of(None).value[0]
         unfinished = np.where(pilot.endings >= Ending.TOO_RARE, pilot.last_probabilities, 0)
-        if unfinished.sum() <= _HARMLESS * self.mean[MET]:
-            if self.mean[MET] or self.mean[LOST]:
+        met = _RAREST_USUAL_PART if self.scored.has_common_part else climbed[MET]
+        if unfinished.sum() <= HARMLESS * met:
+            if met or climbed[LOST]:
                 return None
             return (
-                f"Paths came as far as {self.way_text(self.main_way)}, and {name} was 0 on all of"
-                " them. Its tests cannot hold together, or hold only in a sliver at the very end of"
-                " what is possible."
+                f"Paths came as far as they could to {pilot.texts[self.main_way]}, and {name} was 0"
+                " on all of them. Its tests cannot hold together, or hold only in a sliver at the"
+                " very end of what is possible."
             )
         way = int(np.argmax(unfinished))
-        text, reached = self.way_text(way), f"{pilot.last_probabilities[way]:.0e}"
+        text, reached = pilot.texts[way], f"{pilot.last_probabilities[way]:.0e}"
         if pilot.endings[way] == Ending.TOO_RARE:
             return (
                 f"{text} is impossible, or rarer than about {FLOOR:.0e}. Subset simulation is for"
@@ -193,7 +256,8 @@ class RareEstimate:
             where = f"From a probability of {reached} on, no" if pilot.levels[way] > 1 else "No"
             return (
                 f"{where} path came nearer to {text} than the others. It is impossible, or its test"
-                " gives no sign of a near miss: test a quantity that changes smoothly on the way."
+                " gives no sign of a near miss: test a quantity that changes smoothly on the way,"
+                " or for a flag that an event sets, use count(EVENT)."
             )
         return (
             f"The chains stopped moving on their way to {text}, at a probability of {reached}. It"

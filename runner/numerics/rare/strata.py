@@ -1,181 +1,171 @@
-"""What the chains' states say of the answer.
+"""What a climb's states say of the answer.
 
-The levels of a way cut all paths into strata: those that pass one level and not the next. The
-states at a level sample its stratum, so summing over the levels gives the mean of any quantity.
-A path that meets several ways is shared among them, so that summing over the ways counts it once.
+The levels of a way cut all paths into strata, so summing over those gives the mean of any quantity,
+at whatever step that is found. A path that meets several ways is shared among them, so that summing
+over the ways counts it once.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ....models.rare.scored import ScoredModel
-from ...compiler.records import Array
+from ...compiler.records import Array, Mask
 from ...kernel.grid import TimeGrid
-from ...kernel.rare.scores import CONDITIONS, HIT_STEP, NO_EVENT, SEVERITY_ROW, VALUE
-from ..plan import RareRun
-from ..slopes.differences import Weights
-from .chains import Chains, States
+from ...kernel.rare.scores import (
+    CONDITIONS,
+    HIGHEST,
+    HIT_STEP,
+    IS_CROWDED,
+    SCORE,
+    SEVERITY_ROW,
+    THROUGH_GATES,
+    VALUE,
+)
+from .chains import NEARLY_MET, Stratum, Way
+from .lists import Bundle
 
-# The columns of a tally. The slopes follow them.
-# Last come the curves: by saved time, and then by level of severity.
+# The columns of a tally. Each is a mean over all paths.
 MEAN = 0  # of the target
-FINER = 1  # likewise, in the finer run of a pair
-CHANGE = 2  # the first less the second
-SQUARE = 3  # of the target
-MET = 4  # the probability that the target is not 0
-LOST = 5  # that a path is lost, or has too many events in a step
-CROWDED = 6
-NEAR = 7  # that a path is in the last stratum, and just misses
-TOO_LONG, BLIND = 8, 9  # and has such a step besides
-SLOPES = 10
-# The columns of each parameter's slope, which are of the finer run of a pair.
-SLOPE, SLOPE_CHANGE, DOUBLING, BEND = range(4)  # see differences.py, and CHANGE above
-_COLUMNS_OF_SLOPE = 4
-
+SQUARE = 1  # of its square
+COMMON = 2  # of the target, on the paths that meet no way
+TAIL = 3  # of its size, in the strata that ordinary paths seldom reach
+ASTRAY = 4  # of its size, on paths that the first run of a pair scores two strata down or lower
+MET = 5  # the probability that a path meets the event
+LOST = 6  # that it is lost, or has too many events in a step
+CROWDED = 7
+NEAR = 8  # that it is in the last stratum
+TOO_LONG, BLIND = 9, 10  # and has such a step besides, before it fails
 CURVE_POINTS = 64
-NO_LEAD = -1
+BY_SEVERITY = slice(11, 11 + CURVE_POINTS)  # that it passes each level of severity
+# Then come the probability at each saved time, and the mean under each moved model.
+
+_SELDOM_REACHED = 3e-3
 
 
-def slope_column(parameter: int, kind: int = SLOPE) -> int:
-    return SLOPES + _COLUMNS_OF_SLOPE * parameter + kind
+def by_time(grid: TimeGrid) -> slice:
+    return slice(BY_SEVERITY.stop, BY_SEVERITY.stop + grid.slots)
 
 
-class Way(NamedTuple):
-    """One of the model's ways, on the paths on which `gate` is the first seldom event to fire.
-
-    A way that a scout found (scouts.py) holds instead all paths whose lead passes a threshold.
-    """
-
-    place: int
-    gate: int = NO_EVENT
-    lead: int = NO_LEAD
-    threshold: float = 0.0
+def way_scores(scored: ScoredModel, outcomes: Array) -> Array:
+    """By way, and then as the outcomes are but for their rows."""
+    conditions = outcomes[..., CONDITIONS:, :]
+    return np.array([conditions[..., way, :].min(axis=-2, initial=HIGHEST) for way in scored.ways])
 
 
-class Sample(NamedTuple):
-    """The states of one level that meet the event."""
-
-    sizes: Array  # each one's part in the mean of the target's size
-    lead_scores: Array  # by lead and state
-
-
-def way_scores(scored: ScoredModel, states: States) -> Array:
-    """By run, way and state."""
-    conditions = states.outcomes[:, CONDITIONS:]
-    return np.stack([conditions[:, list(way)].min(axis=1) for way in scored.ways], axis=1)
-
-
-def severities(scored: ScoredModel, states: States) -> Array:
-    """Of the first run, with the sign that makes them rise towards the event."""
+def severities(scored: ScoredModel, outcomes: Array) -> Array:
+    """With the sign that makes them rise towards the event."""
     if not scored.severity:
-        return np.asarray(way_scores(scored, states)[0].max(axis=0))
-    return np.asarray(states.outcomes[0, SEVERITY_ROW] * (1 if scored.severity.is_above else -1))
+        return np.asarray(way_scores(scored, outcomes).max(axis=0))
+    return np.asarray(outcomes[..., SEVERITY_ROW, :] * (1 if scored.severity.is_above else -1))
+
+
+def _by_bin(bins: Array, weights: Array, count: int) -> Array:
+    """For each method, the weights' sum in each bin."""
+    return np.array([np.bincount(*each, count) for each in zip(bins, weights, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
     scored: ScoredModel
-    run: RareRun
-    gates: tuple[int, ...]  # the events that fire too seldom for a score to tell of them
-    severity_levels: Array  # CURVE_POINTS of them, rising
+    grid: TimeGrid  # of the climb
+    severity_levels: Array  # CURVE_POINTS of them, rising evenly
     scouted: tuple[Way, ...] = ()  # the first of these that holds a path has all of it
+    # By gates and then place: how densely each way's climb samples the paths that meet it.
+    densities: Mapping[tuple[int, ...], Array] = field(default_factory=dict)
 
-    @property
-    def grid(self) -> TimeGrid:
-        return self.run.grid
+    def lead_scores(self, outcomes: Array) -> Array:
+        """By lead and state. Of several runs, the highest."""
+        return np.asarray(outcomes[:, :, CONDITIONS + self.scored.first_lead :].max(axis=(0, 1)))
 
-    @property
-    def columns(self) -> int:
-        return slope_column(len(self.run.differences)) + self.grid.slots + CURVE_POINTS
+    def shares(self, way: Way, outcomes: Array) -> Array:
+        """By method, model and state: the way's share of a path.
 
-    def conditions_of(self, way: Way) -> Sequence[int]:
-        if way.lead == NO_LEAD:
-            return self.scored.ways[way.place]
-        return [self.scored.lead_condition(way.lead)]
-
-    def _lead_scores(self, states: States) -> Array:
-        """By lead and state. Of a pair of runs, the higher."""
-        first = CONDITIONS + self.scored.lead_condition(0)
-        return np.asarray(states.outcomes[:, first:].max(axis=0))
-
-    def shares(self, way: Way, states: States) -> Array:
-        """By run and state: the way's share of a path."""
-        left = np.ones(states.outcomes[:, VALUE].shape)
+        The ways that it meets share it as densely as they sample it (Veach's balance heuristic).
+        If it meets none, it goes to the nearest.
+        """
+        left = np.ones(outcomes[:, :, VALUE].shape)
         for scouted in self.scouted:
-            has_passed = self._lead_scores(states)[scouted.lead] > scouted.threshold
+            has_passed = self.lead_scores(outcomes)[scouted.lead] > scouted.threshold
             if scouted == way:
                 return np.asarray(left * has_passed)
-            left = left * ~has_passed
-        return np.asarray(left * self._shares_by_tests(way, states))
-
-    def sample(self, way: Way, states: States, next_level: float, probability: float) -> Sample:
-        shares = self.shares(way, states)[-1] * (states.scores <= next_level) / len(states.scores)
-        sizes = shares * np.abs(np.nan_to_num(states.outcomes[-1, VALUE], posinf=0, neginf=0))
-        return Sample(probability * sizes[sizes > 0], self._lead_scores(states)[:, sizes > 0])
-
-    def _shares_by_tests(self, way: Way, states: States) -> Array:
-        """A path that meets no way goes to the nearest."""
-        shares = np.ones(states.outcomes[:, VALUE].shape)
+            left *= ~has_passed
+        left *= outcomes[:, :, SCORE] >= THROUGH_GATES
         if len(self.scored.ways) > 1:
-            scores = way_scores(self.scored, states)
-            meets = scores >= np.minimum(scores.max(axis=1, keepdims=True), 1)
-            shares = meets[:, way.place] / meets.sum(axis=1)
-        for gate in self.gates:
-            has_fired = states.counts[:, gate] > 0
-            if gate == way.gate:
-                return np.asarray(shares * has_fired)
-            shares = shares * ~has_fired
-        return shares
-
-    def _slopes(self, parts: Array) -> list[float]:
-        """`parts` are of the target's mean, by run and state."""
-        run, columns = self.run, []
-        rows = {"main": 0, "reference": -1} | {role: k for k, role in enumerate(run.variants, 1)}
-        for each in run.differences:
-            is_finer = run.is_paired
-            wanted: list[tuple[Weights, bool]] = [
-                (each.weights(), is_finer),
-                (each.weights(), False),
-            ]
-            wanted += [
-                (each.doubling if each.is_checked else {0: 0}, is_finer),
-                (each.bend, is_finer),
-            ]
-            sums = []
-            for weights, of_finer in wanted:
-                runs = parts[[rows[each.role(moves, of_finer)] for moves in weights]]
-                sums.append(float([*weights.values()] @ (runs - runs[0]).sum(axis=1)))
-            columns += [sums[0], sums[1] - sums[0], *sums[2:]]
-        return columns
+            scores = way_scores(self.scored, outcomes)
+            meets = scores >= np.minimum(scores.max(axis=0), NEARLY_MET)
+            densities = self.densities.get(way.gates, np.ones(len(scores)))
+            parts = meets * densities[:, None, None, None]
+            left *= parts[way.place] / parts.sum(axis=0)
+        return left
 
     @np.errstate(over="ignore", invalid="ignore")
-    def tally(self, way: Way, chains: Chains, states: States, next_level: float) -> Array:
-        """The columns' means over the states, of which only those below the next level count."""
-        shares = self.shares(way, states) * (states.scores <= next_level) / len(states.scores)
-        values, tally = states.outcomes[:, VALUE], np.zeros(self.columns)
-        is_lost = ~np.isfinite(values)
-        values = np.where(is_lost, 0, values)
-        tally[[MEAN, FINER]] = (shares * values).sum(axis=1)[[0, -1]]
-        tally[CHANGE], tally[SQUARE] = tally[MEAN] - tally[FINER], shares[0] @ values[0] ** 2
-        tally[MET], tally[LOST] = (
-            shares[-1] @ (values[-1] != 0),
-            (shares * is_lost).sum(axis=1).max(),
-        )
-        tally[SLOPES : slope_column(len(self.run.differences))] = self._slopes(shares * values)
-        if next_level == np.inf:
-            is_too_long, is_blind, is_crowded = chains.troubles()
-            near = shares[-1] * (values[-1] == 0) * ~is_lost[-1]
-            tally[[NEAR, TOO_LONG, BLIND]] = near.sum(), near @ is_too_long, near @ is_blind
-            tally[CROWDED] = shares[-1] @ is_crowded
-            tally[LOST] += tally[CROWDED]
-        if self.scored.is_lasting and tally[MEAN]:
-            slots = np.searchsorted(self.grid.saved_steps, states.outcomes[0, HIT_STEP])
-            by_slot = np.bincount(slots, shares[0], self.grid.slots + 1)[:-1]
-            tally[-self.grid.slots - CURVE_POINTS : -CURVE_POINTS] = by_slot.cumsum()
-        passed = np.searchsorted(self.severity_levels, severities(self.scored, states))  # NaN: all
-        by_level = np.bincount(passed, shares[0], CURVE_POINTS + 1)[1:]
-        tally[-CURVE_POINTS:] = by_level[::-1].cumsum()[::-1]
+    def tallies(
+        self, way: Way, levels: list[float], strata: list[Stratum], bundles: list[Bundle]
+    ) -> list[Array]:
+        """For the climb and then each look, a tally for each of its methods.
+
+        A look has one more, of the climb's own run on the same states.
+        """
+        outcomes = np.concatenate([each.states.outcomes for each in strata], axis=-1)
+        weights = self.shares(way, outcomes) * np.concatenate([each.weights for each in strata])
+        meets = np.ones(weights[:, 0].shape, bool)
+        if self.scored.has_common_part:
+            meets = way_scores(self.scored, outcomes[:, 0]).max(axis=0) >= NEARLY_MET
+        tally = self._tally(outcomes, weights, meets, np.full(len(outcomes), self.grid.dt))
+        sizes = weights[:, 0] * np.abs(np.nan_to_num(outcomes[:, 0, VALUE], posinf=0, neginf=0))
+        count = len(strata[0].weights)  # of states at a level
+        first_rare = sum(each.probability > _SELDOM_REACHED for each in strata)
+        tally[:, TAIL] = sizes[:, first_rare * count :].sum(axis=1)
+        is_whole = len(strata) == len(levels)  # else the chains died out below the top
+        if len(outcomes) > 1 and is_whole:
+            is_astray = outcomes[0, 0, SCORE] < levels[max(len(levels) - 2, 0)]
+            tally[1, ASTRAY] = sizes[1, is_astray & meets[1]].sum()
+            self._judge(tally[1], bundles[0], strata[-1].states.packs, weights[1, 0, -count:])
+        found = [tally]
+        for j, bundle in enumerate(bundles[1:]):
+            seen = [each.seen[j] for each in strata]
+            places = np.concatenate([k * count + each.places for k, each in enumerate(seen)])
+            chances = np.concatenate([np.full(len(each.places), each.chance) for each in seen])
+            finer = np.concatenate([each.states.outcomes for each in seen], axis=-1)
+            together = np.concatenate([finer, outcomes[:, :, :CONDITIONS][..., places]])
+            own = np.repeat(weights[..., places] / chances, len(together), axis=0)
+            steps = np.array([bundle.grid.dt, bundle.grid.dt, self.grid.dt])
+            found.append(self._tally(together, own, meets[:, places], steps))
+            top = own[1, 0, len(places) - len(seen[-1].places) :]
+            self._judge(found[-1][1], bundle, seen[-1].states.packs, top * is_whole)
+        return found
+
+    def _judge(self, tally: Array, bundle: Bundle, packs: Array, weights: Array) -> None:
+        if len(weights):
+            is_too_long, _, is_blind = bundle.finest.too_long(packs)
+            tally[[NEAR, TOO_LONG, BLIND]] = (
+                weights.sum(),
+                weights @ is_too_long,
+                weights @ is_blind,
+            )
+
+    def _tally(self, outcomes: Array, weights: Array, meets: Mask, steps: Array) -> Array:
+        """By method and column. `steps` are the methods' dt."""
+        scored, times, levels = self.scored, by_time(self.grid), self.severity_levels
+        tally = np.zeros((len(outcomes), times.stop + outcomes.shape[1] - 1))
+        is_sound = np.isfinite(outcomes[:, :, VALUE])
+        values = np.where(is_sound, outcomes[:, :, VALUE], 0)
+        parts, main = weights * values, weights[:, 0]
+        tally[:, MEAN], tally[:, times.stop :] = parts[:, 0].sum(axis=1), parts[:, 1:].sum(axis=2)
+        tally[:, SQUARE] = (parts[:, 0] * values[:, 0]).sum(axis=1)
+        tally[:, COMMON] = parts[:, 0].sum(axis=1, where=~meets)
+        tally[:, MET] = main.sum(axis=1, where=meets & (values[:, 0] != 0))
+        tally[:, CROWDED] = main.sum(axis=1, where=outcomes[:, 0, IS_CROWDED] > 0)
+        tally[:, LOST] = weights.sum(axis=2, where=~is_sound).max(axis=1) + tally[:, CROWDED]
+        if scored.is_lasting:
+            done = outcomes[:, 0, HIT_STEP] * (steps / self.grid.dt / self.grid.spacing)[:, None]
+            slots = np.ceil(np.minimum(done * (1 - 1e-12), self.grid.slots - 1)).astype(int)
+            tally[:, times] = _by_bin(slots, parts[:, 0], self.grid.slots).cumsum(axis=1)
+        if scored.severity or outcomes.shape[2] > CONDITIONS:  # a look has no scores
+            above = (severities(scored, outcomes[:, 0]) - levels[0]) / (levels[1] - levels[0])
+            passed = np.ceil(np.fmax(np.fmin(above, CURVE_POINTS), 0)).astype(int)  # NaN: all
+            beyond = _by_bin(passed, main, CURVE_POINTS + 1)[:, ::-1].cumsum(axis=1)
+            tally[:, BY_SEVERITY] = beyond[:, -2::-1]
         return tally

@@ -3,139 +3,158 @@
 import math
 import queue
 import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from ....models.digest import seed_of
+from ....models.errors import InputError
 from ....models.rare.scored import scored_model
-from ...compiler.records import Array, Integers
+from ...compiler.records import LANES, Array, Integers
+from ..estimator import Groups
 from ..plan import Plan, RareRun, power_below
 from ..totals import Sums, Totals
-from .chains import Chains
-from .climbing import climb
-from .pilot import NEGLIGIBLE, Ending, Levels, pilot, seed_of
+from .chains import Chains, Survey
+from .estimate import Effort, Examples, PilotReport, shown_look, sums_name
+from .pilot import NEGLIGIBLE, Ending, Found, Levels, Pilot, Task
 from .scouts import scouted
-from .strata import CURVE_POINTS, FINER, LOST, MEAN, MET, NEAR, SLOPES, SQUARE, slope_column
-from .sums import Examples, PilotReport, Replicas, on_grid
+from .strata import MEAN, MET, SQUARE, by_time
 from .survey import survey_of
 
-_ROUNDS_OF_ALL = 4  # the first replicas follow every way that matters at all
+_ROUNDS_OF_ALL = 3  # the first replicas of a batch follow every way that matters at all
 _LONGEST_PERIOD = 16  # after those, a way is followed in one replica of at most so many
 _TRUST_IN_PILOT = 0.75  # the period grows with this power of how small the pilot found a way
 _EXAMPLE_REPLICAS, _EXAMPLES_EACH = 8, 2
 EXAMPLES_OF_A_WAY, EXAMPLE_WAYS = _EXAMPLE_REPLICAS * _EXAMPLES_EACH, 8
+_KEPT_BITS = 30  # below the scale of a column, which leaves 23 for its sum to grow into
 
 
 class Subsets:
-    """`prepare` must have returned before `replica` is called, which threads may do together."""
+    """It serves all runs with this `climb`. Once `prepare` has returned, threads may share it."""
 
-    def __init__(self, plan: Plan, run: RareRun, threads: int, stop: Integers) -> None:
-        self._run, self._scored = run, scored_model(plan.model, run.name)
-        self._seed = seed_of(plan.seed, run.key)
-        self._chains = [Chains(self._scored, run, stop) for _ in range(min(threads, run.replicas))]
-        self._idle: queue.SimpleQueue[Chains] = queue.SimpleQueue()
+    def __init__(self, plan: Plan, climb: RareRun, threads: int, stop: Integers) -> None:
+        self._climb, self._threads, self._stop = climb, threads, stop
+        self._seed = seed_of(plan.seed, climb.key)
+        models = plan.model, *climb.variants.values()
+        first, *moved = self._models = [scored_model(model, climb.name) for model in models]
+        if any(m.ways != first.ways or len(m.margins) != len(first.margins) for m in moved):
+            raise InputError(
+                f"slopes: a moved parameter changes the ways in which {climb.name} can be met; give"
+                " a smaller slope_change, or move the parameter off that edge"
+            )
+        self._idle: dict[bool, queue.SimpleQueue[Chains]] = defaultdict(queue.SimpleQueue)
+        self._survey: Survey | None = None
         self._ways: list[Levels] = []
 
-    def link(self) -> None:
-        for chains in self._chains:
-            chains.link()
+    def compile(self, run: RareRun) -> None:
+        """All that the run needs, before any thread starts."""
+        for each in self._climb, run:
+            with self._chains(each) as chains:
+                chains.add_looks(each.looks)
+
+    @contextmanager
+    def _chains(self, run: RareRun) -> Iterator[Chains]:
+        """For this thread alone."""
+        try:
+            chains = self._idle[run.is_paired].get_nowait()
+        except queue.Empty:
+            chains = Chains(self._models[: 1 + len(run.variants)], run, self._stop)
+        if self._survey:
+            chains.lay_out(self._survey)
+        yield chains
+        self._idle[run.is_paired].put(chains)
 
     def prepare(self) -> None:
         """Run the pilot. It follows from the seed alone, so every shard finds the same."""
         if self._ways:
             return
-        first = self._chains[0]
-        survey = survey_of(self._scored, self._run, first, seed_of(self._seed, "survey"))
-        ways = pilot(survey, first, seed_of(self._seed, "pilot"))
-        hidden = []
-        if self._run.has_scouts:
-            hidden = scouted(survey.strata, first, ways, seed_of(self._seed, "scouts"))
-        ways += hidden
-        self._report = PilotReport(
-            places=np.array([each.way.place for each in ways]),
-            gates=np.array([each.way.gate for each in ways]),
-            leads=np.array([each.way.lead for each in ways]),
-            levels=np.array([len(each.levels) for each in ways]),
-            endings=np.array([each.ending.value for each in ways]),
-            last_probabilities=np.array([each.last_probability for each in ways]),
-            tallies=np.array([each.tally for each in ways]),
-            severity_levels=survey.strata.severity_levels,
-            paths=np.array(float(first.paths)),
-            tried=np.array(first.steps_tried),
-        )
-        self._strata = replace(survey.strata, scouted=tuple(each.way for each in hidden))
-        self._ways = ways
-        self._periods, self._scales = _periods(ways), _scales(self._report.tallies, self._run)
-        self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[:EXAMPLE_WAYS]
-        for chains in self._chains:
-            chains.lay_out(survey.firings, survey.scales)
-            chains.score_leads(bool(hidden))
-            self._idle.put(chains)
+        efforts: list[Array] = []
 
-    def replica(self, number: int) -> Totals:
-        chains, began = self._idle.get(), time.perf_counter()
-        try:
-            sums = self._replica(number, chains)
-        finally:
-            self._idle.put(chains)
-        named = {f"{self._run.key}: {type(part).__name__}": part for part in sums}
-        return Totals(1, named, seconds=np.array([time.perf_counter() - began, 0]))
+        def each(work: Callable[[Chains, Task], Found], tasks: Sequence[Task]) -> list[Found]:
+            def do(task: Task) -> Found:
+                with self._chains(self._climb) as chains:
+                    before = _effort_of(chains)
+                    found = work(chains, task)
+                    efforts.append(_effort_of(chains) - before)
+                    return found
+
+            return list(pool.map(do, tasks))
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            ((survey, strata, places),) = each(survey_of, [seed_of(self._seed, "survey")])
+            self._survey = survey
+            ways = Pilot(survey, strata, each, seed_of(self._seed, "pilot")).run(places)
+            hidden = scouted(survey, strata, each, ways, seed_of(self._seed, "scouts"))
+        densities = {found.way.gates: np.ones(len(places)) for found in ways}
+        for found in ways:
+            densities[found.way.gates][found.way.place] = 1 / found.probabilities[-1]
+        self._strata = replace(strata, scouted=tuple(f.way for f in hidden), densities=densities)
+        ways += hidden
+        self._report = PilotReport.of(ways, survey, strata, Effort(*np.sum(efforts, axis=0)))
+        self._periods, self._units = _periods(ways, strata.scored.is_probability), self._grid()
+        self._largest_ways = np.argsort(-self._report.tallies[:, MET], kind="stable")[:EXAMPLE_WAYS]
+        self._ways = ways
+
+    def _grid(self) -> Array:
+        """By column, a unit that tallies are rounded to, so that they add exactly in any order."""
+        sizes = np.abs(self._report.tallies).sum(axis=0)
+        probability = sizes[MET] or 1e-3 * self._report.last_probabilities.min()
+        least = np.full(len(sizes), probability)
+        least[:MET] = least[by_time(self._climb.grid).stop :] = sizes[MEAN] or probability
+        least[SQUARE] = sizes[SQUARE] or probability
+        exponents = np.frexp(np.fmax(sizes, least).clip(1e-290, 1e290))[1]
+        return np.asarray(np.ldexp(1.0, exponents - _KEPT_BITS))
+
+    def replica(self, run: RareRun, number: int) -> Totals:
+        began, sums = time.perf_counter(), dict[str, Sums]()
+        batch = next(batch for batch in reversed(run.batches) if batch.first <= number)
+        with self._chains(run) as chains:
+            chains.score_leads(bool(self._strata.scouted))
+            before, examples = _effort_of(chains), list[tuple[Array, int]]()
+            for j, (found, period) in enumerate(zip(self._ways, self._periods, strict=True)):
+                # A pair also tries the ways that its coarser step makes out to be negligible.
+                period = period or _LONGEST_PERIOD * (run.is_paired and not found.way.gates)
+                if not period or (number >= batch.first + _ROUNDS_OF_ALL and number % period):
+                    continue
+                chains.follow(found.way)
+                seed = seed_of(self._seed, run.is_paired, number, j)
+                strata = chains.climb(found.levels, found.shakes, seed, batch.looks)
+                bundles = [chains.bundle, *(chains.finer[look] for look in batch.looks)]
+                tallies = self._strata.tallies(found.way, found.levels, strata, bundles)
+                for look, tally in zip((None, *batch.looks), tallies, strict=True):
+                    sums[sums_name(run, j, look)] = self._as_groups(tally, number)
+                if number < _EXAMPLE_REPLICAS and j in self._largest_ways and not run.is_paired:
+                    paths = chains.examples(shown_look(run), seed)[:_EXAMPLES_EACH]
+                    examples += [(path, j) for path in paths]
+            sums[sums_name(run, Effort)] = Effort(*(_effort_of(chains) - before))
+        if examples:
+            sums[sums_name(run, Examples)] = Examples(*map(np.array, zip(*examples, strict=True)))
+        sums[sums_name(run, PilotReport)] = self._report
+        return Totals(1, sums, seconds=np.array([time.perf_counter() - began, 0]))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _replica(self, number: int, chains: Chains) -> list[Sums]:
-        paths, tried = chains.paths, chains.steps_tried
-        count, tallies = np.zeros(len(self._ways)), np.zeros(self._report.tallies.shape)
-        examples: list[Sums] = []
-        for j, (levels, period) in enumerate(zip(self._ways, self._periods, strict=True)):
-            if period and (number < _ROUNDS_OF_ALL or number % period == 0):
-                seed = seed_of(self._seed, number, j)
-                wants_examples = number < _EXAMPLE_REPLICAS and j in self._largest_ways
-                wants_examples &= not self._run.is_paired
-                count[j], tallies[j] = 1, self._climb(chains, levels, seed, wants_examples)
-                if wants_examples and chains.go_on_from_passed(seed):
-                    found, values = chains.replay(_EXAMPLES_EACH)
-                    found = found[np.abs(values) > 0]
-                    more = Examples(found, np.full(len(found), float(j)))
-                    examples = [examples[0].merged(more) if examples else more]
-        tallies = on_grid(tallies, self._scales)
-        replicas = Replicas(
-            count,
-            tallies,
-            on_grid(tallies**2, self._scales**2),
-            np.abs(tallies[:, FINER]),
-            np.array(float(chains.paths - paths)),
-            np.array(chains.steps_tried - tried),
-        )
-        return [replicas, self._report, *examples]
-
-    def _climb(self, chains: Chains, levels: Levels, seed: int, keeps_hits: bool) -> Array:
-        strata, tally = self._strata, np.zeros(self._strata.columns)
-        for probability, states, next_level in climb(strata, chains, levels, seed, keeps_hits):
-            tally += probability * strata.tally(levels.way, chains, states, next_level)
-        return tally
+    def _as_groups(self, tally: Array, number: int) -> Groups:
+        """Each round of replicas starts one group later, so that a way's period misses none."""
+        is_own = 1.0 * (np.arange(LANES) == (number + number // LANES) % LANES)[None, None]
+        units, nothing = self._units[: tally.shape[1]], np.zeros((1, 1, 1))
+        rounded = np.rint(tally / units) * units
+        return Groups(is_own, is_own, nothing, rounded[..., None] * is_own, nothing)
 
 
-def _periods(ways: list[Levels]) -> list[int]:
+def _effort_of(chains: Chains) -> Array:
+    return np.array([chains.paths, chains.steps_tried], float)
+
+
+def _periods(ways: list[Levels], is_probability: bool) -> list[int]:
     """A way is followed in one replica of so many, or in none if its period is 0."""
-    sizes = [abs(each.tally[FINER]) + abs(each.tally[MEAN]) for each in ways]
-    met = sum(each.tally[MET] for each in ways)
-    periods = []
-    for each, size in zip(ways, sizes, strict=True):
-        matters = each.ending is Ending.REACHED and each.last_probability > NEGLIGIBLE * met
+    sizes, periods = [abs(found.tally[MEAN]) for found in ways], []
+    for found, size in zip(ways, sizes, strict=True):
+        most = found.probabilities[-1] if is_probability else math.inf  # that it may add
+        matters = (most if found.ending is Ending.REACHED else size) > NEGLIGIBLE * sum(sizes)
         ratio = max(sizes) / size if size else math.inf if max(sizes) else 1
         periods.append(min(power_below(ratio**_TRUST_IN_PILOT), _LONGEST_PERIOD) if matters else 0)
     return periods
-
-
-def _scales(tallies: Array, run: RareRun) -> Array:
-    """By column: about how large a replica's tally will be, at least."""
-    sizes = np.abs(tallies).sum(axis=0)
-    probability = max(sizes[MET] + sizes[LOST], 1e-3 * sizes[NEAR])
-    scales = np.full(len(sizes), probability)
-    scales[:SQUARE] = max(sizes[MEAN], sizes[FINER]) or probability
-    for k, each in enumerate(run.differences):
-        scales[slope_column(k) : slope_column(k + 1)] = scales[MEAN] / (each.change * each.unit)
-    scales[SQUARE] = sizes[SQUARE] or probability
-    scales[MET:SLOPES] = np.maximum(sizes[MET:SLOPES], probability)
-    scales[-CURVE_POINTS:] = np.maximum(sizes[-CURVE_POINTS:], probability)
-    return scales

@@ -1,15 +1,19 @@
 """A slope as a finite difference of runs that share their random numbers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ....models.errors import InputError
 from ....models.model import Model
+from ..estimator import Sampled
 from .moved import moved
 from .switches import is_continuous
 
 Weights = dict[float, float]
 """Of the means of runs, by how many changes each one's parameter has moved; 0 is the main run."""
+Means = Callable[[str], Sampled]
+"""Gives those of the run with a role."""
 
 _FLOOR = 0.1  # of |mean/parameter|: the least size that a slope counts as having
 _TINY = 1 / 300  # of the change
@@ -59,6 +63,12 @@ class Difference:
             return "reference" if is_finer else "main"
         return f"{self.parameter} {moves:+g}" + " finer" * is_finer
 
+    def combined(self, means: Means, weights: Weights, is_finer: bool = False) -> Sampled:
+        """The weights add up to 0, so the first run is taken from each: equal runs give just 0."""
+        runs = [means(self.role(moves, is_finer)) for moves in weights]
+        terms = zip(runs, weights.values(), strict=True)
+        return Sampled.stacked([(run - runs[0]) * weight for run, weight in terms]).sum()
+
     def weights(self, scale: float = 1) -> Weights:
         """For the slope, over `scale` times the change."""
         length = scale * self.change * self.unit
@@ -89,7 +99,7 @@ class Difference:
             first + k: weight / (self.change * self.unit) for k, weight in enumerate((1, -2, 1))
         }
 
-    def least_size(self, mean: float) -> float:
+    def least_size(self, mean: Any) -> Any:
         return _FLOOR * abs(mean) / self.unit
 
 

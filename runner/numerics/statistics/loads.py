@@ -8,7 +8,7 @@ import numpy as np
 from ....models.signals.lines import lines_of
 from ...kernel.between.rainflow import MOST_OPEN
 from ..findings import Findings
-from ..tolerance.smoothness import unfollowed_loads
+from ..smoothness import unfollowed_loads
 from .statistic import Doubt, Statistic
 
 _POINTS = 512  # of a stored density

@@ -7,18 +7,20 @@ import numpy as np
 
 from ....models.printing import text_of
 from ...compiler.records import LANES, Array
+from ...kernel.grid import TimeGrid
+from ...kernel.method import Method
 from ..findings import Findings
 from ..plan import Plan
 from ..rare.chains import MOVES
-from ..rare.estimate import RareEstimate
+from ..rare.estimate import COARSE, FINE, RARELY_BLIND, RareEstimate
 from ..rare.limits import line_numbers
-from ..rare.strata import CHANGE, CURVE_POINTS, FINER, MEAN
+from ..rare.strata import BLIND, BY_SEVERITY, COMMON, CURVE_POINTS, MEAN, NEAR, TOO_LONG
 from ..rare.subsets import EXAMPLE_WAYS, EXAMPLES_OF_A_WAY
 from .statistic import Doubt, Statistic
 
 _SHOWN_PATHS = 16
 _LARGE_CHANGE = 0.1  # of the value, on halving dt
-_MANY = 0.1  # of the paths that just miss
+_MANY = 0.1  # of the paths near the event
 _LISTS = 4  # that a thread holds: the current, the proposed, the passed, and the pilot's copy
 _ROWS_PER_STATE = 16  # of a pack, generously
 
@@ -31,7 +33,8 @@ def _padded(arrays: list[Array], shape: tuple[int, ...]) -> Array:
 
 
 def _ranked_ways(found: RareEstimate) -> list[int]:
-    return [int(way) for way in np.argsort(-np.abs(found.by_way[:, MEAN]), kind="stable")]
+    sizes = np.abs(found.by_way.value[:, MEAN] - found.by_way.value[:, COMMON])
+    return [int(way) for way in np.argsort(-sizes, kind="stable")]
 
 
 def _shown_paths(found: RareEstimate) -> tuple[Array, Array]:
@@ -39,7 +42,7 @@ def _shown_paths(found: RareEstimate) -> tuple[Array, Array]:
     states = len(found.scored.model.states)
     if not found.examples:
         return np.empty((0, 0, states)), np.empty(0)
-    ways, sizes = found.examples.ways.astype(int), np.abs(found.by_way[:, MEAN])
+    ways, sizes = found.examples.ways.astype(int), np.abs(found.by_way.value[:, MEAN])
     earlier = np.array([np.sum(ways[:k] == way) for k, way in enumerate(ways)])
     chosen = np.argsort(-sizes[ways] / (2 * earlier + 1), kind="stable")[:_SHOWN_PATHS]
     return found.examples.paths[chosen], np.argsort(_ranked_ways(found))[ways[chosen]]
@@ -49,7 +52,9 @@ def _exceedance(found: RareEstimate) -> Array:
     """The levels, the probability of passing each, and its standard error."""
     severity = found.scored.severity
     levels = found.pilot.severity_levels * (-1 if severity and not severity.is_above else 1)
-    return np.array([levels, found.mean[-CURVE_POINTS:], found.stderr[-CURVE_POINTS:]])
+    curve = found.total[BY_SEVERITY]
+    falling = np.maximum.accumulate(curve.value[::-1].clip(min=0))[::-1]  # but for noise, it is
+    return np.array([levels, falling, curve.stderr])
 
 
 class Rare(Statistic):
@@ -66,7 +71,8 @@ class Rare(Statistic):
     def bytes_working(self, plan: Plan, threads: int) -> int:
         model, size = plan.model, 0
         for run in plan.rare:
-            lists = _LISTS * run.grid.steps * (2 * len(model.noises) + 1)
+            steps = run.grid.steps * (_LISTS + sum(look.parts for look in run.looks))
+            lists = steps * (2 * len(model.noises) + 1)
             lists += _LISTS * line_numbers(model, run.grid.t_end)
             states = 2 * MOVES * _ROWS_PER_STATE * len(model.columns)
             examples = 3 * EXAMPLE_WAYS * EXAMPLES_OF_A_WAY * run.grid.slots * len(model.states)
@@ -76,11 +82,12 @@ class Rare(Statistic):
     def datasets(self, findings: Findings) -> Mapping[str, Any]:
         if not (reached := list(findings.reached.values())):
             return {}
-        slots, states = max(f.run.grid.slots for f in reached), len(findings.plan.model.states)
+        slots, states = max(f.shown_grid.slots for f in reached), len(findings.plan.model.states)
         paths, ways = zip(*map(_shown_paths, reached), strict=True)
         shown = max(map(len, paths))
         over_time = _padded(
-            [np.vstack([f.run.grid.times, f.over_time]) for f in reached], (3, slots)
+            [np.vstack([f.shown_grid.times, f.over_time(f.shown_grid.times)]) for f in reached],
+            (3, slots),
         )
         exceedance = np.array([_exceedance(found) for found in reached])
         return {
@@ -121,30 +128,42 @@ class Rare(Statistic):
                 yield from _step_notes(found, pair)
 
 
+def _stepping(method: Method, grid: TimeGrid) -> dict[str, Any]:
+    return {"scheme": method.name, "dt": grid.dt, "adapt": method.adapt or False}
+
+
+def _ways(found: RareEstimate) -> list[dict[str, Any]]:
+    """Largest first, and then the paths that meet none, if those add to the mean."""
+    own = found.by_way[:, MEAN] - found.by_way[:, COMMON]
+    parts = [(str(found.pilot.texts[way]), own[way]) for way in _ranked_ways(found)]
+    parts += [("all other paths", found.total[COMMON])] * bool(found.total.value[COMMON])
+    total = sum(abs(part.value) for _, part in parts) or 1
+    return [
+        {
+            "way": text,
+            "mean": p.value,
+            "stderr": float(p.stderr) or None,
+            "share": abs(p.value) / total,
+        }
+        for text, p in parts
+    ]
+
+
 def _entry(found: RareEstimate, pair: RareEstimate | None) -> dict[str, Any]:
-    severity, total = found.scored.severity, np.abs(found.by_way[:, MEAN]).sum()
+    run, severity = found.run, found.scored.severity
     entry = {
-        "replicas": found.run.replicas,
+        "replicas": run.replicas,
         "levels": int(found.pilot.levels[found.main_way]),
-        "paths": found.paths + (pair.paths if pair else 0),
-        "scheme": found.run.method.name,
-        "dt": found.run.grid.dt,
-        "adapt": found.run.method.adapt or False,
+        "paths": int(found.pilot.paths + found.effort.paths + (pair.effort.paths if pair else 0)),
+        **_stepping(*run.stepping(run.answer)),
+        "climb": _stepping(run.method, run.grid),
         "failure": found.failure,
     }
     if found.failure:
         return entry
     entry |= {
         "sampling": None if found.rests_on_few else found.sampling_bound(),
-        "ways": [
-            {
-                "way": found.way_text(way),
-                "mean": found.by_way[way, MEAN],
-                "stderr": found.stderr_by_way[way, MEAN] if found.replicas.count[way] else None,
-                "share": abs(found.by_way[way, MEAN]) / (total or 1),
-            }
-            for way in _ranked_ways(found)
-        ],
+        "ways": _ways(found),
         "tested_state": found.scored.tested_state,
         "exceedance": {
             "of": text_of(severity.value, found.scored.model) if severity else "the score",
@@ -153,16 +172,17 @@ def _entry(found: RareEstimate, pair: RareEstimate | None) -> dict[str, Any]:
         },
     }
     if pair and not (pair.failure or pair.lost_share):
-        entry |= {"step_change": -pair.mean[CHANGE], "step_change_stderr": pair.stderr[CHANGE]}
+        change = pair.runs_of(None)[FINE, MEAN] - pair.runs_of(None)[COARSE, MEAN]
+        entry |= {"step_change": change.value, "step_change_stderr": float(change.stderr)}
     return entry
 
 
 def _step_notes(found: RareEstimate, pair: RareEstimate) -> Iterator[str]:
     name, remedy = found.run.name, "Lower dt, or give tolerance=10% to have it chosen."
-    change = abs(pair.mean[CHANGE]) - 2 * pair.stderr[CHANGE]
-    if pair.failure or pair.lost_share or change > _LARGE_CHANGE * abs(pair.mean[FINER]):
-        is_known = pair.mean[MEAN] and not (pair.failure or pair.lost_share)
-        by = f"by {-pair.mean[CHANGE] / pair.mean[MEAN]:+.0%}" if is_known else "greatly"
+    runs, is_sound = pair.runs_of(None), not (pair.failure or pair.lost_share)
+    (coarse, fine), change = runs.value, runs[FINE, MEAN] - runs[COARSE, MEAN]
+    if not is_sound or abs(change.value) - 2 * change.stderr > _LARGE_CHANGE * abs(fine[MEAN]):
+        by = f"by {change.value / coarse[MEAN]:+.0%}" if is_sound and coarse[MEAN] else "greatly"
         yield Doubt(f"Halving dt changes {name} {by}, so the step's error is large. {remedy}")
-    elif pair.too_long_share > _MANY or pair.is_blind:
+    elif fine[TOO_LONG] > _MANY * fine[NEAR] or fine[BLIND] > RARELY_BLIND * fine[NEAR]:
         yield Doubt(f"Paths that come near {name} have steps that are too long for them. {remedy}")

@@ -1,15 +1,15 @@
 """How each observable's mean changes with each parameter."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..comparison import combination
+from ..comparison import sampled_moments
 from ..findings import Findings
-from ..rare.strata import BEND, SLOPE, slope_column
 from ..slopes.differences import Difference, slope_name
-from ..tolerance.smoothness import has_jump
+from ..smoothness import has_jump
 from .statistic import Doubt, Statistic, listed
 
 _SHARP_BEND = 0.5  # of a slope, between the two halves of its stencil; its error is then about 4%
@@ -29,18 +29,17 @@ class _Slope(NamedTuple):
 
 
 def _slopes(findings: Findings) -> Iterator[_Slope]:
-    plan, totals, model = findings.plan, findings.totals, findings.plan.model
+    plan, model = findings.plan, findings.plan.model
+    means = cache(lambda role: sampled_moments(plan, findings.totals, role)[0][-1])
     for k, each in enumerate(plan.differences):
-        slope, bend = (combination(plan, totals, each, w) for w in (each.weights(), each.bend))
+        of_paths = [each.combined(means, weights) for weights in (each.weights(), each.bend)]
         for column, name in enumerate(model.observables, len(model.states)):
-            mean = findings.estimate.mean[-1, column]
+            own, found = each, [part[column] for part in of_paths]
             if rare := findings.reached.get(name):
-                at = [slope_column(k, kind) for kind in (SLOPE, BEND)]
-                parts = np.column_stack([rare.mean[at], rare.stderr[at]]).ravel()
-                yield _Slope(name, rare.run.differences[k], mean, *parts)
-            else:
-                by_column = slope.value, slope.stderr, bend.value, bend.stderr
-                yield _Slope(name, each, mean, *(part[column] for part in by_column))
+                own, rare_means = rare.run.differences[k], partial(rare.mean_of, total=rare.total)
+                found = [own.combined(rare_means, w)[0] for w in (own.weights(), own.bend)]
+            parts = (float(number) for part in found for number in (part.value, part.stderr))
+            yield _Slope(name, own, findings.estimate.mean[-1, column], *parts)
 
 
 def _is_unseen(findings: Findings, slope: _Slope) -> bool:

@@ -7,10 +7,11 @@ add up to the mean square of the standard error. With one mode, all here is as f
 
 import numpy as np
 
-from ...compiler.records import Array
+from ...compiler.records import LANES, Array
+from ..estimator import student
 
 SIGMAS = 2.0  # standard errors, for 95%
-STUDENT = 2.04  # the 97.5% point of Student's t for 32 groups
+STUDENT = student(LANES)
 # The normal 99% point. A model has several curves, and all their bounds should hold at once.
 _FOR_SEVERAL = 2.33
 

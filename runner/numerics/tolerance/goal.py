@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...compiler.records import Array
 from ...kernel.assembly import Feature
+from .verdict import Verdict
 
 CHOOSABLE = ("dt", "ensemble", "sampling", "correction", "scheme", "adapt")
 _OF_ONE_STEP = "chooses its own steps, and this reference suits one only; leave reference out"
@@ -32,7 +32,7 @@ class Goal:
     rare: tuple[str, ...] | None = None  # the user's, or None where the search is to choose
     replicas: int | None = None  # likewise
     rare_changes: Mapping[str, float] | None = None  # where those of a rare target's slopes start
-    verdict: Mapping[str, Any] | None = None  # once they are chosen
+    verdict: Verdict | None = None  # once they are chosen
 
     def allowed(self, sizes: Array) -> Array:
         return np.asarray(self.absolute + self.relative * np.abs(sizes))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiler.records import Array
+from ..smoothness import Orders
 from .curves import SIGMAS
 from .readings import Reading
-from .smoothness import Orders
 
 TREND_RUNGS = 3
 _REACH = 3  # steps beyond a rung that its trend is trusted for

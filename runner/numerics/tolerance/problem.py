@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from ...compiler.records import LANES
 from ...kernel.grid import MOST_STEPS, TimeGrid
 from ..plan import MOST_PATHS, Plan, power_below
+from ..smoothness import Forcing, Orders, orders_of
 from .goal import Goal
-from .smoothness import Forcing, Orders, orders_of
 
 _COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
+_FEWEST_STEPS = 4  # of a ladder's first rung
 _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
 _LARGE_FOR_SOBOL = 2**14  # paths, since its runs keep their blocks sooner
@@ -28,9 +29,10 @@ class Sizes:
     large: int = 2**16  # from here on a run keeps its blocks as it grows, and grows by quarters
     least_costed: int = LANES  # a smaller run costs as much
     most: int = MOST_PATHS
-    fewest_steps: int = 4  # of a ladder's first rung
     most_steps: int = MOST_STEPS
-    paths_each: float = 1.0  # that are simulated for each
+    paths_each: float = 1.0  # that are simulated for each, at the step in question
+    work_each: float = 0.0  # that each takes besides
+    is_nested: bool = False  # the trials are part of the final run, and grow with it
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Problem:
     adaptive_level: int = -_COARSER_LEVELS
     runs_per_final: int = 1  # a reference makes a final run cost this many plain ones
     sizes: Sizes = field(default_factory=Sizes)
+    highest: int = -_COARSER_LEVELS  # the sampling can run no coarser level
 
     def dt_at(self, level: int) -> float:
         return math.ldexp(self.dt, -level)
@@ -58,7 +61,7 @@ class Problem:
 
     def cost_at(self, level: int) -> float:
         """What a path, or a replica, costs with fixed steps."""
-        return self.sizes.paths_each * self.steps_at(level)
+        return self.sizes.work_each + self.sizes.paths_each * self.steps_at(level)
 
     def level_of(self, dt: float) -> int:
         """The coarsest whose step is at most dt."""
@@ -74,7 +77,7 @@ class Problem:
 
     @property
     def coarsest(self) -> int:
-        return min(max(self.level_of(self.t_end / self.sizes.fewest_steps), -_COARSER_LEVELS), 0)
+        return max(min(self.level_of(self.t_end / _FEWEST_STEPS), 0), self.highest)
 
     @property
     def trial_paths(self) -> int:

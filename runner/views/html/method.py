@@ -6,6 +6,7 @@ from ....models.model import Model
 from ...kernel.method import PLAIN_SCHEME
 from ...results.answer import reached
 from ...results.summary import Summary
+from ...results.verdicts import verdict_in
 
 _STEPS = {"ml": "explicit", "siml": "semi-implicit", "iml": "implicit"}
 _SOURCES = {"random": "pseudo-random numbers", "sobol": "independently scrambled Sobol' points"}
@@ -69,12 +70,12 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
     if any("slopes" in job for job in jobs):
         yield "Derivatives are finite differences of runs on common random numbers."
     intervals = "Intervals cover sampling alone. " * model.is_random
-    if verdicts := [job["tolerance"] for job in jobs if "tolerance" in job]:
+    if verdicts := list(filter(None, map(verdict_in, jobs))):
         yield (
             "Each bound is the sum of a 95% interval for sampling and an estimate of the step's"
             " error, by Richardson extrapolation from runs at successively halved steps."
         )
-        if not all(verdict["met"] for verdict in verdicts):
+        if not all(verdict.met for verdict in verdicts):
             yield f"The accuracy that was asked for was not {'always ' * (len(jobs) > 1)}reached."
     elif references := [job["reference_method"] for job in jobs if job["reference_method"]]:
         yield f"{intervals}The reference solution was {references[0]}."

@@ -14,6 +14,7 @@ from ...results.families import leading
 from ...results.summary import Summary
 from ...results.sweep import groups, swept_but
 from ...results.text_files import safe_name
+from ...results.verdicts import bound_in
 from .canvas import GREY, PALETTE, label_of, left_out, logarithmic, panels
 
 _MOST_PANELS = 6
@@ -85,9 +86,9 @@ def _series(
         value, noise = (
             found.get(k) for k in (("error", "noise") if is_error else ("mean", "stderr"))
         )
-        is_bounded = step_bound(job, name) is not None
-        if is_bounded and not is_error:
-            noise = job["tolerance"]["targets"][name]["bound"] / 2
+        target, is_bounded = bound_in(job, name), step_bound(job, name) is not None
+        if target and target.bound is not None and not is_error:
+            noise = target.bound / 2
         if is_error and value is not None and noise and not found["resolved"]:
             style = {"color": colour, "mfc": "white", "ms": 5}
             panel.plot([x], [abs(value) + 2 * noise], "v", **style)

@@ -1,5 +1,7 @@
 """Why a search cannot go on, and the best estimate that it leaves."""
 
+from dataclasses import replace
+
 from ...plan import power_below
 from ..actions import Cause, Final, Step, Stop
 from ..evidence import Evidence
@@ -46,10 +48,11 @@ def last_resort(evidence: Evidence, stop: Stop) -> Final | Stop:
     problem, rungs = evidence.problem, evidence.rungs
     if evidence.finals and evidence.finals[-1].reading is evidence.sampled:
         return stop
-    step, tries = Step(problem.milstein, 0, problem.limit), problem.cost_at(0)
+    own = Step(problem.milstein, max(problem.highest, 0), problem.limit)
+    step, tries = own, problem.cost_at(own.level)
     if usable := [s for s, rung in rungs.items() if not rung.is_crowded]:
         best = max(usable, key=lambda s: (rungs[s].is_sound, evidence.is_sound(rungs[s]), s.level))
-        step = Step(best.milstein, 0, problem.limit) if problem.is_step_set else best.finer()
+        step = replace(own, milstein=best.milstein) if problem.is_step_set else best.finer()
         tries = rungs[best].tries
     if not problem.can_add_paths:
         return Final(step, problem.final_paths, stop)

@@ -13,6 +13,7 @@ from ..ladder import Trend
 
 _STEP_SHARE = 0.8  # of the tolerance, at most
 _GROWTHS = np.append(0, 2.0 ** np.arange(1, 24))  # of the rungs' paths; 0 leaves them as they are
+_NESTED_GROWTHS = 2.0 ** np.arange(0, 16, 1 / 8)
 _MOST_HALVINGS = 60
 
 
@@ -53,13 +54,18 @@ def _option(evidence: Evidence, approach: Approach, trend: Trend, k: int) -> Opt
     problem, step = evidence.problem, approach.first.finer(k)
     rungs = range(min(k, trend.rung - 1), trend.rung + 1)
     have = np.array([approach.rungs[j].paths for j in rungs])
-    paths = have.min() * (_GROWTHS if problem.is_random else _GROWTHS[:1])
+    growths = _NESTED_GROWTHS if problem.sizes.is_nested else _GROWTHS
+    paths = have.min() * (growths if problem.is_random else growths[:1])
     errors = approach.ladder.errors(trend, k, paths)
     fits = (errors <= _room_for_step(evidence)).all(axis=1) & (paths <= problem.sizes.most)
     each = [approach.trial_cost(problem, approach.first.level + j) for j in rungs]
     trial_cost = (paths[:, None] - have).clip(min=0) @ np.array(each)
     begun = evidence.final_at(step)
     final_paths = evidence.paths_for(evidence.allowed - errors) - (begun.paths if begun else 0)
+    if problem.sizes.is_nested:  # one run serves both, and `paths` becomes its size
+        done = max(outcome.reading.paths for outcome in evidence.outcomes)
+        paths = np.maximum(paths - have.min() + done, evidence.paths_for(evidence.allowed - errors))
+        rungs, trial_cost, final_paths = range(0), 0 * trial_cost, paths - done
     final_cost = final_paths.clip(min=0) * approach.final_cost(problem, step.level)
     if not fits[i := int(np.argmin(np.where(fits, trial_cost + final_cost, np.inf)))]:
         return None

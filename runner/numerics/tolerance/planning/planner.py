@@ -110,6 +110,8 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
         return Stop(Cause.ENSEMBLE, paths=begun.paths * excess**2) if problem.is_random else None
     cost_of_path = option.approach.final_cost(problem, option.level)
     needed, affordable = float(evidence.paths_for(room, begun)), evidence.left / cost_of_path
+    if problem.sizes.is_nested:  # the step's bound shrinks too
+        needed = option.paths
     if begun:
         paths = _grown(begun.paths, needed, affordable, problem.sizes)
         return Final(step, paths) if paths > begun.paths else None

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.intervals import JUMPING, is_joint
-from ....models.language.expressions import (
+from ...models.intervals import JUMPING, is_joint
+from ...models.language.expressions import (
     SMOOTH,
     Expression,
     apply,
@@ -14,10 +14,10 @@ from ....models.language.expressions import (
     is_indicator,
     walk,
 )
-from ....models.model import Model
-from ...kernel.features import weak_order
-from ...kernel.grid import TimeGrid
-from ...kernel.method import Method
+from ...models.model import Model
+from ..kernel.features import weak_order
+from ..kernel.grid import TimeGrid
+from ..kernel.method import Method
 
 _KINKED = ("abs", "min", "max", "where", "input", *JUMPING)
 _SAMPLES = 1 << 18
