@@ -19,10 +19,7 @@ def _name(leaf: Expression, model: Model) -> str:
         delay = model.delays[leaf.index]
         return f"{model.states[delay.state]}(t - {delay.tau:.4g})"
     if leaf.op == "draw":
-        typed = (
-            n for n, v in zip(model.drawn_names, model.drawn, strict=True) if leaf.key == v.key
-        )
-        return next(typed, "a random number")
+        return "a random number"
     names = {"state": model.states, "input": tuple(model.inputs), "drawn": model.drawn_names}
     names["load"] = tuple(model.spectra)
     return names[leaf.op][leaf.index] if leaf.op in names else "t"

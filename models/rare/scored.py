@@ -15,13 +15,14 @@ from ..language.expressions import (
     constant,
     negative,
     sides_of,
+    variable,
     walk,
 )
 from ..model import Model
 from ..printing import text_of
 from .conditions import Condition, Margin, Way, at_the_end
-from .leads import Lead, branches_of, leads_of, shocks_of
-from .margins import difference, line_of, never_falls
+from .leads import Lead, branches_of, causes_of, leads_of, shocks_of
+from .margins import difference, line_of, never_falls, replaced
 from .ways import has_common_part, ways_of
 
 TARGET, SEVERITY, FIRST_MARGIN = range(3)  # the places of its observables
@@ -41,6 +42,7 @@ class Gate(NamedTuple):
     condition: int
     text: str
     may_repeat: bool = False
+    draws: tuple[int, ...] = ()  # those of a path that a branch reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,9 @@ class ScoredModel:
 
 
 def _margin_text(model: Model, margin: Expression) -> str:
+    named = [variable("drawn", k) for k in range(len(model.drawn))]
+    for formula, name in zip(model.drawn, named, strict=True):
+        margin = replaced(margin, formula, name)
     line = line_of(margin)
     sign = ">" if line.slope.value > 0 else "<"
     return f"{text_of(line.term, model)} {sign} {line.limit:.4g}"
@@ -150,7 +155,9 @@ def scored_model(model: Model, name: str) -> ScoredModel:
     ]
     conditions += [Condition((Margin.counting(e, 0),)) for e in range(len(model.events))]
     for side in branches_of(model, target):
-        gates.append(Gate(len(conditions), _margin_text(model, side)))
+        formulas = [side, *(model.drawn[p.index] for p in causes_of(model, [side]))]
+        draws = tuple(part.index for part in walk(formulas) if part.op == "draw")
+        gates.append(Gate(len(conditions), _margin_text(model, side), draws=draws))
         conditions.append(at_the_end(side))
     severity, leads = _severity(model, target, ways), leads_of(model, target)
     observed = [target, severity.value if severity else ZERO]

@@ -123,7 +123,7 @@ class Settings:
         if not self.goal:
             runs = runs_at_one_step(self.rare or (), self.replicas, method, grid, self.reference)
             differences = self._differences(self.slopes.changes(True, False)) if runs else ()
-            return tuple(replace(run, differences=differences) for run in runs)
+            return tuple(r if r.pairing else replace(r, differences=differences) for r in runs)
         if verdict := self.goal.verdict:
             return tuple(
                 replace(each.run(name, method, grid), differences=self._differences(each.changes))

@@ -36,7 +36,7 @@ Worker = dict[str, Simulator]
 class Ensemble:
     """Compiles what a plan needs when it is made. `shared` is a folder for its reference.
 
-    Where the `earlier` ensemble of a search had the same climb, its pilot serves again.
+    The pilots of a search's `earlier` ensembles serve again.
     """
 
     def __init__(
@@ -68,12 +68,10 @@ class Ensemble:
             for _ in range(min(threads, plan.path_blocks))
         ]
         self._threads = min(threads, len(plan.blocks))
-        self._climbs: dict[RareRun, Subsets] = {}
-        begun = earlier._climbs if earlier and earlier._plan.seed == plan.seed else {}
+        self._climbs: dict[RareRun, Subsets] = earlier._climbs if earlier else {}
         for run in plan.rare:
             if run.climb not in self._climbs:
-                own = begun.get(run.climb) or Subsets(plan, run.climb, threads, self._stop)
-                self._climbs[run.climb] = own
+                self._climbs[run.climb] = Subsets(plan, run.climb, threads, self._stop)
             self._climbs[run.climb].compile(run)
         self._statistics = STATISTICS if plan.paths and not plan.is_trial else ()
         self._surveyors = {s: found for s in self._statistics if (found := s.survey(plan))}

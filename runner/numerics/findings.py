@@ -34,15 +34,15 @@ class Findings:
 
     @cached_property
     def rare(self) -> dict[str, RareEstimate]:
-        return self._rare(is_paired=False)
+        return self._rare(None)
 
     @cached_property
     def rare_pairs(self) -> dict[str, RareEstimate]:
         """The smaller runs that measure the step's error in those."""
-        return self._rare(is_paired=True)
+        return self._rare("paired")
 
-    def _rare(self, is_paired: bool) -> dict[str, RareEstimate]:
-        runs = (run for run in self.plan.rare if run.is_paired == is_paired)
+    def _rare(self, pairing: str | None) -> dict[str, RareEstimate]:
+        runs = (run for run in self.plan.rare if run.pairing == pairing)
         return {run.name: RareEstimate(run, self.plan.model, self.totals) for run in runs}
 
     @property

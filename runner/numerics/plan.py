@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -67,6 +67,15 @@ class Look(NamedTuple):
     adapt: float
     parts: int  # of the climb's step
 
+    @property
+    def half(self) -> "Look":
+        return Look(self.milstein, self.adapt / 4, 2 * self.parts)
+
+    @property
+    def family(self) -> tuple[str, float]:
+        """The same for its halves."""
+        return self.milstein, self.adapt * self.parts**2
+
 
 class Batch(NamedTuple):
     """The replicas from `first` on, until the next batch, run these looks and their halves."""
@@ -83,7 +92,9 @@ class RareRun:
     method: Method  # of the climb, as the grid is
     grid: TimeGrid
     replicas: int
-    is_paired: bool = False  # the chains run on the step and its half, to compare them
+    # With either, the chains run on the step and on its half. In the trial of a guide, the two do
+    # not share their extremes between the steps, just as a climb and a look do not.
+    pairing: Literal["paired", "guide"] | None = None
     differences: tuple[Difference, ...] = ()  # for slopes, from the same chains
     batches: tuple[Batch, ...] = (Batch(0, ()),)
     answer: Look | None = None  # the step that the answer is for, if it is not the climb's
@@ -91,7 +102,7 @@ class RareRun:
     @property
     def key(self) -> str:
         """Begins the names of its Sums."""
-        return f"{'paired' if self.is_paired else 'rare'} {self.name}"
+        return f"{self.pairing or 'rare'} {self.name}"
 
     @property
     def climb(self) -> "RareRun":
@@ -101,6 +112,17 @@ class RareRun:
     @property
     def looks(self) -> list[Look]:
         return list(dict.fromkeys(look for batch in self.batches for look in batch.looks))
+
+    def grown(self, more: int, looks: list[Look]) -> "RareRun":
+        """With so many more replicas, which run these looks. A new batch has two at least."""
+        batch = Batch(self.replicas, tuple(sorted(set(looks))))
+        if more <= 0 or (self.batches and self.batches[-1].looks == batch.looks):
+            return replace(self, replicas=self.replicas + max(more, 0))
+        return replace(self, replicas=self.replicas + max(more, 2), batches=(*self.batches, batch))
+
+    def replicas_with(self, look: Look) -> int:
+        sizes = np.diff([*(batch.first for batch in self.batches), self.replicas])
+        return sum(int(n) for n, b in zip(sizes, self.batches, strict=True) if look in b.looks)
 
     @property
     def own_step(self) -> Look:
@@ -114,13 +136,12 @@ class RareRun:
     @property
     def variants(self) -> dict[str, Model]:
         """By role, the models with a moved parameter."""
-        moved = [] if self.is_paired else variants_of(self.differences, is_paired=False)
-        return {role: model for role, model, _ in moved}
+        return {role: model for role, model, _ in variants_of(self.differences, is_paired=False)}
 
     @property
     def usual_work(self) -> int:
         """The path-steps of a replica, roughly. They depend on what the pilot finds."""
-        runs = 3 if self.is_paired else 1 + len(self.variants)
+        runs = (3 if self.pairing else 1) * (1 + len(self.variants))
         return _USUAL_REPLICA_PATHS * self.grid.steps * runs
 
 

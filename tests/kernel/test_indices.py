@@ -80,18 +80,18 @@ from gcm.models.files import load_model
 from gcm.models.rare.scored import scored_model
 from gcm.runner.kernel.grid import TimeGrid
 from gcm.runner.kernel.method import Method
-from gcm.runner.numerics.plan import RareRun
-from gcm.runner.numerics.rare.chains import Chains, Scales
+from gcm.runner.numerics.plan import Look, RareRun
+from gcm.runner.numerics.rare.chains import Chains, Survey, Way
 scored = scored_model(load_model(pathlib.Path("{model_file(EVENTFUL)}")), "both")
-run = RareRun("both", Method("ml", "additive"), TimeGrid(0.125, 0.25), 2, is_paired=True)
-chains = Chains(scored, run, np.zeros(1, np.int64))
-chains.link()
-chains.lay_out(2, Scales(*np.ones((2, 2, len(scored.margins)))))
-chains.follow(scored.ways[0], -1)
-chains.survey(0, 2)
+run = RareRun("both", Method("ml", "additive"), TimeGrid(0.125, 0.2), 2, "paired")
+chains = Chains([scored], run, np.zeros(1, np.int64))
+chains.lay_out(Survey(*np.ones((2, 2, len(scored.margins))), firings=2))
+chains.follow(Way(0))
+chains.margin_sums(0, 2)
 chains.run(1, -math.inf, 1.0, -1e9, moves=2)
 print(chains.go_on_from_passed(1))
-chains.run(2, -1e9, 0.5, moves=3)
+chains.run(2, -1e2, 0.5, moves=3)
+chains.examples(Look("ml", 0.0, 2), 3)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
     assert (done.returncode, done.stdout) == (0, b"64\n"), done.stderr

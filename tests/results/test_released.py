@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, command, files_under, refusal, summary_in
 
 from gcm.runner import load, run
-from gcm.runner.numerics.tolerance.verdict import verdict_on_repeat
+from gcm.runner.results.verdicts import verdict_in
 
 RELEASES = sorted((ROOT / "tests" / "data").glob("released*"))
 COMMANDS = {
@@ -66,8 +66,23 @@ def assert_same_paths(new, old):
         assert (abs(new[f"{kind}mean"] - old[f"{kind}mean"]) <= room / 2 + 1e-12).all()
 
 
+def assert_same_law(new, old):
+    """For chains, which now make other moves. The ordinary paths and the choices stay."""
+    assert_holds(new.config, {key: old.config[key] for key in old.config.keys() - {"plots"}})
+    np.testing.assert_allclose(new.trajectories, old.trajectories, rtol=1e-9, atol=1e-12)
+    for name, was in old.summary["rare"].items():
+        assert_holds(new.summary["rare"][name], {k: was[k] for k in ("dt", "replicas", "scheme")})
+        assert new.summary["rare"][name].keys() >= was.keys()
+        ours, theirs = (each.summary["observables"][name] for each in (new, old))
+        assert abs(ours["mean"] - theirs["mean"]) < 4 * np.hypot(ours["stderr"], theirs["stderr"])
+    for name in ("rare_time", "rare_mean", "rare_exceedance", "rare_trajectories"):
+        assert new[name].shape == old[name].shape
+
+
 def assert_same_numbers(new, folder):
     old = load(folder)
+    if "rare" in old.summary:
+        return assert_same_law(new, old)
     if "events" in old.config["model"]:
         return assert_same_paths(new, old)
     for name in stored_names(folder):
@@ -95,13 +110,21 @@ def test_a_repeat_gives_its_numbers(folder):
     assert_same_numbers(run(repeat=folder), folder)
 
 
+@pytest.mark.parametrize("folder", ["rare", "rare_tolerance"])
+def test_a_repeat_says_that_its_chains_are_drawn_anew(folder):
+    again = run(repeat=folder, out="again").summary
+    assert any("draws its paths in another way" in note for note in again["notes"])
+    assert again.get("tolerance", {"met": True})["met"]
+    assert not run(repeat="again").summary["notes"]
+
+
 def test_a_repeat_does_not_claim_a_stored_bound_that_its_numbers_have_left():
     again = run(repeat="tolerance_events").summary
     assert again["tolerance"]["met"]
     mean = again["observables"]["stored"]["mean"]
     assert again["tolerance"]["targets"]["stored"]["value"] == mean
-    moved = verdict_on_repeat(summary_in("tolerance_events")["tolerance"], {"stored": 2 * mean})
-    assert (moved["met"], moved["cause"]) == (False, "outdated")
+    moved = verdict_in(summary_in("tolerance_events")).on_repeat({"stored": 2 * mean})
+    assert (moved.met, moved.cause) == (False, "outdated")
 
 
 @pytest.mark.slow

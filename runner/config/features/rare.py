@@ -87,7 +87,9 @@ def runs_at_one_step(
     """A reference cannot see a rare event, so a smaller run of pairs takes its place."""
     runs = [RareRun(name, method, grid, replicas or USUAL_REPLICAS) for name in names]
     pairs = [
-        replace(r, replicas=max(r.replicas // _REPLICAS_PER_PAIRED, _FEWEST_PAIRED), is_paired=True)
+        replace(
+            r, replicas=max(r.replicas // _REPLICAS_PER_PAIRED, _FEWEST_PAIRED), pairing="paired"
+        )
         for r in runs
         if reference != "none"
     ]

@@ -205,7 +205,8 @@ def too_long(w: Stepper, paths: Array) -> list[Mask]:
     low, high = np.fmin(history[:, LOW], paths[:m]), np.fmax(history[:, HIGH], paths[:m])
     ranges = high - low + _FLOOR * np.fmax(abs(low), abs(high))
     # A path that happens to stay still is no worse for it than the others are.
-    ranges = np.fmax(ranges, np.quantile(np.nan_to_num(ranges), _TYPICAL, axis=1, keepdims=True))
+    typical = round(_TYPICAL * (ranges.shape[1] - 1))
+    ranges = np.fmax(ranges, np.partition(np.fmax(ranges, 0), typical)[:, [typical]])
     worst = history[:, WORST] / ranges
     adds_up = ((history[:, EXCESS] > 0) & (worst > _CHATTER)).any(axis=0)
     if control.adapts:

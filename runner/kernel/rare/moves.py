@@ -6,6 +6,7 @@ and each leaves the law of the paths that pass the level as it is:
 - A *shake* is the preconditioned Crank–Nicolson move. It takes every normal z to √(1 − s²) z + s ξ,
   and draws each key anew with chance s². It is kept if the path still passes.
 - A *redraw* keeps the numbers up to the step in which the path passed, and draws the rest anew.
+  While the chains are still opening a way's gates, it keeps just the numbers that those read.
 """
 
 import math
@@ -39,6 +40,9 @@ from ..noise.philox import random_words, short_uniform, uniform
 from .runs import CHANCES, Runs, draw_afresh, simulate_all
 from .scores import PASS_COUNT, PASS_STEP, SCORE, Aim
 
+# A redraw seldom moves a smooth path's peak, but without any the time of failure hardly changes.
+REDRAW_PERIOD = 5  # moves
+
 
 class Pack(Record):
     """A field that ends in `_by_lane` is another field's memory, as single numbers."""
@@ -52,6 +56,8 @@ class Pack(Record):
     seed: int  # of these moves
     moves: int  # the first only simulates `current`
     shake: float  # s
+    gate_count: int  # above 0 while the gates are being opened
+    gate_rows: Integers
     next_level: float
     passed_by_lane: Reals  # the lists of up to LANES of the states that pass it, picked at random
     passed: Integer  # how many did
@@ -134,12 +140,16 @@ def run_level(w: Pack) -> None:
     is_free, proposed, size = w.aim.level == -math.inf, w.runs.listed.values, w.runs.rows
     w.passed[0], w.kept_shakes[0] = 0, 0.0
     for move in range(w.moves):
-        is_redraw = w.aim.is_causal and move & 1 == 0 and not is_free
+        is_redraw = (w.aim.is_causal or w.gate_count > 0) and move % REDRAW_PERIOD == 0
         if is_free:
             draw_afresh(w.runs.listed, 0, w.runs.listed.key_row, w.seed, move)
         elif move == 0:
             for r in range(w.rows):
                 proposed[r] = w.current[r]
+        elif is_redraw and w.gate_count:
+            draw_afresh(w.runs.listed, 0, w.runs.listed.key_row, w.seed, move)
+            for k in range(w.gate_count):
+                proposed[w.gate_rows[k]] = w.current[w.gate_rows[k]]
         elif is_redraw:
             _propose(w, move, 1.0, w.pass_step[0], w.pass_count[0])
         else:
@@ -149,9 +159,10 @@ def run_level(w: Pack) -> None:
             return
         score, step, count = _outcome(w)
         is_kept = score > (w.aim.level if move else -math.inf)
-        if move and is_redraw:  # the way back must keep the same numbers, or the law would change
+        if move and is_redraw and w.aim.is_causal:
+            # The way back must keep the same numbers, or the law would change.
             is_kept &= (step == w.pass_step[0]) & (count == w.pass_count[0])
-        elif move:
+        elif move and not is_redraw:
             w.kept_shakes[0] += total(where(is_kept, 1.0, 0.0))
         for r in range(w.rows):
             w.current[r] = where(is_kept, proposed[r], w.current[r])

@@ -98,6 +98,7 @@ class Look(Record):
     of_area: Reals  # from its H to the coarse H
     seed: int
     chance: float  # that a move is looked at
+    first_move: int  # of the level in hand, among those of the climb
     credit: Real  # it starts uniform, and a move is looked at whenever that passes 1
     seen: Integers  # how many have been, and then which
     results: Rows  # those of `runs`, for each of them
@@ -140,4 +141,4 @@ def look(w: Look, move: int) -> None:
     for r in range(w.runs.rows):
         w.results[w.seen[0] * w.runs.rows + r] = w.runs.results[r]
     w.seen[0] += 1
-    w.seen[w.seen[0]] = move
+    w.seen[w.seen[0]] = w.first_move + move

@@ -12,24 +12,26 @@ from ....models.rare.scored import ScoredModel
 from ...compiler.loader import address
 from ...compiler.records import LANES, Array, Integers, rows
 from ...kernel.rare import runs
-from ...kernel.rare.moves import Pack, run_level
+from ...kernel.rare.moves import REDRAW_PERIOD, Pack, run_level
 from ...kernel.rare.scores import CONDITIONS, THROUGH_GATES, new_aim
 from ..plan import Look, RareRun, paired_methods
 from ..population import Stopped
+from ..smoothness import has_noisy_core
 from .lists import Bundle, States
 
 MOVES = 50  # of each chain at each level
+MOST_LEVELS = 40
 NEARLY_MET = 1 - 1e-6  # a path that an event stops on its limit may score just under 1
 # The chance that the first look takes a state, by its stratum from the top down. Neighbours in a
 # chain are much alike, so little is lost. Finer steps cost more and change less, and take fewer.
-_CHANCES = (1 / 8, 1 / 8, 1 / 16, 1 / 64)
-_MOST_THINNING = 4
+_CHANCES = (1 / 10, 1 / 10, 1 / 25, 1 / 128)
+_MOST_THINNING = 6
 _RUN_LEVEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _LOOK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
-def chance_of(look: Look, below_top: int = 0) -> float:
-    return _CHANCES[min(below_top, len(_CHANCES) - 1)] / min(look.parts**0.5, _MOST_THINNING)
+def thinning_of(look: Look) -> int:
+    return min(look.parts, _MOST_THINNING)
 
 
 class Way(NamedTuple):
@@ -57,11 +59,12 @@ class Survey(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """What a look made of some of a level's states."""
+    """What a look made of some of a climb's states."""
 
+    bundle: Bundle
     states: States
-    places: Integers  # among those
-    chance: float
+    places: Integers  # among those of the climb, level after level
+    chances: Array
 
 
 class Stratum(NamedTuple):
@@ -70,14 +73,11 @@ class Stratum(NamedTuple):
     probability: float  # of passing the level
     states: States
     weights: Array  # the probability that each stands for; 0 if it passes the next level
-    seen: Sequence[Seen] = ()  # by look
 
     @classmethod
-    def of(
-        cls, probability: float, states: States, next_level: float, seen: Sequence[Seen] = ()
-    ) -> "Stratum":
+    def of(cls, probability: float, states: States, next_level: float) -> "Stratum":
         stays = states.scores <= next_level
-        return cls(probability, states, np.where(stays, probability / len(stays), 0.0), seen)
+        return cls(probability, states, np.where(stays, probability / len(stays), 0.0))
 
 
 class Chains:
@@ -90,12 +90,15 @@ class Chains:
         self._models, self._run, self._stop, self.scored = models, run, stop, models[0]
         self._aim, (method, grid) = new_aim(self.scored), run.stepping(None)
         self.score_leads(True)
-        methods = paired_methods(method) if run.is_paired else [method]
+        coarse, fine = paired_methods(method)
+        methods = {None: [method], "paired": [coarse, fine], "guide": [method, fine]}[run.pairing]
         self.bundle = Bundle(models, methods, grid, self._aim, stop)
         self.finer: dict[Look, Bundle] = {}
         self._looks: dict[Look, runs.Look] = {}
         self._run_level, self._look = _RUN_LEVEL(address(run_level)), address(runs.look)
         self._survey: Survey | None = None
+        # A look draws a noisy extreme between the steps anew, so its hits come from further down.
+        self._strays = int(has_noisy_core(self.scored.model))
         self.paths = 0  # simulated so far
 
     def add_looks(self, looks: Sequence[Look]) -> None:
@@ -114,7 +117,11 @@ class Chains:
         self._survey, self._looks = survey, {}
         self._aim.centres, self._aim.inverse_scales = survey.centres, survey.inverses
         self.bundle.lay_out(survey.firings)
-        size, scratch = len(self.bundle.listed.values), rows(2)
+        listed, model = self.bundle.listed, self.scored.model
+        size, scratch = len(listed.values), rows(2)
+        draws = [len(model.states) + k for g in survey.gates for k in self.scored.gates[g].draws]
+        firings = listed.firing_row + listed.per_firing * np.arange(listed.firings, dtype=np.int64)
+        waits = np.add.outer(firings, np.arange(len(model.events))).ravel()
         self.lists = rows(size)  # the chains' states. They may be set in place
         self._pack = Pack.new(
             aim=self._aim,
@@ -126,6 +133,8 @@ class Chains:
             seed=0,
             moves=0,
             shake=1.0,
+            gate_count=0,
+            gate_rows=np.concatenate([np.array(draws, np.int64), waits]),
             next_level=math.inf,
             passed_by_lane=np.zeros(LANES * size),
             look=self._look,
@@ -137,11 +146,15 @@ class Chains:
             stop=self._stop,
         )
 
+    def chance_at(self, below_top: int, look: Look | None = None) -> float:
+        depth = min(max(below_top - self._strays, 0), len(_CHANCES) - 1)
+        return _CHANCES[depth] / (thinning_of(look) if look else 1)
+
     def _look_at(self, look: Look) -> runs.Look:
         if look not in self._looks:
             self.add_looks([look])
             self.finer[look].lay_out(self.bundle.listed.firings)
-            most = math.ceil(MOVES * chance_of(look))
+            most = math.ceil(MOVES * sum(self.chance_at(k, look) for k in range(MOST_LEVELS)))
             self._looks[look] = self.finer[look].look_from(self.bundle, self.lists, most)
         return self._looks[look]
 
@@ -176,11 +189,12 @@ class Chains:
         pack, aim = self._pack, self._aim
         aim.level, aim.is_causal = level, self._may_redraw and level > THROUGH_GATES
         pack.seed, pack.shake, pack.next_level, pack.moves = seed, shake, next_level, moves
+        pack.gate_count = len(pack.gate_rows) * (-math.inf < level < THROUGH_GATES)
         self._run_level(pack.address)
         if self._stop[0]:
             raise Stopped
         self.paths += moves * LANES
-        shakes = moves // 2 if aim.is_causal else moves - 1
+        shakes = moves - 1 - (moves - 1) // REDRAW_PERIOD * bool(aim.is_causal or pack.gate_count)
         self.kept_shakes = float(pack.kept_shakes[0]) / (LANES * shakes)
         return self.bundle.states_in(pack.states[:moves])
 
@@ -213,28 +227,34 @@ class Chains:
         self._pack.looks = np.array([each.address for each in looking], np.int64)
         self._pack.look_count = len(looking)
         for look, each in zip(looks, looking, strict=True):
-            each.credit[0] = seed_of(seed, look) % 2**30 / 2**30
+            each.credit[0], each.seen[0] = seed_of(seed, look) % 2**30 / 2**30, 0
+        self._levels = len(levels)
         for k, next_level in enumerate([*levels[1:], math.inf]):
-            own_seed, below_top = seed_of(seed, k), len(levels) - 1 - k
+            own_seed = seed_of(seed, k)
             for j, (look, each) in enumerate(zip(looks, looking, strict=True), 1):
-                each.seed, each.chance, each.seen[0] = own_seed + j, chance_of(look, below_top), 0
+                each.seed, each.first_move = own_seed + j, k * MOVES
+                each.chance = self.chance_at(len(levels) - 1 - k, look)
             # The last level keeps the states that meet the way, as the others keep those that pass.
             states = self.run(
-                own_seed, levels[k], shakes[k], next_level if below_top else NEARLY_MET
+                own_seed, levels[k], shakes[k], min(next_level, max(NEARLY_MET, levels[-1]))
             )
-            strata.append(Stratum.of(probability, states, next_level, [*map(self._seen, looks)]))
+            strata.append(Stratum.of(probability, states, next_level))
             probability *= self.go_on_from_passed(own_seed) / (MOVES * LANES)
             if not probability:
                 break
         self._pack.look_count = 0
         return strata
 
-    def _seen(self, look: Look) -> Seen:
-        each = self._looks[look]
+    def seen(self, look: Look) -> Seen:
+        """In the last climb."""
+        each, bundle = self._looks[look], self.finer[look]
         moves = each.seen[1 : 1 + each.seen[0]]
         places = (LANES * moves[:, None] + np.arange(LANES)).ravel()
+        chances = np.repeat(
+            [self.chance_at(depth, look) for depth in self._levels - 1 - moves // MOVES], LANES
+        )
         self.paths += len(places)
-        return Seen(self.finer[look].states_in(each.results[: len(moves)]), places, each.chance)
+        return Seen(bundle, bundle.states_in(each.results[: len(moves)]), places, chances)
 
     def examples(self, look: Look | None, seed: int) -> Array:
         """After a climb: paths that meet the event, as [path, saved time, state]."""

@@ -131,7 +131,7 @@ class RareEstimate:
         run, found = self.run, {}
         columns = by_time(run.grid).stop + len(run.variants)
         for look in None, *run.looks:
-            ways, runs = [], 3 if look else 1 + run.is_paired
+            ways, runs = [], 3 if look else 1 + bool(run.pairing)
             for j, tally in enumerate(self.pilot.tallies):
                 groups = self.totals.sums.get(sums_name(run, j, look))
                 stand_in = np.tile(tally[:columns] * (not look), (runs, 1))
@@ -145,10 +145,7 @@ class RareEstimate:
 
     def rung_above(self, step: Look | None) -> Look | None:
         """The look whose finer run has this step, if there is one."""
-        if not step or step.parts % 2:
-            return None
-        above = Look(step.milstein, 4 * step.adapt, step.parts // 2)
-        return above if above in self.measured else None
+        return next((look for look in self.run.looks if look.half == step), None)
 
     def at(self, step: Look | None) -> Sampled:
         """By way and column, with that step."""
@@ -228,7 +225,7 @@ class RareEstimate:
     @property
     def lost_share(self) -> float:
         return lost_share(
-            self.runs_of(None).value if self.run.is_paired else self.health_at(self.run.answer)
+            self.runs_of(None).value if self.run.pairing else self.health_at(self.run.answer)
         )
 
     @cached_property

@@ -150,6 +150,7 @@ class Bundle:
             of_area=share**1.5,
             seed=0,
             chance=0.0,
+            first_move=0,
             seen=np.zeros(most + 1, np.int64),
             results=rows(most, self.runs.rows),
         )

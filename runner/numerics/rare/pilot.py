@@ -15,7 +15,7 @@ from ....models.digest import seed_of
 from ....models.rare.conditions import MOST_WAYS
 from ...compiler.records import Array
 from ...kernel.rare.scores import THROUGH_GATES, VALUE
-from .chains import MOVES, NEARLY_MET, Chains, Stratum, Survey, Way
+from .chains import MOST_LEVELS, MOVES, NEARLY_MET, Chains, Stratum, Survey, Way
 from .limits import FLOOR
 from .strata import MEAN, MET, Strata
 
@@ -25,7 +25,6 @@ Found = TypeVar("Found")
 NEGLIGIBLE = 1e-5  # of all ways
 _LEVEL_SHARE = 0.1  # of the states at one level, that pass the next
 _ENOUGH_HITS = 0.08  # likewise, that make a level the last
-_MOST_LEVELS = 40
 _KEPT_SHAKES, _CLOSE_ENOUGH = 0.4, 0.12  # the share that is aimed at, and by how much it may miss
 _TUNING_MOVES, _MOST_TUNINGS = 6, 8
 _FIRST_SHAKE, _LEAST_SHAKE = 0.6, 1e-6
@@ -68,7 +67,7 @@ class Levels:
         outcomes = np.concatenate([each.states.outcomes for each in ascent.strata], axis=-1)
         sizes = np.concatenate([each.weights for each in ascent.strata])
         sizes *= strata.shares(way, outcomes)[0, 0] * sizes_of(outcomes)
-        (tally,) = strata.tallies(way, ascent.levels, ascent.strata, [chains.bundle])
+        (tally,) = strata.tallies(way, ascent.levels, ascent.strata, chains)
         probabilities = [each.probability for each in ascent.strata]
         hits = sizes[sizes > 0], strata.lead_scores(outcomes)[:, sizes > 0]
         return cls(way, ascent.levels, ascent.shakes, ascent.ending, probabilities, tally[0], *hits)
@@ -138,7 +137,7 @@ def ascend(
         ending = ending_at(top, states.scores[0] if next_level is None else next_level)
         if ending is None and strata and is_thorough and chains.kept_shakes < _HARDLY_MOVING:
             ending = Ending.STUCK
-        if ending is not None or next_level is None or len(levels) == _MOST_LEVELS:
+        if ending is not None or next_level is None or len(levels) == MOST_LEVELS:
             return Ascent(levels, shakes, [*strata, top], Ending.TIED if ending is None else ending)
         strata.append(Stratum.of(probability, states, next_level))
         # The same moves again, now that it is known which states to keep.

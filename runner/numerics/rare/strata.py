@@ -5,7 +5,7 @@ at whatever step that is found. A path that meets several ways is shared among t
 over the ways counts it once.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,7 +23,7 @@ from ...kernel.rare.scores import (
     THROUGH_GATES,
     VALUE,
 )
-from .chains import NEARLY_MET, Stratum, Way
+from .chains import NEARLY_MET, Chains, Seen, Stratum, Way
 from .lists import Bundle
 
 # The columns of a tally. Each is a mean over all paths.
@@ -31,7 +31,9 @@ MEAN = 0  # of the target
 SQUARE = 1  # of its square
 COMMON = 2  # of the target, on the paths that meet no way
 TAIL = 3  # of its size, in the strata that ordinary paths seldom reach
-ASTRAY = 4  # of its size, on paths that the first run of a pair scores two strata down or lower
+# Of its size in the finer run of a pair, each path's times the weight that a look would give it, over
+# that of a path in the top stratum. It is about the mean if the coarser run is a perfect guide.
+SCATTER = 4
 MET = 5  # the probability that a path meets the event
 LOST = 6  # that it is lost, or has too many events in a step
 CROWDED = 7
@@ -42,6 +44,7 @@ BY_SEVERITY = slice(11, 11 + CURVE_POINTS)  # that it passes each level of sever
 # Then come the probability at each saved time, and the mean under each moved model.
 
 _SELDOM_REACHED = 3e-3
+_NEVER_LOOKED_AT = 300  # a path of more weight than this is just missed, and adds no more noise
 
 
 def by_time(grid: TimeGrid) -> slice:
@@ -102,7 +105,12 @@ class Strata:
 
     @np.errstate(over="ignore", invalid="ignore")
     def tallies(
-        self, way: Way, levels: list[float], strata: list[Stratum], bundles: list[Bundle]
+        self,
+        way: Way,
+        levels: list[float],
+        strata: list[Stratum],
+        chains: Chains,
+        looks: Sequence[Seen] = (),
     ) -> list[Array]:
         """For the climb and then each look, a tally for each of its methods.
 
@@ -118,23 +126,22 @@ class Strata:
         count = len(strata[0].weights)  # of states at a level
         first_rare = sum(each.probability > _SELDOM_REACHED for each in strata)
         tally[:, TAIL] = sizes[:, first_rare * count :].sum(axis=1)
-        is_whole = len(strata) == len(levels)  # else the chains died out below the top
-        if len(outcomes) > 1 and is_whole:
-            is_astray = outcomes[0, 0, SCORE] < levels[max(len(levels) - 2, 0)]
-            tally[1, ASTRAY] = sizes[1, is_astray & meets[1]].sum()
-            self._judge(tally[1], bundles[0], strata[-1].states.packs, weights[1, 0, -count:])
+        top = (len(levels) - 1) * count  # the first state of the last level, if chains got there
+        if len(outcomes) > 1:
+            chances = [chains.chance_at(len(levels) - 1 - k) for k in range(len(strata))]
+            looked = np.divide([each.probability for each in strata], chances)
+            stratum = np.searchsorted(levels[1 : len(strata)], outcomes[0, :, SCORE].max(axis=0))
+            excess = np.minimum(looked[stratum] / looked[-1], _NEVER_LOOKED_AT)
+            tally[1, SCATTER] = sizes[1] @ np.where(meets[1], excess, 1)
+            self._judge(tally[1], chains.bundle, strata[-1].states.packs, weights[1, 0, top:])
         found = [tally]
-        for j, bundle in enumerate(bundles[1:]):
-            seen = [each.seen[j] for each in strata]
-            places = np.concatenate([k * count + each.places for k, each in enumerate(seen)])
-            chances = np.concatenate([np.full(len(each.places), each.chance) for each in seen])
-            finer = np.concatenate([each.states.outcomes for each in seen], axis=-1)
-            together = np.concatenate([finer, outcomes[:, :, :CONDITIONS][..., places]])
-            own = np.repeat(weights[..., places] / chances, len(together), axis=0)
+        for bundle, states, places, chance in looks:
+            together = np.concatenate([states.outcomes, outcomes[:, :, :CONDITIONS][..., places]])
+            own = np.repeat(weights[..., places] / chance, len(together), axis=0)
             steps = np.array([bundle.grid.dt, bundle.grid.dt, self.grid.dt])
             found.append(self._tally(together, own, meets[:, places], steps))
-            top = own[1, 0, len(places) - len(seen[-1].places) :]
-            self._judge(found[-1][1], bundle, seen[-1].states.packs, top * is_whole)
+            first = np.searchsorted(places, top)
+            self._judge(found[-1][1], bundle, states.packs[:, first:], own[1, 0, first:])
         return found
 
     def _judge(self, tally: Array, bundle: Bundle, packs: Array, weights: Array) -> None:

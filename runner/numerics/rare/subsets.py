@@ -28,6 +28,7 @@ from .survey import survey_of
 _ROUNDS_OF_ALL = 3  # the first replicas of a batch follow every way that matters at all
 _LONGEST_PERIOD = 16  # after those, a way is followed in one replica of at most so many
 _TRUST_IN_PILOT = 0.75  # the period grows with this power of how small the pilot found a way
+_PILOT_ERROR = 2  # the factor by which it is often off
 _EXAMPLE_REPLICAS, _EXAMPLES_EACH = 8, 2
 EXAMPLES_OF_A_WAY, EXAMPLE_WAYS = _EXAMPLE_REPLICAS * _EXAMPLES_EACH, 8
 _KEPT_BITS = 30  # below the scale of a column, which leaves 23 for its sum to grow into
@@ -38,7 +39,7 @@ class Subsets:
 
     def __init__(self, plan: Plan, climb: RareRun, threads: int, stop: Integers) -> None:
         self._climb, self._threads, self._stop = climb, threads, stop
-        self._seed = seed_of(plan.seed, climb.key)
+        self._seed = seed_of(plan.seed, climb.key, climb.grid.steps)
         models = plan.model, *climb.variants.values()
         first, *moved = self._models = [scored_model(model, climb.name) for model in models]
         if any(m.ways != first.ways or len(m.margins) != len(first.margins) for m in moved):
@@ -46,7 +47,7 @@ class Subsets:
                 f"slopes: a moved parameter changes the ways in which {climb.name} can be met; give"
                 " a smaller slope_change, or move the parameter off that edge"
             )
-        self._idle: dict[bool, queue.SimpleQueue[Chains]] = defaultdict(queue.SimpleQueue)
+        self._idle: dict[str | None, queue.SimpleQueue[Chains]] = defaultdict(queue.SimpleQueue)
         self._survey: Survey | None = None
         self._ways: list[Levels] = []
 
@@ -60,13 +61,13 @@ class Subsets:
     def _chains(self, run: RareRun) -> Iterator[Chains]:
         """For this thread alone."""
         try:
-            chains = self._idle[run.is_paired].get_nowait()
+            chains = self._idle[run.pairing].get_nowait()
         except queue.Empty:
-            chains = Chains(self._models[: 1 + len(run.variants)], run, self._stop)
+            chains = Chains(self._models, run, self._stop)
         if self._survey:
             chains.lay_out(self._survey)
         yield chains
-        self._idle[run.is_paired].put(chains)
+        self._idle[run.pairing].put(chains)
 
     def prepare(self) -> None:
         """Run the pilot. It follows from the seed alone, so every shard finds the same."""
@@ -117,17 +118,17 @@ class Subsets:
             before, examples = _effort_of(chains), list[tuple[Array, int]]()
             for j, (found, period) in enumerate(zip(self._ways, self._periods, strict=True)):
                 # A pair also tries the ways that its coarser step makes out to be negligible.
-                period = period or _LONGEST_PERIOD * (run.is_paired and not found.way.gates)
+                period = period or _LONGEST_PERIOD * bool(run.pairing and not found.way.gates)
                 if not period or (number >= batch.first + _ROUNDS_OF_ALL and number % period):
                     continue
                 chains.follow(found.way)
-                seed = seed_of(self._seed, run.is_paired, number, j)
+                seed = seed_of(self._seed, run.pairing, number, j)
                 strata = chains.climb(found.levels, found.shakes, seed, batch.looks)
-                bundles = [chains.bundle, *(chains.finer[look] for look in batch.looks)]
-                tallies = self._strata.tallies(found.way, found.levels, strata, bundles)
+                seen = [chains.seen(look) for look in batch.looks]
+                tallies = self._strata.tallies(found.way, found.levels, strata, chains, seen)
                 for look, tally in zip((None, *batch.looks), tallies, strict=True):
                     sums[sums_name(run, j, look)] = self._as_groups(tally, number)
-                if number < _EXAMPLE_REPLICAS and j in self._largest_ways and not run.is_paired:
+                if number < _EXAMPLE_REPLICAS and j in self._largest_ways and not run.pairing:
                     paths = chains.examples(shown_look(run), seed)[:_EXAMPLES_EACH]
                     examples += [(path, j) for path in paths]
             sums[sums_name(run, Effort)] = Effort(*(_effort_of(chains) - before))
@@ -156,5 +157,6 @@ def _periods(ways: list[Levels], is_probability: bool) -> list[int]:
         most = found.probabilities[-1] if is_probability else math.inf  # that it may add
         matters = (most if found.ending is Ending.REACHED else size) > NEGLIGIBLE * sum(sizes)
         ratio = max(sizes) / size if size else math.inf if max(sizes) else 1
-        periods.append(min(power_below(ratio**_TRUST_IN_PILOT), _LONGEST_PERIOD) if matters else 0)
+        period = power_below((ratio / _PILOT_ERROR) ** _TRUST_IN_PILOT)
+        periods.append(min(period, _LONGEST_PERIOD) if matters else 0)
     return periods

@@ -1,6 +1,5 @@
 """Sampling by ordinary paths, plain or on Sobol' points. Each run of the search is made anew."""
 
-import math
 from dataclasses import replace
 from functools import cache, partial
 
@@ -23,10 +22,9 @@ from .actions import CrossCheck, Final, Outcome, Run, Trial
 from .goal import Goal
 from .problem import problem_of
 from .readings import Reading, joined, read, read_curves, read_slopes, rms
-from .search import CLEARLY, CROSS_CHECK_SLACK, Sampling, Simulate
+from .search import CLEARLY, CROSS_CHECK_SLACK, UNRELATED, Sampling, Simulate
 
 _TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES = 129, 6  # that a trial saves
-_UNRELATED = math.sqrt(3) - 1  # of a step
 _USUAL_SHARE_OF_PATHS = 0.05  # of a variance, in a few paths
 _FEW_PATHS = 20  # the share of so many is no excess, however small the run
 _PATHS_OVER_GROUP = 2  # an excess in a few paths counts this much more than one in a group
@@ -66,7 +64,7 @@ class ByPaths(Sampling):
         asked, method, level = self.asked, self.method(run.step), run.step.level
         grid, reference = replace(asked.grid, dt=self.problem.dt_at(level)), asked.reference
         if isinstance(run, CrossCheck):
-            grid = TimeGrid(_UNRELATED * grid.dt, grid.t_end, 2)
+            grid = TimeGrid(UNRELATED * grid.dt, grid.t_end, 2)
             seed = seed_of(asked.seed, "unrelated", level)
             return Plan(asked.model, method, grid, run.paths, seed, is_grouped=True)
         if isinstance(run, Trial):

@@ -30,22 +30,15 @@ def _known(*values: float) -> list[float | None]:
 def verdict_of(sampling: Sampling, evidence: Evidence, stop: Stop, budget: float) -> Verdict:
     """The search may have had only a part of `budget`."""
     goal, measures, final = sampling.problem.goal, sampling.measures, evidence.finals[-1]
-    reading, is_slope = final.reading, np.array([bool(each.parameter) for each in measures])
+    reading = final.reading
     step, order = (np.broadcast_to(part, len(measures)) for part in evidence.bound(final.run.step))
     bound, allowed = step + reading.sampling + reading.bias, goal.allowed(reading.size)
     with np.errstate(all="ignore"):
         furthest = int(np.argmax(np.where(bound <= allowed, -1, np.nan_to_num(bound / allowed))))
     if stop.cause:
         stop = replace(stop, cause=_root_cause(sampling, reading, furthest, stop.cause))
-    parts = [
-        reading.value,
-        bound,
-        step + reading.bias * ~is_slope,
-        reading.sampling,
-        allowed,
-        order,
-    ]
-    parts += [reading.bias * is_slope] * bool(sampling.differences)
+    parts = [reading.value, bound, step, reading.sampling, allowed, order]
+    parts += [reading.bias] * bool(sampling.differences)
     places: dict[str, list[int]] = {}  # a state has two, and is as good as the worse of them
     for i, measure in enumerate(measures):
         places.setdefault(measure.name, []).append(i)

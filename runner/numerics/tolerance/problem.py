@@ -32,6 +32,7 @@ class Sizes:
     most_steps: int = MOST_STEPS
     paths_each: float = 1.0  # that are simulated for each, at the step in question
     work_each: float = 0.0  # that each takes besides
+    has_any_size: bool = False  # a run keeps its blocks however it grows
     is_nested: bool = False  # the trials are part of the final run, and grow with it
 
 

@@ -48,7 +48,7 @@ class Reading:
     is_constant: Any = False  # every path gave one value, where others were possible
     spread: Any = 0.0  # an observable's std
     least_size: Any = 0.0  # that the tolerance is relative to
-    bias: Any = 0.0  # from the size of a slope's change, or from paths that a climb cannot see
+    bias: Any = 0.0  # the error that the size of a slope's change leaves
     bias_noise: Any = 0.0  # by which that may be off; `sampling` includes it
     overreach: Any = 0.0  # an error of a slope, because its change spans a whole feature
     # The rest are of the run as a whole.

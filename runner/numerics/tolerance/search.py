@@ -23,6 +23,7 @@ Simulate = Callable[[Plan, Totals], Totals]
 """Simulates a plan, going on from the totals of its first blocks."""
 
 CLEARLY = 6.0  # standard errors
+UNRELATED = math.sqrt(3) - 1  # of the final run's step, for the cross-check
 CROSS_CHECK_SLACK = 3  # tolerances
 _MOST_HALVINGS_AT_ONCE, _SMALLEST_CHANGE = 3, 1e-6  # of a parameter's change
 

@@ -14,6 +14,7 @@ from ..ladder import Trend
 _STEP_SHARE = 0.8  # of the tolerance, at most
 _GROWTHS = np.append(0, 2.0 ** np.arange(1, 24))  # of the rungs' paths; 0 leaves them as they are
 _NESTED_GROWTHS = 2.0 ** np.arange(0, 16, 1 / 8)
+_NEW_RUNG_TOLL = 3  # of nested runs, since more of them often show a higher order anyway
 _MOST_HALVINGS = 60
 
 
@@ -38,11 +39,14 @@ class Option:
 def best_option(evidence: Evidence, approach: Approach) -> Option | None:
     if not evidence.sampled or approach.finest.level < 0:  # the model's own dt is always tried
         return None
+    # Where the rungs are part of the final run, their finest step costs no more than another.
+    is_nested = evidence.problem.sizes.is_nested
     options = [
         _option(evidence, approach, trend, k)
         for trend in approach.ladder.trends
         for k in approach.ladder.steps(trend)
         if approach.only_level in (None, approach.first.level + k)
+        and not (is_nested and approach.only_level is None and k <= trend.rung)
         and not evidence.has_failed_at(approach.first.finer(k))
         and not any(rung.blind for rung in approach.rungs[max(k - 1, 0) :])
     ]
@@ -66,6 +70,7 @@ def _option(evidence: Evidence, approach: Approach, trend: Trend, k: int) -> Opt
         done = max(outcome.reading.paths for outcome in evidence.outcomes)
         paths = np.maximum(paths - have.min() + done, evidence.paths_for(evidence.allowed - errors))
         rungs, trial_cost, final_paths = range(0), 0 * trial_cost, paths - done
+        final_paths *= _NEW_RUNG_TOLL ** max(k - len(approach.rungs), 0)
     final_cost = final_paths.clip(min=0) * approach.final_cost(problem, step.level)
     if not fits[i := int(np.argmin(np.where(fits, trial_cost + final_cost, np.inf)))]:
         return None

@@ -30,6 +30,7 @@ _PROBING = 4  # times that, for the last such run
 # Sobol' points often do better than a small run foretells, so a run grows in stages.
 _FIRST_LOOK = 0.25  # of the paths that seem to be needed
 _MOST_GROWTH = 8
+_LEAST_FREE_GROWTH = 1.1
 _LEAST_ROOM = 0.2  # of the tolerance, that the advice on an ensemble leaves to sampling
 
 
@@ -72,7 +73,10 @@ def _advance(evidence: Evidence) -> Run | Stop:
     work = forecast(evidence, approaches)
     if work > _OUT_OF_REACH * evidence.left:
         return _doubt_forecast(evidence, best, cheapest) or too_costly(evidence, work)
-    if cheapest and (not best or _EXPLORING * rung_cost(evidence, cheapest) < best.cost):
+    may_explore = not evidence.problem.sizes.is_nested  # no rung could make the climb cheaper
+    if cheapest and (
+        not best or _EXPLORING * rung_cost(evidence, cheapest) < may_explore * best.cost
+    ):
         return next_rung(evidence, cheapest)
     return (_pursue(evidence, best) if best else None) or too_costly(evidence, work)
 
@@ -81,7 +85,8 @@ def _is_costly(evidence: Evidence, approaches: list[Approach]) -> bool:
     """Early forecasts are often far too gloomy, so some of the cost must already be certain."""
     work = forecast(evidence, approaches)
     certain = evidence.work + min((rung_cost(evidence, a) for a in approaches), default=0)
-    return work > evidence.left or (work > _COSTLY and certain > _CERTAIN_SHARE * _COSTLY)
+    is_long = work > _COSTLY and certain > _CERTAIN_SHARE * _COSTLY
+    return work > evidence.left or (is_long and not evidence.problem.sizes.is_nested)
 
 
 def _pursue(evidence: Evidence, option: Option) -> Run | Stop | None:
@@ -115,6 +120,10 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
     if begun:
         paths = _grown(begun.paths, needed, affordable, problem.sizes)
         return Final(step, paths) if paths > begun.paths else None
+    if problem.sizes.has_any_size:
+        return Final(
+            step, max(min(problem.final_paths, int(affordable)), problem.sizes.least_trial)
+        )
     first_look = min(_FIRST_LOOK * needed, _PATIENCE * problem.goal.budget / cost_of_path)
     paths = power_below(min(max(first_look, problem.final_paths), affordable))
     return Final(step, max(paths, problem.sizes.least_trial))
@@ -122,6 +131,9 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
 
 def _grown(paths: int, needed: float, affordable: float, sizes: Sizes) -> int:
     """The next size of a final run, for which so many more paths are affordable."""
+    if sizes.has_any_size:  # a forecast from few replicas is rough, so it is approached by thirds
+        least, most = paths * _LEAST_FREE_GROWTH, min(2 * paths, paths + affordable, sizes.most)
+        return int(min(max(min(needed, least + (needed - paths) / 3), least), most))
     in_stages = power_below(min(max(needed / 2, 2 * paths), _MOST_GROWTH * paths))
     if paths < sizes.large:
         return min(in_stages, power_below(affordable))
