@@ -33,9 +33,11 @@ from ..model import Model
 from .conditions import (
     ALWAYS,
     MOST_SPLITS,
+    MOST_WAYS,
     NEVER,
     Condition,
     Margin,
+    Way,
     Ways,
     all_of,
     any_of,
@@ -272,19 +274,34 @@ class _Splitter:
         return None
 
     def parts(self, value: Expression) -> list[Expression]:
-        """The largest parts of it that are each 0 outside some event, with sums taken apart."""
+        """Its terms that are each 0 outside some event, with products multiplied out."""
         op, args = value.op, value.args
-        is_sum = op == "+" and not is_indicator(value)
         if value.uses <= {"time", "input"}:
             return []
-        if not (is_sum or (op == "*" and args[0].is_number) or self.nonzero(value) == ALWAYS):
+        if is_indicator(value):
             return [value]
-        if op == "*" and args[0].is_number:
-            return self.parts(apply("*", *args[1:]))
-        found = [part for arg in args for part in self.parts(arg)]
+        own = [] if op in ("+", "where") or self.nonzero(value) == ALWAYS else [value]
+        if own and op not in ("*", "/", "integral"):
+            return own
+        found = [part for arg in args for part in self.parts(arg) if op != "*" or part is not arg]
         if op == "where" and is_indicator(args[0]):  # either side may be the rare one
             found += self.parts(difference(ONE, args[0]))
-        return [apply("ever", part) for part in found] if op in RUNNING else found
+        if op in RUNNING:
+            found = [apply("ever", part) for part in found]
+        return own + [apply("*", part, *own) for part in found]
+
+    def cases(self, value: Expression) -> dict[frozenset[object], tuple[Expression, Way]]:
+        """The ways of its parts, each with a part that it is of.
+
+        One may hold another, since the rarer of the two may carry the mean.
+        """
+        found: dict[frozenset[object], tuple[Expression, Way]] = {}
+        for part in self.parts(value):
+            for way in filter(None, self.nonzero(part)):
+                found.setdefault(frozenset(c.key for c in way), (part, way))
+        if len(found) > MOST_WAYS:
+            raise too_many()
+        return found
 
 
 def is_impossible(model: Model, name: str) -> bool:
@@ -309,8 +326,7 @@ def rare_signs(model: Model, name: str, t_end: float = 0.0) -> list[Expression]:
     target = model.observables[name]
     if is_indicator(target):
         return [target]
-    signs = _Splitter(model).parts(target)
-    signs = [target] if len(signs) == 1 and not has_common_part(model, name) else signs
+    signs = list({p.key: p for p, _ in _Splitter(model).cases(target).values()}.values())
     signs += [apply(">", side, ZERO) for side in branches_of(model, target)]
     rates = {e: model.events[e].rate or ZERO for e in shocks_of(model, target)}
     return signs + [variable("count", e) for e in rates if not rates[e].value * t_end > _OFTEN]
@@ -337,7 +353,6 @@ def ways_of(model: Model, name: str) -> Ways:
         )
     if ways == NEVER:
         raise InputError("is 0 on every path, by its own tests or the model's bounds; correct it")
-    if ways == ALWAYS:
-        cases = (splitter.nonzero(part) for part in splitter.parts(target))
-        return any_of(case for case in cases if case != ALWAYS) or ALWAYS
-    return ways
+    if is_indicator(target):
+        return ways
+    return [way for _, way in splitter.cases(target).values()] or ALWAYS

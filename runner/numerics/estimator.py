@@ -106,7 +106,11 @@ class Groups(Sums):
         return Groups(count, mass, self.centre, self.first + first, second)
 
     def mean(self) -> Sampled:
-        return self.mean_and_std()[0]
+        """One group alone has no spread to show, so all of its mean counts as error."""
+        mean = self.mean_and_std()[0]
+        if np.count_nonzero(self.count) > 1:
+            return mean
+        return Sampled(mean.value, mean.value[..., None] * (self.count > 0))
 
     @np.errstate(all="ignore")
     def mean_and_std(self, tilted: bool = False) -> tuple[Sampled, Sampled]:

@@ -114,11 +114,11 @@ class RareRun:
         return list(dict.fromkeys(look for batch in self.batches for look in batch.looks))
 
     def grown(self, more: int, looks: list[Look]) -> "RareRun":
-        """With so many more replicas, which run these looks. A new batch has two at least."""
+        """With so many more replicas, which run these looks."""
         batch = Batch(self.replicas, tuple(sorted(set(looks))))
         if more <= 0 or (self.batches and self.batches[-1].looks == batch.looks):
             return replace(self, replicas=self.replicas + max(more, 0))
-        return replace(self, replicas=self.replicas + max(more, 2), batches=(*self.batches, batch))
+        return replace(self, replicas=self.replicas + more, batches=(*self.batches, batch))
 
     def replicas_with(self, look: Look) -> int:
         sizes = np.diff([*(batch.first for batch in self.batches), self.replicas])

@@ -44,7 +44,7 @@ def verdict_in(summary: Mapping[str, Any]) -> Verdict | None:
     if not (entry := summary.get("tolerance")):
         return None
     typed: dict[str, Any] = {
-        "cause": entry["cause"] and Cause(entry["cause"]),
+        "cause": entry.get("cause") and Cause(entry["cause"]),
         "targets": {name: Bound(**found) for name, found in entry["targets"].items()},
         "ladder": tuple(map(_rung, entry["ladder"])),
         "rare": {name: _choice(found) for name, found in entry.get("rare", {}).items()},

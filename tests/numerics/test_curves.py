@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from gcm.runner.numerics.groups import stderr_of
 from gcm.runner.numerics.tolerance.curves import (
     SIGMAS,
     STUDENT,
@@ -43,7 +42,7 @@ def is_at_most(share, expected):
 @pytest.mark.parametrize("covariance", COVARIANCES.values(), ids=COVARIANCES)
 def test_the_sampling_bound_holds(covariance):
     errors, influences = noisy(covariance)
-    bound = error_over_stderr(mode_shares(influences)) * rms(stderr_of(influences))
+    bound = error_over_stderr(mode_shares(influences)) * rms(np.linalg.norm(influences, axis=-1))
     assert is_at_most(np.mean(rms(errors) > bound), 0.05)
 
 
@@ -53,7 +52,9 @@ def test_the_bound_on_a_change_holds_along_its_noisiest_mode(size, covariance):
     errors, influences = noisy(covariance)
     mode = np.linalg.eigh(covariance)[1][:, -1]
     measured = rms(size * mode / rms(mode) + errors)
-    change, noise = without_noise(measured, rms(stderr_of(influences)), mode_shares(influences))
+    change, noise = without_noise(
+        measured, rms(np.linalg.norm(influences, axis=-1)), mode_shares(influences)
+    )
     assert is_at_most(np.mean(change + SIGMAS * noise < size), 0.03)
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from gcm.runner import run
+from gcm.runner.numerics.tolerance import by_chains
 
 pytestmark = pytest.mark.slow
 
@@ -28,9 +29,11 @@ def passage(level, drift, t=1):
     return beyond + math.exp(2 * level * drift) * mirrored
 
 
-def with_normal_jumps(level, rate, std):
+def with_normal_jumps(level, rate, std, mean=0):
     counts = np.arange(40)
-    return stats.poisson.pmf(counts, rate) @ TAIL(level / np.sqrt(1 + counts * std**2))
+    return stats.poisson.pmf(counts, rate) @ TAIL(
+        (level - mean * counts) / np.sqrt(1 + counts * std**2)
+    )
 
 
 def found(model, **settings):
@@ -70,11 +73,148 @@ def test_a_way_that_hides_in_a_smooth_test_is_found():
     assert result.summary["rare"]["q"]["ways"][0]["way"] == "by way of an unusually high y"
 
 
-def test_a_large_loss_that_no_path_met_is_not_overlooked():
-    summary = run(model=brownian("x^2 + 1e7*(x > 5)"), tolerance="10%", budget=1e7).summary
+@pytest.mark.parametrize(
+    "model, truth",
+    [
+        (brownian("x^2 + 1e7*(x > 5)"), 1 + 1e7 * TAIL(5)),
+        # A path that meets the rare term meets the common one too, whose climb never gets there.
+        (brownian("max(x, 0) + 1e7*(x > 5)"), stats.norm.pdf(0) + 1e7 * TAIL(5)),
+        (brownian("1 + 1e8*max(x - 5, 0)"), 1 + 1e8 * (stats.norm.pdf(5) - 5 * TAIL(5))),
+        (brownian("where(u < 1e-7, 3e7, x^2)", parameters={"u": "uniform(0, 1)"}), 4),
+        (brownian("k*x^2", parameters={"k": "where(uniform(0, 1) < 1e-7, 3e7, 1)"}), 4),
+        (brownian("(x > 0)*(1 + 1e7*(x > 5))"), 0.5 + 1e7 * TAIL(5)),
+        (jumps("x^2", 1e-7, "normal(0, 4000)"), 2.6),
+    ],
+)
+def test_a_rare_part_beside_a_common_one_is_not_overlooked(model, truth):
+    summary = run(model=model, tolerance="10%").summary
     target = summary["tolerance"]["targets"]["q"]
-    assert not summary["tolerance"]["met"]
+    assert summary["tolerance"]["met"] and "q" in summary["rare"]
+    assert abs(target["value"] - truth) < 2 * target["bound"]
+
+
+def test_a_rare_part_that_adds_nothing_is_left_to_ordinary_paths():
+    summary = run(model=brownian("x^2 + (x > 5)"), tolerance="1%").summary
+    assert summary["tolerance"]["met"] and "rare" not in summary and not summary["notes"]
+
+
+def test_a_rare_part_is_not_overlooked_where_chains_are_ruled_out():
+    model = brownian("x^2 + 1e7*(x > 5)")
+    verdict = run(model=model, tolerance="10%", rare="none", budget=1e7).summary["tolerance"]
+    target = verdict["targets"]["q"]
+    assert not verdict["met"]
     assert abs(target["value"] - 1 - 1e7 * TAIL(5)) < (target["bound"] or math.inf)
+
+
+def independent(q, n):
+    model = {"indices": {"i": f"1..{n}"}, "states": {"x[i]": 0}, "drift": {"x[i]": 0}}
+    return brownian(q) | model | {"diffusion": {"W[i]": {"x[i]": 1}}}
+
+
+def shocks(q, *rates):
+    events = {f"e{k}": {"rate": rate, "set": {"x": "x + 1"}} for k, rate in enumerate(rates)}
+    return brownian(q, events=events, diffusion={})
+
+
+def with_a_defect(q):
+    draws = {"u": "uniform(0, 1)", "m": "where(u < 1e-4, normal(4, 1), 0)"}
+    return brownian(q, "m", parameters=draws)
+
+
+@pytest.mark.parametrize(
+    "model, truth",
+    [
+        (independent("sum(x[i] > 1.5 for i) >= 8", 12), stats.binom.sf(7, 12, TAIL(1.5))),
+        (independent("sum(abs(x[i]) < 2 for i) < 6", 12), stats.binom.sf(6, 12, 2 * TAIL(2))),
+        (
+            independent("sum(ever(x[i] > 2) for i) > 5", 9) | {"dt": 2**-7},
+            stats.binom.sf(5, 9, 2 * TAIL(2)),
+        ),
+        (independent("sum(x[i] > 3.5 for i) >= 2", 3), stats.binom.sf(1, 3, TAIL(3.5))),
+        # The tests that fail may be none, or number 1, 2 or 3, or both 1 and 2.
+        (
+            independent("sum(i*(x[i] > 1.8) for i) >= 18", 6),
+            TAIL(1.8) ** 6 + 3 * TAIL(1.8) ** 5 * TAIL(-1.8) + TAIL(1.8) ** 4 * TAIL(-1.8) ** 2,
+        ),
+        (shocks("count(e0) + count(e1) >= 5", 0.02, 0.06), stats.poisson.sf(4, 0.08)),
+        (shocks("x > 2.5", 1e-3), stats.poisson.sf(2, 1e-3)),  # with no noise, paths tie
+        (shocks("x > 1.5", 1e-4, 3e-4), stats.poisson.sf(1, 4e-4)),
+        # Each passage from 0 to the limit starts anew, so three are one passage of thrice that.
+        (
+            brownian(
+                "count(top) >= 3", events={"top": {"when": "x > 1.6", "set": {"x": 0}}}, dt=2**-6
+            ),
+            2 * TAIL(4.8),
+        ),
+        (with_a_defect("x > 7"), 1e-4 * TAIL(3 / 2**0.5) + TAIL(7)),
+        (with_a_defect("ever(x > 5)*(x > 5)"), 1e-4 * TAIL(1 / 2**0.5) + TAIL(5)),
+        # It takes about four shocks where 0.05 are expected, and moves seldom gain or lose one.
+        (jumps("x > 16", 0.05, "normal(3, 0.7)"), with_normal_jumps(16, 0.05, 0.7, mean=3)),
+        # Two shocks are far rarer than one, and yet they carry the answer.
+        (jumps("x > 13", 1e-4, "normal(6, 0.3)"), with_normal_jumps(13, 1e-4, 0.3, mean=6)),
+    ],
+)
+def test_quorums_counts_and_gates(model, truth):
+    assert_near(found(model, replicas=128), truth)
+
+
+def relaxing(**keys):
+    """A plain step of h has the variance 1/(4 − 4h) in the long run, so each step differs much."""
+    return brownian("x > 2.4", "-2*x", t_end=3.9, **keys)
+
+
+def test_looks_give_the_mean_at_the_step_of_the_answer():
+    """The last coarse step is a short one, so the finer ones split it unevenly."""
+    summary = run(model=relaxing(dt=2**-6), tolerance="20%", scheme="ml").summary
+    rare, verdict = summary["rare"]["q"], summary["tolerance"]
+    assert verdict["met"] and rare["climb"]["dt"] >= 8 * rare["dt"]
+
+    def tail_at(dt):
+        variance = 0
+        for h in np.diff(np.append(np.arange(0, 3.9, dt), 3.9)):
+            variance = (1 - 2 * h) ** 2 * variance + h
+        return TAIL(2.4 / variance**0.5)
+
+    q = summary["observables"]["q"]
+    assert (
+        abs(q["mean"] - tail_at(rare["dt"]))
+        < 4 * q["stderr"]
+        < abs(q["mean"] - tail_at(rare["climb"]["dt"]))
+    )
+    for rung in verdict["ladder"]:
+        measured, change = rung["targets"]["q"], tail_at(rung["dt"]) - tail_at(rung["dt"] / 2)
+        assert abs(measured["change"] - change) < 4 * measured["noise"]
+
+
+def test_where_no_step_guides_the_finer_ones_each_climbs_for_itself(monkeypatch):
+    monkeypatch.setattr(by_chains, "_is_good_guide", lambda trial, goal: False)
+    model = brownian("count(top) >= 3", events={"top": {"when": "x > 1.4", "set": {"x": 0}}})
+    summary = run(model=model, tolerance="30%").summary
+    rare, target = summary["rare"]["q"], summary["tolerance"]["targets"]["q"]
+    assert summary["tolerance"]["met"] and rare["climb"]["dt"] == rare["dt"]
+    assert abs(target["value"] - 2 * TAIL(4.2)) < 2 * target["bound"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"replicas": 64}, {"dt": 2**-4}, {"adapt": True}, {"adapt": 0.02}, {"slopes": "k"}],
+)
+def test_a_tolerance_keeps_what_is_set_and_repeats(settings):
+    model = brownian("x > 2.4", "-k*x", parameters={"k": 2})
+    result = run(model=model, tolerance="25%", out="first", plots=False, **settings)
+    verdict, std = result.summary["tolerance"], math.sqrt((1 - math.exp(-4)) / 4)
+    assert verdict["met"]
+    assert (
+        abs(verdict["targets"]["q"]["value"] - TAIL(2.4 / std))
+        < 2 * verdict["targets"]["q"]["bound"]
+    )
+    for key in settings.keys() - {"slopes"}:
+        assert result.summary["rare"]["q"][key] == settings[key] or (
+            settings[key] is True and result.summary["rare"]["q"][key]
+        )
+    again = run(repeat="first")
+    assert again.summary["tolerance"] == verdict
+    np.testing.assert_array_equal(again.rare_exceedance, result.rare_exceedance)
 
 
 def test_unequal_ways_are_ranked_and_have_their_curves():

@@ -30,7 +30,7 @@ from .lists import Bundle
 MEAN = 0  # of the target
 SQUARE = 1  # of its square
 COMMON = 2  # of the target, on the paths that meet no way
-TAIL = 3  # of its size, in the strata that ordinary paths seldom reach
+TAIL = 3  # of its size, where a way is met in strata that ordinary paths seldom reach
 # Of its size in the finer run of a pair, each path's times the weight that a look would give it, over
 # that of a path in the top stratum. It is about the mean if the coarser run is a perfect guide.
 SCATTER = 4
@@ -125,7 +125,8 @@ class Strata:
         sizes = weights[:, 0] * np.abs(np.nan_to_num(outcomes[:, 0, VALUE], posinf=0, neginf=0))
         count = len(strata[0].weights)  # of states at a level
         first_rare = sum(each.probability > _SELDOM_REACHED for each in strata)
-        tally[:, TAIL] = sizes[:, first_rare * count :].sum(axis=1)
+        is_met = outcomes[:, 0, SCORE] >= NEARLY_MET
+        tally[:, TAIL] = (sizes * is_met)[:, first_rare * count :].sum(axis=1)
         top = (len(levels) - 1) * count  # the first state of the last level, if chains got there
         if len(outcomes) > 1:
             chances = [chains.chance_at(len(levels) - 1 - k) for k in range(len(strata))]

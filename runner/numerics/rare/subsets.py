@@ -25,8 +25,7 @@ from .scouts import scouted
 from .strata import MEAN, MET, SQUARE, by_time
 from .survey import survey_of
 
-_ROUNDS_OF_ALL = 3  # the first replicas of a batch follow every way that matters at all
-_LONGEST_PERIOD = 16  # after those, a way is followed in one replica of at most so many
+_LONGEST_PERIOD = 16  # a way that matters is followed in one replica of at most so many
 _TRUST_IN_PILOT = 0.75  # the period grows with this power of how small the pilot found a way
 _PILOT_ERROR = 2  # the factor by which it is often off
 _EXAMPLE_REPLICAS, _EXAMPLES_EACH = 8, 2
@@ -119,7 +118,7 @@ class Subsets:
             for j, (found, period) in enumerate(zip(self._ways, self._periods, strict=True)):
                 # A pair also tries the ways that its coarser step makes out to be negligible.
                 period = period or _LONGEST_PERIOD * bool(run.pairing and not found.way.gates)
-                if not period or (number >= batch.first + _ROUNDS_OF_ALL and number % period):
+                if not period or number % period:
                     continue
                 chains.follow(found.way)
                 seed = seed_of(self._seed, run.pairing, number, j)

@@ -40,6 +40,7 @@ _SIZES = Sizes(
 _FEWEST_STEPS_OF_CURVE = 16  # so that the probability over time has a shape
 _SECOND_LOOK = 3  # the level that is tried if the model's own dt does not lead to the event
 _MOST_SCATTER = 70  # tolerances, beyond the mean; see SCATTER in rare/strata.py
+_MOST_SPURIOUS = 2.5  # a guide's mean over that at half its step
 _MOST_TOO_LONG = 0.5  # of the paths near the event, at half a guide's step
 _NOISY_LOOKS = 2.0  # the answer's relative error over the climb's, past which the guide is poor
 _LOOKED_SHARE = 0.04  # about: the paths that all looks take, over those of the climb
@@ -80,14 +81,7 @@ class ByChains(Sampling):
             step = Step(problem.milstein, self._levels.pop(0), problem.limit)
             trial = replace(self._climb_at(step, FEWEST_REPLICAS), pairing="guide")
             found = self.first_look = self._estimate(trial, is_trial=True)
-            fine, is_reached = (
-                found.runs_of(None).value[FINE],
-                not (found.failure or found.lost_share),
-            )
-            is_astray = fine[SCATTER] > abs(fine[MEAN]) + _MOST_SCATTER * problem.goal.allowed(
-                fine[MEAN]
-            )
-            if is_reached and not (is_astray or fine[TOO_LONG] > _MOST_TOO_LONG * fine[NEAR]):
+            if _is_good_guide(found, problem.goal):
                 self._guide = step
             elif found.failure:  # it may be impossible, so few more steps are tried
                 may_refine = problem.is_free("dt") and self._fits(_SECOND_LOOK)
@@ -194,7 +188,7 @@ class ByChains(Sampling):
         if not self.problem.sizes.is_nested:  # it has just the replicas that the user set
             own = replace(so_far, replicas=run.paths, batches=(Batch(0, tuple(looks or [look])),))
             return self._estimate(replace(own, answer=look), is_trial=False, is_kept=False)
-        more = max(run.paths - so_far.replicas, not looks and look not in so_far.looks)
+        more = max(run.paths - so_far.replicas, FEWEST_REPLICAS * (not looks))
         self._run = so_far.grown(more, looks or [look])
         return self._estimate(replace(self._run, answer=look), is_trial=False)
 
@@ -251,6 +245,19 @@ class ByChains(Sampling):
             * (is_paired or run.step.adapts),
             blind=int(health[-1, BLIND] > RARELY_BLIND * health[-1, NEAR]),
         )
+
+
+def _is_good_guide(trial: RareEstimate, goal: Goal) -> bool:
+    """Whether the paths that fail at half its step come near to that at its own, and the reverse."""
+    coarse, fine = trial.runs_of(None).value
+    size = abs(fine[MEAN])
+    return not (
+        trial.failure
+        or trial.lost_share
+        or fine[SCATTER] > size + _MOST_SCATTER * goal.allowed(size)
+        or abs(coarse[MEAN]) > _MOST_SPURIOUS * size
+        or fine[TOO_LONG] > _MOST_TOO_LONG * fine[NEAR]
+    )
 
 
 def rare_differences(asked: Plan, goal: Goal) -> tuple[Difference, ...]:

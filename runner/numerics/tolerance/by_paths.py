@@ -103,7 +103,7 @@ class ByPaths(Sampling):
         a, b = estimate_of(*self.final, "main"), estimate_of(plan, totals, "main")
         observed = [plan.model.columns.index(name) for name in self._observed]
         means, columns = observed + self._states, observed + 2 * self._states
-        gaps = np.append((a.mean - b.mean)[-1, means], (a.std - b.std)[-1, self._states])
+        gaps = np.append((a.mean[-1] - b.mean[-1])[means], (a.std[-1] - b.std[-1])[self._states])
         of_spread = np.fmax(a.std[-1], b.std[-1]) / plan.paths**0.5
         of_stderr = np.fmax(a.stderr[-1] * (self.final[0].paths / plan.paths) ** 0.5, b.stderr[-1])
         noise = np.nan_to_num(np.fmax(of_spread, of_stderr)[columns])

@@ -88,7 +88,7 @@ class Choice(Stepping):
 
 @dataclass(frozen=True)
 class Verdict:
-    cause: Cause | None  # why the tolerance was not met
+    cause: Cause | None  # why the tolerance was not met; 12f4050 gave only the reason
     reason: str | None
     relative: float
     absolute: float
@@ -102,7 +102,7 @@ class Verdict:
 
     @property
     def met(self) -> bool:
-        return self.cause is None
+        return self.reason is None
 
     def notes(self) -> Iterator[str]:
         for name, failure in self.unreached.items():
