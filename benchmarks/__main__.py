@@ -11,6 +11,7 @@ PARTS = (
     "accuracy",
     "tolerance",
     "rare",
+    "rare_times",
     "signals",
     "indexed",
     "slopes",

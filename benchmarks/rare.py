@@ -15,10 +15,12 @@ from .measure import progress, table
 from .tolerance import claims, known_cases
 
 FAMILIAR = Path(__file__).with_name("rare.json")
+APPLIED = Path(__file__).with_name("rare_applied.json")  # as users write them; familiar too
 # A language model wrote these without sight of the method. Do not tune it on them.
 UNSEEN = Path(__file__).with_name("unseen_rare.json")
 
 TOLERANCE = 0.1
+LIMIT = 120  # CPU seconds, for one run
 AIM = 0.05  # the relative standard error at which times are compared
 OMEGA, ZETA, DT, T_END = 2 * math.pi, 0.05, 0.02, 5
 SIGMA = math.sqrt(4 * ZETA * OMEGA**3)  # so that a linear oscillator's stationary std is 1
@@ -141,6 +143,9 @@ def main(quick: bool) -> None:
     if not quick:
         seeds = range(5)
         claims("Rare events with known answers", known_cases(FAMILIAR), TOLERANCE, seeds)
-        claims("Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(1))
+        claims("Rare events in applications", known_cases(APPLIED), TOLERANCE, range(2), LIMIT)
+        claims(
+            "Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(2), LIMIT
+        )
         _standard_errors()
     _speed(quick)

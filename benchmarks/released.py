@@ -14,13 +14,13 @@ _CHECKOUT = Path(__file__).parents[1]
 _CHAOS = ["model=duffing_holmes", "tolerance=1%"]
 
 
-def _installed(commit: str, folder: Path) -> str:
+def installed(commit: str, folder: Path, program: str = "gcm-run") -> str:
     progress(f"Installing {commit}")
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
     in_full = subprocess.check_output(["git", "rev-parse", commit], cwd=_CHECKOUT, text=True)
     source = f"git+{_CHECKOUT.as_uri()}@{in_full.strip()}"
     subprocess.run([folder / "bin" / "pip", "install", source], check=True, capture_output=True)
-    return str(folder / "bin" / "gcm-run")
+    return str(folder / "bin" / program)
 
 
 def _seconds(command: str, words: list[str], is_warm: bool) -> float:
@@ -35,7 +35,7 @@ def main(quick: bool) -> None:
         "`model=duffing_holmes tolerance=1%`, warm": (_CHAOS, True, 9),
     }
     with tempfile.TemporaryDirectory() as folder:
-        commands = [_installed(commit, Path(folder, commit)) for commit in (EARLIER, "HEAD")]
+        commands = [installed(commit, Path(folder, commit)) for commit in (EARLIER, "HEAD")]
         rows = []
         for name, (words, is_warm, rounds) in cases.items():
             progress(name)

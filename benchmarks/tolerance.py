@@ -11,6 +11,7 @@ import numpy as np
 from gcm.runner import run
 
 from .equations import EQUATIONS
+from .limited import limited_run
 from .measure import progress, table
 
 # A language model wrote these to fool the search, without sight of it. Do not tune it on them.
@@ -22,24 +23,40 @@ def known_cases(path: Path) -> dict[str, tuple[Any, float]]:
     return {case["name"]: (case["model"], case["truth"]) for case in json.loads(path.read_text())}
 
 
+def _summary(settings: dict[str, Any], limit: int | None) -> Any:
+    if limit:
+        return limited_run(settings, limit)
+    began, summary = time.process_time(), run(**settings).summary
+    return summary | {"cpu": time.process_time() - began}
+
+
 def claims(
-    title: str, cases: dict[str, tuple[Any, float]], tolerance: float, seeds: range, **settings: Any
+    title: str,
+    cases: dict[str, tuple[Any, float]],
+    tolerance: float,
+    seeds: range,
+    limit: int | None = None,
+    **settings: Any,
 ) -> None:
+    """A run that takes over `limit` CPU seconds counts as not met."""
     rows, errors, searches = [], [], []
     for name, (model, truth) in cases.items():
         progress(name)
-        began, own, cause = time.perf_counter(), [], ""
+        own, seconds, cause = [], [], ""
         for seed in seeds:
-            summary = run(model=model, tolerance=tolerance, seed=seed, **settings).summary
-            found = summary["tolerance"]
+            summary = _summary(
+                {"model": model, "tolerance": tolerance, "seed": seed} | settings, limit
+            )
+            found = summary["tolerance"] if summary else {"met": False, "cause": "out of time"}
             if found["met"]:
                 own.append(abs(found["targets"]["q"]["value"] / truth - 1) / tolerance)
                 searches.append(found["work"] / found["final_work"] - 1)
+            seconds.append(summary["cpu"] if summary else limit)
             cause = found["cause"] or cause
         errors += own
-        seconds = (time.perf_counter() - began) / len(seeds)
-        rows.append([name, f"{len(own)} of {len(seeds)}", max(own, default=""), seconds, cause])
-    header = ["", "met", "worst error over the tolerance", "seconds", "why not"]
+        met, times = f"{len(own)} of {len(seeds)}", (statistics.median(seconds), max(seconds))
+        rows.append([name, met, max(own, default=""), *times, cause])
+    header = ["", "met", "worst error over the tolerance", "CPU seconds", "at most", "why not"]
     table(f"{title}, at tolerance={tolerance:.0%}", header, rows)
     print(
         f"\n{sum(error <= 1 for error in errors)} of {len(errors)} claims were true, and the worst"

@@ -29,7 +29,6 @@ from .features.adapt import read_adapt
 from .features.rare import (
     rare_config,
     read_rare,
-    refuse_long_chains,
     runs_at_one_step,
 )
 from .features.signals import check_signals
@@ -322,8 +321,6 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     )
     _refuse_combinations(settings)
     _refuse_what_cannot_adapt(settings)
-    if rare:
-        refuse_long_chains(settings.plan)
     if settings.measure.spectrum and not (goal or Segments.of(settings.plan)):
         raise InputError(
             f"measure.spectrum: needs {FEWEST_TIMES} saved times or more; raise store.points, or"
@@ -389,7 +386,7 @@ def _refuse_what_cannot_adapt(settings: Settings) -> None:
 
 
 def _refuse_combinations(settings: Settings) -> None:
-    """Raise InputError if one feature in use lists another under its `refuses`.
+    """Raise InputError if one feature in use lists another under `refuses`, or is past a limit.
 
     The keys below are the names that those lists use.
     """
@@ -413,3 +410,5 @@ def _refuse_combinations(settings: Settings) -> None:
         for other, reason in feature.refuses.items():
             if used.get(other):
                 raise InputError(f"{name} {reason}")
+        if excess := feature.excess(settings.plan):
+            raise InputError(f"{name}: {excess}")

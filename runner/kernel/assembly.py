@@ -236,7 +236,12 @@ class Assembly:
 
 @dataclass(frozen=True)
 class Feature:
-    """Something that a run may use. `refuses` gives the reason for each that it cannot join."""
+    """Something that a run may use.
+
+    `refuses` gives the reason for each that it cannot join, and `excess` says which of its limits
+    a plan is past, if any.
+    """
 
     install: Callable[[Assembly], object]
     refuses: Mapping[str, str] = field(default_factory=dict)
+    excess: Callable[[Any], str | None] = field(default=lambda plan: None, kw_only=True)

@@ -87,7 +87,7 @@ def widening(squares: Array, other_excess: Array | float = 0.0) -> Array:
 class Groups(Sums):
     """Sums over each group's live samples, with the weight w = Z in a weighted run, and else 1.
 
-    The axes are time or run, then column and group. An axis that a field does not depend on has length 1.
+    The axes are time or run, then column and group. A field has length 1 on any it does not need.
     """
 
     count: Array  # of the samples

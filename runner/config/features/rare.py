@@ -9,14 +9,11 @@ from ....models.model import Model
 from ....models.rare.ways import ways_of
 from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
-from ...numerics.plan import Plan, RareRun
+from ...numerics.plan import RareRun
 from ...numerics.rare.limits import (
     FEWEST_REPLICAS,
-    MOST_LISTED,
     MOST_REPLICAS,
     USUAL_REPLICAS,
-    line_numbers,
-    most_steps,
 )
 from ..values import NO, Values, names_in
 
@@ -60,19 +57,6 @@ def _names(text: str, model: Model) -> tuple[str, ...]:
     if names and not model.is_random:
         raise InputError(f"nothing in {model.name} is random, so one path tells all; leave it out")
     return names
-
-
-def refuse_long_chains(plan: Plan) -> None:
-    if (count := line_numbers(plan.model, plan.grid.t_end)) > MOST_LISTED:
-        raise InputError(
-            f"rare: keeps all of a path's random numbers, and its loads have {count:,}, over the"
-            f" limit of {MOST_LISTED:,}; lower t_end or the band's top"
-        )
-    if plan.grid.steps > (most := most_steps(plan.model, plan.method)):
-        raise InputError(
-            f"rare: keeps all of a path's random numbers, which limits this model to {most:,}"
-            f" steps, not {plan.grid.steps:,}; raise dt, perhaps with adapt=true, or lower t_end"
-        )
 
 
 def rare_config(names: tuple[str, ...] | None, replicas: int | None) -> dict[str, Any]:

@@ -250,6 +250,7 @@ def install(assembly: Assembly, scored: ScoredModel, aim: Aim) -> Scores:
     history_rows = HISTORY_ROWS * len(model.states) if is_checked else 0
     workspace = assembly.workspace(
         Scores,
+        assembly.stepper,
         aim=aim,
         steps=assembly.grid.steps,
         margins=len(scored.margins),

@@ -14,14 +14,41 @@ SMALLEST = 1e-13  # the least probability that is sure to be reached
 FLOOR = 1e-16  # where a pilot gives up
 MOST_LISTED = 250_000  # random numbers of a path's steps, and again of its events and of its loads
 
+
+def line_numbers(model: Model, t_end: float) -> int:
+    """The normals that a path's loads take."""
+    return sum(2 * len(lines_of(spectrum, t_end).variances) for spectrum in model.spectra.values())
+
+
+def most_steps(model: Model, method: Method) -> int:
+    correction = CORRECTIONS.get(method.correction or "")
+    per_noise = 2 if correction and correction.has_areas else 1
+    return MOST_LISTED // (per_noise * len(model.noises) + 1)
+
+
+def _excess(plan: Plan) -> str | None:
+    if (count := line_numbers(plan.model, plan.grid.t_end)) > MOST_LISTED:
+        return (
+            f"keeps all of a path's random numbers, and its loads have {count:,}, over the limit of"
+            f" {MOST_LISTED:,}; lower t_end or the band's top"
+        )
+    if plan.grid.steps > (most := most_steps(plan.model, plan.method)):
+        return (
+            f"keeps all of a path's random numbers, which limits this model to {most:,} steps, not"
+            f" {plan.grid.steps:,}; raise dt, perhaps with adapt=true, or lower t_end"
+        )
+    return None
+
+
 _NEEDS_PLAIN_PATHS = "moves paths that have no weights; use correction=additive or parabolic"
 RARE = Feature(
-    lambda assembly: None,  # its chains have time loops of their own
+    lambda assembly: None,  # only the chains' own populations have its stages
     refuses={
         "tilt": "takes the place of a tilt; leave out the one or the other",
         "correction=weights": _NEEDS_PLAIN_PATHS,
         "correction=kushner": _NEEDS_PLAIN_PATHS,
     },
+    excess=_excess,
 )
 
 
@@ -35,16 +62,4 @@ def is_servable(plan: Plan, name: str) -> bool:
         ways_of(model, name)
     except InputError:
         return False
-    has_room = line_numbers(model, plan.grid.t_end) <= MOST_LISTED
-    return has_room and plan.grid.steps <= most_steps(model, method)
-
-
-def line_numbers(model: Model, t_end: float) -> int:
-    """The normals that a path's loads take."""
-    return sum(2 * len(lines_of(spectrum, t_end).variances) for spectrum in model.spectra.values())
-
-
-def most_steps(model: Model, method: Method) -> int:
-    correction = CORRECTIONS.get(method.correction or "")
-    per_noise = 2 if correction and correction.has_areas else 1
-    return MOST_LISTED // (per_noise * len(model.noises) + 1)
+    return not _excess(plan)

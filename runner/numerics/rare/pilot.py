@@ -157,7 +157,7 @@ class Pilot:
         self._found: list[Levels] = []
 
     def run(self, places: list[int]) -> list[Levels]:
-        """The paths are split by the gates that they open: none, then one, then one more, and so on.
+        """Paths are split by the gates that they open: none, then one, then one more, and so on.
 
         Where a further one no longer matters, the way keeps the paths that open more.
         """

@@ -31,8 +31,8 @@ MEAN = 0  # of the target
 SQUARE = 1  # of its square
 COMMON = 2  # of the target, on the paths that meet no way
 TAIL = 3  # of its size, where a way is met in strata that ordinary paths seldom reach
-# Of its size in the finer run of a pair, each path's times the weight that a look would give it, over
-# that of a path in the top stratum. It is about the mean if the coarser run is a perfect guide.
+# Of its size in the finer run of a pair, times the weight that a look would give each path, over
+# that of one in the top stratum. It is about the mean where the coarser run is a perfect guide.
 SCATTER = 4
 MET = 5  # the probability that a path meets the event
 LOST = 6  # that it is lost, or has too many events in a step

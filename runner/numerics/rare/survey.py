@@ -12,9 +12,9 @@ from .limits import MOST_LISTED
 from .strata import CURVE_POINTS, Strata, severities, way_scores
 
 _MOVES = 16  # of a pack
-# A move seldom gains or loses a firing of an event that fires on under this share of the paths. So
-# the chains would keep the counts that they happened to start with. Each gate adds ways, so if there
-# are more than a few, only the most seldom are gates.
+# A move seldom gains or loses a firing of an event that fires on under this share of the paths, so
+# the chains would keep the counts that they happened to start with. Each gate adds ways, so where
+# there are more than a few, only the most seldom are gates.
 _SELDOM, _MOST_SELDOM, _FEW_GATES = 0.4, 0.02, 3
 _SPARE_FIRINGS, _FIRINGS_FACTOR = 12, 2  # a failing path may have far more than a usual one
 _ROUNDING_OF_STD = 1e-6  # of the mean, as it is found from sums of squares

@@ -169,13 +169,13 @@ class ByChains(Sampling):
         return Look(step.milstein, step.limit, 2 ** (step.level - self._guide.level))
 
     def _looked_at(self, run: Run) -> RareEstimate:
-        """Add replicas with the looks that the run needs: those of its ladder, or one of its own."""
+        """Add replicas with the looks that the run needs: those of its ladder, or its own."""
         step, look, so_far = run.step, self._look(run.step), self._run
         looks = [each for each in so_far.looks if each.family == look.family]
         if isinstance(run, CrossCheck):  # its few replicas are no part of the final run
             ours, theirs = _UNRELATED_PARTS
-            own = look._replace(parts=max(look.parts, theirs) * ours // theirs)
-            check = replace(so_far.grown(run.paths, [own]), answer=own.half)
+            other = look._replace(parts=max(look.parts, theirs) * ours // theirs)
+            check = replace(so_far.grown(run.paths, [other]), answer=other.half)
             return self._estimate(check, is_trial=True, is_kept=False)
         if isinstance(run, Trial):
             # A trend takes three rungs, so a new ladder of fixed steps gets them all at once.
@@ -193,7 +193,7 @@ class ByChains(Sampling):
         return self._estimate(replace(self._run, answer=look), is_trial=False)
 
     def _has_noisy_looks(self, found: RareEstimate, run: Run) -> bool:
-        """Whether the paths that fail at the final step are too often far from that in the climb."""
+        """Whether paths that fail at the final step are too often far from that in the climb."""
         climbed, finer = found.at(None).sum()[MEAN], found.total[MEAN]
         noise, usual = finer.stderr * abs(climbed.value), climbed.stderr * abs(finer.value)
         return isinstance(run, Final) and not run.last_resort and bool(noise > _NOISY_LOOKS * usual)
@@ -248,7 +248,7 @@ class ByChains(Sampling):
 
 
 def _is_good_guide(trial: RareEstimate, goal: Goal) -> bool:
-    """Whether the paths that fail at half its step come near to that at its own, and the reverse."""
+    """Whether paths that fail at half its step come near to that at its own, and the reverse."""
     coarse, fine = trial.runs_of(None).value
     size = abs(fine[MEAN])
     return not (

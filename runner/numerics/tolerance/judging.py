@@ -170,7 +170,8 @@ def _reason(sampling: Sampling, reading: Reading, i: int, stop: Stop, budget: fl
             size = "replicas" if sampling.final[0].rare else "ensemble"
             return (
                 f"The {size}={reading.paths} that was set is too small for {name}. Leave it out, so"
-                f" that it is chosen, or try {size}={2 * power_below(max(stop.paths, reading.paths))}."
+                " that it is chosen, or try"
+                f" {size}={2 * power_below(max(stop.paths, reading.paths))}."
             )
         case Cause.UNSETTLED:
             return (

@@ -73,7 +73,7 @@ class Reading:
 def joined(parts: list[Reading], **whole: Any) -> Reading:
     """The measures of them all, with what holds for the `whole` run."""
     names = [field.name for field in fields(Reading)]
-    by_measure = {
+    by_measure: dict[str, Any] = {
         name: np.concatenate([np.broadcast_to(getattr(p, name), p.value.shape) for p in parts])
         for name in names[1 : names.index("tries")]
     }

@@ -107,7 +107,9 @@ class Verdict:
     def notes(self) -> Iterator[str]:
         for name, failure in self.unreached.items():
             if failure != self.reason:
-                yield f"Subset simulation did not find {name}, so ordinary paths were used. {failure}"
+                yield (
+                    f"Subset simulation did not find {name}, so ordinary paths were used. {failure}"
+                )
 
     def on_repeat(self, means: Mapping[str, float]) -> "Verdict":
         """The same, unless a corrected method has moved the observables' `means` since."""
