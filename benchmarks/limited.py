@@ -12,7 +12,7 @@ from typing import Any
 
 
 def limited_run(settings: dict[str, Any], seconds: int, python: str = sys.executable) -> Any:
-    """The summary, with the `cpu` seconds that the call took but for compiling. None if too slow."""
+    """The summary, with the `cpu` seconds that it took but for compiling. None if too slow."""
     words, text = [python, "-P", __file__, str(seconds)], json.dumps(settings)
     done = subprocess.run(words, input=text, capture_output=True, text=True, check=False)
     if done.returncode > 0:

@@ -4,9 +4,10 @@ A chain's state is the list of its path's random numbers (`Listed`). Two kinds o
 and each leaves the law of the paths that pass the level as it is:
 
 - A *shake* is the preconditioned Crank–Nicolson move. It takes every normal z to √(1 − s²) z + s ξ,
-  and draws each key anew with chance s². It is kept if the path still passes.
+  and draws each key anew with chance s². It is kept if the path still passes. Every other shake
+  holds the events' waits and the branches' draws still, and has a size of its own. Those often
+  allow only tiny moves, and the other numbers would then hardly change from level to level.
 - A *redraw* keeps the numbers up to the step in which the path passed, and draws the rest anew.
-  While the chains are still opening a way's gates, it keeps just the numbers that those read.
 """
 
 import math
@@ -29,7 +30,6 @@ from ...compiler.records import (
     Integers,
     Lanes,
     Mask,
-    Real,
     Reals,
     Record,
     Row,
@@ -41,7 +41,7 @@ from .runs import CHANCES, Runs, draw_afresh, simulate_all
 from .scores import PASS_COUNT, PASS_STEP, SCORE, Aim
 
 # A redraw seldom moves a smooth path's peak, but without any the time of failure hardly changes.
-REDRAW_PERIOD = 5  # moves
+_REDRAW_PERIOD = 5  # moves
 
 
 class Pack(Record):
@@ -55,13 +55,14 @@ class Pack(Record):
     current_by_lane: Reals
     seed: int  # of these moves
     moves: int  # the first only simulates `current`
-    shake: float  # s
-    gate_count: int  # above 0 while the gates are being opened
-    gate_rows: Integers
+    shakes: Reals  # s, for a shake of all the numbers and for one that holds some still
+    held: int
+    held_rows: Integers
     next_level: float
     passed_by_lane: Reals  # the lists of up to LANES of the states that pass it, picked at random
     passed: Integer  # how many did
-    kept_shakes: Real
+    tried_shakes: Reals  # of each of the two kinds
+    kept_shakes: Reals
     look: int  # the address of the routine that looks at a state
     look_count: int
     looks: Integers  # its workspaces
@@ -138,32 +139,31 @@ def _sample_passing(w: Pack, move: int) -> None:
 def run_level(w: Pack) -> None:
     """With a level of −∞, every move draws new paths."""
     is_free, proposed, size = w.aim.level == -math.inf, w.runs.listed.values, w.runs.rows
-    w.passed[0], w.kept_shakes[0] = 0, 0.0
+    w.passed[0] = 0
     for move in range(w.moves):
-        is_redraw = (w.aim.is_causal or w.gate_count > 0) and move % REDRAW_PERIOD == 0
+        is_redraw = w.aim.is_causal and move % _REDRAW_PERIOD == 0
+        kind = move & 1 if w.held else 0
         if is_free:
             draw_afresh(w.runs.listed, 0, w.runs.listed.key_row, w.seed, move)
         elif move == 0:
             for r in range(w.rows):
                 proposed[r] = w.current[r]
-        elif is_redraw and w.gate_count:
-            draw_afresh(w.runs.listed, 0, w.runs.listed.key_row, w.seed, move)
-            for k in range(w.gate_count):
-                proposed[w.gate_rows[k]] = w.current[w.gate_rows[k]]
         elif is_redraw:
             _propose(w, move, 1.0, w.pass_step[0], w.pass_count[0])
         else:
-            _propose(w, move, w.shake, spread(-1.0), spread(-1.0))
+            _propose(w, move, w.shakes[kind], spread(-1.0), spread(-1.0))
+            for k in range(w.held * kind):
+                proposed[w.held_rows[k]] = w.current[w.held_rows[k]]
         simulate_all(w.runs)
         if poll(w.stop):
             return
         score, step, count = _outcome(w)
         is_kept = score > (w.aim.level if move else -math.inf)
-        if move and is_redraw and w.aim.is_causal:
-            # The way back must keep the same numbers, or the law would change.
+        if move and is_redraw:  # the way back must keep the same numbers, or the law would change
             is_kept &= (step == w.pass_step[0]) & (count == w.pass_count[0])
-        elif move and not is_redraw:
-            w.kept_shakes[0] += total(where(is_kept, 1.0, 0.0))
+        elif move:
+            w.tried_shakes[kind] += LANES
+            w.kept_shakes[kind] += total(where(is_kept, 1.0, 0.0))
         for r in range(w.rows):
             w.current[r] = where(is_kept, proposed[r], w.current[r])
         now, before = offset(w.states, move * size), offset(w.states, max(move - 1, 0) * size)

@@ -12,7 +12,7 @@ from ....models.rare.scored import ScoredModel
 from ...compiler.loader import address
 from ...compiler.records import LANES, Array, Integers, rows
 from ...kernel.rare import runs
-from ...kernel.rare.moves import REDRAW_PERIOD, Pack, run_level
+from ...kernel.rare.moves import Pack, run_level
 from ...kernel.rare.scores import CONDITIONS, THROUGH_GATES, new_aim
 from ..plan import Look, RareRun, paired_methods
 from ..population import Stopped
@@ -121,7 +121,8 @@ class Chains:
         size, scratch = len(listed.values), rows(2)
         draws = [len(model.states) + k for g in survey.gates for k in self.scored.gates[g].draws]
         firings = listed.firing_row + listed.per_firing * np.arange(listed.firings, dtype=np.int64)
-        waits = np.add.outer(firings, np.arange(len(model.events))).ravel()
+        by_rate = np.flatnonzero([bool(event.rate) for event in model.events])
+        held = np.append(np.add.outer(firings, by_rate), np.array(draws, np.int64))
         self.lists = rows(size)  # the chains' states. They may be set in place
         self._pack = Pack.new(
             aim=self._aim,
@@ -132,9 +133,11 @@ class Chains:
             current_by_lane=self.lists.ravel(),
             seed=0,
             moves=0,
-            shake=1.0,
-            gate_count=0,
-            gate_rows=np.concatenate([np.array(draws, np.int64), waits]),
+            shakes=np.ones(2),
+            held=len(held),
+            held_rows=held,
+            tried_shakes=np.zeros(2),
+            kept_shakes=np.zeros(2),
             next_level=math.inf,
             passed_by_lane=np.zeros(LANES * size),
             look=self._look,
@@ -181,22 +184,26 @@ class Chains:
         self,
         seed: int,
         level: float,
-        shake: float,
+        shake: Array | float,
         next_level: float = math.inf,
         moves: int = MOVES,
     ) -> States:
-        """Move the chains among the paths that pass the level. That sets `kept_shakes`."""
+        """Move the chains among the paths that pass the level."""
         pack, aim = self._pack, self._aim
         aim.level, aim.is_causal = level, self._may_redraw and level > THROUGH_GATES
-        pack.seed, pack.shake, pack.next_level, pack.moves = seed, shake, next_level, moves
-        pack.gate_count = len(pack.gate_rows) * (-math.inf < level < THROUGH_GATES)
+        pack.seed, pack.next_level, pack.moves = seed, next_level, moves
+        pack.shakes[:], pack.tried_shakes[:], pack.kept_shakes[:] = shake, 0, 0
         self._run_level(pack.address)
         if self._stop[0]:
             raise Stopped
         self.paths += moves * LANES
-        shakes = moves - 1 - (moves - 1) // REDRAW_PERIOD * bool(aim.is_causal or pack.gate_count)
-        self.kept_shakes = float(pack.kept_shakes[0]) / (LANES * shakes)
         return self.bundle.states_in(pack.states[:moves])
+
+    @property
+    def kept_shakes(self) -> Array:
+        """In the last run, as a share of those tried, for each kind that there is."""
+        kinds = 1 + bool(self._pack.held)
+        return np.asarray(self._pack.kept_shakes[:kinds] / self._pack.tried_shakes[:kinds])
 
     def margin_sums(self, seed: int, moves: int) -> tuple[Array, States]:
         """Of ordinary paths: sums[step, margin, kind] as kernel/rare/scores.py names them."""
@@ -216,7 +223,7 @@ class Chains:
         return passed
 
     def climb(
-        self, levels: list[float], shakes: list[float], seed: int, looks: Sequence[Look] = ()
+        self, levels: list[float], shakes: list[Array], seed: int, looks: Sequence[Look] = ()
     ) -> list[Stratum]:
         """With the levels fixed beforehand, each stratum's probability is unbiased.
 

@@ -55,7 +55,7 @@ class Ending(IntEnum):
 class Levels:
     way: Way
     levels: list[float]  # the first is −∞
-    shakes: list[float]
+    shakes: list[Array]
     ending: Ending
     probabilities: list[float]  # of passing each
     tally: Array
@@ -76,7 +76,7 @@ class Levels:
 @dataclass(frozen=True)
 class Ascent:
     levels: list[float]
-    shakes: list[float]
+    shakes: list[Array]
     strata: list[Stratum]
     ending: Ending
 
@@ -85,18 +85,18 @@ def sizes_of(outcomes: Array) -> Array:
     return np.asarray(np.abs(np.nan_to_num(outcomes[0, 0, VALUE], posinf=0, neginf=0)))
 
 
-def _adjusted(shake: float, kept: float) -> float:
+def _adjusted(shake: Array, kept: Array) -> Array:
     """The share of shakes that is refused grows about as fast as their size."""
-    kept = min(kept, 0.9)
+    kept = np.minimum(kept, 0.9)
     growth, fall = (1 - _KEPT_SHAKES) / (1 - kept), (kept + 0.1) / (_KEPT_SHAKES + 0.1)
-    return min(max(shake * (growth if kept > _KEPT_SHAKES else fall), _LEAST_SHAKE), 1.0)
+    return np.asarray(np.clip(shake * np.where(kept > _KEPT_SHAKES, growth, fall), _LEAST_SHAKE, 1))
 
 
-def _tuned(chains: Chains, level: float, shake: float, seed: int) -> float:
+def _tuned(chains: Chains, level: float, shake: Array, seed: int) -> Array:
     for attempt in range(_MOST_TUNINGS):
         chains.run(seed_of(seed, attempt), level, shake, moves=_TUNING_MOVES)
         earlier, shake = shake, _adjusted(shake, chains.kept_shakes)
-        if abs(chains.kept_shakes - _KEPT_SHAKES) < _CLOSE_ENOUGH or shake == earlier:
+        if ((abs(chains.kept_shakes - _KEPT_SHAKES) < _CLOSE_ENOUGH) | (shake == earlier)).all():
             break
     return shake
 
@@ -122,7 +122,8 @@ def ascend(
 
     With fewer moves than usual, the shakes are tuned only from one level to the next.
     """
-    levels, shakes, strata, probability = [-math.inf], [_FIRST_SHAKE], list[Stratum](), 1.0
+    levels, shakes = [-math.inf], [np.full(2, _FIRST_SHAKE)]
+    strata, probability = list[Stratum](), 1.0
     while True:
         level, shake, is_thorough = levels[-1], shakes[-1], moves == MOVES
         if strata and is_thorough:
@@ -135,7 +136,7 @@ def ascend(
         shakes[-1] = _adjusted(shake, chains.kept_shakes) if strata else shake
         top = Stratum.of(probability, states, math.inf)
         ending = ending_at(top, states.scores[0] if next_level is None else next_level)
-        if ending is None and strata and is_thorough and chains.kept_shakes < _HARDLY_MOVING:
+        if ending is None and strata and is_thorough and chains.kept_shakes.max() < _HARDLY_MOVING:
             ending = Ending.STUCK
         if ending is not None or next_level is None or len(levels) == MOST_LEVELS:
             return Ascent(levels, shakes, [*strata, top], Ending.TIED if ending is None else ending)

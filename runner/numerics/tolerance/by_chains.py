@@ -44,6 +44,7 @@ _MOST_SPURIOUS = 2.5  # a guide's mean over that at half its step
 _MOST_TOO_LONG = 0.5  # of the paths near the event, at half a guide's step
 _NOISY_LOOKS = 2.0  # the answer's relative error over the climb's, past which the guide is poor
 _LOOKED_SHARE = 0.04  # about: the paths that all looks take, over those of the climb
+_MOST_LAG = 4  # all replicas, over those that a new rung has
 _UNRELATED_PARTS = 5, 8  # of the cross-check, to those of the final run
 # Replicas are skewed, and the search stops as soon as their spread seems small enough.
 _FOR_STOPPING = 1.15  # on the sampling bound
@@ -181,7 +182,9 @@ class ByChains(Sampling):
             # A trend takes three rungs, so a new ladder of fixed steps gets them all at once.
             ahead = [step.finer(k) for k in range(1, 1 if looks or step.adapts else TREND_RUNGS)]
             looks += [look, *(self._look(each) for each in ahead if self._fits(each.level + 1))]
-            self._run = so_far.grown(run.paths - so_far.replicas_with(look), looks)
+            # A new rung adds its noise to the answer, so it must not have far fewer than the rest.
+            wanted = max(run.paths, so_far.replicas // _MOST_LAG * (not step.adapts))
+            self._run = so_far.grown(wanted - so_far.replicas_with(look), looks)
             return self._estimate(self._run, is_trial=True)
         if not self.problem.is_step_set:  # finer rungs have no part in its bound
             looks = [each for each in looks if each.parts < look.parts]

@@ -30,7 +30,7 @@ _PROBING = 4  # times that, for the last such run
 # Sobol' points often do better than a small run foretells, so a run grows in stages.
 _FIRST_LOOK = 0.25  # of the paths that seem to be needed
 _MOST_GROWTH = 8
-_LEAST_FREE_GROWTH = 1.1
+_LEAST_FREE_GROWTH, _MOST_FREE_GROWTH = 1.1, 1.5
 _LEAST_ROOM = 0.2  # of the tolerance, that the advice on an ensemble leaves to sampling
 
 
@@ -132,7 +132,10 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
 def _grown(paths: int, needed: float, affordable: float, sizes: Sizes) -> int:
     """The next size of a final run, for which so many more paths are affordable."""
     if sizes.has_any_size:  # a forecast from few replicas is rough, so it is approached by thirds
-        least, most = paths * _LEAST_FREE_GROWTH, min(2 * paths, paths + affordable, sizes.most)
+        least, most = (
+            paths * _LEAST_FREE_GROWTH,
+            min(_MOST_FREE_GROWTH * paths, paths + affordable, sizes.most),
+        )
         return int(min(max(min(needed, least + (needed - paths) / 3), least), most))
     in_stages = power_below(min(max(needed / 2, 2 * paths), _MOST_GROWTH * paths))
     if paths < sizes.large:
