@@ -3,6 +3,7 @@
 from .language.expressions import COMPARISONS, Expression, apply
 from .model import Model
 
+UNNAMED = "a random number"
 _LONGEST = 60  # characters
 _TEST, _SUM, _PRODUCT, _POWER, _ATOM = range(5)  # how tightly each binds
 
@@ -18,8 +19,8 @@ def _name(leaf: Expression, model: Model) -> str:
     if leaf.op == "delayed":
         delay = model.delays[leaf.index]
         return f"{model.states[delay.state]}(t - {delay.tau:.4g})"
-    if leaf.op == "draw":
-        return "a random number"
+    if leaf.op in ("draw", "mark"):
+        return UNNAMED
     names = {"state": model.states, "input": tuple(model.inputs), "drawn": model.drawn_names}
     names["load"] = tuple(model.spectra)
     return names[leaf.op][leaf.index] if leaf.op in names else "t"

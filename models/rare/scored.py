@@ -19,9 +19,10 @@ from ..language.expressions import (
     walk,
 )
 from ..model import Model
-from ..printing import text_of
+from ..printing import UNNAMED, text_of
+from .causes import branches_of, causes_of, shocks_of
 from .conditions import Condition, Margin, Way, at_the_end
-from .leads import Lead, branches_of, causes_of, leads_of, shocks_of
+from .leads import Lead, leads_of
 from .margins import difference, line_of, never_falls, replaced
 from .ways import has_common_part, ways_of
 
@@ -43,6 +44,7 @@ class Gate(NamedTuple):
     text: str
     may_repeat: bool = False
     draws: tuple[int, ...] = ()  # those of a path that a branch reads
+    after: int | None = None  # the condition of an event that must fire first
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +134,24 @@ def _severity(model: Model, target: Expression, ways: list[Way]) -> Severity | N
     return _severity_of_margin(only.shown or only.margins[0].value, only.is_timed)
 
 
+def _draws_in(model: Model, value: Expression) -> list[int]:
+    drawn = [model.drawn[part.index] for part in causes_of(model, [value]) if part.op == "drawn"]
+    return [part.index for part in walk([value, *drawn]) if part.op == "draw"]
+
+
+def _gate_of_branch(
+    model: Model, test: Expression, condition: int, first_event: int, event: int | None
+) -> Gate:
+    """A test on a number that has no name is told apart by where it stands."""
+    text, draws = _margin_text(model, test), tuple(_draws_in(model, test))
+    if event is not None:
+        return Gate(condition, f"{text} in {model.events[event].name}", after=first_event + event)
+    formulas = zip(model.drawn_names, model.drawn, strict=True)
+    owners = [name for name, formula in formulas if draws[0] in _draws_in(model, formula)]
+    is_unnamed = owners and UNNAMED in text
+    return Gate(condition, f"{text} in {owners[0]}" if is_unnamed else text, draws=draws)
+
+
 def _observed(model: Model, place: int, condition: Condition, margin: Margin) -> Expression:
     """What the kernel reads of a margin. For a count, that is how near the next firing is."""
     if margin.event is not None:
@@ -154,11 +174,9 @@ def scored_model(model: Model, name: str) -> ScoredModel:
         if e not in counted  # the score already tells of it
     ]
     conditions += [Condition((Margin.counting(e, 0),)) for e in range(len(model.events))]
-    for side in branches_of(model, target):
-        formulas = [side, *(model.drawn[p.index] for p in causes_of(model, [side]))]
-        draws = tuple(part.index for part in walk(formulas) if part.op == "draw")
-        gates.append(Gate(len(conditions), _margin_text(model, side), draws=draws))
-        conditions.append(at_the_end(side))
+    for margin, test, event in branches_of(model, target):
+        gates.append(_gate_of_branch(model, test, len(conditions), len(places), event))
+        conditions.append(at_the_end(margin))
     severity, leads = _severity(model, target, ways), leads_of(model, target)
     observed = [target, severity.value if severity else ZERO]
     observed += [_observed(model, k, c, m) for k, c in enumerate(conditions) for m in c.margins]

@@ -8,6 +8,7 @@ is the mean of the observable itself, so ways that overlap, or hold too much, do
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from ..language.expressions import (
     walk,
 )
 from ..model import Model
+from .causes import branches_of, shocks_of, switches_of
 from .conditions import (
     ALWAYS,
     MOST_SPLITS,
@@ -47,7 +49,6 @@ from .conditions import (
     nearest_approach,
     too_many,
 )
-from .leads import branches_of, shocks_of
 from .margins import (
     FIXED_ON_A_PATH,
     Line,
@@ -60,7 +61,8 @@ from .margins import (
 
 _FEW_COMBINATIONS = 10  # of k tests among n, so that each can be a way of its own
 _MOST_IN_QUORUM = 2000
-_OFTEN = 0.02  # firings on a path, which ordinary paths show well
+_MOST_SWITCHES = 32
+_OFTEN = 0.5  # firings on a path, which ordinary paths show well
 _SLACK = 1e-9  # of a quorum, for the rounding of its weights
 _ODD = ("sign", "sin", "tan", "asin", "atan", "sinh", "asinh", "tanh", "atanh", "erf")
 _ZERO_AT_ZERO = (*_ODD, "abs", "sqrt", "expm1", "log1p")
@@ -286,6 +288,8 @@ class _Splitter:
         found = [part for arg in args for part in self.parts(arg) if op != "*" or part is not arg]
         if op == "where" and is_indicator(args[0]):  # either side may be the rare one
             found += self.parts(difference(ONE, args[0]))
+        if op == "sign":
+            found += [apply(side, args[0], ZERO) for side in "<>"]
         if op in RUNNING:
             found = [apply("ever", part) for part in found]
         return own + [apply("*", part, *own) for part in found]
@@ -293,10 +297,12 @@ class _Splitter:
     def cases(self, value: Expression) -> dict[frozenset[object], tuple[Expression, Way]]:
         """The ways of its parts, each with a part that it is of.
 
-        One may hold another, since the rarer of the two may carry the mean.
+        One may hold another, since the rarer of the two may carry the mean. A value that is never
+        0 may also owe its mean to a switch in the model, as a cost that an event adds does.
         """
         found: dict[frozenset[object], tuple[Expression, Way]] = {}
-        for part in self.parts(value):
+        switches = switches_of(self._model, value) if self.nonzero(value) == ALWAYS else []
+        for part in self.parts(value) + switches * (len(switches) <= _MOST_SWITCHES):
             for way in filter(None, self.nonzero(part)):
                 found.setdefault(frozenset(c.key for c in way), (part, way))
         if len(found) > MOST_WAYS:
@@ -317,19 +323,23 @@ def has_common_part(model: Model, name: str) -> bool:
     return _Splitter(model).nonzero(model.observables[name]) == ALWAYS
 
 
-def rare_signs(model: Model, name: str, t_end: float = 0.0) -> list[Expression]:
-    """Values that are 0 on most paths if few paths may carry much of the observable's mean.
+class Signs(NamedTuple):
+    """Values that are 0 on most paths if few paths may carry much of an observable's mean."""
 
-    A probability is its own sign. Any other mean may also rest on one of its terms, on a branch
-    that few paths take, or on a shock that may not come by `t_end`.
-    """
+    terms: list[Expression]  # of the observable. A probability is its own
+    gates: list[Expression]  # branches and shocks, of which several may be needed together
+
+
+def rare_signs(model: Model, name: str, t_end: float = 0.0) -> Signs:
+    """Without the shocks that are sure to come often by `t_end`."""
     target = model.observables[name]
     if is_indicator(target):
-        return [target]
-    signs = list({p.key: p for p, _ in _Splitter(model).cases(target).values()}.values())
-    signs += [apply(">", side, ZERO) for side in branches_of(model, target)]
+        return Signs([target], [])
+    terms = {part.key: part for part, _ in _Splitter(model).cases(target).values()}
+    gates = [apply(">", branch.margin, ZERO) for branch in branches_of(model, target)]
     rates = {e: model.events[e].rate or ZERO for e in shocks_of(model, target)}
-    return signs + [variable("count", e) for e in rates if not rates[e].value * t_end > _OFTEN]
+    gates += [variable("count", e) for e in rates if not rates[e].value * t_end > _OFTEN]
+    return Signs(list(terms.values()), gates)
 
 
 @lru_cache(maxsize=256)
@@ -340,7 +350,7 @@ def ways_of(model: Model, name: str) -> Ways:
     """
     splitter, target = _Splitter(model), model.observables[name]
     ways = splitter.nonzero(target)
-    if ways == ALWAYS and not rare_signs(model, name):
+    if ways == ALWAYS and not any(rare_signs(model, name)):
         raise InputError(
             "has no test in it, so no path comes nearer to it than another. What works is a test"
             " such as ever(x > b), x > b or peak(x) > b, the count of an event, sums and products"

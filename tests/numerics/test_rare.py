@@ -24,6 +24,15 @@ def jumps(q, rate, size):
     return brownian(q, events={"hit": {"rate": rate, "set": {"x": f"x + {size}"}}})
 
 
+def costly(event, cost_rate=0):
+    """Its cost is a state, which no test in the observable tells of."""
+    model = brownian("cost", parameters={"life": "exponential(1e6)"}, events={"fail": event})
+    return model | {
+        "states": {"x": 0, "cost": "normal(1, 0.2)"},
+        "drift": {"x": 0, "cost": cost_rate},
+    }
+
+
 def passage(level, drift, t=1):
     beyond, mirrored = (TAIL((level + way * drift * t) / t**0.5) for way in (-1, 1))
     return beyond + math.exp(2 * level * drift) * mirrored
@@ -83,6 +92,10 @@ def test_a_way_that_hides_in_a_smooth_test_is_found():
         (brownian("where(u < 1e-7, 3e7, x^2)", parameters={"u": "uniform(0, 1)"}), 4),
         (brownian("k*x^2", parameters={"k": "where(uniform(0, 1) < 1e-7, 3e7, 1)"}), 4),
         (brownian("(x > 0)*(1 + 1e7*(x > 5))"), 0.5 + 1e7 * TAIL(5)),
+        (brownian("x^2 + 3e6*a*b*c", parameters=dict.fromkeys("abc", "uniform(0, 1) < 0.01")), 4),
+        (jumps("x^2", 2, "where(uniform(0, 1) < 1e-6, 1e3, 0)"), 3),
+        (costly({"when": "x > 5", "set": {"cost": "cost + 1e7"}, "stop": True}), 1 + 2e7 * TAIL(5)),
+        (costly({"rate": 0, "set": {"cost": 0}}, "where(t > life, 1e7, 0)"), 6),
         (jumps("x^2", 1e-7, "normal(0, 4000)"), 2.6),
     ],
 )
@@ -148,6 +161,13 @@ def with_a_defect(q):
         ),
         (with_a_defect("x > 7"), 1e-4 * TAIL(3 / 2**0.5) + TAIL(7)),
         (with_a_defect("ever(x > 5)*(x > 5)"), 1e-4 * TAIL(1 / 2**0.5) + TAIL(5)),
+        # The rarer branch is never taken without the other.
+        (
+            brownian("x > 7", "3*(u < 1e-5) + 3*(u < 1e-3)", parameters={"u": "uniform(0, 1)"}),
+            1e-5 * TAIL(1) + 0.99e-3 * TAIL(4),
+        ),
+        (jumps("x > 5", 2, "where(uniform(0, 1) < 1e-6, 10, 0)"), TAIL(5) + 2e-6),
+        (jumps("x > 5.5", 1e-3, "where(uniform(0, 1) < 1e-4, 10, 0)"), TAIL(5.5) + 1e-7),
         # It takes about four shocks where 0.05 are expected, and moves seldom gain or lose one.
         (jumps("x > 16", 0.05, "normal(3, 0.7)"), with_normal_jumps(16, 0.05, 0.7, mean=3)),
         # Two shocks are far rarer than one, and yet they carry the answer.
@@ -280,6 +300,11 @@ def test_a_tolerance_turns_to_it_for_the_rare_targets_alone():
         target = verdict["targets"][name]
         assert abs(target["value"] - truth) < 2 * target["bound"] <= 0.2 * target["value"]
         assert summary["observables"][name]["mean"] == pytest.approx(target["value"])
+
+
+def test_an_event_that_cannot_be_scored_is_given_up_early_with_advice():
+    verdict = run(model=brownian("floor(x/6) > 0.5"), tolerance="10%").summary["tolerance"]
+    assert "changes smoothly" in verdict["reason"] and verdict["work"] < 1e8
 
 
 def test_a_tolerance_claims_nothing_of_an_impossible_event():

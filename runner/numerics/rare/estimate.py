@@ -69,8 +69,10 @@ class PilotReport(Sums):
     ) -> "PilotReport":
         scored, texts = strata.scored, []
         for way in (found.way for found in ways):
-            counts = Counter(scored.gates[survey.gates[g]].text for g in way.gates)
-            gates = " and ".join(name + f" {n} times" * (n > 1) for name, n in counts.items())
+            counts = [
+                (scored.gates[survey.gates[g]].text, n) for g, n in Counter(way.gates).items()
+            ]
+            gates = " and ".join(name + f" {n} times" * (n > 1) for name, n in counts)
             text = scored.way_text(way.place) + f", with {gates}" * bool(gates)
             text += " or more" * (way.has_more and len(way.gates) > 1)
             texts.append(text if way.lead is None else scored.leads[way.lead].text)

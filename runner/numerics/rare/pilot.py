@@ -180,21 +180,27 @@ class Pilot:
 
     def _one_more(self, gates: tuple[int, ...]) -> list[tuple[int, ...]]:
         first = gates[-1] + (not self._gates[gates[-1]].may_repeat) if gates else 0
-        return [(*gates, g) for g in range(first, len(self._gates))]
+        closed = {gate.condition for g, gate in enumerate(self._gates) if g not in gates}
+        later = range(first, len(self._gates))
+        return [(*gates, g) for g in later if self._gates[g].after not in closed]
 
     def _size(self, gates: tuple[int, ...] | None = None) -> float:
         return sum(abs(f.tally[MEAN]) for f in self._found if gates in (None, f.way.gates))
 
     def _may_matter(self, gates: tuple[int, ...]) -> bool:
-        """Whether paths that open yet another gate may. Their parts first rise and then fall."""
-        own, worth = next(f for f in self._found if f.way.gates == gates), self._size()
-        worth *= _WORTH_SPLITTING
-        if own.levels[-1] < THROUGH_GATES and own.ending is not Ending.REACHED:
+        """Whether paths that open yet another gate may. The parts of ever more firings first rise and
+        then fall, but a branch may change everything.
+        """
+        ways = [f for f in self._found if f.way.gates == gates]
+        own, worth = ways[0], _WORTH_SPLITTING * self._size()
+        if any(f.way.has_more for f in ways):
             return False
         opening = own.probabilities[sum(level < THROUGH_GATES for level in own.levels) - 1]
         if self._strata.scored.is_probability and opening < worth:
             return False
-        return len(gates) < 2 or self._size(gates) >= min(worth, self._size(gates[:-1]))
+        if len(gates) < 2 or not all(gate.may_repeat for gate in self._gates[gates[-1] + 1 :]):
+            return True
+        return self._size(gates) >= min(worth, self._size(gates[:-1]))
 
     def _keep_more(self, gates: tuple[int, ...]) -> None:
         self._found = [
@@ -219,8 +225,10 @@ class Pilot:
 
         chains.follow(way)
         ascent = ascend(chains, seed_of(self._seed, *way), ending_at)
+        is_through = ascent.strata[-1].states.scores.max() >= THROUGH_GATES
+        if way.gates and not (is_through or way.has_more):  # they may open only with a later one
+            return self._levels(chains, way._replace(has_more=True), negligible)
         # With their firings fixed, paths may have nothing random left, or no way to fire again.
-        is_through = ascent.strata[-1].states.scores[0] >= THROUGH_GATES
         is_spent = not self._strata.scored.has_flat_margin if is_through else len(way.gates) > 1
         if ascent.ending is Ending.TIED and self._gates and is_spent:
             ascent = replace(ascent, ending=Ending.NEGLIGIBLE)

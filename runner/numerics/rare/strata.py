@@ -141,6 +141,7 @@ class Strata:
             own = np.repeat(weights[..., places] / chance, len(together), axis=0)
             steps = np.array([bundle.grid.dt, bundle.grid.dt, self.grid.dt])
             found.append(self._tally(together, own, meets[:, places], steps))
+            found[-1][:, COMMON] = 0  # a look has no scores, so all its change counts as the way's
             first = np.searchsorted(places, top)
             self._judge(found[-1][1], bundle, states.packs[:, first:], own[1, 0, first:])
         return found

@@ -6,7 +6,7 @@ Steps see such a switch only on their grid, so the mean is a staircase in that p
 from ....models.intervals import JUMPING
 from ....models.language.expressions import Expression, walk
 from ....models.model import Model
-from ....models.rare.leads import causes_of
+from ....models.rare.causes import differs_by_path
 
 
 def _stepped(model: Model) -> list[Expression]:
@@ -16,25 +16,13 @@ def _stepped(model: Model) -> list[Expression]:
     return [*model.drift, *model.diffusion.values(), *rates, *integrands]
 
 
-def _differs_by_path(model: Model, value: Expression) -> bool:
-    for part in causes_of(model, [value]):
-        if part.op == "state":
-            if part.index in model.noisy_states or model.start[part.index].scale:
-                return True
-        elif part.op in ("drawn", "load", "mark") or (
-            part.op == "count" and model.events[part.index].rate
-        ):
-            return True
-    return False
-
-
 def moves_a_fixed_switch(model: Model, moved: Model) -> bool:
     numbers = {part.key: part.value for part in walk(_stepped(moved)) if part.is_number}
     for switch in (part for part in walk(_stepped(model)) if part.op in JUMPING):
         own = (part for part in walk([switch]) if part.is_number)
         has_moved = any(numbers.get(part.key, part.value) != part.value for part in own)
         is_met_on_the_way = switch.uses & {"time", "input", "state"}
-        if has_moved and is_met_on_the_way and not _differs_by_path(model, switch):
+        if has_moved and is_met_on_the_way and not differs_by_path(model, switch):
             return True
     return False
 

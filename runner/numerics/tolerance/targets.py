@@ -1,13 +1,14 @@
 """Meet a goal: a search of its own for each rare target, and one for all the others."""
 
+import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ....models.digest import seed_of
 from ....models.rare.ways import rare_signs
 from ...compiler.compiled import CompiledModel
-from ...kernel.grid import TimeGrid
 from ..comparison import estimate_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import FINE, RareEstimate
@@ -25,22 +26,24 @@ from .judging import verdict_of
 from .search import Simulate, search
 from .verdict import Choice, Verdict
 
-# A target's rarity is its variance over its squared mean, which for a probability p is about 1/p.
+# A target's rarity is its mean square over its squared mean, which for a probability p is 1/p.
 # It is what ordinary paths cost, and subset simulation costs 500 to 3,000 whatever p is.
 _RARE, _PERHAPS_RARE = 2000, 200
+_RARE_PART = 500  # of a mean: ordinary paths may well miss it, and then seem to agree
 _PROBES = (1024, 8192)  # paths
 _SLIGHT_TAIL = 0.1  # of the tolerance: the part of a mean that ordinary paths may miss
 _EASY_ABSOLUTE = 3e-5  # ordinary paths soon bound a probability within so much
 _LEAST_REPLICAS_IN_BUDGET = 64
+_FIRST_SHARE = 1 / 16  # of the budget
 _SECOND_CHANCES = (Cause.UNSEEN, Cause.HEAVY_TAIL, Cause.BUDGET, Cause.ZERO_MEAN)
 
 
 @np.errstate(all="ignore")
-def _rarer_than(least: float, plan: Plan, totals: Totals) -> set[str]:
+def _rarities(plan: Plan, totals: Totals) -> dict[str, float]:
     estimate = estimate_of(plan, totals, "main")
     mean, std = estimate.mean[-1], estimate.std[-1]
-    are_rare = (mean == 0) | ((std / mean) ** 2 > least)
-    return {name for name, is_rare in zip(plan.model.columns, are_rare, strict=True) if is_rare}
+    rarities = np.where(mean == 0, np.inf, 1 + np.nan_to_num((std / mean) ** 2))
+    return dict(zip(plan.model.columns, rarities.tolist(), strict=True))
 
 
 class Searches:
@@ -62,7 +65,7 @@ class Searches:
         self._search_rare(first)
         (plan, totals), verdict = self._search_ordinary()
         if verdict and verdict.cause in _SECOND_CHANCES:
-            rare = _rarer_than(_PERHAPS_RARE, plan, totals) - {*first}
+            rare = {n for n, r in _rarities(plan, totals).items() if r > _PERHAPS_RARE} - {*first}
             self._search_rare(
                 [n for n in candidates if n in rare and not verdict.targets[n].is_met]
             )
@@ -90,27 +93,36 @@ class Searches:
         ]
 
     def _probed(self, names: list[str]) -> list[str]:
-        """Those with a sign that small ordinary runs find rare."""
-        model, t_end = self._asked.model, self._asked.grid.t_end
-        known = {value.key: name for name, value in model.observables.items()}
-        by_name = {name: rare_signs(model, name, t_end) for name in names}
-        more = {s.key: s for signs in by_name.values() for s in signs if s.key not in known}
-        model = replace(model, observables=model.observables | more) if more else model
-        signs = {name: {known.get(s.key, s.key) for s in own} for name, own in by_name.items()}
+        """Those that small ordinary runs find rare, or with a part that is."""
+        asked, grid = self._asked, replace(self._asked.grid, points=2)
+        signs = {name: rare_signs(asked.model, name, grid.t_end) for name in names}
+        known = {value.key: name for name, value in asked.model.observables.items()}
+        more = {s.key: s for own in signs.values() for s in chain(*own) if s.key not in known}
+        model = replace(asked.model, observables=asked.model.observables | more)
+        names = [name for name in names if any(signs[name])]
         for paths, least in zip(_PROBES, (_PERHAPS_RARE, _RARE), strict=True):
-            if any(signs.values()):
-                grid, seed = (
-                    TimeGrid(self._asked.grid.dt, t_end, 2),
-                    seed_of(self._asked.seed, "probe", paths),
+            if not names:
+                break
+            seed = seed_of(asked.seed, "probe", paths)
+            plan = Plan(
+                model if more else asked.model, asked.method, grid, paths, seed, is_trial=True
+            )
+            totals = self._simulate(plan, Totals())
+            self._work += steps_tried(totals)
+            found, rare = _rarities(plan, totals), []
+            for name in names:
+                terms, gates = (
+                    [found[known.get(s.key, s.key)] for s in kind] for kind in signs[name]
                 )
-                plan = Plan(model, self._asked.method, grid, paths, seed, is_trial=True)
-                totals = self._simulate(plan, Totals())
-                self._work += steps_tried(totals)
-                rare = _rarer_than(least, plan, totals)
-                signs = {name: own & rare for name, own in signs.items()}
-        return [name for name in names if signs[name]]
+                is_whole = signs[name].terms == [asked.model.observables[name]] and not gates
+                if max(*terms, math.prod(gates), 1) > (
+                    least if is_whole else min(least, _RARE_PART)
+                ):
+                    rare.append(name)
+            names = rare
+        return names
 
-    def _share_of_goal(self, targets: tuple[str, ...], searches_left: int) -> Goal:
+    def _share_of_goal(self, targets: tuple[str, ...], searches_left: float) -> Goal:
         budget = max(self._goal.budget - self._work, 1) / searches_left
         return replace(self._goal, targets=targets, budget=budget)
 
@@ -142,14 +154,21 @@ class Searches:
     def _search_ordinary(self) -> tuple[tuple[Plan, Totals], Verdict | None]:
         """With no target left, there is only a run of modest size at the finest rare step."""
         targets = tuple(name for name in self._goal.targets if name not in self._verdicts)
-        goal = self._share_of_goal(targets, 1) if targets else self._goal
-        paths, verdict = ByPaths(self._asked, goal, self._compiled, self._simulate), None
-        if targets:
-            verdict = verdict_of(paths, *search(paths), self._goal.budget)
-        else:
+        if not targets:
+            paths = ByPaths(self._asked, self._goal, self._compiled, self._simulate)
             step = max(self._steps, key=lambda step: step.level)
             paths.outcomes_with(Final(step, paths.problem.final_paths), [])
-        self._work += paths.work
+            self._work += paths.work
+            return paths.final, None
+        # If neither chains nor a modest run of paths meet an event, the user should hear at once.
+        is_in_doubt = any(self._asked.model.is_probability(name) for name in self._unreached)
+        for share in (_FIRST_SHARE, 1)[not is_in_doubt :]:
+            goal = self._share_of_goal(targets, 1 / share)
+            paths = ByPaths(self._asked, goal, self._compiled, self._simulate)
+            verdict = verdict_of(paths, *search(paths), self._goal.budget)
+            self._work += paths.work
+            if verdict.cause in (None, Cause.UNSEEN):
+                break
         return paths.final, verdict
 
     def _add_unbounded(self, name: str, ordinary: Plan) -> None:
