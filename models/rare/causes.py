@@ -85,9 +85,10 @@ def over_firings(event: int, value: Expression, before: Expression) -> Expressio
 
 
 def shocks_of(model: Model, target: Expression) -> list[int]:
-    """The events with a rate that the target depends on."""
+    """The events with a rate that the target depends on, but those that are switched off."""
     counts = (part.index for part in causes_of(model, [target]) if part.op == "count")
-    return sorted(event for event in counts if model.events[event].rate)
+    rates = {event: model.events[event].rate or ZERO for event in counts}
+    return sorted(event for event, rate in rates.items() if not rate.value <= 0)
 
 
 def _sides(model: Model, target: Expression) -> Iterator[Expression]:

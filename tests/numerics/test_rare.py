@@ -106,6 +106,14 @@ def test_a_rare_part_beside_a_common_one_is_not_overlooked(model, truth):
     assert abs(target["value"] - truth) < 2 * target["bound"]
 
 
+def test_a_part_that_cannot_come_about_does_not_hide_one_that_can():
+    model = costly({"rate": "0.1*(t > 2)", "set": {"cost": 0}}, "where(t > life, 1e7, 0)")
+    summary = run(model=model, tolerance="10%").summary
+    target = summary["tolerance"]["targets"]["q"]
+    assert abs(target["value"] - 6) < 2 * target["bound"]
+    assert any("One part of q was never seen" in note for note in summary["notes"])
+
+
 def test_a_rare_part_that_adds_nothing_is_left_to_ordinary_paths():
     summary = run(model=brownian("x^2 + (x > 5)"), tolerance="1%").summary
     assert summary["tolerance"]["met"] and "rare" not in summary and not summary["notes"]

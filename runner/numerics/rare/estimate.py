@@ -21,7 +21,7 @@ from ..totals import Sums, Totals
 from .chains import Survey
 from .limits import FLOOR, SMALLEST
 from .pilot import Ending, Levels
-from .strata import LOST, MEAN, MET, SQUARE, Strata, by_time
+from .strata import LOST, MEAN, MET, SQUARE, TAIL, Strata, by_time
 
 HARMLESS = 2e-3  # of the event's probability: that of lost paths, or of ways left unfinished
 RARELY_BLIND = 1e-3  # of the paths near the event
@@ -232,7 +232,17 @@ class RareEstimate:
 
     @cached_property
     def failure(self) -> str | None:
-        """Why there is no answer that can be trusted, if the chains did not get to the event."""
+        """Why there is no answer that can be trusted, if the chains did not get to the event.
+
+        Beside a common part, ordinary paths would miss the rare parts that they did get to as well.
+        """
+        climbed = self.runs_of(None).value[0]
+        has_found_a_part = climbed[TAIL] > HARMLESS * abs(climbed[MEAN])
+        return None if self.scored.has_common_part and has_found_a_part else self.unreached
+
+    @cached_property
+    def unreached(self) -> str | None:
+        """What kept the chains from the end of a way that may matter."""
         pilot, name, climbed = self.pilot, self.run.name, self.runs_of(None).value[0]
         unfinished = np.where(pilot.endings >= Ending.TOO_RARE, pilot.last_probabilities, 0)
         met = _RAREST_USUAL_PART if self.scored.has_common_part else climbed[MET]

@@ -188,8 +188,9 @@ class Pilot:
         return sum(abs(f.tally[MEAN]) for f in self._found if gates in (None, f.way.gates))
 
     def _may_matter(self, gates: tuple[int, ...]) -> bool:
-        """Whether paths that open yet another gate may. The parts of ever more firings first rise and
-        then fall, but a branch may change everything.
+        """Whether paths that open yet another gate may.
+
+        The parts of ever more firings first rise and then fall, but a branch may change everything.
         """
         ways = [f for f in self._found if f.way.gates == gates]
         own, worth = ways[0], _WORTH_SPLITTING * self._size()

@@ -126,6 +126,8 @@ class Rare(Statistic):
                 yield Doubt(found.few_text)
             elif pair:
                 yield from _step_notes(found, pair)
+            if found.unreached and not found.failure:
+                yield f"One part of {name} was never seen, and is taken to be 0. {found.unreached}"
 
 
 def _stepping(method: Method, grid: TimeGrid) -> dict[str, Any]:
