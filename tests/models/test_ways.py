@@ -36,6 +36,7 @@ def scored(observable):
         ("ever(abs(y) > b)", {"ever(y > 3)"}),  # its bound rules out the other side
         ("count(out)", {"ever(x > 5)"}),
         ("y*max(x - b, 0)", {"x > 3"}),
+        ("x^2 + 1", {"ever(x > 5)"}),  # the stop may carry its mean
     ],
 )
 def test_ways(observable, ways):
@@ -66,5 +67,6 @@ def test_only_an_event_that_lasts_has_a_probability_over_time(observable, is_las
     ],
 )
 def test_refusals(observable, message):
+    without_events = (PLANE % observable).replace("events:", "# events:")
     with pytest.raises(InputError, match=message):
-        scored(observable)
+        scored_model(model_from(without_events), "q")

@@ -189,22 +189,32 @@ def _head(
 
 
 def _is_row(cells: list[str], previous: list[str], shape: Shape) -> bool:
-    """A first row with a gap, a typo or remarks is still a row."""
-    own, lead = _shape(cells), min(shape)
+    """Whether a line is the first row, and no title or header. A gap, a typo or remarks may mar it.
+
+    Taking such a row for a header would drop it in silence, while a row's typo is reported.
+    """
+    own, first_column = _shape(cells), min(shape)
     fitting = [i for i in shape if own.get(i) == shape[i]]
     words = [i for i, cell in enumerate(cells) if i not in fitting and cell.lower() not in MISSING]
+    words_for_numbers = shape.keys() & words
     if cells == ["", *map(str, range(len(cells) - 1))] and len(cells) > 1 and not previous:
         return False  # pandas' header of unnamed columns
     if not fitting:
-        is_gap = not words and "-" not in cells and len(cells) > lead  # dashes are units
+        is_gap = not words and "-" not in cells and len(cells) > first_column  # dashes are units
         return is_gap or (len(shape) == 1 and bool(_MISTYPED.fullmatch(cells[0])))
-    if not shape.keys() & words:
+    if not words_for_numbers:
         return True
+
+    # Numbers beside words: a row with a typo, or a header in which some names are numbers.
     is_under_header = len(previous) >= len(cells) and not _shape(previous)
-    if lead in fitting:
-        is_timed = is_under_header and any(map(is_time, previous))
-        return len(words) == 1 or len(fitting) > 1 or is_timed
-    is_mistyped = lead < len(cells) and bool(re.search(r"\d", cells[lead]))
+    if first_column in fitting:
+        is_under_times = is_under_header and any(map(is_time, previous))
+        return len(words) == 1 or len(fitting) > 1 or is_under_times
+
+    # It starts with a word, as headers do. Only a word with a digit in it may be a typo.
+    first_cell = cells[first_column] if first_column < len(cells) else ""
+    if not re.search(r"\d", first_cell):
+        return False
     if is_under_header and len(previous) == len(cells):
-        return is_mistyped and len(shape.keys() & words) == 1
-    return len(words) == 1 and is_mistyped and (is_under_header or not cells[lead][0].isalpha())
+        return len(words_for_numbers) == 1
+    return len(words) == 1 and (is_under_header or not first_cell[0].isalpha())
