@@ -91,7 +91,7 @@ def test_help_mistakes_and_warm_runs_load_no_compiler():
 
 
 def test_the_numerics_load_nothing_of_the_front():
-    script = "import sys, gcm.runner.numerics.ensemble, gcm.runner.numerics.comparison;"
+    script = "import sys, gcm.runner.numerics.ensemble, gcm.runner.numerics.references.comparison;"
     script += "print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "gcm.runner.numerics.simulator" in loaded

@@ -7,8 +7,8 @@ import numpy as np
 from ..compiler.records import LANES, Array
 from ..config.settings import Settings
 from ..numerics.ensemble import Keep
-from ..numerics.moment_equations import exact_moments
 from ..numerics.plan import Plan
+from ..numerics.references.moment_equations import exact_moments
 from ..numerics.totals import Totals
 from ..results.contents import fill_paths, path_shapes, scales_and_arrays, texts_of
 from ..results.result import Result, result_of

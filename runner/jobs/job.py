@@ -15,9 +15,9 @@ from ..compiler.compiled import CompiledModel
 from ..config.settings import Settings
 from ..kernel.grid import TimeGrid
 from ..numerics.files import locked, whole_file
-from ..numerics.moment_equations import exact_moments
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
+from ..numerics.references.moment_equations import exact_moments
 from ..numerics.totals import Totals
 from ..results.result import RESULT_NAME, load
 from ..results.spool import Spool

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .comparison import Comparison, compare, estimate_of
 from .moments import Estimate, Moments
 from .plan import Plan
 from .rare.estimate import RareEstimate
+from .references.comparison import Comparison, compare, estimate_of
 from .totals import Totals
 
 

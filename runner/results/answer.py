@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from ...models.indexed.names import grouped
-from ..numerics.comparison import ROUNDING
+from ..numerics.references.comparison import ROUNDING
 from ..numerics.statistics.statistic import listed
 from ..numerics.tolerance.verdict import Bound
 from .families import leading

@@ -8,8 +8,8 @@ from ...models.language.expressions import Expression, degree, walk
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
-from ..numerics.comparison import is_strongly_tilted
 from ..numerics.findings import Findings
+from ..numerics.references.comparison import is_strongly_tilted
 from ..numerics.smoothness import Forcing, is_aimed_at_one_side, missed_events
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt

@@ -12,7 +12,7 @@ from ...models.errors import printable
 from ..config.overrides import flattened
 from ..config.settings import Settings
 from ..kernel.method import PLAIN_SCHEME
-from ..numerics.comparison import ROUNDING, fitted_order
+from ..numerics.references.comparison import ROUNDING, fitted_order
 from .answer import step_bound
 from .summary import Summary, settings_summary
 from .text_files import json_text, write_text

@@ -2,7 +2,7 @@
 
 from ...models.indexed.names import family_and_place, grouped
 from ..kernel.method import PLAIN_SCHEME
-from ..numerics.comparison import ROUNDING
+from ..numerics.references.comparison import ROUNDING
 from ..numerics.slopes.differences import slope_name
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..numerics.tolerance.verdict import Rung, Verdict

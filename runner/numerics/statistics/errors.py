@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..comparison import ROUNDING
 from ..findings import Findings
-from ..pairing import Pairing
 from ..plan import Plan
+from ..references.comparison import ROUNDING
+from ..references.pairing import Pairing
 from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Reader, Statistic, listed
 
 _WELL_BELOW = 0.25

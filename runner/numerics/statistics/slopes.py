@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..comparison import sampled_moments
 from ..findings import Findings
+from ..references.comparison import sampled_moments
 from ..slopes.differences import Difference, slope_name
 from ..smoothness import has_jump
 from .statistic import Doubt, Statistic, listed

@@ -10,9 +10,9 @@ from ....models.language.expressions import is_indicator
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array
 from ...kernel.grid import TimeGrid
-from ..comparison import estimate_of, is_strongly_tilted, sampled_moments
 from ..estimator import Sampled
 from ..plan import Plan, paired_methods
+from ..references.comparison import estimate_of, is_strongly_tilted, sampled_moments
 from ..slopes.differences import Difference
 from ..smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
 from ..step_lengths import steps_tried

@@ -7,9 +7,9 @@ import numpy as np
 
 from ....models.errors import InputError
 from ....models.rare.ways import is_impossible, ways_of
-from ..comparison import is_strongly_tilted
 from ..plan import power_below
 from ..rare.limits import is_servable
+from ..references.comparison import is_strongly_tilted
 from ..smoothness import is_aimed_at_one_side
 from .actions import Cause, Stop
 from .evidence import Evidence

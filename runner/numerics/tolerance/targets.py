@@ -9,11 +9,11 @@ import numpy as np
 from ....models.digest import seed_of
 from ....models.rare.ways import rare_signs
 from ...compiler.compiled import CompiledModel
-from ..comparison import estimate_of
 from ..plan import Plan, RareRun
 from ..rare.estimate import FINE, RareEstimate
 from ..rare.limits import USUAL_REPLICAS, is_servable, most_steps
 from ..rare.strata import MEAN, TAIL
+from ..references.comparison import estimate_of
 from ..slopes.differences import changes_of
 from ..smoothness import stated_jump
 from ..step_lengths import steps_tried

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 from ...kernel.grid import TimeGrid
 from ...kernel.method import PLAIN_SCHEME, Method
-from ..comparison import ROUNDING
 from ..plan import Batch, Look, RareRun
+from ..references.comparison import ROUNDING
 from ..slopes.differences import changes_of
 from .actions import Cause
 

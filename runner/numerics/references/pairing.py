@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..compiler.loader import address
-from ..compiler.records import Array
-from ..kernel.tally import tally_frames
-from .moments import Moments, MomentTally
-from .plan import Plan
+from ...compiler.loader import address
+from ...compiler.records import Array
+from ...kernel.tally import tally_frames
+from ..moments import Moments, MomentTally
+from ..plan import Plan
 
 
 class Pairing:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compiler.records import Array, Mask
-from .estimator import Sampled
-from .moments import Estimate
+from ...compiler.records import Array, Mask
+from ..estimator import Sampled
+from ..moments import Estimate
+from ..plan import Plan
+from ..totals import Totals
 from .pairing import difference_stderr
-from .plan import Plan
-from .totals import Totals
 
 ROUNDING = 1e-12  # a relative error below this says nothing about the scheme
 _BLOWN_UP = 1e3

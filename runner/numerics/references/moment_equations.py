@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...models.errors import InputError
-from ..compiler.compiled import CompiledModel, Probe, entry_states
-from ..compiler.records import Array
-from ..kernel.grid import TimeGrid
-from .moments import Estimate
+from ....models.errors import InputError
+from ...compiler.compiled import CompiledModel, Probe, entry_states
+from ...compiler.records import Array
+from ...kernel.grid import TimeGrid
+from ..moments import Estimate
 
 _TOLERANCE = 1e-10
 _MOST_FORCED_STEPS = 5000

@@ -1,0 +1,1 @@
+"""What a run is compared with, and its error against that."""
