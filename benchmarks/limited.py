@@ -24,7 +24,9 @@ if __name__ == "__main__":
     from gcm.runner import run
 
     resource.setrlimit(resource.RLIMIT_CPU, (int(sys.argv[1]), int(sys.argv[1])))
-    began = time.process_time()
+    cpu_began, began = time.process_time(), time.perf_counter()
     summary = run(threads=1, **json.load(sys.stdin)).summary
-    cpu = time.process_time() - began - summary["seconds"]["compile"]
+    # Compiling is timed by the clock, which runs on while a busy machine holds the process back.
+    compiling = summary["seconds"]["compile"] / (time.perf_counter() - began)
+    cpu = (time.process_time() - cpu_began) * (1 - compiling)
     print(json.dumps(summary | {"cpu": cpu}))
