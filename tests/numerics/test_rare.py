@@ -1,12 +1,16 @@
 """Subset simulation against closed forms."""
 
 import math
+from types import SimpleNamespace as Namespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from gcm.runner import run
+from gcm.runner.kernel.rare.scores import VALUE
+from gcm.runner.numerics.rare.chains import Stratum
+from gcm.runner.numerics.rare.scouts import _threshold
 from gcm.runner.numerics.tolerance import by_chains
 
 pytestmark = pytest.mark.slow
@@ -80,6 +84,32 @@ def test_a_way_that_hides_in_a_smooth_test_is_found():
     result = found(model, replicas=256)
     assert_near(result, 0.001 * stats.norm.pdf(y) @ TAIL(5.5 - np.exp(6 * (y - 4.5))))
     assert result.summary["rare"]["q"]["ways"][0]["way"] == "by way of an unusually high y"
+
+
+def scout_with(hits):
+    """Its strata have the probabilities 1, 0.1, ..., and so many of 1,600 states meet the event."""
+    strata = []
+    for k, count in enumerate(hits):
+        outcomes = np.zeros((1, 1, VALUE + 1, 1600))
+        outcomes[0, 0, VALUE, :count] = 1
+        strata.append(Stratum(0.1**k, Namespace(outcomes=outcomes), np.full(1600, 0.1**k / 1600)))
+    return Namespace(levels=[-math.inf, *range(1, len(hits))], strata=strata)
+
+
+@pytest.mark.parametrize(
+    "hits, threshold",
+    [
+        ([0, 2, 2, 0, 0, 0], None),  # by luck, and ten times the answer
+        ([0, 0, 0, 0, 100, 1600], 3),
+        ([0, 2, 0, 0, 0, 1000], 4),  # the lucky ones do not pull its start down
+        ([0, 0, 0, 20, 0, 0], 2),
+        ([0, 0, 0, 9, 0, 0], 3),  # from 2 on, it would take over more than it adds
+    ],
+)
+def test_a_scout_takes_no_paths_on_the_strength_of_a_few_lucky_states(hits, threshold):
+    sizes = np.array([3e-6, 4e-6, 3e-6])
+    known = Namespace(sizes=sizes, lead_scores=np.array([[0.5, 1.5, 2.5]]))
+    assert _threshold([scout_with(hits)] * 2, 0, [known] * 2, lucky=6) == threshold
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ....models.digest import seed_of
+from ...compiler.records import Array
 from .chains import Chains, Stratum, Survey, Way
 from .limits import SMALLEST
 from .pilot import Ascent, Each, Ending, Levels, ascend, sizes_of
@@ -23,24 +24,39 @@ _WORTH_A_WAY = 0.15  # of the pilot's estimate
 _OVER_PILOT = 5  # times what the pilot found in the same tail
 _USUAL_SCORE = 1.0  # of a lead at its mean, or whose event has not fired
 _CLIMBS = 2  # further ones that must all find it, since one lucky path can mislead a scout
+_LUCKY_STATES = 6  # of a stratum: a chain that meets the event by chance stays for a few moves
 _LEFT_BELOW = 0.02  # of what a scout found, where its way begins
 
 
-def _threshold(scout: Ascent, lead: int, known: list[Levels], climbs: int = 1) -> float | None:
-    """The level beyond which the `known` ways miss much of the answer, if there is one.
+def _beyond(scout: Ascent, left_out: int) -> Array:
+    """By level: the target's mean size on paths that pass it, but for each stratum's largest."""
+    by_level = np.zeros(len(scout.levels))
+    for k, stratum in enumerate(scout.strata):
+        parts = stratum.weights * sizes_of(stratum.states.outcomes)
+        by_level[k] = np.sort(parts)[::-1][left_out:].sum()
+    return by_level[::-1].cumsum()[::-1]
 
-    Each of those has been climbed so many times.
+
+def _threshold(scouts: list[Ascent], lead: int, known: list[Levels], lucky: int) -> float | None:
+    """The level beyond which all `scouts` find much that the `known` ways miss, if there is one.
+
+    The scouts share their levels, and each known way has been climbed as many times as they are.
+    The new way takes over all paths beyond, and samples those of its low strata poorly. So a find
+    must not rest on a few `lucky` states, nor take more from the known ways than it adds.
     """
-    by_level = [each.weights @ sizes_of(each.states.outcomes) for each in scout.strata]
-    beyond = np.cumsum(by_level[::-1])[::-1]
-    sizes = np.concatenate([way.sizes for way in known]) / climbs
+    levels = scouts[0].levels
+    sure = np.min([_beyond(scout, lucky) for scout in scouts], axis=0)
+    sizes = np.concatenate([way.sizes for way in known]) / len(scouts)
     scores = np.concatenate([way.lead_scores[lead] for way in known])
-    by_pilot = np.array([sizes[scores > level].sum() for level in scout.levels[: len(beyond)]])
-    is_missed = beyond > np.maximum(_WORTH_A_WAY * sizes.sum(), _OVER_PILOT * by_pilot)
+    by_known = np.array([sizes[scores > level].sum() for level in levels])
+    is_missed = sure > np.maximum(_WORTH_A_WAY * sizes.sum(), _OVER_PILOT * by_known)
     if not is_missed[1:].any():
         return None
-    start = np.flatnonzero(beyond >= (1 - _LEFT_BELOW) * beyond[1:][is_missed[1:]].max())[-1]
-    return scout.levels[max(start - 1, 1)]  # one level sooner, for what so few states missed
+    first_missed = 1 + int(np.argmax(is_missed[1:]))
+    beyond = np.array([_beyond(scout, 0) for scout in scouts])
+    has_nearly_all = (beyond >= (1 - _LEFT_BELOW) * beyond[:, [first_missed]]).all(axis=0)
+    start = np.flatnonzero(has_nearly_all)[-1] - 1  # one sooner, for what so few states missed
+    return levels[max(int(start), int(np.argmax(by_known <= sure[first_missed])), 1)]
 
 
 def _scout(ways: list[Levels], seed: int, chains: Chains, way: Way) -> Ascent | None:
@@ -58,7 +74,7 @@ def _scout(ways: list[Levels], seed: int, chains: Chains, way: Way) -> Ascent | 
 
     chains.follow(way)
     ascent = ascend(chains, seed_of(seed, way.lead), ending_at, _MOVES)
-    return None if _threshold(ascent, way.lead, ways) is None else ascent
+    return None if _threshold([ascent], way.lead, ways, 0) is None else ascent
 
 
 def scouted(
@@ -89,9 +105,8 @@ def scouted(
     for way, scout in finds:
         assert way.lead is not None
         climbs = each(climbed, [(way, scout, k) for k in range(_CLIMBS)])
-        thresholds = [_threshold(climb, way.lead, known, _CLIMBS) for climb in climbs]
-        if None not in thresholds:
-            way = way._replace(threshold=max(min(filter(None, thresholds)), _USUAL_SCORE))
+        if (threshold := _threshold(climbs, way.lead, known, _LUCKY_STATES)) is not None:
+            way = way._replace(threshold=max(threshold, _USUAL_SCORE))
             strata = replace(strata, scouted=(*strata.scouted, way))
             found += each(known_from, [(way, scout, _CLIMBS)])
             known += found[-1:] * _CLIMBS
