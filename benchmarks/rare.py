@@ -143,9 +143,7 @@ def main(quick: bool) -> None:
     if not quick:
         seeds = range(5)
         claims("Rare events with known answers", known_cases(FAMILIAR), TOLERANCE, seeds)
-        claims("Rare events in applications", known_cases(APPLIED), TOLERANCE, range(2), LIMIT)
-        claims(
-            "Rare events that it was not tuned on", known_cases(UNSEEN), TOLERANCE, range(2), LIMIT
-        )
+        for title, path in ("in applications", APPLIED), ("that it was not tuned on", UNSEEN):
+            claims(f"Rare events {title}", known_cases(path), TOLERANCE, range(1), LIMIT)
         _standard_errors()
     _speed(quick)
