@@ -114,6 +114,7 @@ class Evidence:
         orders = self.problem.adaptive_orders if first.adapts else self.problem.fixed_orders
         return Approach(first, only_level, rungs, Ladder(rungs, is_trusted, orders), is_trusted)
 
+    @np.errstate(over="ignore")  # a rung that blew up has nothing unseen
     def _allowing_for_unseen(self, rung: Reading) -> Reading:
         """A small rung may lack the rare paths that a larger run shows, and so their errors."""
         if not self.sampled or self.sampled.paths <= rung.paths:
