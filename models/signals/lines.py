@@ -1,7 +1,10 @@
-"""A spectrum as lines at k/P, whose sum has the period P. docs/method.md has the reasons."""
+"""A spectrum as lines at k/P, whose sum has the period P, and perhaps some slow ones besides.
+
+docs/method.md has the reasons.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..inputs.signals import Array
+from .slow import gauss_lines, split
 from .spectrum import Spectrum
 
 OVERSAMPLING = 4  # samples in a period of the band's highest frequency
@@ -16,11 +20,14 @@ SPLINE_POINTS = 4  # coefficients that make each value
 _SHORTEST_PERIOD = 1.25  # runs
 _FEWEST_SAMPLES = 16
 _COVARIANCE_ERROR = 2e-4  # of the variance, at any lag within the run
-_RESPONSE_ERROR = 2e-3  # relative, in the variance of an oscillator or of an integral of the load
+_RESPONSE_ERROR = 2e-3  # relative, in the variance of an oscillator, an integral or a change
 _DECAY_MARGIN = 0.5  # since a model may ring for longer than it would at its start
 _NEAR = 0.25  # of a resonance's frequency
 _LONGEST_FOR_RESPONSES = 16  # runs
 _FINER = 4  # how much longer the period is that stands in for the truth
+_WORTH_SLOW_LINES = 4  # they are used where the period would else be more than so many times longer
+_DROWNING = 10  # times the rest's variance, beyond which the tests of the whole are blind to it
+_SMALL_ANGLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,8 @@ class Lines:
     samples: int  # in a period; a power of 2
     kept: int  # those that cover the run
     first: int  # the number k of the first line that has any variance
-    variances: Array  # from that line on
+    slow_frequencies: Array  # of the lines that lie off the grid k/P, and come last
+    variances: Array  # from the first line on
     ranking: Array  # likewise: what decides which lines Sobol' points set
 
     @property
@@ -37,8 +45,14 @@ class Lines:
         return self.samples / self.rate
 
     @property
+    def on_grid(self) -> int:
+        return len(self.variances) - len(self.slow_frequencies)
+
+    @property
     def frequencies(self) -> Array:
-        return (self.first + np.arange(len(self.variances))) / self.period
+        return np.append(
+            (self.first + np.arange(self.on_grid)) / self.period, self.slow_frequencies
+        )
 
 
 def _sharpened(variances: Array) -> Array:
@@ -64,7 +78,7 @@ def _covariances(variances: Array, lags: int) -> Array:
 
 def _drifts(variances: Array, cycles: float) -> Array:
     """The variances of the load's first and second integral, over `cycles` of the band's top."""
-    angle = np.maximum(2 * math.pi * cycles * np.linspace(0, 1, len(variances)), 1e-3)
+    angle = np.maximum(2 * math.pi * cycles * np.linspace(0, 1, len(variances)), _SMALL_ANGLE)
     once = (2 * np.sin(angle / 2) / angle) ** 2
     twice = (once * np.sin(angle / 2) ** 2 + (1 - np.sin(angle) / angle) ** 2) / angle**2
     return np.array([variances @ once, variances @ twice])
@@ -97,26 +111,76 @@ def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
     return all(np.allclose(found, truth, _RESPONSE_ERROR, 0) for found, truth in pairs)
 
 
+def _fewest_samples(spectrum: Spectrum, t_end: float, least: int, most: int) -> int | None:
+    """Of the shortest period at which the load is right over the run."""
+    cycles, samples = spectrum.band[1] * t_end, least
+    while samples <= min(most, limits.LOAD_SAMPLES):
+        is_beyond_run = samples >= _SHORTEST_PERIOD * OVERSAMPLING * cycles + SPLINE_POINTS + 1
+        if is_beyond_run and _is_long_enough(spectrum, samples, cycles):
+            return samples
+        samples *= 2
+    return None
+
+
+def _all_lines(spectrum: Spectrum, t_end: float, samples: int, has_slow: bool) -> Lines:
+    """From line 0 to the band's top."""
+    rate = OVERSAMPLING * spectrum.band[1]
+    kept = min(math.floor(rate * t_end) + SPLINE_POINTS + 1, samples)
+    slow_frequencies = slow_variances = np.zeros(0)
+    if has_slow:
+        slow, spectrum = split(spectrum, t_end)
+        slow_frequencies, slow_variances = gauss_lines(slow)
+    variances = np.append(_variances(spectrum, samples), slow_variances)
+    return Lines(rate, samples, kept, 0, slow_frequencies, variances, variances)
+
+
+def _trimmed(lines: Lines) -> Lines:
+    """Without the grid's lines at either end that have no variance."""
+    grid, slow = np.split(lines.variances, [lines.on_grid])
+    used = np.flatnonzero(grid) if grid.any() else [0]
+    variances = np.append(grid[used[0] : used[-1] + 1], slow)
+    return replace(lines, first=int(used[0]), variances=variances, ranking=variances)
+
+
+def _change_over_run(frequencies: Array, variances: Array, t_end: float) -> float:
+    """The variance of the load's change from t=0, as a mean over the run."""
+    angles = 2 * math.pi * frequencies * t_end
+    shares = np.where(angles < _SMALL_ANGLE, angles**2 / 6, 1 - np.sinc(angles / math.pi))
+    return float(2 * variances @ shares)
+
+
+def _on_grid_alone(spectrum: Spectrum, t_end: float, least: int, most: int) -> Lines | None:
+    """None if no such period is right. A longer period is no sure test of the slowest part."""
+    if not (samples := _fewest_samples(spectrum, t_end, least, most)):
+        return None
+    lines = _all_lines(spectrum, t_end, samples, has_slow=False)
+    found = _change_over_run(lines.frequencies, lines.variances, t_end)
+    truth = _change_over_run(spectrum.middles, spectrum.cells, t_end)
+    return lines if math.isclose(found, truth, rel_tol=_RESPONSE_ERROR) else None
+
+
 @lru_cache(maxsize=8 * limits.SPECTRA)
 def lines_of(spectrum: Spectrum, t_end: float) -> Lines:
-    """With the shortest period at which the load is right over the run."""
-    top = spectrum.band[1]
-    rate, samples = OVERSAMPLING * top, _FEWEST_SAMPLES
-    kept = math.floor(rate * t_end) + SPLINE_POINTS + 1
+    """On the grid alone, unless that needs a far longer period or loses some of the slow part."""
     if spectrum.like:  # no line is left out, since a moved parameter may give it some variance
-        samples = lines_of(spectrum.like, t_end).samples
-        variances, ranking = (_variances(each, samples) for each in (spectrum, spectrum.like))
-        return Lines(rate, samples, min(kept, samples), 0, variances, ranking)
-    while samples <= limits.LOAD_SAMPLES:
-        is_beyond_run = samples >= _SHORTEST_PERIOD * rate * t_end + SPLINE_POINTS + 1
-        if is_beyond_run and _is_long_enough(spectrum, samples, top * t_end):
-            variances = _variances(spectrum, samples)
-            used = np.flatnonzero(variances) if variances.any() else [0]
-            variances = variances[used[0] : used[-1] + 1]
-            return Lines(rate, samples, kept, int(used[0]), variances, variances)
-        samples *= 2
+        like = lines_of(spectrum.like, t_end)
+        own, main = (
+            _all_lines(each, t_end, like.samples, like.slow_frequencies.size > 0)
+            for each in (spectrum, spectrum.like)
+        )
+        return replace(own, ranking=main.variances)
+    slow, rest = split(spectrum, t_end)
+    samples = _fewest_samples(rest, t_end, _FEWEST_SAMPLES, limits.LOAD_SAMPLES)
+    if slow.variance:
+        is_drowned = slow.variance > _DROWNING * rest.variance
+        least = samples if samples and is_drowned else _FEWEST_SAMPLES
+        most = _WORTH_SLOW_LINES * (samples or limits.LOAD_SAMPLES)
+        if lines := _on_grid_alone(spectrum, t_end, least, most):
+            return _trimmed(lines)
+    if samples:
+        return _trimmed(_all_lines(spectrum, t_end, samples, has_slow=slow.variance > 0))
     raise InputError(
-        f"a band up to {top:g} for t_end={t_end:g} needs a record of over"
+        f"a band up to {spectrum.band[1]:g} for t_end={t_end:g} needs a record of over"
         f" {limits.LOAD_SAMPLES:,} samples for each path, which is too long for memory; lower the"
         " band's top or t_end, and run more paths instead"
     )

@@ -51,12 +51,12 @@ def read_spectrum(
             density, knots = _interpolated(*rows, given, scope)
         if not _LOWEST_TOP <= knots[-1] <= _HIGHEST_TOP:
             raise InputError(f"the band ends at {knots[-1]:g}; choose a unit of time nearer to it")
-        frequencies, below = integrated(density, knots, symbol)
+        frequencies, cells = integrated(density, knots, symbol)
         with inside("scale"):
             scale = scope.number(given.get("scale", "1"))
-            if not 0 <= scale * float(below[-1]) < math.inf or scale < 0:
+            if not 0 <= scale * float(cells.sum()) < math.inf or scale < 0:
                 raise InputError(f"multiplies the density, so it cannot be {scale:g}; correct it")
-        return Spectrum(frequencies / (2 * math.pi if is_angular else 1), scale * below, table)
+        return Spectrum(frequencies / (2 * math.pi if is_angular else 1), scale * cells, table)
 
 
 def _word(given: Document, key: str, words: tuple[str, ...]) -> str:

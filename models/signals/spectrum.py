@@ -1,4 +1,4 @@
-"""A load's spectrum, as the variance that lies below each frequency."""
+"""A load's spectrum, as the variance in each of many narrow cells of frequency."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -30,30 +30,38 @@ class Spectrum:
     """One-sided, in cycles per unit of time, however it was given."""
 
     frequencies: Array  # rising, from the band's lower end to its upper one
-    below: Array  # the variance below each
+    cells: Array  # the variance between each and the next
     table: Signal | None = None  # what was read, if it is from a file
     ringing: Ringing = field(default_factory=Ringing)  # of the model that it drives
     like: "Spectrum | None" = None  # whose lines it takes, so that each has the same normals
 
     @property
     def variance(self) -> float:
-        return float(self.below[-1])
+        return float(self.cells.sum())
 
     @property
     def band(self) -> tuple[float, float]:
         return float(self.frequencies[0]), float(self.frequencies[-1])
 
+    @property
+    def middles(self) -> Array:
+        """Of the cells."""
+        return (self.frequencies[:-1] + self.frequencies[1:]) / 2
+
     def variances_between(self, edges: Array) -> Array:
-        return np.diff(np.interp(edges, self.frequencies, self.below)).clip(min=0)
+        """Summed from the end of the band that holds less, or rounding would drown a far tail."""
+        below = np.interp(edges, self.frequencies, np.append(0, self.cells.cumsum()))
+        above = np.interp(edges, self.frequencies, np.append(self.cells[::-1].cumsum()[::-1], 0))
+        return np.fmax(np.where(below[1:] < above[:-1], np.diff(below), -np.diff(above)), 0)
 
     def share_above(self, frequency: float) -> float:
-        below = float(np.interp(frequency, self.frequencies, self.below))
-        return 1 - below / self.variance if self.variance else 0.0
+        above = float(self.variances_between(np.array([frequency, np.inf]))[0])
+        return above / self.variance if self.variance else 0.0
 
 
 @np.errstate(all="ignore")
 def integrated(density: Density, knots: Array, symbol: str) -> tuple[Array, Array]:
-    """Frequencies from the first knot to the last, and the density's integral up to each.
+    """Frequencies from the first knot to the last, and the density's integral between them.
 
     The density may have a corner at each knot. `symbol` names the frequency in messages.
     """
@@ -84,4 +92,4 @@ def integrated(density: Density, knots: Array, symbol: str) -> tuple[Array, Arra
             f"the density has a pole at {symbol}={edges[np.argmax(cells)]:.4g}, or a peak too"
             " narrow for its band; add damping, or narrow the band"
         )
-    return edges, below
+    return edges, cells

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 from support import assert_same_bits, command, model_file, model_from, refusal, summary_in
 
 from gcm.models.errors import InputError
@@ -35,6 +36,22 @@ def test_variances(entry, variance, top):
     found = spectrum(entry)
     assert (found.variance, found.band[1]) == pytest.approx((variance, top), rel=1e-6)
     assert lines_of(found, 5).variances.sum() == pytest.approx(variance, rel=1e-6)
+
+
+@pytest.mark.parametrize("t_end", [0.3, 10, 500])
+@pytest.mark.parametrize(
+    "formula, low",
+    [("1/f", 1e-6), ("1/f**2", 1e-5), ("1/f**5", 1e-5), ("1 + 1e9/(1 + (f/1e-4)**8)", 1e-7)],
+)
+def test_a_steep_spectrum_is_right_in_every_band(formula, low, t_end):
+    """A second difference over a lag picks out the frequencies near its inverse."""
+    lines = lines_of(spectrum(f"{{density: {formula}, band: [{low}, 2]}}"), t_end)
+    f = np.union1d(np.geomspace(low, 2, 100_001), np.linspace(low, 2, 100_001))
+    for lag in t_end / 2, t_end / 7, t_end / 100:
+        for power in 0, 2, 4:
+            truth = trapezoid(eval(formula) * np.sin(math.pi * f * lag) ** power, f)
+            found = lines.variances @ np.sin(math.pi * lines.frequencies * lag) ** power
+            assert found == pytest.approx(truth, rel=0.002)
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,29 @@ def test_a_slow_load_that_is_integrated_twice():
     assert_near(found, integrate.trapezoid(f**2 * gain, f), slack=0.01)
 
 
+@pytest.mark.parametrize("power, low", [(2, 1e-5), (3, 1e-4), (5, 1e-3)])
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_a_steep_spectrum_keeps_the_variance_of_its_changes(power, low, sampling):
+    model = loaded("x^2", {"density": f"1/f^{power}", "band": [low, 2]}, t_end=10)
+    model |= {"events": {"start": {"when": "t >= 0", "set": {"x": "u"}}}, "drift": {"x": 0}}
+    model["observables"] = {"q": "(u - x)^2"}
+    f = np.geomspace(low, 2, 200_001)
+    truth = integrate.trapezoid(f**-power * (2 * np.sin(10 * math.pi * f)) ** 2, f)
+    assert_near(plain(model, ensemble=32768, sampling=sampling), truth, slack=0.002)
+
+
+def test_slow_lines_serve_chains_and_slopes():
+    model = loaded("u > 5*sqrt(1e4 - 0.5)", {"density": "k/f^2", "band": [1e-4, 2]}, t_end=4)
+    model["parameters"] = {"k": 1}
+    result = plain(model, rare="q", replicas=64)
+    assert result.summary["spectra"]["u"]["slow_lines"]
+    assert_near(result, stats.norm.sf(5))
+    slopes = plain(model | {"observables": {"q": "u^2"}}, slopes="k", ensemble=4096).summary[
+        "slopes"
+    ]
+    assert abs(slopes["q"]["k"]["value"] - 9999.5) < 4 * slopes["q"]["k"]["stderr"]
+
+
 def test_a_sharp_resonance_at_the_edge_of_the_band():
     w, zeta, t_end = 2 * math.pi * 1.003, 0.001, 100
     model = loaded("x^2", t_end=t_end, dt=1 / 64) | {"states": {"x": 0, "v": 0}}

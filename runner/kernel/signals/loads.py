@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from ....models.signals.lines import SPLINE_POINTS, Lines
-from ...compiler.language import compiled, inlined, offset
+from ...compiler.language import compiled, fallback, inlined, offset
 from ...compiler.records import Integers, Length, Reals, Rows, Varying, rows
 from ...compiler.terms import SIGNAL_ROWS
 from ..assembly import Assembly, Stage
@@ -30,7 +30,9 @@ class Load(Stepper):
     # which are only made later.
     records: Rows
     first_line: Varying
-    lines: Varying
+    lines: Varying  # those on the grid, which the transform sums
+    slow_lines: Varying  # those that follow
+    slow_turns: Reals  # the cosine and sine of each one's turn from one sample to the next
     first_listed: Varying  # the count of lines of the loads before it
     amplitudes: Reals  # by line
     start_rows: Integers  # by line: the first of two rows that hold its normals, or −1
@@ -67,16 +69,38 @@ def _look_up(w: Load, t: float, signal: Rows) -> None:
         signal[1] = w.rate * (rises + 0.5 * u * u * (c[3] - c[2]))
 
 
+@inlined
+def _normals_of(w: Load, x: Rows, line: int, name: int) -> Rows:
+    """`name` tells its draws from those of the load's other lines."""
+    normals = offset(x, w.start_rows[line]) if w.start_rows[line] >= 0 else w.normals
+    if w.start_rows[line] < 0:
+        line_normals(w, w.number, name, w.first_listed + line, normals)
+    return normals
+
+
+@fallback
+def _add_slow_lines(w: Load, x: Rows) -> None:
+    record = in_hand(w, w.records, w.kept)
+    for k in range(w.slow_lines):
+        normals = _normals_of(w, x, w.lines + k, w.points + k)
+        first, second = normals[0], normals[1]
+        cos, sin = w.amplitudes[w.lines + k], 0.0
+        turn_cos, turn_sin = w.slow_turns[2 * k], w.slow_turns[2 * k + 1]
+        for row in range(w.kept):
+            record[row] += cos * first + sin * second
+            cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+
+
 def make_record(w: Load, x: Rows, h: float) -> None:
     record = in_hand(w, w.records, w.kept)
     for row in range(2 * w.points):
         record[row] = 0.0
     for line in range(w.lines):
-        normals = offset(x, w.start_rows[line]) if w.start_rows[line] >= 0 else w.normals
-        if w.start_rows[line] < 0:
-            line_normals(w, w.number, w.first_line + line, w.first_listed + line, normals)
+        normals = _normals_of(w, x, line, w.first_line + line)
         _add_line(w, record, w.first_line + line, 0.5 * w.amplitudes[line], normals)
     inverse_transform(record, w.points, w.circle)
+    if w.slow_lines:
+        _add_slow_lines(w, x)
     _look_up(w, 0.0, offset(x, w.start.signal_row + SIGNAL_ROWS * w.number))
     _look_up(w, 0.0, offset(x, w.end.signal_row + SIGNAL_ROWS * w.number))
 
@@ -126,7 +150,9 @@ def install(assembly: Assembly) -> None:
             kept=lines.kept,
             records=rows((assembly.packs_in_block - 1) * lines.kept + lines.samples),
             first_line=lines.first,
-            lines=len(lines.variances),
+            lines=lines.on_grid,
+            slow_lines=len(lines.slow_frequencies),
+            slow_turns=np.exp(2j * math.pi * lines.slow_frequencies / lines.rate).view(float),
             first_listed=first_listed,
             amplitudes=_amplitudes(lines),
             start_rows=start_rows,
