@@ -185,6 +185,10 @@ class Model:
         states |= {self.delays[part.index].state for part in parts if part.op == "delayed"}
         return bool(states & self.noisy_states)
 
+    def is_delay_driven(self, values: Sequence[Expression]) -> bool:
+        """Whether noise drives any of them through a delay."""
+        return any(part.op == "delayed" and self.is_driven(part) for part in walk(values))
+
     @cached_property
     def endless_rainflows(self) -> dict[str, str]:
         """By observable, why its sum over cycles has no limit as the step shrinks."""

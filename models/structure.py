@@ -42,7 +42,7 @@ def pack_rows(model: Model) -> dict[str, range]:
 def structure(model: Model) -> object:
     """All that the generated code depends on."""
     sizes = len(model.states), len(model.noises), len(model.inputs), len(model.observables)
-    signals = len(model.spectra), len(model.delays), list(model.history)
+    signals = len(model.spectra), [delay.state for delay in model.delays], list(model.history)
     patterns = list(model.diffusion), list(model.tilt), list(model.bounds), signals
     events = [(bool(event.rate), list(event.changes)) for event in model.events]
     draws = len(model.draws), len(model.marks), [bool(start.formula) for start in model.start]

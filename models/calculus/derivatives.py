@@ -35,7 +35,7 @@ class Derived:
     terms: dict[str, Tensor]
     clock: list[Expr]  # the symbols in the clock, in order
     timed: set[Expr]  # those of them that change with time
-    signals: set[Expr]  # the values and slopes of a path's signals, which change with time too
+    signals: set[Expr]  # those of a path's signals, which change with time too
     rows: dict[Expr, str]  # the symbols that differ by path, and the row each is read from
 
 
@@ -87,6 +87,7 @@ class _Calculus:
         self.input_slopes = _symbols("du", len(model.inputs))
         self.signals = _symbols("signal", model.signals)
         self.signal_slopes = _symbols("dsignal", model.signals)
+        self.signal_rates = _symbols("vsignal", model.signals)
         self.middle = sympy.Symbol("middle")
         self.wiener = _symbols("w", len(model.noises))
         self.running = model.running
@@ -157,9 +158,18 @@ class _Calculus:
             terms += [f * bends[j] / 2 for j, f in fields[i].items() if j in bends]
         return terms
 
+    def delayed_noise(self, value: Expr) -> list[Expr]:
+        """What each delayed state adds to the rate of the value's variance, as if on its own."""
+        model, slopes = self.model, self.partials(value)
+        return [
+            slopes.get(self.signals[k], 0) ** 2 * self.signal_rates[k]
+            for k, delay in enumerate(model.delays, start=len(model.spectra))
+            if delay.state in model.noisy_states
+        ]
+
     def motion(self, value: Expr, g: list[Expr], fields: Fields) -> _Motion:
         noises = self.along(value, fields)
-        rate = sympy.Add(*(part**2 for part in noises.values()))
+        rate = sympy.Add(*(part**2 for part in noises.values()), *self.delayed_noise(value))
         # The regression of the change in s² on that in the value: their covariance rate over s².
         covariance = sympy.Add(
             *(noises.get(j, 0) * part for j, part in self.along(rate, fields).items())
@@ -287,6 +297,7 @@ class _Calculus:
         rows = {s: f"x{i}" for group in (self.x, self.wiener) for i, s in enumerate(group)}
         for kind, symbols in self.kept.items():
             rows |= {s: f"d{i}" for i, s in zip(self.rows[kind], symbols, strict=True)}
-        signals = [s for pair in zip(self.signals, self.signal_slopes, strict=True) for s in pair]
+        by_signal = zip(self.signals, self.signal_slopes, self.signal_rates, strict=True)
+        signals = [symbol for own in by_signal for symbol in own]
         rows |= {s: f"s{i}" for i, s in enumerate(signals)}
         return Derived(terms, timed + self.constants, set(timed), set(signals), rows)

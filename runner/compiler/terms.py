@@ -2,7 +2,7 @@
 
 from .records import Pattern, Reals, Record, Rows, Varying
 
-SIGNAL_ROWS = 2  # its value and its slope
+SIGNAL_ROWS = 3  # its value, its slope, and the rate at which noise adds to its variance
 
 
 class Term(Record):
@@ -35,7 +35,7 @@ class Coefficients(Record):
 
     clock: Reals
     tick: Varying  # tick(clock)
-    signal_row: int  # of a pack: from here on, the value and slope of each signal at that time
+    signal_row: int  # of a pack: from here on, the rows of each signal at that time
     g: Term  # dense
     J: Term
     f: Term

@@ -107,7 +107,7 @@ class Assembly:
         self.compiled, self.model, self.method = compiled, compiled.model, method
         self.grid, self.schedule = grid, schedule_of(self.model, grid)
         self.stop = np.zeros(1, np.int64)  # another thread sets it to end the run
-        m, n = len(self.model.states), len(self.model.noises)
+        m, n, delays = len(self.model.states), len(self.model.noises), len(self.model.delays)
         self.begin: list[Stage] = []
         self.prepare: list[Stage] = []  # once for all paths
         self.draw: list[Stage] = []  # these set dW; the later lists also run on its halves
@@ -124,6 +124,7 @@ class Assembly:
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
         self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
         self.wait_row = 0  # of the first event, if there is one
+        self.has_stretches = bool(self.model.events)  # or else every step is one whole stretch
         self.counters: dict[str, int] = {}
         packs = Packs(
             first_path=0, paths=0, count=0, rows=compiled.row_count, values=rows(0), first_address=0
@@ -153,7 +154,9 @@ class Assembly:
             stopped_row=self.claim(1),
             wiener_row=self.claim_for_draws(n),
             at=self._at,
-            stretch=Stretch.new(states=m, until=rows(1) + 1),
+            stretch=Stretch.new(
+                states=m, delays=delays, until=rows(1) + 1, arrivals=rows(delays) + math.inf
+            ),
             control=self._new_control(),
         )
 

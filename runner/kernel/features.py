@@ -2,7 +2,7 @@
 
 from . import losses, signals
 from .assembly import Assembly, Feature, Stage
-from .between import bridges, events, joint, rainflow, ranges, walls, watches
+from .between import bridges, corners, events, joint, rainflow, ranges, walls, watches
 from .control import errors, halving
 from .corrections import CORRECTIONS
 from .method import Method
@@ -22,7 +22,7 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     correction = CORRECTIONS.get(assembly.method.correction or "")
     SAMPLINGS[assembly.method.sampling].install(assembly)
     starts.install(assembly)
-    signals.install(assembly)
+    arrivals = signals.install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)
     assembly.begin.append(Stage(losses.check, assembly.stepper))
@@ -38,9 +38,11 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     stretch_watches, jump_watches = watches.install(assembly)
     stretch_cycles, jump_cycles = rainflow.install(assembly)
     stretch_walls = walls.stages(assembly, walls.reflect_stretch)
-    of_stretch = stretch_walls + stretch_watches + stretch_cycles
-    events.install(assembly, stretch_ranges, of_stretch, jump_watches + jump_cycles)
-    assembly.interrupt += walls.stages(assembly, walls.reflect)
+    of_jump = jump_watches + jump_cycles
+    stretch_corners, last_corners = corners.install(assembly, of_jump)
+    of_stretch = stretch_walls + stretch_corners + stretch_watches + stretch_cycles
+    events.install(assembly, stretch_ranges, of_stretch, stretch_corners + of_jump, arrivals)
+    assembly.interrupt += walls.stages(assembly, walls.reflect) + last_corners
     halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))
     assembly.close()
     return joint_tests

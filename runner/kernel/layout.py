@@ -71,13 +71,17 @@ class Stretch(Record):
     """
 
     states: int
+    delays: int
     since: Row
     until: Row
     begin: ByState  # the states at those times
     finish: ByState
     has_event: Row  # 1 if an event ends it
+    has_corner: Integer  # 1 if a watched input has a sample within the step
     bridge: Row  # −2 ln U, for the uniform U that sets the extremes of its Brownian bridge
     share: Row  # the time at which `evaluate_between` takes a term
+    arrivals: Annotated[Rows, Length(lambda w: w.delays)]  # when each delayed state next jumps
+    arrived: Row  # that of them which has just come, or −1
 
 
 class Control(Record):

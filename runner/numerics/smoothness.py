@@ -79,11 +79,11 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
     is_seen_at_steps = any(not s.uses & {"low", "high"} for s in followed)
     watched = [part.args[0] for part in model.running if part.op != "integral"]
     has_joint_tests = any(map(is_joint, watched + [e.when for e in model.events if e.when]))
-    # No bridge is drawn for the extremes of a delayed state, nor for the small cycles of noise.
-    lacks_bridge = any(
-        model.is_driven(part) for part in walk(model.between_steps.cores) if part.op == "delayed"
-    ) or any(part.op == "rainflow" and model.is_driven(part.args[0]) for part in model.running)
-    if lacks_bridge:
+    # The bridge of a delayed state leaves out what it shares with other states, and no bridge is
+    # drawn for the small cycles of noise.
+    if model.is_delay_driven(model.between_steps.cores) or any(
+        part.op == "rainflow" and model.is_driven(part.args[0]) for part in model.running
+    ):
         return Orders(0.5, 0.5)
     is_slow = has_root or is_rough(model) or is_seen_at_steps or (has_joint_tests and not adapts)
     coefficients += [part.args[0] for part in model.running if part.op == "integral"]
@@ -104,8 +104,7 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
 
 def has_noisy_core(model: Model) -> bool:
     """Whether the extremes of something that noise drives are drawn between the steps."""
-    noisy = {state for state, _ in model.diffusion}
-    return any(p.op == "state" and p.index in noisy for p in walk(model.between_steps[0]))
+    return any(map(model.is_driven, model.between_steps.cores))
 
 
 def _forcings(roots: Sequence[Expression]) -> Iterator[Expression]:
@@ -132,16 +131,22 @@ def unfollowed_loads(model: Model, dt: float) -> list[str]:
     ]
 
 
+def _inputs_at(model: Model, times: np.ndarray) -> list[np.ndarray]:
+    return [np.interp(times, s.times, s.values, left=0, right=0) for s in model.inputs.values()]
+
+
 def missed_events(model: Model, grid: TimeGrid) -> list[str]:
-    """Those whose test is of time alone, and turns true more often than the steps see."""
-    timed = {e.name: e.when for e in model.events if e.when and e.when.uses == {"time"}}
+    """Those whose test is of time and inputs alone, and turns more often than the steps see."""
+    timed = {e.name: e.when for e in model.events if e.when and e.when.uses <= {"time", "input"}}
     if not timed or grid.steps > _MOST_STEPS:
         return []
     steps = TimeGrid(grid.dt, grid.t_end).times
-    fine = np.union1d(steps, np.linspace(0, grid.t_end, _SAMPLES + 2))
+    corners = [signal.times.clip(0, grid.t_end) for signal in model.inputs.values()]
+    fine = np.unique(np.concatenate([steps, np.linspace(0, grid.t_end, _SAMPLES + 2), *corners]))
 
     def turns(test: Expression, times: np.ndarray) -> int:
-        return int((np.diff(evaluate_many(test, {"time": [times]}) != 0)).sum())
+        values = evaluate_many(test, {"time": [times], "input": _inputs_at(model, times)})
+        return int(np.diff(np.broadcast_to(values, times.shape) != 0).sum())
 
     return [name for name, test in timed.items() if turns(test, fine) > turns(test, steps)]
 
@@ -155,7 +160,10 @@ class Forcing:
     def __init__(self, model: Model, t_end: float, samples: int = _SAMPLES) -> None:
         judged = [*model.drift, *(event.rate for event in model.events if event.rate)]
         others = [*model.diffusion.values(), *(part.args[0] for part in model.running)]
-        self._model, self._t_end = model, t_end
+        # Where a state meets an input, the events see no corner of it between the steps.
+        meeting = [e.when for e in model.events if e.when and "state" in e.when.uses]
+        others += (tested := [part for part in walk(meeting) if part.op == "input"])
+        self._model, self._t_end, self._tested = model, t_end, {part.key for part in tested}
         self._unjudged = {part.key for part in _forcings(others)}  # by the steps' errors
         parts = {part.key: part for part in _forcings(judged + others) if part.op != "time"}
         self._parts = list(parts.values())
@@ -165,9 +173,7 @@ class Forcing:
             self._values = self._at(self._times)
 
     def _at(self, times: np.ndarray) -> list[np.ndarray]:
-        signals = self._model.inputs.values()
-        inputs = [np.interp(times, s.times, s.values, left=0, right=0) for s in signals]
-        at = self._model.at_start() | {"time": [times], "input": inputs}
+        at = self._model.at_start() | {"time": [times], "input": _inputs_at(self._model, times)}
         return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
 
     def _misses(self, dt: float) -> Iterator[tuple[Expression, float, float]]:
@@ -196,8 +202,9 @@ class Forcing:
             return False
         tolerance = min(tolerance, _ROUGHLY)
         for part, missed, hidden in self._misses(dt):
-            # The error at a jump changes erratically with dt, so the ladder may miss it.
-            most = tolerance * _SHARE_AT_JUMPS if has_jump(part) else _ROUGHLY
+            # The error at a jump or a corner changes erratically with dt, and may not show.
+            is_erratic = has_jump(part) or part.key in self._tested
+            most = tolerance * _SHARE_AT_JUMPS if is_erratic else _ROUGHLY
             is_left_to_adapt = adapts and part.key not in self._unjudged
             if hidden > tolerance * _SHARE_HIDDEN or (missed > most and not is_left_to_adapt):
                 return False

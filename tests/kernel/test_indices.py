@@ -44,6 +44,18 @@ SIGNALLED = """
     dt: 0.125
     t_end: 0.55
 """
+# Slow lines, jumps that come back, and a record's corners.
+CUT = """
+    spectra: {u: {density: 1/f^3, band: [0.01, 1]}}
+    inputs: {s: {file: record.csv}}
+    states: {x: 0.1}
+    drift: {x: "0.01*u - x(t - 0.13)"}
+    diffusion: {a: {x: 0.3}}
+    events: {kick: {rate: 4, set: {x: x + 1}}}
+    observables: {damage: "rainflow(x + s, 3)", when: "first(x(t - 0.2) > s)"}
+    dt: 0.125
+    t_end: 0.375
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -60,10 +72,12 @@ def checked(monkeypatch):
         (None, "model=duffing_holmes scheme=gceml correction=weights dt=0.1 t_end=0.3"),
         (EVENTFUL, "scheme=gceml reference=none"),
         (SIGNALLED, "scheme=gceml correction=parabolic reference=none"),
+        (CUT, "scheme=gceml reference=none"),
         (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
     ],
 )
 def test_no_index_leaves_its_array(model, settings):
+    model_file("t,s\n0,1\n0.3,0\n1,2\n", "record.csv")
     if model:
         settings += f" model={model_file(model)}"
     # A whole block, so that the last pack's rows end where the array does.

@@ -97,13 +97,18 @@ def share_bridge(w: SharedBridges, x: Rows, h: float) -> None:
     w.stretch.bridge[0] = spread(_WIDEST) if w.control.is_dry_run[0] else shared
 
 
+def has_bridges(assembly: Assembly) -> bool:
+    model, cores = assembly.model, assembly.model.between_steps.cores
+    is_noisy = assembly.stepper.start.core_noise.count or model.is_delay_driven(cores)
+    return bool(model.walls or (is_noisy and assembly.method.watch == "continuous"))
+
+
 def install(assembly: Assembly) -> None:
     model, method, noise = assembly.model, assembly.method, assembly.stepper.start.core_noise
-    has_noisy_core = noise.count and method.watch == "continuous"
-    if not (has_noisy_core or model.walls):
+    if not has_bridges(assembly):
         return
     words_row = assembly.claim_for_draws(2)
-    if method.shares_maxima and has_noisy_core:
+    if method.shares_maxima and noise.count and method.watch == "continuous":
         core = int(noise.along[0])
         used = {(part.op, part.index) for part in walk(model.between_steps[1])}
         uses_high, uses_low = ("high", core) in used, ("low", core) in used

@@ -2,7 +2,7 @@
 
 import math
 
-from ...compiler.language import anywhere, compiled, inlined, larger, sqrt, where
+from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
 from ...compiler.records import ByNoise, Mask, Row, Rows
 from ..layout import DEEPEST, MOVE, NODE, Program, ask_for_halves, evaluate_between, run_all
 from ..noise.draws import AT_EVENTS, NEXT_STRETCH, normals_in_step
@@ -17,6 +17,8 @@ _LEAST_HAZARD = 0.01  # that the error of a rate's integral is measured against
 class Choice(Firing):
     has_rates: bool
     has_tests: bool
+    has_arrivals: bool  # of delayed jumps. One is chosen as the event that follows the model's own
+    next_arrival: Row
     find_ranges: Program  # of the stretch
     negative_row: int  # counts the steps that began with a negative rate
     hazard: ByEvent  # by event: the integral of its rate over the rest of the step
@@ -46,18 +48,38 @@ def _find_hazards(w: Choice, x: Rows, h: float, active: Mask) -> None:
                 x[w.negative_row] += where(active & (rates.values[e] < 0.0), 1.0, 0.0)
 
 
-@compiled
-def _choose_by_rate(w: Choice, x: Rows, h: float, active: Mask, events_so_far: int) -> bool:
-    """End the stretch at the first event that a rate brings. False if there is none on any path."""
-    stretch = w.stretch
+@inlined
+def _choose_by_rate(w: Choice, x: Rows, h: float, active: Mask) -> None:
     _find_hazards(w, x, h, active)
-    w.earliest[0] = 1.0
     for e in range(w.events):
         if w.by_rate[e]:
             share = larger(x[w.wait_row + e], 0.0) / w.hazard[e]
             is_next = active & (share < w.earliest[0])
             w.chosen[0] = where(is_next, e, w.chosen[0])
             w.earliest[0] = where(is_next, share, w.earliest[0])
+
+
+@inlined
+def _choose_arrival(w: Choice, active: Mask) -> None:
+    stretch, arrival = w.stretch, spread(math.inf)
+    for k in range(stretch.delays):
+        arrival = smaller(stretch.arrivals[k], arrival)
+    wait = arrival - stretch.since[0]
+    share = where(wait > 0.0, wait / (1.0 - stretch.since[0]), 0.0)
+    is_next = active & (share <= w.earliest[0])
+    w.chosen[0] = where(is_next, w.events, w.chosen[0])
+    w.earliest[0], w.next_arrival[0] = where(is_next, share, w.earliest[0]), arrival
+
+
+@compiled
+def _choose_by_time(w: Choice, x: Rows, h: float, active: Mask, events_so_far: int) -> bool:
+    """End the stretch at the first arrival, or event by a rate. False if no path has any."""
+    stretch = w.stretch
+    w.earliest[0] = 1.0
+    if w.has_rates:
+        _choose_by_rate(w, x, h, active)
+    if w.has_arrivals and h:
+        _choose_arrival(w, active)
     comes, u, rest = w.chosen[0] != NONE, w.earliest[0], 1.0 - stretch.since[0]
     if not anywhere(comes):
         return False
@@ -68,7 +90,7 @@ def _choose_by_rate(w: Choice, x: Rows, h: float, active: Mask, events_so_far: i
             stream = AT_EVENTS + NEXT_STRETCH * events_so_far + j
             z = normals_in_step(w, w.at[MOVE], w.at[NODE], stream)[0]
             w.dW_used[j] += sqrt(u * (1.0 - u) * h * rest) * z
-    step_over_stretch(w, x, h, comes, w.dW_used, stretch.finish)
+    step_over_stretch(w, x, h, comes & (u < 1.0), w.dW_used, stretch.finish)
     copy_where(w.states, comes, stretch.finish, w.before)
     return True
 
@@ -138,7 +160,7 @@ def choose(w: Choice, x: Rows, h: float, active: Mask, events_so_far: int) -> bo
         stretch.finish[i] = w.y[i]
     for j in range(w.noises):
         w.dW_used[j] = w.dW_left[j]
-    if w.has_rates and _choose_by_rate(w, x, h, active, events_so_far):
+    if (w.has_rates or w.has_arrivals) and _choose_by_time(w, x, h, active, events_so_far):
         is_whole_step = False
     if w.has_tests:
         if not is_whole_step:

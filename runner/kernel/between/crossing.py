@@ -3,7 +3,7 @@
 import math
 
 from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
-from ...compiler.records import ByState, Lanes, Mask, Row, Rows
+from ...compiler.records import ByState, Lanes, Mask, Pattern, Row, Rows
 from ..layout import evaluate_between
 from .interpolation import Interpolation, copy_where, holds, margin_at, move_to
 
@@ -15,6 +15,7 @@ _NEAR = 1e-5  # of a state's size: the most that a crossing is moved to put it o
 
 
 class Crossing(Interpolation):
+    is_delay_driven: Pattern  # by event: noise moves its margin through a delay
     found: Row  # the share of the stretch at which the test turns true, or infinity
     inside: ByState  # the state there, where the test just holds
     outside: ByState  # and where it just does not
@@ -81,11 +82,14 @@ def _mean_hitting_share(first: Lanes, last: Lanes, variance: Lanes) -> Lanes:
 
 @compiled
 def _by_pushing(w: Crossing, event: int, is_wanted: Mask, end: Lanes, variance: Lanes) -> None:
-    """For a noisy margin: from a point on the chord, along the noise to the boundary."""
+    """For a noisy margin: from a point on the chord, along the noise to the boundary.
+
+    The past cannot be pushed, so where that carries the noise, the point stays on the chord.
+    """
     push, first, last = w.end.push, abs(_margin_along(w, event, spread(0.0))), abs(end)
     part, pushed = _mean_hitting_share(first, last, variance), spread(0.0)
     margin, beyond = _margin_along(w, event, part), 1e-14 * (first + last) + 1e-300
-    for _ in range(_PUSHES):
+    for _ in range(0 if w.is_delay_driven[event] else _PUSHES):
         is_short = is_wanted & ~holds(w, event, margin)
         is_off = is_short | (is_wanted & (margin > 1e6 * beyond))
         if not anywhere(is_off):
@@ -97,7 +101,7 @@ def _by_pushing(w: Crossing, event: int, is_wanted: Mask, end: Lanes, variance: 
                 if push.noise[e] == event:
                     w.probe[i] += where(is_off, (beyond - margin) * push.values[e], 0.0)
         margin, beyond = margin_at(w, event, w.probe), 4.0 * beyond
-    is_reached = is_wanted & holds(w, event, margin)
+    is_reached = is_wanted if w.is_delay_driven[event] else is_wanted & holds(w, event, margin)
     copy_where(w.states, is_reached, w.probe, w.inside)
     copy_where(w.states, is_reached, w.probe, w.outside)
     w.found[0] = where(is_reached, part, w.found[0])

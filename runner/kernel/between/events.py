@@ -14,11 +14,22 @@ from ...compiler.records import Mask, Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import forget_errors, is_checked, note_boundary
 from ..corrections.phi import apply_phi, bare_phi_step
-from ..layout import DEEPEST, DEPTH, NODE, Program, ask_for_halves, evaluate, run_all, variance_rate
-from .bridges import bridge_of_stretch
+from ..layout import (
+    DEEPEST,
+    DEPTH,
+    NODE,
+    Program,
+    ask_for_halves,
+    evaluate,
+    no_paths,
+    run_all,
+    variance_rate,
+)
+from ..signals.arrivals import Arrivals
+from .bridges import bridge_of_stretch, has_bridges
 from .choice import Choice, choose
 from .crossing import put_on_boundary
-from .firing import NONE, fire, new_wait, slide
+from .firing import NONE, fire, new_wait, rearm, slide
 from .interpolation import copy_where, holds
 from .restart import step_over_stretch
 
@@ -36,6 +47,9 @@ class Events(Choice):
     is_watched: bool  # by observables
     take_in_stretch: Program  # its ranges, the walls and the watches
     take_in_jump: Program
+    hold_before: Program  # see Arrivals
+    hold_after: Program
+    go_on_from_arrival: Program
     crowded_row: int
 
 
@@ -99,6 +113,27 @@ def _reach_event(w: Events, x: Rows, h: float, fires: Mask) -> None:
 
 
 @compiled
+def _arrive(w: Events, x: Rows, h: float) -> None:
+    """A delayed state jumps. The tests and the watches see it on either side."""
+    stretch, arrives = w.stretch, w.chosen[0] == w.events
+    has_event, stretch.has_event[0] = stretch.has_event[0], where(arrives, 1.0, 0.0)
+    stretch.arrived[0] = where(arrives, w.next_arrival[0], NONE)
+    stretch.since[0] = stretch.share[0] = stretch.until[0]
+    for i in range(w.states):
+        w.after[i] = stretch.finish[i] = w.before[i]
+    copy_where(w.states, arrives, w.before, stretch.begin)
+    for side in range(2):
+        if side:
+            run_all(w.hold_after, x, h)
+        else:
+            run_all(w.hold_before, x, h)
+        rearm(w, w.events, arrives, no_paths(), no_paths())
+        run_all(w.take_in_jump, x, h)
+    run_all(w.go_on_from_arrival, x, h)
+    stretch.has_event[0] = where(arrives, 0.0, has_event)
+
+
+@compiled
 def _go_on(w: Events, x: Rows, h: float, fires: Mask, events_so_far: int) -> None:
     """From the state after the event, to the end of the step."""
     stretch, goes_on = w.stretch, fires & (x[w.stopped_row] == 0.0)
@@ -157,6 +192,11 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
                 depth = control.joint_depth if w.is_joint[e] else control.event_depth
                 ask_for_halves(control, w.chosen[0] == e, depth)
                 fire(w, x, e)
+                if w.is_delay_driven[e]:  # it was left short of its boundary, and must not repeat
+                    is_driven = (w.chosen[0] == e) & (w.chosen_is_driven[0] != 0.0)
+                    w.armed[e] = where(is_driven, 0.0, w.armed[e])
+        if w.has_arrivals and anywhere(w.chosen[0] == w.events):
+            _arrive(w, x, h)
         # No step can follow a blow-up such as a neuron's spike, nor need it if an event ends that.
         if w.at[DEPTH] >= _BLOW_UP_DEPTH:
             forget_errors(w, x, fires)
@@ -176,11 +216,12 @@ def install(
     find_ranges: list[Stage],
     take_in_stretch: list[Stage],
     take_in_jump: list[Stage],
+    arrivals: Arrivals,
 ) -> None:
     model, pack, terms = assembly.model, assembly.compiled.rows, assembly.stepper.end
-    if not (events := model.events):
+    if not assembly.has_stretches:
         return
-    count = len(events)
+    events, count = model.events, len(model.events)
     tests = [[event.when] if event.when else [] for event in events]
     by_event = {
         "inclusive": [event.is_inclusive for event in events],
@@ -189,6 +230,7 @@ def install(
         "stops": [event.stops for event in events],
         "reads_state": [any(part.op == "state" for part in walk(test)) for test in tests],
         "is_joint": [any(map(is_joint, test)) for test in tests],
+        "is_delay_driven": [model.is_delay_driven(test) for test in tests],
         "mark_first": [0, *(event.marks.stop for event in events)],
         "mark_is_uniform": model.marks,
     }
@@ -203,15 +245,19 @@ def install(
         has_rates=any(event.rate for event in events),
         has_tests=any(tests),
         has_stops=any(event.stops for event in events),
-        has_bridges=bool(terms.core_noise.count or model.walls),
+        has_bridges=has_bridges(assembly),
+        has_arrivals=bool(arrivals.onward),
         phi_step=phi_step,
         find_delta=assembly.program([Stage(apply_phi, phi_step)]),
         find_ranges=assembly.program(find_ranges),
         is_watched=bool(model.running),
         take_in_stretch=assembly.program(
-            [*(find_ranges if model.running else []), *take_in_stretch]
+            [*(find_ranges if model.running else []), *take_in_stretch, *arrivals.of_stretch]
         ),
-        take_in_jump=assembly.program(take_in_jump),
+        take_in_jump=assembly.program(take_in_jump + arrivals.of_jump),
+        hold_before=assembly.program(arrivals.before),
+        hold_after=assembly.program(arrivals.after),
+        go_on_from_arrival=assembly.program(arrivals.onward),
         mark_row=pack["mark"].start,
         count_row=pack["count"].start,
         wait_row=assembly.wait_row,

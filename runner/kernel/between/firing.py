@@ -126,7 +126,7 @@ def slide(w: Firing, event: int) -> None:
 
 
 @inlined
-def _rearm(w: Firing, event: int, fires: Mask, bounces: Mask, rests: Mask) -> None:
+def rearm(w: Firing, event: int, fires: Mask, bounces: Mask, rests: Mask) -> None:
     """Other tests may have turned true with this event, or through it."""
     for side in range(2):
         evaluate_between(w.stretch, w.start.margins, w.end.margins, w.after if side else w.before)
@@ -158,7 +158,7 @@ def fire(w: Firing, x: Rows, event: int) -> None:
     x[w.holding_row + event] = where(fires, where(rests, 1.0, 0.0), x[w.holding_row + event])
     x[w.resting_row] += where(rests, 1.0, 0.0)
     x[w.count_row + event] += where(fires & ~stays, 1.0, 0.0)
-    _rearm(w, event, fires, bounces, rests)
+    rearm(w, event, fires, bounces, rests)
     if w.by_rate[event]:
         x[w.wait_row + event] = where(fires, new_wait(w, x, event), x[w.wait_row + event])
     if w.stops[event]:

@@ -27,6 +27,7 @@ class Rainflow(Stepper):
     row: int
     overrun_row: int  # counts the cycles that were closed early
     has_ranges: bool
+    reads_input: bool  # so that in a step with corners, it has been shown those instead
     is_inside: bool  # it takes in a stretch that an event ends, and not the last of the step
 
 
@@ -102,6 +103,8 @@ def begin_count(w: Rainflow, x: Rows, h: float) -> None:
 
 def count_cycles(w: Rainflow, x: Rows, h: float) -> None:
     count, stretch = offset(x, w.row), w.stretch
+    if w.reads_input and stretch.has_corner[0]:
+        return
     if w.is_inside:
         is_watching = stretch.has_event[0] != 0.0
         stretch.share[0] = stretch.until[0]
@@ -135,6 +138,7 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
             row=assembly.claim(_STACK + MOST_OPEN),
             overrun_row=overrun_row,
             has_ranges=is_continuous,
+            reads_input="input" in part.uses,
             is_inside=False,
         )
         assembly.begin.append(Stage(begin_count, whole))

@@ -171,7 +171,7 @@ def install(assembly: Assembly) -> list[Stage]:
     model, cores = assembly.model, assembly.model.between_steps[0]
     if not cores or assembly.method.watch == "steps":
         return []
-    is_early = bool(model.events or model.walls)
+    is_early = assembly.has_stretches or bool(model.walls)
     workspace = assembly.workspace(
         Ranges,
         range_row=assembly.compiled.rows["range"].start,

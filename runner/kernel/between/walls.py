@@ -74,6 +74,6 @@ def stages(assembly: Assembly, routine: Routine) -> list[Stage]:
         walled=np.array(model.walls, np.int64),
         lower=np.array([lower.value for lower, _ in limits], float),
         upper=np.array([upper.value for _, upper in limits], float),
-        has_events=bool(model.events),
+        has_events=assembly.has_stretches,
     )
     return [Stage(routine, workspace)]

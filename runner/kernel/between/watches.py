@@ -13,12 +13,14 @@ from ..layout import Stepper, evaluate, evaluate_between
 WATCHES = ("continuous", "steps")
 _KINDS = ("peak", "ever", "first", "integral", "rainflow")
 _PEAK, _EVER, _FIRST, _INTEGRAL = range(4)  # the last has stages of its own
+IGNORED = -1  # in place of a kind
 
 
 class Watch(Stepper):
     seen: Term  # what each takes in, at the step's end
     seen_at_start: Term
     kinds: Pattern
+    follows_corners: Pattern  # 1 for each that reads an input, and that no noise drives
     last_row: int  # of each integrand or margin, where it was last seen
     is_continuous: bool
     is_start: bool  # of the run
@@ -42,6 +44,14 @@ def _is_watching(w: Watch) -> Mask:
     return is_watching
 
 
+@inlined
+def _kind(w: Watch, e: int) -> int:
+    """In a step with corners, a line through the step's ends is not what an input was."""
+    if w.is_inside and w.follows_corners[e] and w.stretch.has_corner[0]:
+        return IGNORED
+    return int(w.kinds[e])
+
+
 def keep_time(w: Watch, x: Rows, h: float) -> None:
     """An integral goes by the trapezoidal rule, and a first time by the margin's chord."""
     kept, last, margins = offset(x, w.states), offset(x, w.last_row), w.end.first_margins
@@ -53,16 +63,18 @@ def keep_time(w: Watch, x: Rows, h: float) -> None:
         evaluate(w.seen, x)
         evaluate(margins, x)
     for e in range(w.seen.count):
-        now = margins.values[e] if w.kinds[e] == _FIRST else w.seen.values[e]
-        if w.kinds[e] == _INTEGRAL and h:
+        kind = _kind(w, e)
+        now = margins.values[e] if kind == _FIRST else w.seen.values[e]
+        if kind == _INTEGRAL and h:
             kept[e] += where(is_watching & (span > 0.0), h * (0.5 * span * (last[e] + now)), 0.0)
-        elif w.kinds[e] == _FIRST:
+        elif kind == _FIRST:
             part = where(last[e] < 0.0, last[e] / (last[e] - abs(now)), 0.0)
             share = since + span * part if w.is_continuous else spread(1.0)
             earlier = spread(math.inf) if w.is_start else kept[e]
             is_new = is_watching & (w.seen.values[e] != 0.0) & (earlier == math.inf)
             kept[e] = where(is_new, w.start.clock[0] + h * share, earlier)
-        last[e] = where(is_watching, now, last[e])
+        if kind != IGNORED:
+            last[e] = where(is_watching, now, last[e])
 
 
 def keep_largest(w: Watch, x: Rows, h: float) -> None:
@@ -72,7 +84,7 @@ def keep_largest(w: Watch, x: Rows, h: float) -> None:
     else:
         evaluate(w.seen, x)
     for e in range(w.seen.count):
-        if w.kinds[e] == _PEAK or w.kinds[e] == _EVER:
+        if _kind(w, e) == _PEAK or _kind(w, e) == _EVER:
             value = w.seen.values[e]
             if not w.is_start:
                 value = where(value == value, larger(value, maxima[e]), math.nan)
@@ -83,6 +95,10 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
     """Returns the stages that take in a stretch up to an event, and the state after the event."""
     start, end = assembly.stepper.start, assembly.stepper.end
     kinds = [_KINDS.index(part.op) for part in assembly.model.running]
+    follows_corners = [
+        part.op != "integral" and "input" in part.uses and not assembly.model.is_driven(part)
+        for part in assembly.model.running
+    ]
     needed = {keep_largest: {_PEAK, _EVER}, keep_time: {_FIRST, _INTEGRAL}}
     routines = [routine for routine, served in needed.items() if served & set(kinds)]
     is_continuous = assembly.method.watch == "continuous"
@@ -94,6 +110,7 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
             seen=end.reached if has_ranges else end.watched,
             seen_at_start=start.reached if has_ranges else start.watched,
             kinds=np.array(kinds, np.int64),
+            follows_corners=np.array(follows_corners, np.int64),
             last_row=last_row,
             is_continuous=is_continuous,
             is_start=is_start,

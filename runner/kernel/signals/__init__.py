@@ -7,10 +7,10 @@ path is too large for the pack, and lies in memory of its own.
 
 from ....models.model import Model
 from ....models.signals.lines import lines_of
-from ..assembly import Assembly
+from ..assembly import Assembly, Stage
 from ..grid import TimeGrid
 from ..method import Method
-from . import delays, loads
+from . import arrivals, delays, loads
 
 
 def rows_of_a_pack(model: Model, method: Method, grid: TimeGrid) -> int:
@@ -24,7 +24,16 @@ def rows_of_a_block(model: Model, method: Method, grid: TimeGrid, packs: int) ->
     return packs * rows_of_a_pack(model, method, grid) + sum(each.samples for each in lines)
 
 
-def install(assembly: Assembly) -> None:
+def install(assembly: Assembly) -> arrivals.Arrivals:
     """Follows the stages that set the start, and comes before all that evaluate a term."""
     loads.install(assembly)
-    delays.install(assembly)
+    found = arrivals.Arrivals()
+    for k in range(len(assembly.model.delays)):
+        delayed = delays.workspace_of(assembly, k)
+        assembly.begin.append(Stage(delays.begin_delay, delayed))
+        if delayed.is_cut:
+            assembly.has_stretches = True
+            arrivals.install(assembly, delayed, k, found)
+        else:
+            assembly.enter.append(Stage(delays.follow_delay, delayed))
+    return found

@@ -1,9 +1,10 @@
-"""Which delayed states need their variance between the steps, and not only their mean."""
+"""What a delayed state needs beyond its values at the steps: its variance, and its jumps."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ..language.expressions import Expression, walk
+from ..language.expressions import Expression, evaluate, walk
 from ..model import Model
 
 
@@ -26,3 +27,17 @@ def bridged_delays(model: Model) -> frozenset[int]:
     others += [p for e in model.events for p in (e.when, e.rate, *e.changes.values()) if p]
     found = _delays_in(others).union(*map(_nonlinear_in, model.drift))
     return frozenset(k for k in found if model.delays[k].state in model.noisy_states)
+
+
+def jumping_states(model: Model) -> set[int]:
+    return {state for event in model.events for state in event.changes}
+
+
+def jumps_at_start(model: Model, state: int) -> bool:
+    """Whether its history may end on another value than its start."""
+    if not (history := model.history.get(state)):
+        return False
+    start = model.start[state]
+    if start.scale or start.formula or "drawn" in history.uses:
+        return True
+    return not math.isclose(evaluate(history, {"time": [0.0]}), start.location, abs_tol=1e-300)
