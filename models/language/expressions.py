@@ -204,9 +204,11 @@ def evaluate(expression: Expression, at: Mapping[str, Sequence[float]]) -> float
 
 
 @np.errstate(all="ignore")
-def evaluate_many(expression: Expression, at: Mapping[str, Sequence[Any]]) -> Any:
-    """As `evaluate`, where the variables' values may be arrays."""
-    known: dict[str, Any] = {}
+def evaluate_many(
+    expression: Expression, at: Mapping[str, Sequence[Any]], given: Mapping[str, Any] | None = None
+) -> Any:
+    """As `evaluate`, where the values may be arrays. Those of some parts may be `given`, by key."""
+    known = dict(given or {})
 
     def value(part: Expression) -> Any:
         if not part.args:

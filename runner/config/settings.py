@@ -76,7 +76,7 @@ class Settings:
     goal: Goal | None = None
     searched_changes: Mapping[str, float] | None = None  # of the slopes, in a run of a search
     searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
-    is_redrawn: bool = False  # it repeats chains that an earlier release drew in another way
+    redrawn: tuple[str, ...] = ()  # what the release of a repeated result drew in another way
     reference_table: Estimate | None = None  # what reference=file read
     reference_differs: str | None = None  # the first key in which that file's model is another
 

@@ -1,5 +1,6 @@
 """What a request takes from an earlier run: under --repeat, or because `out` holds one."""
 
+import math
 import re
 from typing import Any
 
@@ -8,8 +9,11 @@ from ...models.text import user_path
 from ..config.features.tolerance import KEYS as TOLERANCE_KEYS
 from ..config.keys import GROUPS, usual_name
 from ..config.overrides import Grid, flattened
+from ..config.settings import Settings
+from ..numerics.statistics.loads import layout_of
 from ..numerics.tolerance.goal import CHOOSABLE
 from ..results.result import Result
+from ..results.summary import Summary
 from .folder import holds_work, saved_config
 
 _LEAVES_THE_ANSWER = re.compile(r"out|plots|threads|shards|store\.paths|measure\..*|hydra\..*")
@@ -70,3 +74,16 @@ def inherited_grid(earlier: Result, given: Grid) -> Grid:
     if "rare" in flat:
         flat["rare"] = ",".join(flat["rare"]) or "[]"
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}
+
+
+def redrawn(earlier: Summary, settings: Settings) -> tuple[str, ...]:
+    """What the release that stored a result drew in another way than this one does."""
+    had_other_chains = any("climb" not in found for found in earlier.get("rare", {}).values())
+    found = ["Subset simulation"] if had_other_chains and settings.plan.rare else []
+    for name, spectrum in settings.model.spectra.items():
+        was, now = earlier.get("spectra", {}).get(name), layout_of(spectrum, settings.t_end)
+        if not was or "slow_lines" in was or earlier["t_end"] != settings.t_end:
+            continue
+        if now["slow_lines"] or not math.isclose(now["period"], was["period"]):
+            found.append(f"The load {name}")
+    return tuple(found)

@@ -20,7 +20,7 @@ from ..config.settings import OLD_MEANINGS, Settings, read_settings
 from ..config.values import Values
 from ..results.result import Result, load
 from ..results.verdicts import verdict_in
-from .earlier import config_to_resume, inherited_grid, keeps_verdict
+from .earlier import config_to_resume, inherited_grid, keeps_verdict, redrawn
 from .reference_file import with_reference_table
 
 _USUAL = {"scheme.name": "gceml", "correction.name": "additive", "reference.name": "fine"}
@@ -183,9 +183,8 @@ class _JobReader:
             settings = replace(
                 settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
             )
-        stored = self._earlier.summary.get("rare", {}) if self._earlier else {}
-        if any("climb" not in found for found in stored.values()) and settings.plan.rare:
-            settings = replace(settings, is_redrawn=True)
+        if self._earlier:
+            settings = replace(settings, redrawn=redrawn(self._earlier.summary, settings))
         if settings.reference == "file":
             return with_reference_table(settings, self._earlier, self._results)
         if settings.reference_path and "reference" not in job:

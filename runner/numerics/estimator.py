@@ -18,6 +18,7 @@ from .totals import Sums
 
 _USUAL_SHARE = 0.25  # of a variance, that one group may hold where the tail is light
 _WIDENING_PER_SHARE = 4
+_MANY_HITS = 30
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,20 @@ def student(samples: int) -> float:
     """
     freedom = min(max(samples, 2), LANES) - 1
     return 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
+
+
+def binomial_interval(share: float, paths: int) -> tuple[float, float] | None:
+    """Clopper and Pearson's exact 95% interval for a probability, where few paths hit or few miss.
+
+    None where so many do both that the normal interval will serve, and where all paths agree.
+    """
+    hits = round(share * paths) if 0 < share < 1 else 0
+    if not 0 < min(hits, paths - hits) < _MANY_HITS:
+        return None
+    from scipy.special import betaincinv  # few runs need it, and it is slow to load
+
+    misses = paths - hits
+    return float(betaincinv(hits, misses + 1, 0.025)), float(betaincinv(hits + 1, misses, 0.975))
 
 
 @np.errstate(all="ignore")

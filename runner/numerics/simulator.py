@@ -43,6 +43,8 @@ class Simulator:
         sums = {name: tallier.sums() for name, tallier in self._talliers.items()}
         model, population = self._plan.model, self.population
         if self._role == "main":
+            for statistic in STATISTICS:
+                sums |= statistic.at_end(self._plan, population)
             for name, row in population.assembly.counters.items():
                 sums[name] = _count(population.take(row))
             for i in sorted(model.bounds.keys() - set(model.walls)):

@@ -8,6 +8,7 @@ from ..compiler.compiled import CompiledModel, Probe, entry_states
 from ..compiler.records import LANES, Array
 from .moments import Estimate
 
+TOO_FAST = 2.5  # rate × dt, beyond which the spread is wrong under any correction
 _TIMES = 5
 _MOST_STATES = 100  # whose modes are all found
 _SHARE = 0.05  # of a mode that must lie in noisy states

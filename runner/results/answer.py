@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 from ...models.indexed.names import grouped
+from ..compiler.records import LANES
+from ..numerics.estimator import student
 from ..numerics.references.comparison import ROUNDING
 from ..numerics.statistics.statistic import listed
 from ..numerics.tolerance.verdict import Bound
@@ -13,7 +16,7 @@ from .verdicts import bound_in, verdict_in
 
 _MOST_ANSWERS = 4
 _ASK = "so give tolerance=1% to have it bounded"
-_WIDTH = {"random": 1.96, "sobol": 2.04}  # of a 95% interval, in standard errors
+_NORMAL_WIDTH = 1.96  # of a 95% interval, in standard errors
 
 
 def number_text(value: float | None, digits: int = 2) -> str:
@@ -35,6 +38,28 @@ def bounded(value: float | None, bound: float | None) -> str:
     digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(bound))
     texts = f"{value:#.{min(max(digits, 1), 12)}g}", f"{bound:#.2g}"
     return " +- ".join(text.rstrip(".").replace(".e", "e") for text in texts)
+
+
+def sampling_width(summary: Summary, name: str) -> float | None:
+    """Half the 95% interval for the sampling error of a final mean. None if it has no bound."""
+    if name in summary["observables"] and (target := bound_in(summary, name)):
+        return target.sampling
+    if rare := reached(summary).get(name):
+        return cast(float | None, rare["sampling"])
+    entry, paths = summary["observables"].get(name) or summary["final"][name], summary["ensemble"]
+    has_few_groups = paths <= LANES or summary.get("sampling") == "sobol"
+    return float((student(paths) if has_few_groups else _NORMAL_WIDTH) * (entry["stderr"] or 0))
+
+
+def interval_text(entry: Summary) -> str:
+    """Of a probability that few paths hit or missed, with the digits that its width supports."""
+    low, high = entry["interval"]
+    digits = 2 + max(math.floor(math.log10(high)) - math.floor(math.log10(high - low)), 0)
+    return f"{entry['mean']:.{digits}g}, from {low:.{digits}g} to {high:.{digits}g}"
+
+
+def waiting_text(entry: Summary) -> str:
+    return f"{100 * entry['waiting']:.3g}%" if "waiting" in entry else ""
 
 
 def step_bound(summary: Summary, name: str) -> float | None:
@@ -83,6 +108,8 @@ def answer_lines(summary: Summary) -> list[str]:
         lines = [_estimate(summary, name, entries[name]) for name in labels]
     for k, (name, label) in enumerate(labels.items()):
         lines[k] = lines[k] + f"   (the{label.removeprefix(name + ',')})" * (label != name)
+        if share := waiting_text(summary["observables"].get(name, {})):
+            lines[k] += f"; {share} of the paths are still waiting, and count as t_end"
     if targets or summary["observables"]:  # these were asked for by name
         return lines
     more = len(lines) - _MOST_ANSWERS
@@ -120,8 +147,10 @@ def _estimate(summary: Summary, name: str, entry: Summary) -> str:
         is_bound = entry["upper_bound"] < 1
         found = f"< {entry['upper_bound']:.2g}" if is_bound else "is unknown"
         return f"{name} {found} {when}   ({'95%: ' * is_bound}no path hit)"
-    width = _WIDTH[summary.get("sampling", "random")] * (entry["stderr"] or 0)
-    if (rare := reached(summary).get(name)) and (width := rare["sampling"]) is None:
+    if "interval" in entry:
+        hits = round(entry["mean"] * (paths := summary["ensemble"] - summary["lost_paths"]))
+        return f"{name} = {interval_text(entry)} {when}   (95%: {hits:,} of {paths:,} paths hit)"
+    if (width := sampling_width(summary, name)) is None:
         return f"{name} = {number_text(entry['mean'])} {when}, with no bound"
     value = bounded(entry["mean"], width)
     if name in summary["observables"] or not entry["std"]:

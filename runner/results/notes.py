@@ -13,12 +13,11 @@ from ..numerics.references.comparison import is_strongly_tilted
 from ..numerics.smoothness import Forcing, is_aimed_at_one_side, missed_events
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
-from ..numerics.stiffness import noisy_rate
+from ..numerics.stiffness import TOO_FAST, noisy_rate
 
 _COLLAPSED = 0.25  # of the paths, as an effective sample size
 _FORCING_SAMPLES = 2048
 _MANY = 0.1  # of the paths
-_UNRESOLVED = 2.5  # rate × dt, beyond which the spread is wrong under any correction
 
 
 def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
@@ -134,13 +133,13 @@ def _stricter_tests(settings: Settings) -> Iterator[str]:
 
 def _endless_counts(settings: Settings) -> Iterator[str]:
     model = settings.model
-    noisy = {state for state, _ in model.diffusion}
     counted = {p.index for p in walk(list(model.observables.values())) if p.op == "count"}
     for index, event in enumerate(model.events if settings.watch == "continuous" else ()):
         tested = _states_in(event.when) if event.when else set()
         moves_away = event.stops or tested & event.changes.keys()
         is_cumulative = any(i in _states_in(value) for i, value in event.changes.items())
-        if tested & noisy and not moves_away and (index in counted or is_cumulative):
+        is_noisy = event.when and model.is_driven(event.when)
+        if is_noisy and not moves_away and (index in counted or is_cumulative):
             yield Doubt(
                 f"The event {event.name} leaves a noisy state on its limit, which noise then"
                 " crosses endlessly often, so its count grows as dt shrinks. Have it stop the path"
@@ -212,7 +211,8 @@ def _forcing(settings: Settings) -> Iterator[str]:
     for name in () if settings.goal else missed_events(settings.model, settings.plan.grid):
         yield Doubt(
             f"The test of the event {name} turns true and false again within a step, so it is"
-            " missed. Make it hold for longer than dt, as mod(t, 8) < 4 does."
+            " missed. Make it hold for longer than dt, as mod(t, 8) < 4 does, or for an input, use"
+            " a dt that divides the times of its samples."
         )
     if settings.goal or settings.model.inputs or settings.plan.grid.steps > _FORCING_SAMPLES:
         return
@@ -230,15 +230,16 @@ def _one_sided(findings: Findings) -> Iterator[str]:
         if is_met and is_aimed_at_one_side(model, name):
             yield Doubt(
                 f"The tilt drives every path to one side, and {name} can be met on either, so the"
-                " other side's part is missing. Make an observable and a tilt for each side."
+                " other side's part is missing. Make an observable and a tilt for each side.",
+                about=[name],
             )
 
 
 def _rare_settings(settings: Settings) -> Iterator[str]:
-    if settings.is_redrawn:
+    for what in settings.redrawn:
         yield (
-            "Subset simulation now draws its paths in another way than the release that stored this"
-            " result, so it gives the same answer only to within the sampling error."
+            f"{what} now draws its paths in another way than the release that stored this result,"
+            " so it gives the same answer only to within the sampling error."
         )
     if verdict := settings.goal and settings.goal.verdict:
         yield from verdict.notes()
@@ -279,7 +280,7 @@ def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> I
             " The weak order of means and other averages is not affected."
         )
     rate = noisy_rate(compiled, times, findings.estimate)
-    if rate * settings.dt > _UNRESOLVED and not (
+    if rate * settings.dt > TOO_FAST and not (
         findings.lost_paths or findings.blew_up or settings.goal or settings.adapt
     ):
         yield Doubt(

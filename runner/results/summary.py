@@ -47,10 +47,10 @@ def summary_of(
     if settings.goal and settings.goal.verdict:
         means = {name: entry["mean"] for name, entry in summary["observables"].items()}
         summary["tolerance"] = verdict_entry(settings.goal.verdict.on_repeat(means))
-    return summary | {
-        "doubt": next((n for n in notes if isinstance(n, Doubt)), None),
-        "notes": notes,
-    }
+    model = settings.model
+    asked = settings.goal.targets if settings.goal else model.observables or model.states
+    doubts = (str(note) for note in notes if isinstance(note, Doubt) and note.concerns(asked))
+    return summary | {"doubt": next(doubts, None), "notes": notes}
 
 
 def _input(signal: Signal) -> Summary:

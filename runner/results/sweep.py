@@ -159,6 +159,8 @@ def _observables_text(summary: Summary) -> str:
                 for key in _OF_OBSERVABLES
             }
             row["step_bounded"] = step_bound(entry, name) is not None
+            if "waiting" in found:
+                row["waiting"] = found["waiting"]
             for parameter, slope in entry.get("slopes", {}).get(name, {}).items():
                 row |= {
                     f"slope_{parameter}": slope["value"],

@@ -2,8 +2,10 @@
 
 from ...models.indexed.names import family_and_place, grouped
 from ..kernel.method import PLAIN_SCHEME
+from ..numerics.estimator import student
 from ..numerics.references.comparison import ROUNDING
 from ..numerics.slopes.differences import slope_name
+from ..numerics.tolerance.curves import SIGMAS
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..numerics.tolerance.verdict import Rung, Verdict
 from ..results.answer import (
@@ -11,9 +13,11 @@ from ..results.answer import (
     bounded,
     column_targets,
     counted,
+    interval_text,
     is_in_doubt,
     number_text,
     reached,
+    sampling_width,
     step_bound,
     step_text,
     trust_line,
@@ -59,7 +63,9 @@ def _difference_cells(entry: Summary) -> list[str]:
     return [number_text(entry.get("reference"), 5), number_text(error), number_text(noise), verdict]
 
 
-def final_value(entry: Summary) -> str:
+def final_value(summary: Summary, name: str) -> str:
+    """With its 95% interval for sampling."""
+    entry = summary["observables"].get(name) or summary["final"][name]
     if "upper_bound" in entry:
         bound = entry["upper_bound"]
         return (
@@ -67,8 +73,13 @@ def final_value(entry: Summary) -> str:
         )
     if "lower_bound" in entry:
         return f"all hits: > {entry['lower_bound']:.6g} (95%)"
-    spread = f" +- {entry['stderr']:.2g}" if entry["stderr"] else ""
-    return number_text(entry["mean"], 5) + spread
+    if "interval" in entry:
+        return interval_text(entry)
+    return _with_width(entry["mean"], sampling_width(summary, name))
+
+
+def _with_width(value: float | None, width: float | None) -> str:
+    return number_text(value, 5) + (f" +- {width:.2g}" if width else "")
 
 
 def step_cell(summary: Summary, name: str) -> str:
@@ -150,7 +161,7 @@ def _ladder(page: Sheet, summary: Summary, verdict: Verdict) -> None:
         rows.append([tried, f"{rung.dt:.4g}", f"{rung.ensemble:,}", change])
     if rows:
         size = "replicas" if name in rare else "paths"
-        page.table(1, ["tried", "dt", size, f"change of {name} on halving dt"], rows)
+        page.table(1, ["tried", "dt", size, f"change of {name} on halving dt (95%)"], rows)
 
 
 def ways(page: Sheet, name: str, found: Summary) -> None:
@@ -163,11 +174,19 @@ def ways(page: Sheet, name: str, found: Summary) -> None:
     )
     if len(all_ways := found["ways"]) > 1:
         shown = [way for way in all_ways[:_MOST_WAYS] if way["share"] >= _LEAST_SHARE]
-        rows = [[way["way"], final_value(way), f"{way['share']:.1%}"] for way in shown]
+        width = student(found["replicas"])
+        rows = [
+            [
+                way["way"],
+                _with_width(way["mean"], width * (way["stderr"] or 0)),
+                f"{way['share']:.1%}",
+            ]
+            for way in shown
+        ]
         if rest := all_ways[len(shown) :]:
             share = sum(way["share"] for way in rest)
             rows.append([counted(len(rest), "other"), "", f"{share:.1%}"])
-        page.table(1, [f"way to {name}", "its part +- stderr", "share"], rows)
+        page.table(1, [f"way to {name}", "its part (95%)", "share"], rows)
 
 
 def _slopes(page: Sheet, summary: Summary) -> None:
@@ -198,7 +217,7 @@ def _change_text(rung: Rung, name: str, is_signed: bool) -> str:
         change = -change  # the summary has the coarser run less the finer
     is_too_long = rung.too_long > MOST_HARMLESS
     warning = " (steps too long)" if is_too_long else ""
-    return f"{number_text(change)} +- {number_text(noise)}{warning}"
+    return f"{number_text(change)} +- {number_text(noise and SIGMAS * noise)}{warning}"
 
 
 def _adapt_text(summary: Summary) -> str:
@@ -252,8 +271,11 @@ def details(page: Sheet, summary: Summary) -> None:
     labels = leading(summary["final"], with_spread=True)
     states = list(labels)[:_MOST_STATES]
     final = {state: summary["final"][state] for state in states}
-    rows = [[state, final_value(at), number_text(at["std"], 4)] for state, at in final.items()]
-    _final_table(page, summary, ["state", "final mean +- stderr", "final std"], rows, labels)
+    rows = [
+        [state, final_value(summary, state), number_text(at["std"], 4)]
+        for state, at in final.items()
+    ]
+    _final_table(page, summary, ["state", "final mean (95%)", "final std"], rows, labels)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
         page.table(1, header, (_worst_errors(errors, state) for state in states))
@@ -264,15 +286,16 @@ def details(page: Sheet, summary: Summary) -> None:
         is_compared = any("reference" in entry for entry in observables.values())
         compared = ["reference", "difference", "noise", "resolved"] * is_compared
         rows = [
-            [name, final_value(entry), *(_difference_cells(entry) if compared else [])]
+            [name, final_value(summary, name), *(_difference_cells(entry) if compared else [])]
             for name, entry in observables.items()
         ]
-        _final_table(page, summary, ["observable", "final mean +- stderr", *compared], rows, labels)
+        _final_table(page, summary, ["observable", "final mean (95%)", *compared], rows, labels)
     if "distribution" in summary:
         _quantiles(page, summary)
     if verdict := verdict_in(summary):
         _ladder(page, summary, verdict)
     page.line()
+    page.line("Each +- is half of a 95% interval. In the tables it covers sampling alone.", "dim")
     if unbounded := unbounded_text([summary], [*observables, *states]):
         page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
     if errors:

@@ -8,6 +8,7 @@ from ..results.answer import (
     number_text,
     reached,
     unbounded_text,
+    waiting_text,
 )
 from ..results.families import leading
 from ..results.slopes import effects
@@ -57,6 +58,8 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
         page.line("A family is shown by its largest element.", "dim")
     if "difference" in header:
         page.line("Difference is an observable's final mean less its reference's.", "dim")
+    if "still waiting" in header:
+        page.line("Paths that are still waiting for a first() count as t_end.", "dim")
     if "gain" in header:
         page.line("Gain is the plain scheme's mean error over the corrected one's.", "dim")
     if "weak order" in header or "strong order" in header:
@@ -96,7 +99,7 @@ def _sweep_trust(jobs: list[Summary], verdicts: list[Verdict]) -> str:
     observed = [found for job in jobs for found in job["observables"].values()]
     if all(job["error"] for job in jobs) and any(found.get("error") is None for found in observed):
         step = "is beside the states, and was not measured for the observables"
-    return f"Each +- is a standard error of sampling; the step's error {step}."
+    return f"Each +- gives a 95% interval for sampling alone; the step's error {step}."
 
 
 def _sweep_cells(
@@ -119,7 +122,8 @@ def _sweep_cells(
         "state": name,
         "final mean": bounded(target.value, target.bound)
         if target and is_bounded
-        else final_value(final),
+        else final_value(job, name),
+        "still waiting": waiting_text(final),
         **{
             f"slope by {effect.parameter}": bounded(effect.slope, effect.bound)
             for effect in sorted(effects(job).get(name, []))

@@ -6,13 +6,15 @@ Never regenerate tests/data. Each `commands.json` holds the command that made ea
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, command, files_under, refusal, summary_in
+from support import ROOT, built_in, command, files_under, refusal, summary_in
 
 from gcm.runner import load, run
+from gcm.runner.jobs.earlier import redrawn
 from gcm.runner.results.verdicts import verdict_in
 
 RELEASES = sorted((ROOT / "tests" / "data").glob("released*"))
@@ -119,6 +121,15 @@ def test_a_repeat_says_that_its_chains_are_drawn_anew(folder):
     assert any("draws its paths in another way" in note for note in again["notes"])
     assert again.get("tolerance", {"met": True})["met"]
     assert not run(repeat="again").summary["notes"]
+
+
+def test_a_repeat_says_if_a_load_is_drawn_anew():
+    stored = summary_in("spectrum")
+    settings = SimpleNamespace(model=built_in(stored["model"]), t_end=stored["t_end"])
+    assert not redrawn(stored, settings)
+    ((name, load),) = stored["spectra"].items()
+    load["period"] *= 8
+    assert redrawn(stored, settings) == (f"The load {name}",)
 
 
 def test_a_repeat_does_not_claim_a_stored_bound_that_its_numbers_have_left():

@@ -10,9 +10,11 @@ from .scramblings import Scramblings
 from .slopes import Slopes
 from .spectrum import Spectrum
 from .statistic import Statistic
+from .waiting import Waiting
 
 STATISTICS: list[Statistic] = [
     Means(),
+    Waiting(),
     Errors(),
     Rare(),
     Loads(),

@@ -1,6 +1,7 @@
 """The run against its reference."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,11 +10,15 @@ from ..findings import Findings
 from ..plan import Plan
 from ..references.comparison import ROUNDING
 from ..references.pairing import Pairing
+from ..smoothness import is_rough
+from ..stiffness import TOO_FAST, noisy_rate
 from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Reader, Statistic, listed
 
 _WELL_BELOW = 0.25
 _LARGE_STD_ERROR = 0.02
 _UNSETTLED_STD = 0.05
+_MOST_CURVED_STATES = 20
+_SHAPE_THE_NOISE = "Try correction=parabolic, which follows the noise within a step, or lower dt."
 
 
 def _compared_observables(findings: Findings) -> dict[str, dict[str, Any]]:
@@ -101,14 +106,16 @@ class Errors(Statistic):
             yield Doubt(
                 f"The reference has not converged: its own std of {listed(states, moving)} still"
                 f" changes by {c.reference_std_error[:m][moving].max():.0%} when its step is"
-                " doubled. The true errors may be far larger than those shown. Lower dt."
+                " doubled. The true errors may be far larger than those shown. Lower dt.",
+                about=compress(states, moving),
             )
         verdicts = _compared_observables(findings)
         if any(slow := [_has_not_settled(verdict) for verdict in verdicts.values()]):
             yield Doubt(
                 f"The reference's own error in {listed(verdicts, slow)} is not small beside the"
                 " error shown: the changes hardly shrink with the step, so the true error may be"
-                f" far larger. {fix}, or lower dt."
+                f" far larger. {fix}, or lower dt.",
+                about=compress(verdicts, slow),
             )
         if (is_zero := c.mean_is_zero[:m]).any():
             yield (
@@ -118,9 +125,21 @@ class Errors(Statistic):
         wide = (c.std > np.maximum(_LARGE_STD_ERROR, 3 * c.std_noise))[:m]
         if plan.method.correction == "additive" and wide.any() and not findings.lost_paths:
             yield (
-                f"The std of {listed(states, wide)} is off by {c.std[:m][wide].max():.1%}. Try"
-                " correction=parabolic, which follows the noise within a step, or lower dt."
+                f"The std of {listed(states, wide)} is off by {c.std[:m][wide].max():.1%}."
+                f" {_SHAPE_THE_NOISE if _would_parabola_help(findings) else 'Lower dt.'}"
             )
+
+
+def _would_parabola_help(findings: Findings) -> bool:
+    """It mends what smooth dynamics do with white noise within a step, and nothing else."""
+    plan, model = findings.plan, findings.plan.model
+    is_smooth = not (is_rough(model) or model.walls or model.events or model.signals)
+    is_additive = all("state" not in f.uses for f in model.diffusion.values())
+    # Its further terms may pass the limit on a model's code, and its areas that on a chain's list.
+    can_run = (is_additive or len(model.states) <= _MOST_CURVED_STATES) and not plan.rare
+    if not (model.diffusion and is_smooth and can_run):
+        return False
+    return noisy_rate(plan.compiled(), plan.grid.times, findings.estimate) * plan.grid.dt < TOO_FAST
 
 
 def _has_not_settled(verdict: Mapping[str, Any]) -> bool:

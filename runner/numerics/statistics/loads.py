@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ....models.signals.lines import lines_of
+from ....models.signals.spectrum import Spectrum
 from ...kernel.between.rainflow import MOST_OPEN
 from ..findings import Findings
 from ..smoothness import unfollowed_loads
@@ -13,6 +14,12 @@ from .statistic import Doubt, Statistic
 
 _POINTS = 512  # of a stored density
 _LOWEST_SHOWN = 1e-4  # of the band's top
+
+
+def layout_of(spectrum: Spectrum, t_end: float) -> dict[str, float]:
+    """Of its lines. Loads that agree in this have the same draws."""
+    lines = lines_of(spectrum, t_end)
+    return {"period": lines.period, "slow_lines": len(lines.slow_frequencies)}
 
 
 class Loads(Statistic):
@@ -42,7 +49,7 @@ class Loads(Statistic):
             name: {
                 "rms": spectrum.variance**0.5,
                 "band": list(spectrum.band),
-                "period": lines_of(spectrum, findings.plan.grid.t_end).period,
+                **layout_of(spectrum, findings.plan.grid.t_end),
                 "source": spectrum.table and spectrum.table.source,
             }
             for name, spectrum in findings.plan.model.spectra.items()
@@ -65,7 +72,7 @@ class Loads(Statistic):
                 f" for slower motion. Use dt={0.25 / spectrum.band[1]:.2g} or less, or narrow the"
                 " band."
             )
-        yield from map(Doubt, model.endless_rainflows.values())
+        yield from (Doubt(text, about=[name]) for name, text in model.endless_rainflows.items())
         overrun = findings.totals.sums.get("rainflow overrun")
         if overrun and overrun.paths:
             yield (

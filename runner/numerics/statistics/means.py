@@ -1,12 +1,14 @@
 """Means, spreads and standard errors, of the states and the observables."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ....models.language.expressions import is_indicator
 from ...compiler.records import Array
+from ..estimator import binomial_interval
 from ..findings import Findings
 from ..moments import MomentTally
 from ..plan import Plan
@@ -31,6 +33,19 @@ def unanimous_bounds(findings: Findings, seen: float) -> Array:
     # Paths drawn under a tilt say nothing certain about an event that they never met.
     width = 1.0 if model.tilt else 1 - (1 - _CONFIDENCE) ** (1 / np.maximum(main.ess, 1))
     return np.where(unanimous, np.reshape(width, (-1, 1)), np.nan)
+
+
+def _exact_intervals(findings: Findings) -> dict[str, tuple[float, float]]:
+    """By probability that few paths hit or missed, at t_end. Weighted paths have none."""
+    plan, main = findings.plan, findings.moments
+    if plan.is_weighted(plan.method) or plan.couples_paths:
+        return {}
+    found = {
+        name: binomial_interval(main.mean[0, -1, i], int(main.count[-1, 0]))
+        for i, name in enumerate(plan.model.columns)
+        if plan.model.is_probability(name) and name not in findings.reached
+    }
+    return {name: interval for name, interval in found.items() if interval}
 
 
 class Means(Statistic):
@@ -65,6 +80,8 @@ class Means(Statistic):
                 final[name] |= {"stderr": None, "upper_bound": never[i]}
             if not (np.isnan(always[i]) or model.tilt):
                 final[name] |= {"stderr": None, "lower_bound": 1 - always[i]}
+        for name, interval in _exact_intervals(findings).items():
+            final[name]["interval"] = list(interval)
         return {
             "ess": findings.moments.ess[-1] if plan.is_weighted(plan.method) else None,
             "probabilities": list(filter(model.is_probability, model.observables)),
@@ -77,18 +94,20 @@ class Means(Statistic):
 
     def notes(self, findings: Findings) -> Iterator[str]:
         sums, names = findings.totals.sums, findings.plan.model.columns
-        is_ordinary = np.array([name not in findings.reached for name in names])
+        apart = {*findings.reached, *_exact_intervals(findings)}
+        is_ordinary = np.array([name not in apart for name in names])
         for role, whose in ("main", "the"), ("reference", "the reference's"):
             if role in sums and (chosen := sums[role].rests_on_few & is_ordinary).any():
                 # A rare exception to an otherwise steady value is no cause to doubt the answer.
                 found = findings.estimate if role == "main" else findings.reference
                 assert found
-                matters = (found.stderr > _SLIGHT * np.abs(found.mean))[-1, chosen]
-                yield (Doubt if matters.any() else str)(
+                matters = chosen & (found.stderr > _SLIGHT * np.abs(found.mean))[-1]
+                text = (
                     f"A few paths carry {whose} mean or std of {listed(names, chosen)}, so the"
                     " standard error may be far too small. Try a smaller dt; if that does not help,"
                     " the tail is heavy or the event rare, and needs more paths or rare=NAME."
                 )
+                yield Doubt(text, about=compress(names, matters)) if matters.any() else text
                 break
         if (simpler := sums["simpler"]).paths:
             yield (

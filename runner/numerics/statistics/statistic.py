@@ -10,13 +10,27 @@ from ...kernel.assembly import Stage
 from ...kernel.method import Method
 from ..findings import Findings
 from ..plan import Plan
+from ..population import Population
 from ..totals import Sums
 
 BY_STATE, BY_OBSERVABLE = ("time", "state"), ("time", "observable")
 
 
 class Doubt(str):
-    """A note that the answer itself may be wrong by more than its stated error."""
+    """A note that the answer itself may be wrong by more than its stated error.
+
+    It is `about` some states and observables, or else about them all.
+    """
+
+    about: frozenset[str]
+
+    def __new__(cls, text: str, about: Iterable[str] = ()) -> "Doubt":
+        doubt = super().__new__(cls, text)
+        doubt.about = frozenset(about)
+        return doubt
+
+    def concerns(self, names: Iterable[str]) -> bool:
+        return not (self.about and self.about.isdisjoint(names))
 
 
 def listed(names: Iterable[str], chosen: Iterable[object]) -> str:
@@ -82,6 +96,10 @@ class Statistic:
     def reader(self, plan: Plan, paths: int, survey: Any) -> Reader | None:
         """For one block. `survey` is its surveyor's result."""
         return None
+
+    def at_end(self, plan: Plan, population: Population) -> Mapping[str, Sums]:
+        """For one block of the main run, from all that its paths hold at t_end."""
+        return {}
 
     def bytes_kept(self, plan: Plan) -> int:
         """For one block, beyond the moments."""

@@ -10,7 +10,7 @@ from ....models.language.expressions import is_indicator
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array
 from ...kernel.grid import TimeGrid
-from ..estimator import Sampled
+from ..estimator import Sampled, binomial_interval
 from ..plan import Plan, paired_methods
 from ..references.comparison import estimate_of, is_strongly_tilted, sampled_moments
 from ..slopes.differences import Difference
@@ -181,6 +181,9 @@ class _Reader:
         jump = size if model.tilt else np.where(is_test, 1.0, np.fmax(size, stated))
         least = jump / plan.paths * ((jumps & varies) | is_constant)
         reading = read(fine, means("main"), plan.paths, least, excess[columns])
+        for k in np.flatnonzero(is_test & (not plan.is_weighted(plan.method))):
+            if interval := binomial_interval(fine.value[k], plan.paths):
+                reading.sampling[k] = max(reading.sampling[k], *abs(interval - fine.value[k]))
         is_blind = is_constant & (jump == 0)
         if is_strongly_tilted(plan, self._totals):
             is_blind |= np.array([is_aimed_at_one_side(model, name) for name in names], bool)

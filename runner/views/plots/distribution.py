@@ -91,7 +91,7 @@ def _with_band(
     lower = np.maximum(y - 2 * stderr, y / 100 if is_log else 0)
     band = {"color": style["color"], "alpha": 0.25, "lw": 0}
     panel.fill_between(
-        x, lower, y + 2 * stderr, label=None if style["label"] else "± 2 stderr", **band
+        x, lower, y + 2 * stderr, label=None if style["label"] else "95% interval", **band
     )
 
 

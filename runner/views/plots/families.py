@@ -53,7 +53,7 @@ def _along_one_index(axes: list[Any], family: Family, time: Any, mean: Any, std:
     (profile, history), (index,), (values,) = axes, family.indices, family.values
     name, last, spread = f"{family.name}[{index}]", mean[-1], np.nan_to_num(std[-1])
     profile.plot(values, last, ".-" if len(values) <= _MARKED else "-", color=BLUE, label="mean")
-    band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± std"}
+    band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "one std either side"}
     profile.fill_between(values, last - spread, last + spread, **band)
     profile.set(xlabel=index, ylabel=name if labelled(family.name) == family.name else family.name)
     profile.set_title(f"{name} at t={time[-1]:g}", fontsize=9, pad=2)

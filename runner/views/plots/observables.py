@@ -98,17 +98,20 @@ def _series(
                 [x], [found["upper_bound"]], "v", color=GREY, label="95% bound, with no hits"
             )
         elif value is not None and (value or not is_error):
-            points.append((x, abs(value) if is_error else value, 2 * (noise or 0)))
+            bars = [2 * (noise or 0)] * 2
+            if "interval" in found and not (is_error or is_bounded):
+                bars = [abs(end - value) for end in found["interval"]]
+            points.append((x, abs(value) if is_error else value, *bars))
             if not (is_bounded or is_error):
                 unbounded.append((x, value))
     if points:
         label = label_of(swept_but(jobs[0], key)) or None
         style = {"marker": "o", "ms": 4, "capsize": 3, "ls": "-" if is_numeric else "none"}
         ordered = sorted(points) if is_numeric else points
-        along, values, bars = zip(*ordered, strict=True)
-        below = above = np.array(bars)
+        along, values, *bars = zip(*ordered, strict=True)
+        below, above = np.array(bars)
         if name in jobs[0].get("probabilities", ()) and not is_error:
-            below, above = np.fmin(bars, values), np.fmin(bars, np.abs(np.subtract(1, values)))
+            below, above = np.fmin(below, values), np.fmin(above, np.abs(np.subtract(1, values)))
         panel.errorbar(along, values, [np.abs(below), above], color=colour, label=label, **style)
     if unbounded:
         panel.plot(*zip(*unbounded, strict=True), "o", ms=5, color=colour, mfc="white", zorder=3)

@@ -12,7 +12,7 @@ from .canvas import BLUE, GREY, PALETTE, left_out, logarithmic, panels, thinned
 
 _MOST_TARGETS = 3
 _DECADES_IN_TIME = 4  # that are shown below the final probability
-_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± 2 stderr"}
+_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "95% interval"}
 
 
 def plot_rare(result: Result, path: Path | None, title: str) -> Any:
@@ -38,7 +38,12 @@ def _paths(panel: Any, result: Result, i: int) -> None:
     found = result.summary["rare"][name]
     state = result.state.index(found["tested_state"])
     mean, std = result.mean[:, state], np.nan_to_num(result.std[:, state])
-    usual = {"color": GREY, "alpha": 0.3, "lw": 0, "label": "all paths: mean ± 2 std"}
+    usual = {
+        "color": GREY,
+        "alpha": 0.3,
+        "lw": 0,
+        "label": "all paths: two std either side of the mean",
+    }
     panel.fill_between(result.time, mean - 2 * std, mean + 2 * std, **usual)
     for k, (values, rank) in enumerate(
         zip(result.rare_trajectories[i], result.rare_way[i], strict=True)

@@ -60,13 +60,15 @@ def mean(result: Result, path: Path | None, title: str) -> Any:
                 centre, width = result["reference_mean"][at, i], result["reference_std"][at, i]
                 panel.plot(result.time[at], centre, label="reference mean", zorder=3, **REFERENCE)
                 for edge in (band := _within([centre - width, centre + width], *ends)):
-                    panel.plot(result.time[at], edge, ":k", lw=0.7, label="reference ± std")
+                    panel.plot(result.time[at], edge, ":k", lw=0.7, label="the reference's std")
                 trusted = np.append(band, centre)
             curves = [mean, *_within([mean - std, mean + std], *ends)]
             if trusted is not None:
                 curves = frame(panel.yaxis, trusted, curves)
             panel.plot(t, curves[0], color=BLUE, label="mean")
-            panel.fill_between(t, *curves[1:], color=BLUE, alpha=0.2, lw=0, label="± std")
+            panel.fill_between(
+                t, *curves[1:], color=BLUE, alpha=0.2, lw=0, label="one std either side"
+            )
             panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
     return panel.figure
 
@@ -141,7 +143,7 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
                 2 * result["observable_stderr"][some, i],
             )
             panel.plot(t, mean, color=BLUE, label="mean")
-            band = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "± 2 stderr"}
+            band = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "95% interval"}
             is_probability = result.observable[i] in result.summary.get("probabilities", ())
             ends = (0, 1) if is_probability else (None, None)
             panel.fill_between(t, *_within([mean - noise, mean + noise], *ends), **band)

@@ -42,7 +42,9 @@ def plot_ladder(result: Result, path: Path | None, title: str) -> Any:
             dt, value, stderr, change, noise = np.array(rungs).reshape(-1, 5).T
             if name in result.observable:
                 style = {"fmt": "o", "ms": 4, "capsize": 3, "color": GREY}
-                values.errorbar(dt / 2, value, 2 * stderr, label="trials, ± 2 stderr", **style)
+                values.errorbar(
+                    dt / 2, value, 2 * stderr, label="trials, with 95% intervals", **style
+                )
                 _answer(values, final["dt"], target)
             else:
                 _distance(values, dt / 2, change, final["dt"], target)
