@@ -52,7 +52,8 @@ class Spectrum:
         """Summed from the end of the band that holds less, or rounding would drown a far tail."""
         below = np.interp(edges, self.frequencies, np.append(0, self.cells.cumsum()))
         above = np.interp(edges, self.frequencies, np.append(self.cells[::-1].cumsum()[::-1], 0))
-        return np.fmax(np.where(below[1:] < above[:-1], np.diff(below), -np.diff(above)), 0)
+        between: Array = np.where(below[1:] < above[:-1], np.diff(below), -np.diff(above))
+        return between.clip(min=0)
 
     def share_above(self, frequency: float) -> float:
         above = float(self.variances_between(np.array([frequency, np.inf]))[0])
