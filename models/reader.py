@@ -11,7 +11,7 @@ from . import limits
 from .boundaries import with_limits_observed
 from .checks import check_size, check_start
 from .correlation import Mixing
-from .errors import InputError, inside, unknown
+from .errors import InputError, inside, quoted, unknown
 from .events import EventReader
 from .indexed.expansion import Expansion
 from .indexed.names import family_and_place, grouped
@@ -19,7 +19,7 @@ from .inputs.reading import input_options, read_input
 from .inputs.signals import Array, Signal
 from .language.document import Document
 from .language.expressions import RUNNING, Expression, constant, variable
-from .language.parser import plain
+from .language.parser import is_name, plain
 from .language.scope import DYNAMIC, Scope, mapping, text
 from .model import Model, Start, typical
 from .second_order import SecondOrder
@@ -80,6 +80,11 @@ class _Reader:
                 raise InputError(
                     f"diffusion.{noise}: expected noise, then state, as in W: {{x: 0.2}}"
                 )
+        if unnamed := [key for key in self.section("observables") if not is_name(key)]:
+            raise InputError(
+                f"observables: {quoted(unnamed[0])} is not a name; use letters, digits and _, a"
+                " letter first, and give that name its text under `labels`"
+            )
         self.scope = Scope(t_end or self.document.get("t_end"))
         for section, kind, names in (
             ("states", "state", self.states),

@@ -36,8 +36,12 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
-    """The file's text, with every line ending made a newline."""
-    text = _decoded(read_bytes(path, most_bytes))
+    return text_of(read_bytes(path, most_bytes))
+
+
+def text_of(data: bytes) -> str:
+    """A file's text, with every line ending made a newline."""
+    text = _decoded(data)
     if "\r\r" in text:
         text = re.sub("(?<!\r)\r+\n", "\n", text)
     # `re.sub` would hold a string for each line in memory. \x1a is DOS's end of file.

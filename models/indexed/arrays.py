@@ -1,18 +1,20 @@
 """A parameter that is a list or a matrix, in the model's own file or in another."""
 
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, inside, quoted
+from ..errors import InputError
 from ..inputs.signals import Array
-from ..language.scope import mapping, text
-from .matrices import read_matrix
+from ..language.scope import text
 from .names import Place, element
 
 _ZEROS = ("0", "0.0")
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    rows, columns = shape
+    return f"has {rows * columns} value(s)" if 1 in shape else f"is {rows} by {columns}"
 
 
 class ArrayParameter:
@@ -23,21 +25,34 @@ class ArrayParameter:
         self.name, self.values, self.scale = name, values, scale
         self.shape, self._is_nonzero = is_nonzero.shape, is_nonzero
         self._reached = [0, 0]  # the highest row and column that the model has used
+        self.is_misfit = False  # whether the model has asked for another size
+        self.may_be_diagonal = False  # whether it stands where a list would be a matrix too
 
     @property
     def shape_text(self) -> str:
-        rows, columns = self.shape
-        return f"has {rows * columns} value(s)" if 1 in self.shape else f"is {rows} by {columns}"
+        return size_text(self.shape)
+
+    @property
+    def is_used(self) -> bool:
+        return any(self._reached)
+
+    def could_be(self, shape: tuple[int, ...]) -> bool:
+        """Whether the model could use an array of that shape in its place."""
+        return shape == self.shape or (self.may_be_diagonal and shape == (self.shape[0], 1))
+
+    def misfit(self, message: str) -> InputError:
+        self.is_misfit = True
+        return InputError(message)
 
     def cell(self, place: Place) -> tuple[int, int]:
         """Its row and column, from 0. Raises InputError if there is no such place."""
         if len(place) == 1 and 1 not in self.shape:
-            raise InputError(f"{self.name} {self.shape_text}; give it two indices")
+            raise self.misfit(f"{self.name} {self.shape_text}; give it two indices")
         row, column = (
             place if len(place) == 2 else (*place, 1) if self.shape[1] == 1 else (1, *place)
         )
         if not (0 < row <= self.shape[0] and 0 < column <= self.shape[1]):
-            raise InputError(
+            raise self.misfit(
                 f"there is no {element(self.name, place)}, as {self.name} {self.shape_text} and"
                 " counts from 1; correct the range, or the values"
             )
@@ -63,10 +78,10 @@ class ArrayParameter:
 
     def check_all_is_used(self) -> None:
         """A file that is larger than the model may have a header, or be the wrong one."""
-        if self.values is not None and any(self._reached) and tuple(self._reached) != self.shape:
+        if self.values is not None and self.is_used and tuple(self._reached) != self.shape:
             rows, columns = self._reached
             used = rows * columns if 1 in self.shape else f"{rows} by {columns}"
-            raise InputError(
+            raise self.misfit(
                 f"its file {self.shape_text}, and the model uses {used}; correct the range, or"
                 " remove any header (with `skip`) or column of labels"
             )
@@ -87,19 +102,3 @@ def listed_array(name: str, entries: list[Any]) -> tuple[ArrayParameter, dict[Pl
         for j, cell in enumerate(row, 1)
     }
     return ArrayParameter(name, is_nonzero, None), sources
-
-
-def array_from_file(
-    name: str, entry: Any, folder: Path, stored: Mapping[str, Any]
-) -> ArrayParameter:
-    """`stored` holds the values by name, where a result is repeated."""
-    given = mapping(entry, ("file", "scale", "skip"))
-    with inside("skip"):
-        skip = text(given["skip"]) if "skip" in given else None
-        if skip is not None and not (skip.isdecimal() and len(skip) < 10):
-            raise InputError(f"{quoted(skip)} is not a count of lines; give 0, 1, 2, ...")
-    with inside("file"):
-        path = folder / text(given.get("file")).replace("\\", "/")
-    values = stored[name] if name in stored else read_matrix(path, int(skip) if skip else None)
-    with inside("scale"):
-        return ArrayParameter(name, values != 0, values, text(given.get("scale", "")))

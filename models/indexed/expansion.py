@@ -13,7 +13,8 @@ from ..inputs.signals import Array
 from ..language.document import Document
 from ..language.parser import is_name, named_number
 from ..language.scope import mapping, text
-from .arrays import array_from_file, listed_array
+from .array_files import ArrayFiles
+from .arrays import listed_array
 from .names import Place, element, family_and_place
 from .structures import MATRICES, Coordinates, written_structure
 from .syntax import Subscripted, free_words, phrase_of
@@ -32,6 +33,7 @@ _NAMING = {
 _KEYED = ("drift", "bounds", "walls", "exact", "tilt", "history", "correlation")
 _WORDS = ("file", "time", "frequency", "decimal", "date_order", "between", "angular", "stop")
 _WITH_OPTIONS = ("inputs.", "spectra.", "events.")  # among which are those words
+_INDEXED_KEY = re.compile(r"[^\s[]+ *\[.*\]", re.DOTALL)  # which "share in[0,1)" is not
 _MARGIN = 3  # on the size of a whole key, as it is foreseen from its first element
 
 
@@ -53,7 +55,16 @@ class Expansion:
     """`document` is the plain one. Its text may use `numbers`, the entries of files, by name."""
 
     def __init__(self, given: Document, folder: Path, stored: Mapping[str, Any]) -> None:
-        self._writer, self._folder, self._stored = Writer(), folder, stored
+        self._files = ArrayFiles(folder, stored)
+        while True:
+            try:
+                self._expand(given)
+                return
+            except InputError as error:
+                self._files.try_next(self._writer.arrays, error)
+
+    def _expand(self, given: Document) -> None:
+        self._writer = Writer()
         self._labels: dict[str, str] = {}  # by the path of an element in the plain document
         sections = {key: self._section(given, key) for key in ("parameters", *_NAMING)}
         plain = self._take_arrays(sections.pop("parameters"))
@@ -74,6 +85,7 @@ class Expansion:
         for array in self._writer.arrays.values():
             with inside(self._labels.get(array.name, f"parameters.{array.name}")):
                 array.check_all_is_used()
+                self._files.check(array)
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -128,7 +140,7 @@ class Expansion:
                     plain[key] = value
                     writer.parameters[key] = (text(value), {})
                 elif isinstance(value, dict):
-                    writer.arrays[name] = array_from_file(name, value, self._folder, self._stored)
+                    writer.arrays[name] = self._files.array(name, value)
                 else:
                     writer.take_list(*listed_array(name, value))
         return plain
@@ -200,7 +212,7 @@ class Expansion:
     def _elements_of(
         self, key: str, bound: Bound, what: str, most: int
     ) -> tuple[str, list[tuple[Place, Bound]]]:
-        phrase = phrase_of(key) if "[" in key else []
+        phrase = phrase_of(key) if _INDEXED_KEY.fullmatch(key) else []
         if len(phrase) != 1 or not isinstance(part := phrase[0], Subscripted):
             return key, [((), bound)]
         ranges = self._writer.ranges
@@ -265,9 +277,7 @@ class Expansion:
                 structure[key] = name = f"second_order_{key}"
                 self._labels[name] = f"second_order.{key}"
                 with inside(f"second_order.{key}"):
-                    writer.arrays[name] = array_from_file(
-                        name, given[key], self._folder, self._stored
-                    )
+                    writer.arrays[name] = self._files.array(name, given[key])
         with inside("second_order.noise"):
             columns = mapping(given.get("noise"))
         noises = self._entries("second_order.noise", columns, {}, "noises", limits.NOISES)

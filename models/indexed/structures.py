@@ -55,7 +55,7 @@ def _vector(writer: Writer, value: Any, coordinates: Coordinates, bound: Bound) 
         raise InputError("cannot be a file; name that under `parameters`, and give its name here")
     if isinstance(value, str) and (array := writer.arrays.get(value)):
         if sorted(array.shape) != [1, size]:
-            raise InputError(f"{array.shape_text}; give {size}, one for each coordinate")
+            raise array.misfit(f"{array.shape_text}; give {size}, one for each coordinate")
         value = [element(array.name, (i + 1,)) for i in range(size)]
     if not (isinstance(value, str) and any(own for _, own in coordinates)):
         entries = _as_given(writer, value, bound)
@@ -81,13 +81,14 @@ def _matrix(writer: Writer, value: Any, coordinates: Coordinates) -> Any:
     if not isinstance(value, str):
         return _as_given(writer, value, {})
     if (array := writer.arrays.get(value)) and array.shape == (size, size) and size > 1:
+        array.may_be_diagonal = True
         columns = (array.nonzero_along((i, 1), (i, size), 1) for i in range(1, size + 1))
         return SparseRows(
             {j - 1: _entry(writer, array, i, j) for j in sorted(row)}
             for i, row in enumerate(columns, 1)
         )
     if array and sorted(array.shape) != [1, size]:
-        raise InputError(
+        raise array.misfit(
             f"{array.shape_text}; give a {size} by {size} matrix, or {size} values as its diagonal,"
             " with no header or labels"
         )

@@ -21,12 +21,15 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?")  # as in 24 000 or 24'000
 _THOUSANDS = {"point": ",", "comma": "."}
 
 
 def number(cell: str, decimal: str | None = None) -> float:
     """The number in a cell, or NaN."""
     cell = cell.strip() if cell.isascii() else plain(cell)
+    if _SPACED.fullmatch(cell):
+        cell = re.sub("[ '’]", "", cell)
     if decimal and (mark := _THOUSANDS[decimal]) in cell:
         if not _GROUPED[mark].fullmatch(cell):
             return math.nan
@@ -39,7 +42,45 @@ def number(cell: str, decimal: str | None = None) -> float:
 
 def is_number(cell: str) -> bool:
     """Under either decimal mark."""
-    return not math.isnan(number(cell)) or any(p.fullmatch(cell) for p in _GROUPED.values())
+    return not math.isnan(number(cell)) or any(p.fullmatch(plain(cell)) for p in _GROUPED.values())
+
+
+def decimal_mark(rows: list[tuple[int, list[str]]], separator: str) -> str:
+    """That of rows which all have one, by a cell such as 0.5 or 12.500,5 that allows no other."""
+    shown: dict[str, tuple[int, str]] = {}
+    doubtful: tuple[int, str] | None = None
+    has_whole_numbers = has_idle_zeros = False
+    for line, cells in rows:
+        if "point" in shown and "," not in "".join(cells):
+            continue
+        for cell in cells:
+            if "." not in cell and "," not in cell:
+                has_whole_numbers = True
+            elif len(fits := [d for d in _THOUSANDS if not math.isnan(number(cell, d))]) == 1:
+                shown.setdefault(fits[0], (line, cell))
+            elif fits:
+                has_idle_zeros |= cell.endswith("0")
+                doubtful = doubtful if doubtful and "," not in cell else (line, cell)
+    if len(shown) > 1:
+        (_, first), (line, second) = shown.values()
+        raise InputError(
+            f"line {line}: {quoted(second)} and {quoted(first)} differ in their decimal mark;"
+            " use one"
+        )
+    # A spreadsheet may mean thousands by 24.000. Programs do not, and they split by commas or
+    # spaces, and give all numbers the same decimals or each the fewest.
+    is_mixed = has_whole_numbers and has_idle_zeros
+    is_by_a_program = separator == "," or (separator == " " and not is_mixed)
+    if doubtful and not shown and not (is_by_a_program and "." in doubtful[1]):
+        raise _doubtful_mark(*doubtful)
+    return next(iter(shown), "point")
+
+
+def _doubtful_mark(line: int, cell: str) -> InputError:
+    return InputError(
+        f"line {line}: the mark in {quoted(cell)} may be for decimals or thousands;"
+        " give `decimal: point` or `decimal: comma`"
+    )
 
 
 def bad_cell(line: int, column: int, cell: str, wanted: str = "a number") -> InputError:
@@ -102,7 +143,4 @@ class NumberColumn:
                 )
             differs = beside is not None and other in beside.marks
             if self._may_group[mark] and (differs or (mark == "," and self._has_bare_hundreds)):
-                raise InputError(
-                    f"line {line}: the mark in {quoted(cell)} may be for decimals or thousands;"
-                    " give `decimal: point` or `decimal: comma`"
-                )
+                raise _doubtful_mark(line, cell)

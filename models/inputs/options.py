@@ -7,7 +7,8 @@ from typing import Any, Literal
 from ..errors import InputError, inside, quoted, unknown
 from ..language.scope import Scope, mapping, text
 
-_WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy")}
+DECIMALS = ("point", "comma")
+_WORDS = {"decimal": DECIMALS, "date_order": ("dmy", "mdy")}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ def options_of(entry: Any, scope: Scope) -> Options:
     return Options(**values)
 
 
+def count_of(word: str, what: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", word):
+        raise InputError(f"{quoted(word)} is not a count of {what}; give 0, 1, 2, ...")
+    return int(word)
+
+
 def _value(key: str, value: Any, scope: Scope) -> Any:
     if key == "scale":
         return scope.number(value)
@@ -46,9 +53,7 @@ def _value(key: str, value: Any, scope: Scope) -> Any:
         return scope.positive(value)
     word = text(value)
     if key == "skip":
-        if not re.fullmatch("[0-9]{1,9}", word):
-            raise InputError(f"{quoted(word)} is not a count of lines; give 0, 1, 2, ...")
-        return int(word)
+        return count_of(word, "lines")
     if key in _WORDS and word not in _WORDS[key]:
         raise unknown("value", word, _WORDS[key])
     return word

@@ -18,6 +18,8 @@ Document = dict[str, Any]
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ")
 _SUBSCRIPT_DEPTH = 3  # as in u[parent[i]]
+# It cannot reach past the end of a quoted text, as from "in[0,1)" to a later "in(1,2]".
+_SUBSCRIPT = re.compile(r"""(?<=\w)\[(?:(?!["'] *[,:}])[^][\n])*\]""")
 _MARKS, _STAND_INS = "[],", "\ue000\ue001\ue002"
 _HIDE, _SHOW = str.maketrans(_MARKS, _STAND_INS), str.maketrans(_STAND_INS, _MARKS)
 
@@ -41,7 +43,7 @@ def read_document(text: str) -> Document:
 def _with_subscripts_hidden(text: str) -> str:
     """YAML would take the brackets of `{u[i]: 0}` for a list, so stand-ins take their place."""
     for _ in range(_SUBSCRIPT_DEPTH):
-        text = re.sub(r"(?<=\w)\[[^][\n]*\]", lambda found: found[0].translate(_HIDE), text)
+        text = _SUBSCRIPT.sub(lambda found: found[0].translate(_HIDE), text)
     return text
 
 

@@ -114,12 +114,7 @@ def _interpolated(
     frequencies: Array, values: Array, given: Document, scope: Scope
 ) -> tuple[Density, Array]:
     """The density through the rows, and its knots within any band."""
-    if (falls := np.flatnonzero(np.diff(frequencies) <= 0)).size:
-        first, second = frequencies[falls[0] : falls[0] + 2]
-        raise InputError(
-            f"the frequency {second:g} follows {first:g}; put them in rising order, and give a"
-            " step two frequencies that are close"
-        )
+    _check_order(frequencies)
     if frequencies[0] < 0:
         raise InputError("has a frequency below 0; give the one-sided density, twice as high")
     if values.min() < 0:
@@ -127,7 +122,7 @@ def _interpolated(
             f"the density is {values.min():g} at {frequencies[np.argmin(values)]:g}; give 0 or"
             " more, and not decibels"
         )
-    knots = frequencies
+    knots = np.unique(frequencies)
     if "band" in given:
         low, high = _band(given, scope).clip(frequencies[0], frequencies[-1])
         if low == high:
@@ -135,7 +130,27 @@ def _interpolated(
         knots = np.unique(frequencies.clip(low, high))
     if _word(given, "between", ("log", "linear")) == "linear":
         return lambda f: np.interp(f, frequencies, values), knots
-    if not (frequencies[0] and values.min()):
+    is_zero = values == 0
+    slopes_to_zero = (is_zero[1:] != is_zero[:-1]) & (np.diff(frequencies) > 0)  # a step may
+    if not frequencies[0] or slopes_to_zero.any():
         raise InputError("has a 0, which log-log axes cannot show; add `between: linear`")
-    logs = np.log(frequencies), np.log(values)
-    return lambda f: np.exp(np.interp(np.log(f), *logs)), knots
+    logs = np.log(frequencies), np.log(np.where(is_zero, 1, values))
+
+    def density(f: Array) -> Array:
+        is_above_zero = np.interp(f, frequencies, values) > 0
+        return np.asarray(is_above_zero * np.exp(np.interp(np.log(f), *logs)))
+
+    return density, knots
+
+
+def _check_order(frequencies: Array) -> None:
+    """A frequency that is given twice is a step in the density."""
+    if (falls := np.flatnonzero(np.diff(frequencies) < 0)).size:
+        first, second = frequencies[falls[0] : falls[0] + 2]
+        raise InputError(f"the frequency {second:g} follows {first:g}; put them in rising order")
+    if (thrice := frequencies[2:][frequencies[2:] == frequencies[:-2]]).size:
+        raise InputError(
+            f"the frequency {thrice[0]:g} is given three times; keep two, for the sides of a step"
+        )
+    if frequencies[0] == frequencies[-1]:
+        raise InputError(f"has the one frequency {frequencies[0]:g}; give the density over a band")

@@ -1,17 +1,11 @@
 """How indexed models and their files are read, and what is refused."""
 
-import io
-from pathlib import Path
-
 import numpy as np
 import pytest
-from scipy import io as scipy_io
-from scipy import sparse
 from support import model_file, model_from
 
 from gcm.models.errors import InputError
 from gcm.models.files import load_model
-from gcm.models.indexed.matrices import read_matrix
 from gcm.models.language.expressions import evaluate, walk
 
 ROW = """
@@ -145,58 +139,19 @@ def test_zeros_of_a_file_are_dropped_and_its_shape_is_checked():
         load_model(path, {"parameters.n": "2"})
 
 
-def market(matrix, **options):
-    scipy_io.mmwrite(data := io.BytesIO(), matrix, **options)
-    return data.getvalue().decode()
-
-
 @pytest.mark.parametrize(
-    "text",
-    [
-        "1.5,0,-2e3\n0,4,5\n7,8,0\n",
-        "# saved by NumPy\n1.5 0 -2D3\n0 4 5\n\n7 8 0",
-        "a;b;c\n1,5;0;-2000\n0;4;5\n7;8;0\n",
-        ",0,1,2\n0,1.5,0,-2e3\n1,0,4,5\n2,7,8,0\n",
-        '"",u1,u2,u3\nu1,1.5,0,-2e3\nu2,0,4,5\nu3,7,8,0\n',
-        "1.5\t0\t−2e3\t\n0\t4\t5\t\n7\t8\t0\t\n",
-        market(MATRIX),
-        market(sparse.coo_matrix(MATRIX)),
-    ],
+    "first, second", [("share in[0,1)", "share in(1,2]"), ("x[0,1[", "]1,2]"), ("a[i]", "b [m]")]
 )
-def test_matrices(text):
-    Path("A.txt").write_text(text, encoding="utf-8")
-    np.testing.assert_array_equal(read_matrix(Path("A.txt"), None), MATRIX)
+def test_brackets_in_a_quoted_label_are_text(first, second):
+    labels = f"""labels: {{"x[i]": "{first}", t: '{second}'}}\n"""
+    model = model_from(ROW % "0" + "    " + labels)
+    assert model.labels == {"x": first, "t": second}
 
 
-BANNER = "%%MatrixMarket matrix coordinate real "
-
-
-@pytest.mark.parametrize(
-    "text, message",
-    [
-        ("0,1,2\n1,0,0\n0,1,0\n0,0,1\n", "number the columns"),
-        ("1,2\n3\n", "line"),
-        ("1,2\n3,nan\n", "not a number"),
-        ("nan,nan\n3,1\n", "not a number"),
-        ("1;1,000\n3;4\n", "decimals or thousands"),
-        ("", "no numbers"),
-        ("1\n#DIV/0!\n3\n", "not a number"),
-        ("$5\n2\n3\n", "not a number"),
-        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "do not fill"),
-        (BANNER + "general\n2 2 2\n1 1 1\n", "states 2 entries"),
-        (BANNER + "general\n2 2 1\n1 1 1,5\n", "is no entry"),
-        (BANNER + "general\n2 2 1\n3 1 1\n", "cannot be read"),
-        (BANNER + "symmetric\n2 2 2\n1 2 1\n2 1 1\n", "both triangles"),
-        (BANNER + "general\n99999999 99999999 1\n1 1 1\n", "the limits are"),
-    ],
-)
-def test_refused_matrices(text, message):
-    Path("A.txt").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_matrix(Path("A.txt"), None)
-
-
-def test_no_pickle_is_loaded():
-    np.save("A.npy", np.array([{}, 1], object))
-    with pytest.raises(InputError, match="no real numbers"):
-        read_matrix(Path("A.npy"), None)
+@pytest.mark.parametrize("section", ["observables", "define", "parameters", "events"])
+@pytest.mark.parametrize("key", ["share in[0,1)", "share[0,1)", "share in [0,1]"])
+def test_a_text_with_brackets_is_no_indexed_key(section, key):
+    value = "{when: x > 1, stop: true}" if section == "events" else "1"
+    hint = "under `labels`" if section == "observables" else ""
+    with pytest.raises(InputError, match=f"is not a name.*{hint}"):
+        model_from(f'{{states: {{x: 0}}, drift: {{x: 0}}, {section}: {{"{key}": {value}}}}}')

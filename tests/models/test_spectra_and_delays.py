@@ -30,6 +30,11 @@ def spectrum(entry):
         ("{table: [[1, 1], [10, 0.1]]}", math.log(10), 10),
         ("{table: [[1, 1], [10, 0.1]], band: [0, 2]}", math.log(2), 2),
         ("{table: [[0, 0], [2, 1], [3, 0]], between: linear}", 1.5, 3),
+        ("{table: [[1, 1], [2, 2], [2, 8], [4, 4]]}", 1.5 + 16 * math.log(2), 4),
+        ("{table: [[1, 1], [2, 2], [2, 8], [4, 4]], between: linear}", 13.5, 4),
+        ("{table: [[1, 1], [2, 2], [2, 8], [4, 4]], band: [2, 3]}", 16 * math.log(1.5), 3),
+        ("{table: [[1, 1], [2, 2], [2, 8], [4, 4]], band: [0, 2]}", 1.5, 2),
+        ("{table: [[1, 0], [1, 3], [2, 3], [2, 0], [3, 0], [3, 1], [5, 1], [5, 0]]}", 5, 5),
     ],
 )
 def test_variances(entry, variance, top):
@@ -69,6 +74,9 @@ def test_a_steep_spectrum_is_right_in_every_band(formula, low, t_end):
         ("{density: 1, band: [0, 1], scale: -1}", "cannot be -1"),
         ("{density: 1, band: [0, 1], between: log}", "unknown key"),
         ("{table: [[2, 1], [1, 1]]}", "rising order"),
+        ("{table: [[1, 1], [2, 1], [2, 3], [2, 2], [3, 1]]}", "three times"),
+        ("{table: [[2, 1], [2, 3]]}", "one frequency"),
+        ("{table: [[1, 1], [2, 0], [2, 1], [3, 1]]}", "between: linear"),
         ("{table: [[1, -3], [2, 1]]}", "not decibels"),
         ("{table: [[0, 1], [2, 1]]}", "between: linear"),
         ("{table: [1, 2]}", "two or more rows"),
@@ -86,6 +94,8 @@ def test_refused_spectra(entry, message):
         ("Frequency (Hz), PSD\n1,2\n2,2\n3,2\n", ""),
         ("PSD (g^2/Hz),Frequency (Hz)\n2,1\n2,3\n", ""),
         ("1 2\n2 2\n3 2\n", ""),
+        ("f,PSD\n1,1\n2,1\n2,3\n3,3\n", ""),
+        ("1 0\n1 1\n2 1\n2 3\n3 3\n3 0\n", ", between: linear"),
         ("n;f [Hz];PSD\n1;1,0;2\n2;2,5;2\n3;3,0;2\n", ", column: PSD"),
         ("f (kHz),PSD\n0.001,2\n0.003,2\n", ", frequency_scale: 1000"),
     ],
@@ -168,7 +178,7 @@ def test_refused_settings(settings, message):
 
 @pytest.mark.slow
 def test_threads_shards_and_a_repeat_without_the_file_keep_the_bits():
-    Path("psd.csv").write_text("f,S\n0.1,1\n1,0.1\n")
+    Path("psd.csv").write_text("f,S\n0.1,1\n0.5,0.2\n0.5,0.4\n1,0.2\n")
     model_file("""
         spectra: {u: psd.csv}
         states: {x: 0}
@@ -179,7 +189,8 @@ def test_threads_shards_and_a_repeat_without_the_file_keep_the_bits():
         t_end: 16
     """)
     line = "model=model.yaml ensemble=1024 sampling=sobol measure.spectrum=true reference=none"
-    assert "Load u: RMS 0.4799" in command(f"{line} threads=1 out=whole").stdout
+    rms = math.sqrt(0.1 * math.log(5) + 0.2 * math.log(2))
+    assert f"Load u: RMS {rms:.4g}" in command(f"{line} threads=1 out=whole").stdout
     command(f"-m {line} shards=2 plots=false out=split")
     Path("psd.csv").unlink()
     command("--repeat whole/result.h5 threads=2 plots=false out=again")

@@ -1,0 +1,1 @@
+"""Lists and matrices from files."""

@@ -1,0 +1,157 @@
+"""A matrix from NumPy's, SciPy's or MATLAB's own files, and the content of a gzip file."""
+
+import gzip
+import io
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError, quoted, unknown
+from ..signals import Array
+from .shapes import check_shape
+
+GZIP, NPY, ZIP, MAT, HDF5 = b"\x1f\x8b", b"\x93NUMPY", b"PK\x03\x04", b"MATLAB ", b"\x89HDF"
+_ZIP_MEMBER = b"PK\x01\x02"
+_SPARSE_PARTS = {"format", "shape", "data"}  # which scipy.sparse.save_npz always writes
+_MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
+_MAT_LITTLE, _MAT_BIG = b"\x00\x01IM", b"\x01\x00MI"  # how the header of versions 5 to 7 ends
+_MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
+
+
+@contextmanager
+def _or_damaged(kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception:  # the libraries' parsers raise errors of many kinds
+        raise InputError(f"is damaged, cut short or no {kind} file; save it again") from None
+
+
+def _check_unpacked(size: int) -> None:
+    if size > limits.INPUT_FILE_BYTES:
+        raise InputError(
+            f"unpacks to more than the limit of {limits.INPUT_FILE_BYTES // 10**6} MB; save the"
+            " matrix alone, or reduce the model"
+        )
+
+
+def _check_count(arrays: int) -> None:
+    if arrays > limits.ARRAYS_IN_A_FILE:
+        raise InputError(f"holds over {limits.ARRAYS_IN_A_FILE:,} arrays; save the matrix alone")
+
+
+def gunzipped(content: bytes) -> bytes:
+    with _or_damaged("gzip"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+        unpacked = file.read(limits.INPUT_FILE_BYTES + 1)
+    _check_unpacked(len(unpacked))
+    return unpacked
+
+
+def _check_real(kind: np.dtype[Any]) -> None:
+    if kind.kind not in "fiub":
+        raise InputError(f"holds {quoted(kind)}, and no real numbers; save an array of floats")
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """What a .npy file says of itself, so that nothing too large is ever allocated."""
+    formats = np.lib.format
+    is_first_version = formats.read_magic(file) == (1, 0)
+    read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
+    shape, _, kind = read(file)
+    return shape, kind
+
+
+def _dense(matrix: Any) -> Array:
+    _check_real(matrix.dtype)
+    if hasattr(matrix, "check_format"):  # SciPy would follow an index out of its array
+        matrix.check_format(full_check=True)
+    values = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
+    return values.reshape(len(values), -1)
+
+
+def _chosen(names: list[str], variable: str | None) -> str:
+    if not names:
+        raise InputError("holds no array of numbers; save the matrix in one, or as CSV")
+    if variable is None and len(names) > 1:
+        raise InputError(f"holds {quoted(', '.join(names))}; pick one with `variable`")
+    if variable is not None and variable not in names:
+        raise unknown("variable", variable, names)
+    return variable or names[0]
+
+
+def read_npy(content: bytes) -> Array:
+    with _or_damaged(".npy"):
+        shape, kind = _header(io.BytesIO(content))
+        _check_real(kind)
+        check_shape(shape)
+        return _dense(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def read_npz(content: bytes, variable: str | None) -> Array:
+    _check_count(content.count(_ZIP_MEMBER))
+    with _or_damaged(".npz"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+        # NumPy uses only these two methods, and Python unpacks the others without a bound.
+        methods = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
+        if any(m.filename == key or m.compress_type not in methods for key, m in members.items()):
+            raise InputError("is a workbook or a zip archive, and no .npz; save the matrix as CSV")
+
+        def unpacked(name: str) -> bytes:
+            _check_unpacked(members[name].file_size)
+            with archive.open(members[name]) as file:
+                return file.read(members[name].file_size)
+
+        if not members.keys() >= _SPARSE_PARTS:
+            return read_npy(unpacked(_chosen(list(members), variable)))
+        if variable is not None:
+            raise InputError("holds one sparse matrix; remove `variable`")
+        _check_unpacked(sum(member.file_size for member in members.values()))
+        for name in members:
+            shape, kind = _header(io.BytesIO(unpacked(name)))
+            _check_unpacked(math.prod(shape) * kind.itemsize)
+        check_shape(tuple(int(size) for size in read_npy(unpacked("shape"))[:3, 0]))
+        from scipy.sparse import load_npz  # which loads no pickles
+
+        return _dense(load_npz(io.BytesIO(content)))
+
+
+def read_mat(content: bytes, variable: str | None) -> Array:
+    from scipy.io import loadmat, whosmat
+
+    version = content[:_MAT_HEADER_BYTES][-len(_MAT_LITTLE) :]
+    if version not in (_MAT_LITTLE, _MAT_BIG):
+        raise InputError(
+            "is HDF5, or a .mat file of version 7.3 or 4; write it with save('K.mat', 'K', '-v7')"
+            " in MATLAB or Octave, or with numpy.save"
+        )
+    with _or_damaged(".mat"):
+        _check_mat_size(content, "<" if version == _MAT_LITTLE else ">")
+        listed = whosmat(io.BytesIO(content))
+        shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MAT_NUMBERS)}
+        name = _chosen(list(shapes), variable)
+        check_shape(shapes[name])
+        return _dense(loadmat(io.BytesIO(content), variable_names=[name])[name])
+
+
+def _check_mat_size(content: bytes, byte_order: str) -> None:
+    """Each variable is compressed apart, and SciPy would unpack it however large it is."""
+    tag = struct.Struct(f"{byte_order}II")
+    start, total, count = _MAT_HEADER_BYTES, 0, 0
+    while start < len(content):
+        kind, size = tag.unpack_from(content, start)
+        start, count = start + tag.size + size, count + 1
+        if kind == _MAT_COMPRESSED:
+            room = limits.INPUT_FILE_BYTES + 1 - total
+            total += len(zlib.decompressobj().decompress(content[start - size : start], room))
+        _check_unpacked(total)
+        _check_count(count)

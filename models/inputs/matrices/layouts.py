@@ -1,0 +1,99 @@
+"""A matrix's text -> each way in which it can be read, the plainest first."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ...errors import InputError
+from ..signals import Array
+from ..tables.names import is_counter
+from .entries import abaqus, triplets
+from .grid import Grid, grid_of
+from .options import MatrixOptions
+from .readings import Reading, Standing
+from .shapes import check_shape, is_symmetric
+
+_FEWEST_TO_COUNT = 3  # cells, before a first row of 0, 1, 2, ... is taken for a header
+_PLACE = re.compile(r"(?:store?y|floor|level|node|dof|mode|element|i)\b", re.IGNORECASE)
+
+
+def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> list[Reading]:
+    """`lists_entries` is for a file whose name says so, as Abaqus's .mtx does."""
+    grid, layout = grid_of(text, options.skip or 0), options.layout
+    column = grid.as_one_column(options.decimal) if layout in (None, "column") else None
+    if column and (layout or (options.decimal == "comma" and grid.separator == ",")):
+        return [_dense(column.numbers(options.decimal))]
+    try:
+        table = (grid.with_triangle_filled() if options.symmetric else grid).numbers(
+            options.decimal
+        )
+    except InputError:
+        if not column or grid.with_triangle_filled() is not grid:
+            raise
+        return [_dense(column.numbers(options.decimal))]
+    if layout == "column" and table.shape[1] > 1:
+        raise InputError("has several numbers to a line; correct it, or `layout`")
+    if not layout and (options.shape or options.count_from is not None):
+        layout = "triplets"
+    if not layout and lists_entries:
+        layout = "triplets" if table.shape[1] == 3 else "abaqus"
+    ways: dict[str, Callable[[], Reading]] = {
+        "dense": lambda: _dense(table),
+        "triplets": lambda: triplets(table, grid.headers, options),
+        "abaqus": lambda: abaqus(table, options),
+        "numbered": lambda: _numbered(table, grid),
+    }
+    if layout:
+        if layout != "triplets":
+            options.refuse("shape", "count_from", since="is not read as triplets")
+        return [ways.get(layout, ways["dense"])()]
+    has_spare_row = len(table) - 1 == table.shape[1] >= _FEWEST_TO_COUNT
+    if options.skip is None and has_spare_row and _counts(table[0]):
+        raise InputError("its first line seems to number the columns; give `skip: 1`, or `skip: 0`")
+    readings = []
+    for way in ways.values():
+        with suppress(InputError):
+            readings.append(way())
+    if column and readings:
+        readings.append(_one_column(column, table, grid, options.decimal))
+    return readings or [ways["dense"]()]
+
+
+def _counts(values: Array) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _dense(table: Array) -> Reading:
+    check_shape(table.shape)
+    return Reading(table)
+
+
+def _is_plainly_a_matrix(table: Array) -> bool:
+    return is_symmetric(table) and not (table == table[0]).all()
+
+
+def _numbered(table: Array, grid: Grid) -> Reading:
+    if table.shape[1] < 2 or not _counts(table[:, 0]):
+        raise InputError(
+            "has no first column of 1, 2, 3, ... or 0, 1, 2, ...; correct it, or `layout`"
+        )
+    check_shape(table[:, 1:].shape)
+    firsts = [names[0] for names in grid.headers if len(names) == table.shape[1]]
+    # Over three columns, such a name may as well head the rows of triplets.
+    is_stated = table.shape[1] == 2 and any(is_counter(n) or _PLACE.fullmatch(n) for n in firsts)
+    standing: Standing = (
+        "stated" if is_stated else "unlikely" if _is_plainly_a_matrix(table) else "possible"
+    )
+    return Reading(table[:, 1:], "numbered rows", "layout: numbered", standing)
+
+
+def _one_column(column: Grid, table: Array, grid: Grid, decimal: str | None) -> Reading:
+    is_named_apart = grid.separator == "," and any(len(names) == 2 for names in grid.headers)
+    standing: Standing = "unlikely" if is_named_apart or _is_plainly_a_matrix(table) else "possible"
+    try:
+        values, fault = column.numbers(decimal), ""
+    except InputError as error:
+        values, fault = table[:, :1], str(error)
+    return Reading(values, "one number to a line", "layout: column", standing, fault)
