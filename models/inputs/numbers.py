@@ -69,8 +69,7 @@ def decimal_mark(rows: list[tuple[int, list[str]]], separator: str) -> str:
         )
     # A spreadsheet may mean thousands by 24.000. Programs do not, and they split by commas or
     # spaces, and give all numbers the same decimals or each the fewest.
-    is_mixed = has_whole_numbers and has_idle_zeros
-    is_by_a_program = separator == "," or (separator == " " and not is_mixed)
+    is_by_a_program = separator in ", " and not (has_whole_numbers and has_idle_zeros)
     if doubtful and not shown and not (is_by_a_program and "." in doubtful[1]):
         raise _doubtful_mark(*doubtful)
     return next(iter(shown), "point")

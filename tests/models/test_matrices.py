@@ -181,7 +181,11 @@ def test_lists(text, options, values):
         ("0,1,2\n2,0,0\n0,0,4\n", None),
         ("u1,1,2,3\nu2,4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
         ("2.000 -1.000\n-1.000 2.000\n", [[2, -1], [-1, 2]]),
-        ("1.500,0\n0,2.000\n", [[1.5, 0], [0, 2]]),
+        ("1.125,0\n0,2\n", [[1.125, 0], [0, 2]]),
+        ("u1,u2,u3\n1,1,5\n2,2,6\n3,3,7\n", [[1, 1, 5], [2, 2, 6], [3, 3, 7]]),
+        ("Floor 1,800\nFloor 2,600\n", [[800], [600]]),
+        ("u1 800,5\nu2 600,5\n", [[800.5], [600.5]]),
+        ("1,5 200,5\n2,5 300,5\n", [[1.5, 200.5], [2.5, 300.5]]),
     ],
 )
 def test_a_table_that_the_model_uses_as_it_stands(text, values):
@@ -210,6 +214,7 @@ def test_where_two_readings_would_fit(text, size, options, values):
     [
         ("24.000;-12.000\n-12.000;24.000\n", 2, "'24.000' may be for decimals or thousands"),
         ("24.000\t0\n0\t24.000\n", 2, "decimals or thousands"),
+        ("24.000,0\n0,24.000\n", 2, "decimals or thousands"),
         ("24.000 0\n0 24.000\n", 2, "decimals or thousands"),
         ("24.000\n12.000\n", 2, "decimals or thousands"),
         ("5,200\n1,500\n7,100\n", 3, "decimals or thousands"),
@@ -219,6 +224,7 @@ def test_where_two_readings_would_fit(text, size, options, values):
         ("800,5\n600,5\n", 2, "`layout: dense` or `layout: column`"),
         ("800,5\n600\n", 2, "`symmetric: true`.*`decimal: comma`"),
         ("1,800\n2,600\n3,400\n", 3, "`layout: numbered` or `layout: column`"),
+        ("Stiffness, kN/m\n1,5\n2,5\n3,5\n", 3, "`layout: numbered` or `layout: column`"),
         (listed("{},{},{}", LOWER), 3, "lower triangle alone"),
         (listed("{},{},{}", [*FULL, (2, 2, 1)]), 3, "2, 2 more than once"),
         ("3 3 7\n" + listed("{} {} {}"), 3, "may give the sizes"),
@@ -229,6 +235,9 @@ def test_where_two_readings_would_fit(text, size, options, values):
         ("nan,nan\n3,1\n", 2, "line 1 has a gap"),
         ("1,x,3\n4,5,6\n7,8,9\n", 3, "line 1 has 'x'"),
         ("", 2, "no numbers"),
+        ("storey,k\n1,\n2,\n", 2, "no values"),
+        (",b,a\na,1,2\nb,3,1\n", 2, "in another order"),
+        (",a,b\na,1,2\nb,3,x\n", 2, "line 3 has 'x', not a number, in column 3"),
         ("1\n#DIV/0!\n3\n", 2, "line 2 has a gap"),
         ("$5\n2\n3\n", 2, "not a number"),
         ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", 2, "do not fill"),

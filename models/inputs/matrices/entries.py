@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..signals import Array
+from .grid import Grid
 from .options import MatrixOptions
 from .readings import Reading, Standing
 from .shapes import check_shape, is_symmetric, lone_triangle, mirrored
@@ -51,11 +52,11 @@ def _named_order(headers: list[list[str]], row: str, column: str) -> list[int]:
     return []
 
 
-def triplets(table: Array, headers: list[list[str]], options: MatrixOptions) -> Reading:
+def triplets(table: Array, grid: Grid, options: MatrixOptions) -> Reading:
     if table.shape[1] != 3:
         raise InputError(f"has {table.shape[1]} column(s); triplets need row, column and value")
-    stated = _named_order(headers, _ROW, _COLUMN)
-    ordered = table[:, stated or _named_order(headers, "i", "j") or [0, 1, 2]]
+    stated = _named_order(grid.headers, _ROW, _COLUMN)
+    ordered = table[:, stated or _named_order(grid.headers, "i", "j") or [0, 1, 2]]
     labels, entries = _whole(ordered[:, :2], "a row or a column"), ordered[:, 2]
     first = int(labels.min() > 0) if options.count_from is None else options.count_from
     places = labels - first
@@ -67,7 +68,7 @@ def triplets(table: Array, headers: list[list[str]], options: MatrixOptions) -> 
         )
     values, fault = _assembled(places, entries, shape), _repeat(labels, entries)
     lists_zeros = ((entries == 0) & (labels[:, 0] != labels[:, 1])).any()
-    is_unlikely = fault or lists_zeros or is_symmetric(table)
+    is_unlikely = fault or lists_zeros or grid.names_a_matrix or is_symmetric(table)
     if options.skip is None and entries[0] == len(table) - 1 > 0 and (labels[0] >= labels).all():
         fault = (
             "its first row may give the sizes; give `skip` to pass over it, or `skip: 0` if it is"

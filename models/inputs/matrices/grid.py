@@ -13,11 +13,12 @@ from ...errors import InputError, quoted
 from ..lines import Line, is_blank, is_content, numbered, start_of_line
 from ..numbers import MISSING, NumberColumn, decimal_mark, is_number, number
 from ..signals import Array
-from ..tables.separators import separator_of, split, trimmed
+from ..tables.separators import SPACES, split, trimmed
 from .shapes import check_shape
 
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 50, 2000  # of each line
+_SEPARATORS = (";", "\t", "|", ",", SPACES)
+_SAMPLE_LINES, _SAMPLE_CELLS = 20, 50
 _MOST_CELLS = limits.MATRIX_ENTRIES + 4 * limits.INDEX_VALUES  # with the labels around them
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
@@ -29,11 +30,20 @@ class Grid:
     headers: list[list[str]]  # the cells of the lines above the rows
     rows: list[Row]
     lines: list[Line]  # the same rows, not split
-    is_separator_stated: bool = False
+    is_separator_stated: bool
+    margin: int  # the columns to the left of the numbers
+
+    @property
+    def names_a_matrix(self) -> bool:
+        """Whether the columns are headed as a matrix's are, such as by u1,u2,u3."""
+        full = (names for names in self.headers if len(names) == len(self.rows[0][1]))
+        return any(all(re.fullmatch(r"\S*\d\]?", name) for name in names) for names in full)
 
     def as_one_column(self, decimal: str | None) -> "Grid | None":
         """Where each line may be one number, such as 800,5 or 24 000."""
         cells = [line.strip() for _, line in self.lines]
+        if any(cell.endswith(",") for cell in cells):  # a second column with a gap
+            return None
         is_split = any(len(row) > 1 for _, row in self.rows)
         if self.is_separator_stated or not is_split or not all(map(is_number, cells)):
             return None
@@ -68,9 +78,9 @@ class Grid:
                     )
         decimal = decimal or decimal_mark(self.rows, self.separator if width > 1 else ";")
         lines = np.array([at for at, _ in self.rows], float)
-        columns = [NumberColumn(i, decimal) for i in range(width)]
-        for column in columns:
-            column.add(lines, [row[column.index] for _, row in self.rows])
+        columns = [NumberColumn(self.margin + i, decimal) for i in range(width)]
+        for i, column in enumerate(columns):
+            column.add(lines, [row[i] for _, row in self.rows])
         return np.column_stack([column.values() for column in columns])
 
 
@@ -86,7 +96,7 @@ def grid_of(text: str, skip: int) -> Grid:
         )
     lines = [line for line in kept if is_content(line[1])]
     separator = stated[1] if stated else _separator(lines)
-    rows = _without_margin(_split(lines, separator))
+    margin, rows = _without_margin(_split(lines, separator))
     width, has_names = _usual_form(rows)
     start = next(i for i, (_, row) in enumerate(rows) if not _is_text(row, width, has_names))
     if start + 1 < len(rows) and _numbers_the_columns(rows[start][1], has_names):
@@ -96,24 +106,35 @@ def grid_of(text: str, skip: int) -> Grid:
         end -= 1
     above = [line.lstrip("#%/ ") for at, line in kept if at < rows[start][0]][-_SAMPLE_LINES:]
     headers, rows = [trimmed(split(line, separator)) for line in above], rows[start:end]
+    headers = [names if any(names[:margin]) else names[margin:] for names in headers]
     width = max(len(row) for _, row in rows)
     corners = [names for names in headers if _has_corner(names, width)]
     if corners or all(len(row) > 1 and _is_name(row[0]) for _, row in rows):
         headers = [names[1:] if len(names) == width else names for names in headers]
-        rows = [(at, row[1:] or [""]) for at, row in rows]
-    return Grid(separator, headers, rows, lines[start:end], bool(stated))
+        _check_same_order(headers, [row[0] for _, row in rows])
+        margin, rows = margin + 1, [(at, row[1:] or [""]) for at, row in rows]
+    return Grid(separator, headers, rows, lines[start:end], bool(stated), margin)
+
+
+def _check_same_order(headers: list[list[str]], labels: list[str]) -> None:
+    if any(names != labels and sorted(names) == sorted(labels) for names in headers):
+        raise InputError("names its columns in another order than its rows; sort both alike")
 
 
 def _separator(lines: list[Line]) -> str:
-    """Judged by whole cells at the start of the last lines."""
+    """The first of those that make the most rows of the last lines."""
     last = [line for _, line in lines[-_SAMPLE_LINES:]]
-    last = [
-        line[:_SAMPLE_CHARACTERS].rstrip("+-.,eEdD") if line[_SAMPLE_CHARACTERS:] else line
-        for line in last
-    ]
-    rows = [line for line in last if not re.search(r"[^\W\d]{3}", line)] or last
-    # A triangle's shortest row has no separator, and a lone row is judged as two would be.
-    return separator_of([line for line in rows if re.search(r"\S[\s,;|]+\S", line)] * 2)
+    marks = [mark for mark in _SEPARATORS if any(mark in line for line in last)] or [SPACES]
+    return max(marks, key=lambda mark: sum(_is_row(line, mark) for line in last))
+
+
+def _is_row(line: str, separator: str) -> bool:
+    cells = [cell for cell in split(line, separator)[:_SAMPLE_CELLS] if cell]
+    # Such commas are decimal, as in `1,5 200,5` and `u1 2,5`.
+    if separator not in line or (separator == "," and re.search(r"\d\s+[-+]?[\d.]+,\d", line)):
+        return False
+    numbers = cells[1:] if cells and _is_name(cells[0]) else cells
+    return bool(numbers) and all(is_number(cell) and cell[-1] != "," for cell in numbers)
 
 
 def _split(lines: list[Line], separator: str) -> list[Row]:
@@ -127,11 +148,11 @@ def _split(lines: list[Line], separator: str) -> list[Row]:
     return rows
 
 
-def _without_margin(rows: list[Row]) -> list[Row]:
+def _without_margin(rows: list[Row]) -> tuple[int, list[Row]]:
     """A sheet's table need not start in its first column."""
     numeric = (row for _, row in rows if any(map(is_number, row)))
     margin = min((next(i for i, cell in enumerate(row) if cell) for row in numeric), default=0)
-    return [(at, row if any(row[:margin]) else row[margin:] or row) for at, row in rows]
+    return margin, [(at, row if any(row[:margin]) else row[margin:] or row) for at, row in rows]
 
 
 def _usual_form(rows: list[Row]) -> tuple[int, bool]:
@@ -150,11 +171,11 @@ def _usual_form(rows: list[Row]) -> tuple[int, bool]:
 def _is_label(cell: str) -> bool:
     """A spoilt number, such as $5 or O.5, is none."""
     is_missing = cell.lower().lstrip("+-") in {*MISSING, "infinity"} or cell.startswith("#")
-    return not cell or not (is_missing or re.match(r"\W*[0-9]|\w\.[0-9]", cell))
+    return cell in ("", "-") or not (is_missing or re.match(r"\W*\d|\w\.\d", cell))
 
 
 def _is_name(cell: str) -> bool:
-    return bool(cell) and _is_label(cell)
+    return cell not in ("", "-") and _is_label(cell)
 
 
 def _is_text(row: list[str], width: int, has_names: bool) -> bool:

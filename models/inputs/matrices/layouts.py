@@ -41,7 +41,7 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
         layout = "triplets" if table.shape[1] == 3 else "abaqus"
     ways: dict[str, Callable[[], Reading]] = {
         "dense": lambda: _dense(table),
-        "triplets": lambda: triplets(table, grid.headers, options),
+        "triplets": lambda: triplets(table, grid, options),
         "abaqus": lambda: abaqus(table, options),
         "numbered": lambda: _numbered(table, grid),
     }
@@ -52,6 +52,8 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
     has_spare_row = len(table) - 1 == table.shape[1] >= _FEWEST_TO_COUNT
     if options.skip is None and has_spare_row and _counts(table[0]):
         raise InputError("its first line seems to number the columns; give `skip: 1`, or `skip: 0`")
+    if table.shape[1] == 1 and _counts(table[:, 0]) and _is_headed_as_numbered(grid):
+        raise InputError("has the rows' numbers and no values; fill in its second column")
     readings = []
     for way in ways.values():
         with suppress(InputError):
@@ -74,15 +76,19 @@ def _is_plainly_a_matrix(table: Array) -> bool:
     return is_symmetric(table) and not (table == table[0]).all()
 
 
+def _is_headed_as_numbered(grid: Grid) -> bool:
+    """As by `storey,k`. Over three columns, such a name may as well head the rows of triplets."""
+    firsts = [names[0] for names in grid.headers if len(names) == 2]
+    return any(is_counter(name) or _PLACE.fullmatch(name) for name in firsts)
+
+
 def _numbered(table: Array, grid: Grid) -> Reading:
     if table.shape[1] < 2 or not _counts(table[:, 0]):
         raise InputError(
             "has no first column of 1, 2, 3, ... or 0, 1, 2, ...; correct it, or `layout`"
         )
     check_shape(table[:, 1:].shape)
-    firsts = [names[0] for names in grid.headers if len(names) == table.shape[1]]
-    # Over three columns, such a name may as well head the rows of triplets.
-    is_stated = table.shape[1] == 2 and any(is_counter(n) or _PLACE.fullmatch(n) for n in firsts)
+    is_stated = table.shape[1] == 2 and _is_headed_as_numbered(grid)
     standing: Standing = (
         "stated" if is_stated else "unlikely" if _is_plainly_a_matrix(table) else "possible"
     )
@@ -90,8 +96,8 @@ def _numbered(table: Array, grid: Grid) -> Reading:
 
 
 def _one_column(column: Grid, table: Array, grid: Grid, decimal: str | None) -> Reading:
-    is_named_apart = grid.separator == "," and any(len(names) == 2 for names in grid.headers)
-    standing: Standing = "unlikely" if is_named_apart or _is_plainly_a_matrix(table) else "possible"
+    is_unlikely = grid.names_a_matrix or _is_plainly_a_matrix(table)
+    standing: Standing = "unlikely" if is_unlikely else "possible"
     try:
         values, fault = column.numbers(decimal), ""
     except InputError as error:
