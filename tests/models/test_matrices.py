@@ -332,6 +332,11 @@ MAT_HEADER, ZEROS = saved(scipy_io.savemat, {}), zlib.compress(bytes(10**6))
         ("A.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "'-v7'"),
         ("A.mat", saved(scipy_io.savemat, {"K": np.eye(3) * 1j}), "no real numbers"),
         ("A.mat", saved(scipy_io.savemat, {"K": MATRIX})[:-20], "cut short"),
+        (
+            "A.mat",
+            saved(scipy_io.savemat, {"K": MATRIX}).replace(b"\t\0\0\0H", b"c\0\0\0H"),
+            "damaged",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

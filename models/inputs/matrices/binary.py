@@ -23,6 +23,8 @@ _ZIP_MEMBER = b"PK\x01\x02"
 _SPARSE_PARTS = {"format", "shape", "data"}  # which scipy.sparse.save_npz always writes
 _MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 _MAT_LITTLE, _MAT_BIG = b"\x00\x01IM", b"\x01\x00MI"  # how the header of versions 5 to 7 ends
+_MAT_SPARSE, _MAT_NUMERIC_CLASSES, _MAT_COMPLEX = 5, range(5, 16), 0x800  # in an array's flags
+_MAT_PART_TYPES = {*range(1, 8), 9, 12, 13, 16}  # integers, floats and UTF-8
 _MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 
 
@@ -135,7 +137,7 @@ def read_mat(content: bytes, variable: str | None) -> Array:
             " in MATLAB or Octave, or with numpy.save"
         )
     with _or_damaged(".mat"):
-        _check_mat_size(content, "<" if version == _MAT_LITTLE else ">")
+        _check_variables(content, "<" if version == _MAT_LITTLE else ">")
         listed = whosmat(io.BytesIO(content))
         shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MAT_NUMBERS)}
         name = _chosen(list(shapes), variable)
@@ -143,15 +145,33 @@ def read_mat(content: bytes, variable: str | None) -> Array:
         return _dense(loadmat(io.BytesIO(content), variable_names=[name])[name])
 
 
-def _check_mat_size(content: bytes, byte_order: str) -> None:
-    """Each variable is compressed apart, and SciPy would unpack it however large it is."""
-    tag = struct.Struct(f"{byte_order}II")
-    start, total, count = _MAT_HEADER_BYTES, 0, 0
-    while start < len(content):
-        kind, size = tag.unpack_from(content, start)
-        start, count = start + tag.size + size, count + 1
-        if kind == _MAT_COMPRESSED:
-            room = limits.INPUT_FILE_BYTES + 1 - total
-            total += len(zlib.decompressobj().decompress(content[start - size : start], room))
-        _check_unpacked(total)
+def _check_variables(content: bytes, byte_order: str) -> None:
+    """SciPy would unpack one however large it is, and crash on one whose parts are damaged."""
+    total = 0
+    variables = _elements(memoryview(content)[_MAT_HEADER_BYTES:], byte_order)
+    for count, (kind, body) in enumerate(variables, 1):
         _check_count(count)
+        if kind == _MAT_COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(body, limits.INPUT_FILE_BYTES + 1 - total)
+            _check_unpacked(total := total + len(unpacked))
+            _, body = next(_elements(memoryview(unpacked), byte_order))
+        parts = _elements(body, byte_order)
+        (flags,) = struct.unpack_from(f"{byte_order}I", next(parts)[1])
+        if (array_class := flags & 0xFF) in _MAT_NUMERIC_CLASSES:
+            # Its sizes, its name, any row and column indices, and its real and imaginary parts.
+            needed = 3 + 2 * (array_class == _MAT_SPARSE) + bool(flags & _MAT_COMPLEX)
+            if not all(next(parts)[0] in _MAT_PART_TYPES for _ in range(needed)):
+                raise ValueError
+
+
+def _elements(data: memoryview, byte_order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the bytes of each. One of up to 4 bytes lies within its own tag."""
+    tag = struct.Struct(f"{byte_order}II")
+    while data:
+        kind, size = tag.unpack_from(data)
+        if is_small := kind > 0xFFFF:
+            yield kind & 0xFFFF, data[4 : tag.size]
+        else:
+            yield kind, data[tag.size : tag.size + size]
+        padding = 0 if kind == _MAT_COMPRESSED else -size % tag.size
+        data = data[tag.size + (0 if is_small else size + padding) :]

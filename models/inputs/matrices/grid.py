@@ -18,7 +18,7 @@ from .shapes import check_shape
 
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _SEPARATORS = (";", "\t", "|", ",", SPACES)
-_SAMPLE_LINES, _SAMPLE_CELLS = 20, 50
+_SAMPLE_LINES, _SAMPLE_CELLS, _SAMPLE_CHARACTERS = 20, 50, 200
 _MOST_CELLS = limits.MATRIX_ENTRIES + 4 * limits.INDEX_VALUES  # with the labels around them
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
@@ -182,7 +182,7 @@ def _is_text(row: list[str], width: int, has_names: bool) -> bool:
     """Whether it is a title or a header. A first row with a typo is neither, and is reported."""
     numbers, words = sum(map(is_number, row)), sum(map(_is_name, row))
     if not numbers:
-        is_prose = re.search(r"[^\W\d]{4}.* [^\W\d]{3}", row[0]) is not None
+        is_prose = re.search(r"[^\W\d]{4}.* [^\W\d]{3}", row[0][:_SAMPLE_CHARACTERS]) is not None
         return all(map(_is_label, row)) or is_prose or (words > 0 and len(row) > 1)
     if has_names and len(row) == width:
         return words - 1 > numbers
