@@ -236,6 +236,7 @@ def test_where_two_readings_would_fit(text, size, options, values):
         ("1,x,3\n4,5,6\n7,8,9\n", 3, "line 1 has 'x'"),
         ("", 2, "no numbers"),
         ("storey,k\n1,\n2,\n", 2, "no values"),
+        ("u2,u1\n-4,8\n4,-4\n", 2, "in another order"),
         (",b,a\na,1,2\nb,3,1\n", 2, "in another order"),
         (",a,b\na,1,2\nb,3,x\n", 2, "line 3 has 'x', not a number, in column 3"),
         ("1\n#DIV/0!\n3\n", 2, "line 2 has a gap"),

@@ -54,6 +54,7 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
         raise InputError("its first line seems to number the columns; give `skip: 1`, or `skip: 0`")
     if table.shape[1] == 1 and _counts(table[:, 0]) and _is_headed_as_numbered(grid):
         raise InputError("has the rows' numbers and no values; fill in its second column")
+    _check_column_order(table, grid)
     readings = []
     for way in ways.values():
         with suppress(InputError):
@@ -65,6 +66,17 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
 
 def _counts(values: Array) -> bool:
     return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _check_column_order(table: Array, grid: Grid) -> None:
+    """Under u3,u2,u1 the rows may run either way, but symmetry can show that they do not match."""
+    for names in (names for names in grid.headers if len(names) == len(table) == table.shape[1]):
+        order = sorted(range(len(names)), key=lambda i: (len(names[i]), names[i]))
+        if grid.names_a_matrix and is_symmetric(table[:, order]) and not is_symmetric(table):
+            raise InputError(
+                "seems to have its columns in another order than its rows; sort both alike, or"
+                " give `layout: dense`"
+            )
 
 
 def _dense(table: Array) -> Reading:
