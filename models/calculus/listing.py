@@ -14,6 +14,7 @@ No name or other text of the user's reaches a listing.
 """
 
 import sys
+import threading
 from functools import reduce
 from typing import Any
 
@@ -28,17 +29,20 @@ from .symbolic import Expr
 _OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
 _STEEP = ("Power", "log", "tan", "asin", "acos", "log1p", "acosh", "atanh", "atan2")
 
+_recursing = threading.Lock()  # the limit is global, and two threads would put back each other's
+
 
 def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
     """The listing of `tick` and of each term, with their patterns."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
-    try:
-        derived = derive(model, with_curvature)
-        writer = _Writer(derived)
-        terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
-    finally:
-        sys.setrecursionlimit(limit)
+    with _recursing:
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
+        try:
+            derived = derive(model, with_curvature)
+            writer = _Writer(derived)
+            terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
+        finally:
+            sys.setrecursionlimit(limit)
     return {"terms": terms, "tick": "\n".join(writer.tick), "clock_size": writer.clock_size}
 
 
