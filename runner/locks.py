@@ -16,6 +16,8 @@ _GRACE_SECONDS = 0.2  # for a holder that is just leaving
 # The ways in which a file system says that it has no flock.
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
+_descriptors: set[int] = set()  # of the locks that are held or waited for
+
 
 @contextmanager
 def locked(
@@ -37,6 +39,7 @@ def locked(
         time.sleep(_POLL_SECONDS)
 
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
+    _descriptors.add(descriptor)
     try:
         if _take_flock(descriptor, wait):
             yield
@@ -44,7 +47,23 @@ def locked(
             with _lease(path.with_name(f"{path.name}.lease"), wait):
                 yield
     finally:
-        os.close(descriptor)  # which ends the flock
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # closing would not end it if a fork has a copy
+        _descriptors.discard(descriptor)
+        os.close(descriptor)
+
+
+def _leave_to_parent() -> None:
+    """A forked process must not keep its parent's flocks alive, should the parent be killed."""
+    while _descriptors:
+        os.dup2(null := os.open(os.devnull, os.O_RDONLY), _descriptors.pop(), inheritable=False)
+        os.close(null)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_to_parent)
 
 
 def _take_flock(descriptor: int, wait: Callable[[bool], None]) -> bool:

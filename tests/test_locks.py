@@ -86,3 +86,23 @@ def test_the_cache_outlasts_a_killed_builder(monkeypatch):
     kill_a_holder_of("entry.lock")
     assert cache.cached("entry", lambda: b"code") == b"code"
     assert not Path("entry.lock.lease").exists()
+
+
+FORKER = """
+import os, pathlib, sys
+from gcm.runner import locks
+with locks.locked(pathlib.Path("lock")):
+    if os.fork() == 0:
+        print("forked", flush=True)
+        sys.stdin.read()
+    os._exit(0)
+"""
+
+
+def test_a_fork_does_not_keep_the_lock_of_a_parent_that_has_died():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", FORKER], **pipes) as parent:
+        parent.stdout.readline()
+        parent.wait()
+        with locked(Path("lock"), waiting=lambda: pytest.fail("it is still held")):
+            pass
