@@ -1,9 +1,10 @@
 """Run ensembles of stochastic differential equations from Python, and read their results."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+TYPE_CHECKING = False  # `typing` is slow to load, and the command cannot catch Ctrl-C before this
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from ..models.errors import InputError
     from .api import run, sweep
     from .results.collection import Sweep
@@ -23,8 +24,10 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     # Imported on first use, so that the numerics and `--help` load no Hydra or HDF5.
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import importlib
+
     return getattr(importlib.import_module(_HOMES[name], __name__), name)

@@ -2,7 +2,9 @@
 
 import functools
 import os
+import shutil
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,12 +17,18 @@ from ..models.errors import InputError
 from .config.composition import Composer
 from .config.keys import METHOD_GROUPS
 from .config.overrides import LISTS, RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
+from .interpreter import apart, called
 from .jobs.in_memory import fits_in_memory, run_in_memory
 from .jobs.request import Request, read_request
-from .jobs.study import Study, opened
+from .jobs.study import opened
 from .results.collection import Sweep
 from .results.result import Result, load
+from .results.summary import Summary
 from .views.progress import Progress
+
+_Outcome = tuple[Summary, list[Path | None]]  # with each job's folder, if it finished
+
+_composing = threading.Lock()  # Hydra's loader and parser are not made for threads
 
 
 @functools.cache
@@ -67,14 +75,7 @@ def run(
         >>> print(f"{result.mean[-1, 0]:.2f}")  # exp(-1)
         0.37
     """
-    values = _values(parameters, repeat, settings)
-    grid = {key: [value] for key, value in values.items()}
-    request = _request(grid, repeat, config_dir, False)
-    if request.is_plain and fits_in_memory(job := request.jobs[0]):
-        return run_in_memory(job)
-    with _study(request, grid) as study:
-        study.draw(study.run(Progress()))
-        return load(study.folder)
+    return called(_run, _values(parameters, repeat, settings), repeat, config_dir)
 
 
 def sweep(
@@ -111,15 +112,31 @@ def sweep(
         >>> sorted({row["sigma"] for row in results.table})
         [0.1, 0.2]
     """
+    return called(_sweep, _values(parameters, repeat, settings), repeat, config_dir)
+
+
+@np.errstate(all="warn", under="ignore")  # NumPy's defaults, whatever this thread has chosen
+def _run(values: dict[str, Any], repeat: Any, config_dir: Any) -> Result:
+    grid = {key: [value] for key, value in values.items()}
+    request = _request(grid, repeat, config_dir, False)
+    if request.is_plain and fits_in_memory(job := request.jobs[0]):
+        return run_in_memory(job)
+    with _folder(request) as folder:
+        _carry_out(request, grid, folder)
+        return load(folder)
+
+
+@np.errstate(all="warn", under="ignore")
+def _sweep(values: dict[str, Any], repeat: Any, config_dir: Any) -> Sweep:
     grid: Grid = {}
-    for key, given in _values(parameters, repeat, settings).items():
+    for key, given in values.items():
         value = given.tolist() if isinstance(given, np.ndarray) else given
         is_list = isinstance(value, list | tuple | range) and key not in LISTS
         grid[key] = list(value) if is_list else [value]
-    with _study(_request(grid, repeat, config_dir, True), grid) as study:
-        study.draw(summary := study.run(Progress()))
-        results = [load(job.folder) if job.is_finished else None for job in study.jobs]
-    return Sweep(results, summary)
+    request = _request(grid, repeat, config_dir, True)
+    with _folder(request) as folder:
+        summary, finished = _carry_out(request, grid, folder)
+        return Sweep([load(place) if place else None for place in finished], summary)
 
 
 def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str, Any]:
@@ -146,13 +163,14 @@ def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Reques
         for key, values in grid.items()
         if key not in for_hydra
     }
-    if config_dir or for_hydra:
-        composer = Composer([Path(config_dir)] if config_dir else [], list(for_hydra.values()))
-    else:
-        composer = _built_in_composer()
-    request = read_request(
-        grid, composer, is_sweep, Path(repeat) if repeat else None, is_call=not is_sweep
-    )
+    with _composing:
+        if config_dir or for_hydra:
+            composer = Composer([Path(config_dir)] if config_dir else [], list(for_hydra.values()))
+        else:
+            composer = _built_in_composer()
+        request = read_request(
+            grid, composer, is_sweep, Path(repeat) if repeat else None, is_call=not is_sweep
+        )
     if not request.jobs[0].out:
         request = replace(request, jobs=[replace(job, plots=False) for job in request.jobs])
     return replace(request, is_sweep=is_sweep)
@@ -166,11 +184,26 @@ def _word(value: Any) -> str:
 
 
 @contextmanager
-def _study(request: Request, grid: Grid) -> Iterator[Study]:
-    """The request, ready to run in its `out`, or else in a temporary folder."""
+def _folder(request: Request) -> Iterator[Path]:
+    """The request's `out`, or else a temporary folder."""
+    if out := request.jobs[0].out:
+        yield out
+        return
+    scratch = tempfile.mkdtemp()  # a TemporaryDirectory would be removed by the exit of any fork
+    try:
+        yield Path(scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _carry_out(request: Request, grid: Grid, folder: Path) -> _Outcome:
     words = [f"{key}={','.join(map(_word, values))}" for key, values in grid.items()]
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        opened(request, words, request.jobs[0].out or Path(scratch)) as study,
-    ):
-        yield study
+    if request.changes_globals:
+        return apart(_study, request, words, folder)
+    return _study(request, words, folder)
+
+
+def _study(request: Request, words: list[str], folder: Path) -> _Outcome:
+    with opened(request, words, folder) as study:
+        study.draw(summary := study.run(Progress()))
+        return summary, [job.folder if job.is_finished else None for job in study.jobs]

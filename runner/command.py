@@ -4,7 +4,6 @@ import argparse
 import atexit
 import gc
 import os
-import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..models.errors import InputError
 from .jobs.failures import Unfinished, failure_text, is_out_of_room
 from .jobs.helpers import Artist
 from .views.progress import ShownProgress
+from .views.terminal import shell_line
 
 if TYPE_CHECKING:
     from .jobs.request import Request
@@ -144,6 +144,12 @@ class _Command:
 
             print(_help() if options.help else f"gcm-run {version('gcm-run')}\n", end="")
             return DONE
+        from .interpreter import own_process
+
+        with own_process():
+            return self._carry_out(options)
+
+    def _carry_out(self, options: argparse.Namespace) -> int:
         if not (options.multirun or options.cfg or _NO_HELP_WANTED & {*options.words}):
             self.artist.begin()
         # Imported late, so that help and mistakes are answered at once.
@@ -165,18 +171,23 @@ class _Command:
         if request.is_sweep or not request.jobs[0].plots or request.jobs[0].threads == 1:
             self.artist.dismiss()
         from .jobs import study
-        from .results.text_files import yaml_text
         from .views.page import Page
         from .views.report import report_run
         from .views.sweep_report import report_sweep
 
         if options.cfg:
+            from .config.shown import shown_yaml
+
             configs = _shown_configs(request, options.cfg, options.package)
-            print("---\n".join(map(yaml_text, configs)), end="")
+            print("---\n".join(map(shown_yaml, configs)), end="")
             return DONE
-        with on_build(self.progress.compiling), study.opened(request, self.arguments) as opened:
+        with (
+            self.progress.stoppable(),
+            on_build(self.progress.compiling),
+            study.opened(request, self.arguments) as opened,
+        ):
             others = [word for word in self.arguments if not word.startswith("out=")]
-            self.resume = shlex.join(["gcm-run", *others, f"out={literal(str(opened.folder))}"])
+            self.resume = shell_line(["gcm-run", *others, f"out={literal(str(opened.folder))}"])
             summary, page = opened.run(self.progress), Page()
             try:
                 (report_sweep if request.is_sweep else report_run)(page, summary)
@@ -199,9 +210,6 @@ class _Command:
         try:
             try:
                 return self.run()
-            except Exception:
-                self.progress.check_stop()  # a library may have wrapped the interrupt
-                raise
             finally:
                 self.artist.dismiss()
         except KeyboardInterrupt:
@@ -228,9 +236,6 @@ class _Command:
 def main() -> int:
     # Nothing here gains from BLAS's threads, and they would compete with those of the ensemble.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in sys.stdout, sys.stderr:
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
     # The libraries make many objects that last, and to look through them for cycles slows a
     # short run: while they are imported, and again at the exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

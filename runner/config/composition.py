@@ -14,7 +14,7 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.utils import setup_globals
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -40,6 +40,8 @@ _LAUNCHER_PACKAGES = {
     "submitit_local": "submitit",
     "submitit_slurm": "submitit",
 }
+
+Plugins.instance()  # now and not in a caller's thread, since its search swaps the warning filters
 
 
 @contextmanager
@@ -102,7 +104,6 @@ class Composer:
             refuse_choice(group, choice)
         if "hydra.searchpath" in words:
             self.folders += _search_path(words["hydra.searchpath"])
-        setup_globals()
         search = create_config_search_path(None)
         SourcesRegistry.instance().register(FolderSource)
         for folder in reversed(self.folders):
@@ -116,10 +117,18 @@ class Composer:
         for word in for_hydra:
             _refuse_sweep(word)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Hydra's configs cannot be pickled, so another process composes its own."""
+        return Composer, (self._users_folders, self.for_hydra)
+
+    @property
+    def _users_folders(self) -> list[Path]:
+        return self.folders[: self.folders.index(BUILT_IN)]
+
     @property
     def passed_over(self) -> list[Path]:
         """The config.yaml files in the user's folders that are not read."""
-        paths = (folder / "config.yaml" for folder in self.folders[: self.folders.index(BUILT_IN)])
+        paths = (folder / "config.yaml" for folder in self._users_folders)
         return [path for path in paths if path.is_file() and not is_main_config(path)]
 
     def _check_launcher(self, name: str) -> None:

@@ -7,7 +7,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from hydra.core.utils import setup_globals
 from omegaconf import OmegaConf
+from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import InterpolationKeyError, OmegaConfBaseException
 
 from ...models.errors import InputError, quoted
@@ -17,6 +19,15 @@ from .overrides import flattened
 
 _SETTING = re.compile(r"(?<!\\)\$\{\s*(\w[\w./-]*)\s*\}")  # as in ${dt}
 _VARIABLE = re.compile(r"""(?<!\\)\$\{\s*oc\.env:\s*['"]?([\w.-]+)['"]?\s*\}""")  # with no default
+_HYDRAS_RESOLVER = re.compile(r"\$\{\s*(now|hydra|python_version)\s*:")
+_OWN_VARIABLES = "_variables"
+
+
+def need_hydras_resolvers() -> None:
+    """They are global, so they are registered only for use, and never over a caller's own."""
+    registered = dict(BaseContainer._resolvers)
+    setup_globals()
+    BaseContainer._resolvers.update(registered)
 
 
 def is_interpolated(value: object) -> bool:
@@ -50,11 +61,14 @@ class Scope:
     """Resolves `${...}` among settings that are given by their dotted names.
 
     Those that are unset are left out, so that using one is an error, and not the text 'None'.
+    `${oc.env:...}` looks among the `variables` before it looks in the environment.
     """
 
-    def __init__(self, values: Mapping[str, Any], now: datetime) -> None:
-        self._values, self._now = values, now
-        self._config = OmegaConf.create()
+    def __init__(
+        self, values: Mapping[str, Any], now: datetime, variables: Mapping[str, str] | None = None
+    ) -> None:
+        self._values, self._now, self._variables = values, now, variables or {}
+        self._config = OmegaConf.create({_OWN_VARIABLES: [*map(literal, self._variables.values())]})
         for key, value in values.items():
             if _is_set(value):
                 # A bad value is reported when it is asked for.
@@ -69,6 +83,9 @@ class Scope:
             return value if isinstance(value, int | float | None) else literal(str(value))
         value = re.sub(r"(?<!\\)\$\{(model|scheme|correction|reference)\}", r"${\1.name}", value)
         value = re.sub(r"(?<!\\)\$\{hydra:", "${hydra.", value)
+        for number, name in enumerate(self._variables):
+            lookup = rf"""(?<!\\)\$\{{\s*oc\.env:\s*(['"]?){re.escape(name)}\1(?=\s*[,}}])"""
+            value = re.sub(lookup, f"${{oc.select:{_OWN_VARIABLES}.{number}", value)
         # One time for all jobs, or a sweep's folder would change between them.
         return re.sub(r"(?<!\\)\$\{now:([\w%.:/+-]+)\}", lambda m: self._now.strftime(m[1]), value)
 
@@ -76,6 +93,8 @@ class Scope:
         """The setting's final value. An error calls it `shown`, if the user's name is another."""
         if not is_interpolated(value := self._values[key]):
             return value
+        if any(map(_HYDRAS_RESOLVER.search, self._texts_behind(key, set()))):
+            need_hydras_resolvers()
         try:
             OmegaConf.update(self._config, key, self._spelled_out(value))
             result = OmegaConf.select(self._config, key, throw_on_missing=True)

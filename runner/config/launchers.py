@@ -14,6 +14,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import OmegaConf, read_write
 
 from .composition import Composer, hydra_errors
+from .interpolation import need_hydras_resolvers
 
 Work = Callable[[int], str | None]
 """Does the task of that number, in a worker. Returns what went wrong, if anything."""
@@ -45,15 +46,18 @@ class LauncherConfig:
         self._composer, self._choices = composer, choices
         self._hydra = composer.compose(choices).hydra
         self.name: str = self._hydra.runtime.choices["hydra/launcher"]
-        target = self.option("_target_")
+        with hydra_errors():
+            target = OmegaConf.select(self._hydra, "launcher._target_")
         self.kind = next((kind for kind in Kind if kind.value == target), Kind.OTHER)
 
     def option(self, name: str) -> Any:
+        need_hydras_resolvers()
         with hydra_errors():
             return OmegaConf.select(self._hydra, f"launcher.{name}")
 
     def plugin(self, work: Work, logs: Path, workers: int) -> "Plugin":
         """Set the launcher up to call `work`, with its logs in `logs`. `workers` is for joblib."""
+        need_hydras_resolvers()
         config = copy.deepcopy(self._composer.compose(self._choices, _QUIET))
         place = str(logs.resolve()).replace("${", "\\${")
         escaped = place.replace("'", "\\'")

@@ -12,7 +12,6 @@ from ...models.errors import InputError
 from ...models.model import Model
 from .composition import Composer
 from .folder_names import folder_key, one_part, override_dirname
-from .hydra_settings import environment
 from .interpolation import Scope, is_interpolated, literal, model_values
 from .keys import is_of_model
 from .overrides import FOLDERS, SUBDIR, flattened, single_value
@@ -86,29 +85,26 @@ class Resolver:
                     known[name] = literal(value) if is_final else value
             known["experiment"] = hydra["runtime"]["choices"].get("experiment")
             of_hydra = self._hydra_values(number, model, for_all_jobs)
-            return Scope(known | of_hydra | folders, self._now)
+            return Scope(known | of_hydra | folders, self._now, self.environment)
 
-        with environment(self.environment):
-            if "model" in unresolved:
-                values["model"] = scope(None).resolved("model.choice", "model")
-                unresolved.remove("model")
-            if unresolved:
-                unchanged = None
-                with suppress(InputError):  # the model may be valid only with those values
-                    unchanged = read_model({k: v for k, v in values.items() if k not in unresolved})
-                settings = scope(unchanged)
-                values |= {key: settings.resolved(key) for key in unresolved}
-                unresolved.clear()
-            values = {key: single_value(key, value) for key, value in values.items()}
-            model = read_model(values)
-            for_request = scope(model, is_folder=True, for_all_jobs=True)
-            subdir = folders[SUBDIR]
-            if self._is_multirun and is_interpolated(subdir):
-                subdir = scope(model, is_folder=True).resolved(SUBDIR)
-            values["out"] = for_request.resolved(out)
-            return Resolved(
-                values, model, subdir, {key: for_request.resolved(key) for key in launcher}
-            )
+        if "model" in unresolved:
+            values["model"] = scope(None).resolved("model.choice", "model")
+            unresolved.remove("model")
+        if unresolved:
+            unchanged = None
+            with suppress(InputError):  # the model may be valid only with those values
+                unchanged = read_model({k: v for k, v in values.items() if k not in unresolved})
+            settings = scope(unchanged)
+            values |= {key: settings.resolved(key) for key in unresolved}
+            unresolved.clear()
+        values = {key: single_value(key, value) for key, value in values.items()}
+        model = read_model(values)
+        for_request = scope(model, is_folder=True, for_all_jobs=True)
+        subdir = folders[SUBDIR]
+        if self._is_multirun and is_interpolated(subdir):
+            subdir = scope(model, is_folder=True).resolved(SUBDIR)
+        values["out"] = for_request.resolved(out)
+        return Resolved(values, model, subdir, {key: for_request.resolved(key) for key in launcher})
 
     def _hydra_values(self, number: int, model: Model | None, for_all_jobs: bool) -> dict[str, Any]:
         """The values that `${hydra...}` can name.

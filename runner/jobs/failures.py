@@ -3,11 +3,14 @@
 import errno
 import os
 
-from ...models.errors import InputError
+from ...models.errors import InputError, printable
 
 
 class Unfinished(RuntimeError):
     """A launcher's task ended early. Its work is kept, and the same command goes on with it."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message))  # it may name a folder
 
 
 def is_out_of_room(error: BaseException) -> bool:

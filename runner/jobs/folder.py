@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from ...models.errors import InputError, quoted
+from ...models.errors import InputError, printable, quoted
 from ..config.folder_names import is_job_folder
 from ..config.overrides import flattened
 from ..config.settings import OLD_MEANINGS
@@ -123,7 +123,7 @@ def saved_config(folder: Path) -> dict[str, Any] | None:
 
 def log(folder: Path, line: str) -> None:
     with suppress(OSError), (folder / "gcm-run.log").open("ab") as file:
-        file.write(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {line}\n".encode(errors="replace"))
+        file.write(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {printable(line)}\n".encode())
 
 
 def refuse_other_work(folder: Path, config: Mapping[str, Any]) -> None:

@@ -13,17 +13,19 @@ from multiprocessing.process import BaseProcess
 from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 
+from ..interpreter import is_own_process
 from . import machine
 
 Task = Callable[[], None]
 
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
+_STOPS = signal.SIGINT, signal.SIGTERM
 _PATIENCE_SECONDS = 15  # after a longer run, the wait for Matplotlib no longer counts
 
 
 def _can_fork() -> bool:
-    """It is safe only on Linux."""
-    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+    """It is safe only on Linux, and where no caller's thread can be holding a lock."""
+    return sys.platform == "linux" and is_own_process()
 
 
 def _forked(task: Task) -> BaseProcess:
@@ -33,13 +35,19 @@ def _forked(task: Task) -> BaseProcess:
     def quietly() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
         with suppress(Exception):
             ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
             if os.getppid() == parent:
                 task()
 
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        (helper := multiprocessing.get_context("fork").Process(target=quietly)).start()
+    # Held back until the helper has handlers of its own.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            (helper := multiprocessing.get_context("fork").Process(target=quietly)).start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return helper
 
 
@@ -52,7 +60,7 @@ def in_parallel(own: Task, tasks: Sequence[Task], processes: int) -> None:
     if processes > 1 and _can_fork():
         import matplotlib.figure  # noqa: F401  # once, for all of them
 
-        taken = multiprocessing.Value("i", 0)
+        taken = multiprocessing.get_context("fork").Value("i", 0)
         helpers = [_forked(partial(_take_turns, tasks, taken)) for _ in range(processes - 1)]
     try:
         own()

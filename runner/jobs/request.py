@@ -40,12 +40,16 @@ class Request:
     environment: dict[str, str]  # variables to set while the jobs run
 
     @property
+    def changes_globals(self) -> bool:
+        """Whether it sets the environment, or starts a launcher, which sets Hydra's singletons."""
+        launcher = LauncherConfig(self.composer, self.choices)
+        return bool(self.environment) or launcher.kind is not Kind.BASIC
+
+    @property
     def is_plain(self) -> bool:
         """Whether the first job could run in memory: it asks for no folder, shards or launcher."""
         job = self.jobs[0]
-        if job.out or job.shards > 1 or self.environment:
-            return False
-        return LauncherConfig(self.composer, self.choices).kind is Kind.BASIC
+        return not (job.out or job.shards > 1 or self.changes_globals)
 
 
 def read_request(

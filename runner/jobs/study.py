@@ -12,6 +12,7 @@ from ...models.digest import digest
 from ..config.folder_names import is_job_folder
 from ..config.hydra_settings import environment
 from ..config.settings import Settings
+from ..interpreter import apart
 from ..results.result import RESULT_NAME
 from ..results.sizes import reference_bytes
 from ..results.spool import code_digest
@@ -60,14 +61,9 @@ class Study:
 
     def draw(self, summary: Summary, artist: Artist | None = None) -> None:
         """The plots and the page. They come last, so that the answer need not wait for them."""
-        if not any(job.settings.plots for job in self.jobs):
-            return
-        from .drawing import draw_run, draw_sweep
-
-        if self.request.is_sweep:
-            draw_sweep(self.folder, self.jobs, summary, self.words)
-        else:
-            draw_run(self.jobs[0], summary, artist or Artist())
+        if any(job.settings.plots for job in self.jobs):
+            words = self.words if self.request.is_sweep else None
+            apart(_draw, self.folder, self.jobs, summary, words, artist or Artist())
 
     def _folder_names(self) -> list[str]:
         return [job.folder.relative_to(self.folder).as_posix() for job in self.jobs]
@@ -81,6 +77,18 @@ class Study:
                 outcome = failed_summary(job.settings, failure_text(outcome))
             entries.append({"dir": name, "swept": label} | outcome)
         return write_sweep(self.folder, entries)
+
+
+def _draw(
+    folder: Path, jobs: list[Job], summary: Summary, sweep_words: list[str] | None, artist: Artist
+) -> None:
+    # Loaded only where it draws: it is slow, and rich takes numbers from `random` as it loads.
+    from .drawing import draw_run, draw_sweep
+
+    if sweep_words is None:
+        draw_run(jobs[0], summary, artist)
+    else:
+        draw_sweep(folder, jobs, summary, sweep_words)
 
 
 @contextmanager

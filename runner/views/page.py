@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...models.errors import printable
+from .terminal import for_rich
 
 _MOST_FILES = 9
 _PLOTS = (".png", ".pdf", ".svg")
@@ -36,7 +37,8 @@ class Page:
 
     def __init__(self) -> None:
         self._is_unicode = "utf" in (getattr(sys.stdout, "encoding", None) or "").lower()
-        self._console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
+        width = None if sys.stdout.isatty() else 10_000
+        self._console = Console(file=for_rich(sys.stdout), highlight=False, width=width)
 
     def _text(self, text: str, style: str = "") -> Text:
         return Text(printable(with_sign(text) if self._is_unicode else text), style)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
 from ...models.errors import printable
+from .terminal import for_rich
 
 _PATIENCE_SECONDS = 0.5  # before a bar appears
 
@@ -33,15 +34,35 @@ class Progress:
 
 
 class ShownProgress(Progress):
-    """Lines on stderr, and a bar if that is a terminal. It also turns SIGTERM into Ctrl-C."""
+    """Lines on stderr, and a bar if that is a terminal."""
 
     def __init__(self) -> None:
         self._stop_asked = self._said_compiling = False
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, self._stop)
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Within the block, Ctrl-C and SIGTERM raise KeyboardInterrupt, so that work is saved.
+
+        After it the command only says its last words, and Ctrl-C is ignored.
+        """
+        excepthook, unraisablehook = sys.excepthook, sys.unraisablehook
+        try:
+            for number in signal.SIGINT, signal.SIGTERM:
+                signal.signal(number, self._stop)
+            yield
+            self.check_stop()
+        except Exception:
+            self.check_stop()  # a library may have wrapped the interrupt
+            raise
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            sys.excepthook, sys.unraisablehook = excepthook, unraisablehook
 
     def _stop(self, *_: object) -> None:
         self._stop_asked = True
+        # Python would print an interrupt that lands in a finaliser, or in a C module's import.
+        sys.excepthook, sys.unraisablehook = (lambda *_: None), (lambda _: None)
         raise KeyboardInterrupt
 
     def check_stop(self) -> None:
@@ -99,6 +120,8 @@ def _rich_bar() -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
+        console=Console(file=for_rich(sys.stderr)),
+        redirect_stdout=False,  # which would go around the terminal's guard
+        redirect_stderr=False,
         transient=True,
     )

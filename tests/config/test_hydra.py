@@ -11,6 +11,7 @@ from support import ROOT, assert_same_bits, files_under, model_file, summary_in
 
 from gcm.runner import InputError, run
 from gcm.runner.command import main
+from gcm.runner.interpreter import own_process
 
 TINY = "model=cir ensemble=4 reference=none plots=false scheme=ml"
 STUDY = "--config-dir study experiment=mine"
@@ -125,7 +126,9 @@ def test_env_set_holds_while_the_job_runs(gcm, monkeypatch):
     monkeypatch.setattr("gcm.runner.jobs.job.log", lambda *_: seen.append(os.environ["MINE"]))
     gcm(f"{TINY} +hydra.job.env_set.MINE=3 seed=${{oc.env:MINE}} out=o")
     assert summary_in("o")["seed"] == 3
-    run(model="cir", scheme="ml", reference="none", hydra={"job": {"env_set": {"MINE": "it's\\"}}})
+    hydra = {"job": {"env_set": {"MINE": "it's\\"}}}
+    with own_process():  # so that it runs here
+        run(model="cir", scheme="ml", reference="none", hydra=hydra)
     assert set(seen) == {"3", "it's\\"}
     assert "MINE" not in os.environ
 

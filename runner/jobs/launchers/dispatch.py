@@ -12,6 +12,7 @@ from pathlib import Path
 from ....models.errors import InputError
 from ...config.launchers import Kind, LauncherConfig, Plugin
 from ...views.progress import Progress
+from ...views.terminal import workers_writing_to
 from .. import machine
 from ..failures import failure_text
 from ..folder import HYDRA
@@ -74,12 +75,15 @@ def _launch_once(
     # joblib runs a pool of one in this process, which a task that is killed would take down too.
     pool_size = 2 if len(shards) == 1 else workers
     with written_tasks(shards, out, threads, is_local) as tasks:
-        plugin = config.plugin(tasks, out / HYDRA / "launcher", pool_size)
+        logs = out / HYDRA / "launcher"
+        plugin = config.plugin(tasks, logs, pool_size)
         if config.kind is Kind.SLURM:
             return run_queued(plugin, tasks, SlurmQueue(config, progress))
         if config.kind is Kind.LOCAL:
             return run_queued(plugin, tasks, LocalQueue(workers))
-        return _run_together(plugin, tasks.count)
+        # A worker that Ctrl-C finds still starting prints a traceback.
+        with workers_writing_to(logs / "workers.log"):
+            return _run_together(plugin, tasks.count)
 
 
 def _workers(config: LauncherConfig, shards: Sequence[Shard]) -> int:

@@ -1,8 +1,9 @@
 """What all plots share: a grid of panels, safe labels, and limits that divergence cannot spoil."""
 
 import io
-import logging
+import os
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,8 +18,6 @@ from ....models.indexed.names import grouped
 from ...compiler.records import Array
 from ...numerics.files import whole_file
 from ...numerics.statistics.statistic import listed
-
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its cache is no concern of the user's
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#888888"
 PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#332288")
@@ -52,6 +51,17 @@ class _Look(NamedTuple):
 
 _PLAIN = _Look({}, None)
 _LOOK = ContextVar("look", default=_PLAIN)
+# The style and the warning filters are global, and two threads would put back each other's.
+_styling = threading.RLock()
+
+
+def _after_fork() -> None:
+    global _styling
+    _styling = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 @contextmanager
@@ -94,6 +104,7 @@ def panels(
     columns = min(columns, count)
     rows = -(-count // columns)
     with (
+        _styling,
         matplotlib.style.context(["default", _STYLE]),
         warnings.catch_warnings(action="ignore"),  # such as a glyph that the font lacks
         np.errstate(all="ignore"),
