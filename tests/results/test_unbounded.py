@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from support import command, model_file
 
 from gcm.runner import plot, run, sweep
+from gcm.runner.interpreter import own_process
 
 MODEL = {"parameters": {"k": 1}, "states": {"x": 1, "v": 0}, "drift": {"x": "v", "v": "-k*x"}}
 MODEL |= {"diffusion": {"W": {"v": 0.3}}, "dt": 0.25, "t_end": 1}
@@ -25,7 +26,8 @@ def words_in(figure):
 def test_a_sweeps_plot_and_tables_tell_a_target_from_the_rest(monkeypatch):
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: (figures.append(f), save(f, *a, **k)))
-    found = sweep(**SWEPT, tolerance="5%", targets="aim", plots=True, out="sweep")
+    with own_process():  # so that it draws here
+        found = sweep(**SWEPT, tolerance="5%", targets="aim", plots=True, out="sweep")
     (figure,) = (f for f in figures if "Observables at the end" in words_in(f))
     aim, other = (" ".join(panel.get_legend_handles_labels()[1]) for panel in figure.axes)
     assert aim == "95% bound on step and sampling"
