@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...models.indexed.array_files import triangle_notes
 from ...models.language.expressions import Expression, degree, walk
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
@@ -33,6 +34,7 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_weights(settings, findings),
         *_reference(settings, findings),
         *_inputs(settings),
+        *triangle_notes(settings.model.document, settings.model.arrays),
         *_forcing(settings),
         *_one_sided(findings),
         *_rare_settings(settings),

@@ -18,6 +18,7 @@ from gcm.models.errors import InputError
 from gcm.models.files import load_model, model_with
 from gcm.models.indexed.array_files import triangle_notes
 from gcm.models.language.expressions import evaluate
+from gcm.runner import run
 
 MATRIX = [[1.5, 0, -2e3], [0, 4, 5], [7, 8, 0]]
 STIFFNESS = [[24000, -12000, 0], [-12000, 24000, -12000], [0, -12000, 12500.5]]
@@ -275,6 +276,7 @@ def test_a_lone_triangle_is_used_with_a_note():
     assert stiffness_in(model) == [[8, -4], [0, 4]]
     (note,) = triangle_notes(model.document, model.arrays)
     assert note.startswith("The stiffness has entries in its upper triangle alone")
+    assert note in run(model="model.yaml", dt=0.1, t_end=0.1, reference="none").summary["notes"]
     for text, options in ("8,-4\n0,4\n", "symmetric: false"), ("8,0\n0,4\n", ""):
         model = structure(text, 2, options)
         assert not list(triangle_notes(model.document, model.arrays))

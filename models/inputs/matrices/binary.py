@@ -4,7 +4,6 @@ import gzip
 import io
 import math
 import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -31,8 +30,7 @@ _MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 @contextmanager
 def _or_damaged(kind: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     except InputError:
         raise
     except Exception:  # the libraries' parsers raise errors of many kinds

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 
 import numpy as np
 
@@ -45,8 +44,7 @@ def read_market(text: str) -> Array:
     if symmetry != "general" and rows != columns:
         raise InputError(f"is called {symmetry}, and is not square; correct its header")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            matrix = mmread(io.BytesIO(content))
+        matrix = mmread(io.BytesIO(content))
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(f"cannot be read ({quoted(error, longest=100)}); write it again") from None
     if layout == "array":
