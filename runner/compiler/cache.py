@@ -11,6 +11,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from ... import models
 from ...models.digest import digest
 from ..locks import locked
@@ -59,6 +61,18 @@ def source_digest(folder: Path) -> str:
         return uuid.uuid4().hex  # the code in memory is not that of the files
     sources = (hashlib.sha256(Path(path).read_bytes()).digest() for path in _sources_in(folder))
     return digest(*sources, _library_versions())
+
+
+@cache
+def package_digest() -> str:
+    """Changes with any Python file of the package, so with any constant that code can bake in.
+
+    NumPy's version counts too, since it works out some of those.
+    """
+    if _has_been_upgraded():
+        return uuid.uuid4().hex
+    sources = (hashlib.sha256(source).digest() for source in SOURCES_AT_IMPORT.values())
+    return digest(*sources, _library_versions(), np.__version__)
 
 
 @cache

@@ -3,6 +3,9 @@
 Compiled code sees an array as a bare pointer. In this build it shows each pointer, with the cell
 that it is about to use, to `_check`, which knows where every array lies. That is thousands of times
 slower, so it suits runs of a few steps. The numbers are the same.
+
+This build also stops where Python's answer would cost time to give, as at a negative index or an
+integer beyond 64 bits: see `Code.require`.
 """
 
 import bisect
@@ -17,6 +20,7 @@ from numpy.typing import NDArray
 
 IS_ON = os.environ.get("GCM_CHECK_INDICES", "") not in ("", "0")
 SYMBOL = "gcm_check_index"
+STOP_SYMBOL = "gcm_stop"
 EXIT_STATUS = 70
 
 _extents: list[tuple[int, int]] = []  # of the live arrays, as first and end address, in order
@@ -47,11 +51,17 @@ def _is_inside(pointer: int, cell: int, size: int) -> bool:
         return any(_extents[k][1] >= highest for k in reversed(range(candidates)))
 
 
+def _stop(reason: bytes) -> None:
+    print(reason.decode(), file=sys.stderr, flush=True)
+    os._exit(EXIT_STATUS)  # compiled code cannot be unwound
+
+
 def _check(pointer: int, cell: int, size: int, function: bytes) -> None:
     if not _is_inside(pointer, cell, size):
-        print(f"An index is out of range in {function.decode()}", file=sys.stderr, flush=True)
-        os._exit(EXIT_STATUS)  # compiled code cannot be unwound
+        _stop(b"An index is out of range in " + function)
 
 
 _CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, ctypes.c_char_p)(_check)
 CHECK_ADDRESS = ctypes.cast(_CALLBACK, ctypes.c_void_p).value
+_STOP = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(_stop)
+STOP_ADDRESS = ctypes.cast(_STOP, ctypes.c_void_p).value

@@ -5,11 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from . import checks
+
 BIT, WORD, DOUBLE = "i1", "i64", "double"
 # Or else a register that LLVM sets aside on the stack may straddle two cache lines, or two pages.
 STACK_ALIGNMENT = 64
 ATTRIBUTES = f"nounwind alignstack({STACK_ALIGNMENT})"
 _WIDENING = BIT, WORD, DOUBLE  # each converts to those after it
+_LARGEST_EXACT = 2**53  # of the integers that a double holds without a gap
+_REQUIRE = f"""declare void @{checks.STOP_SYMBOL}(ptr)
+define internal void @require(i1 %holds, ptr %reason) noinline {{
+br i1 %holds, label %done, label %stop
+stop: call void @{checks.STOP_SYMBOL}(ptr %reason)
+br label %done
+done: ret void }}"""
 
 
 class Number(NamedTuple):
@@ -49,14 +58,30 @@ class Value:
 def kind_of(value: Any) -> Any:
     if isinstance(value, Value):
         return value.kind
+    if not isinstance(value, int | float):
+        raise TypeError(f"a {type(value).__name__} stands where a number is needed")
     return BOOL if isinstance(value, bool) else INTEGER if isinstance(value, int) else REAL
+
+
+def number_kind(value: Any) -> Number:
+    if not isinstance(kind := kind_of(value), Number):
+        raise TypeError("an array or a record stands where a number is needed")
+    return kind
+
+
+def _serves_as(kind: Any, pointer: Pointer) -> bool:
+    """A record also serves as one of its base class."""
+    return isinstance(kind, Pointer) and pointer.to in getattr(kind.to, "__mro__", [kind.to])
 
 
 def common_kind(values: Sequence[Any], at_least: str = BIT) -> Any:
     """The narrowest that holds them all."""
     kinds = [kind_of(value) for value in values]
-    if isinstance(kinds[0], Pointer):
-        return kinds[0]
+    for kind in kinds:
+        if isinstance(kind, Pointer) and all(_serves_as(other, kind) for other in kinds):
+            return kind
+    if any(isinstance(kind, Pointer) for kind in kinds):
+        raise TypeError("an array or a record meets a value of another type")
     element = max(at_least, *(kind.element for kind in kinds), key=_WIDENING.index)
     return Number(element, max(kind.width for kind in kinds))
 
@@ -65,6 +90,8 @@ def constant(number: float, kind: Number) -> Value:
     if kind.element == DOUBLE:
         text = "0x" + struct.pack(">d", number).hex()
     elif kind.element == WORD:
+        if not -(2**63) <= number < 2 ** (64 if kind.width else 63):  # Words have no sign
+            raise TypeError(f"{number} does not fit in 64 bits")
         text = str((int(number) + 2**63) % 2**64 - 2**63)
     else:
         text = "true" if number else "false"
@@ -103,6 +130,7 @@ class Code:
     def __init__(self, module: Module) -> None:
         self.module, self._names = module, 0
         self.let_go: list[Any] = []  # what was known of pointers that became plain values
+        self.place = ""  # the function and the line that are being translated
         self._blocks: list[Block] = []
         self.block = self.new_block()
 
@@ -131,6 +159,13 @@ class Code:
         self.module.parts[name] = f"declare {kind} @{name}({types})"
         return self.find(kind, f"call {kind} @{name}({', '.join(map(str, values))})")
 
+    def require(self, fault: str, holds: Callable[[], Any]) -> None:
+        """The checked build stops with this fault, unless the test that `holds` writes does."""
+        if checks.IS_ON and (test := holds()) is not True:
+            self.module.parts["require"] = _REQUIRE
+            reason = self.module.string(f"{fault} in {self.place}")
+            self.do(f"call void @require({self.widened(test, BOOL)}, ptr {reason})")
+
     def branch(self, test: Value) -> tuple[Block, Block]:
         """Ends the block. Returns the two that follow it, where the test holds and where not."""
         yes, no = self.new_block(), self.new_block()
@@ -152,7 +187,7 @@ class Code:
 
     def widened(self, value: Any, kind: Any) -> Value:
         """The value as one of that kind. A single number is given to every path."""
-        if isinstance(kind, Number) and common_kind([value, Value(kind, "")]) != kind:
+        if common_kind([value, Value(kind, "")]) != kind:
             raise TypeError(f"{kind_of(value)} does not fit in {kind}")
         if not isinstance(value, Value):
             return constant(value, kind)
@@ -163,6 +198,10 @@ class Code:
 
     def _converted(self, value: Value, kind: Number) -> Value:
         given = value.kind
+        if given == INTEGER and kind.element == DOUBLE:
+            self.require("An integer is too large for a float", lambda: self._is_exact(value))
+        if given.width and (given.element, kind.element) == (WORD, DOUBLE):
+            raise TypeError("Words do not convert to floats; use `from_bits`")
         if given.element != kind.element:
             conversion = "sitofp" if given.element == WORD else "uitofp"
             wider = Number(kind.element, given.width)
@@ -173,6 +212,10 @@ class Code:
         first = self.find(kind, f"insertelement {kind} poison, {value}, i32 0")
         zeros = f"<{kind.width} x i32> zeroinitializer"
         return self.find(kind, f"shufflevector {first}, {kind} poison, {zeros}")
+
+    def _is_exact(self, integer: Value) -> Value:
+        shifted = self.find(INTEGER, f"add {integer}, {_LARGEST_EXACT}")
+        return self.find(BOOL, f"icmp ule {shifted}, {2 * _LARGEST_EXACT}")
 
     def define(self, head: str) -> None:
         """Put the finished function in its module."""

@@ -3,25 +3,23 @@
 import ctypes
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ... import models
 from ...models.digest import digest
 from ...models.errors import inside
 from ...models.model import Model
 from ...models.structure import constants, pack_rows, structure
-from .cache import cached, source_digest
+from . import dump
+from .cache import cached, package_digest
 from .codegen import Routine, functions_in
 from .elementary import on_rows
-from .loader import assembly_address, compiler_digest, routine_address, symbol_of
+from .loader import assembly_address, routine_address, symbol_of
 from .powers import Sparse
 from .records import LANES, Array, Integers, rows
 from .terms import SIGNAL_ROWS, Coefficients, Term
 
-_MODELS = Path(models.__file__).parent
 _TICK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _TERM = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
@@ -45,8 +43,7 @@ class CompiledModel:
 
         The terms `curvature` and `LLf` are left empty unless they are asked for.
         """
-        sources = compiler_digest(), source_digest(_MODELS)
-        key = "model_" + digest(structure(model), with_curvature, sources)
+        key = "model_" + digest(structure(model), with_curvature, package_digest())
         if (key, width) not in _loaded:
             code = json.loads(cached(key, lambda: _generated(model, with_curvature)))
             _loaded[key, width] = _linked(code, len(model.states), width)
@@ -85,7 +82,7 @@ def _linked(code: dict[str, Any], states: int, width: int) -> _Code:
     for name, term in code["terms"].items():
         state, noise, along, by = np.array(term["indices"], np.int64).reshape(-1, 4).T.copy()
         terms[name] = Term(
-            code=_address(term, width) if len(state) else 0,
+            code=_address(name, term, width) if len(state) else 0,
             count=len(state),
             first=np.searchsorted(state, np.arange(states + 1)).astype(np.int64),
             noise=noise,
@@ -97,7 +94,7 @@ def _linked(code: dict[str, Any], states: int, width: int) -> _Code:
             **{trait: term[trait] for trait in ("uses_state", "uses_time", "is_singular")},
         ).explain(code=term["listing"])
     spare_rows = max(part["spare_rows"] for part in (code["tick"], *code["terms"].values()))
-    pattern = Coefficients(np.zeros(0), _address(code["tick"], width), 0, **terms)
+    pattern = Coefficients(np.zeros(0), _address("tick", code["tick"], width), 0, **terms)
     J = code["terms"]["J"]
     return _Code(
         pattern, code["clock_size"], spare_rows, Sparse.of(states, J["indices"], J["listing"])
@@ -178,12 +175,13 @@ def _generated(model: Model, with_curvature: bool) -> bytes:
     return json.dumps(code).encode()
 
 
-def _address(part: dict[str, Any], width: int) -> int:
+def _address(term: str, part: dict[str, Any], width: int) -> int:
     for name in part["functions"]:
         routine_address(name, on_rows(name), width)
 
     def assembly(symbol: str) -> str:
+        dump.write(term, symbol, listing=part["listing"])
         functions = {name: symbol_of(name, width) for name in part["functions"]}
         return Routine(part["listing"], part["is_tick"]).assembly(symbol, functions, width)
 
-    return assembly_address(f"{part['is_tick']} {width} {part['listing']}", assembly)
+    return assembly_address(term, f"{part['is_tick']} {width} {part['listing']}", assembly)

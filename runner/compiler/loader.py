@@ -7,14 +7,13 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
 from ...models.digest import digest
-from . import checks
-from .cache import cached, source_digest
+from . import checks, dump
+from .cache import cached, package_digest
 from .language import FALLBACK_SYMBOL
 from .records import LANES
 from .snapshot import Snapshot
@@ -22,14 +21,8 @@ from .target import processor, target_machine
 
 Routine = Callable[..., None]
 
-_RUNNER = Path(__file__).parents[1]
-
 _addresses: dict[str, int] = {}
 _llvm_lock = threading.RLock()
-
-
-def compiler_digest() -> str:
-    return source_digest(Path(__file__).parent)
 
 
 def _fallback_address(name: bytes) -> int:
@@ -50,20 +43,21 @@ _FALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(_fallback_address)
 @cache
 def _engine() -> Any:
     llvm.add_symbol(checks.SYMBOL, checks.CHECK_ADDRESS)
+    llvm.add_symbol(checks.STOP_SYMBOL, checks.STOP_ADDRESS)
     llvm.add_symbol(FALLBACK_SYMBOL, ctypes.cast(_FALLBACK, ctypes.c_void_p).value)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 @cache
 def symbol_of(identity: str, width: int = LANES) -> str:
-    return "gcm_" + digest(identity, width, compiler_digest(), processor(), checks.IS_ON)
+    return "gcm_" + digest(identity, width, package_digest(), processor(), checks.IS_ON)
 
 
 def _address(symbol: str, build: Callable[[], bytes]) -> int:
     """0 if the build gives nothing."""
     with _llvm_lock:
         if symbol not in _addresses:
-            if code := cached(symbol, build):
+            if code := build() if dump.is_on() else cached(symbol, build):
                 _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
                 _engine().finalize_object()
             _addresses[symbol] = _engine().get_function_address(symbol) if code else 0
@@ -71,8 +65,9 @@ def _address(symbol: str, build: Callable[[], bytes]) -> int:
 
 
 def _identity(routine: Routine) -> str:
-    folders = _RUNNER / "kernel", Path(routine.__code__.co_filename).parent
-    return repr((routine.__module__, routine.__name__, *map(source_digest, folders)))
+    if routine.__closure__:
+        raise TypeError(f"{routine.__name__} has a closure, whose values the cache cannot see")
+    return f"{routine.__module__}:{routine.__qualname__}"
 
 
 @cache
@@ -84,7 +79,7 @@ def address(routine: Routine, width: int = LANES) -> int:
 def routine_address(identity: str, routine: Routine, width: int = LANES) -> int:
     """Of any function, compiled for the first `width` paths of each pack.
 
-    `identity` must change whenever the function does.
+    `identity` must tell it from all others that the package's sources can make.
     """
     symbol = symbol_of(identity, width)
 
@@ -108,7 +103,7 @@ def specialised_address(stage: Routine, snapshot: Snapshot, width: int) -> int:
     return _address(symbol, build)
 
 
-def assembly_address(identity: str, assembly: Callable[[str], str]) -> int:
+def assembly_address(name: str, identity: str, assembly: Callable[[str], str]) -> int:
     """Of the function that `assembly` writes for a given symbol."""
     symbol = symbol_of(identity)
 
@@ -116,6 +111,6 @@ def assembly_address(identity: str, assembly: Callable[[str], str]) -> int:
         module = llvm.parse_assembly(assembly(symbol))
         module.triple = llvm.get_process_triple()
         module.verify()
-        return bytes(target_machine().emit_object(module))
+        return dump.machine_code(name, symbol, module)
 
     return _address(symbol, build)

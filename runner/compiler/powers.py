@@ -49,7 +49,7 @@ def _address(J: Sparse, paths: int, routine: Callable[["_Writer"], None]) -> int
         routine(writer := _Writer(J, paths, symbol))
         return str(writer.module)
 
-    return assembly_address(repr((routine.__name__, paths, J)), assembly)
+    return assembly_address(routine.__name__, repr((routine.__name__, paths, J)), assembly)
 
 
 class _Writer:

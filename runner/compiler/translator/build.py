@@ -5,6 +5,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from .. import dump
 from ..code import Module, Unsuited
 from ..records import LANES
 from ..snapshot import Snapshot
@@ -14,7 +15,8 @@ from .calls import declared_kinds, define, define_specialised
 _MOST_SPECIALISED = 60_000  # instructions, which take LLVM a few seconds
 
 
-def _optimised(written: Module) -> Any:
+def _optimised(written: Module, name: str, symbol: str) -> Any:
+    dump.write(name, symbol, raw=written)
     module, machine = llvm.parse_assembly(str(written)), target_machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -29,11 +31,11 @@ def optimised_module(function: Callable[..., None], symbol: str, width: int = LA
     """The function and all it calls, as an LLVM module that exports only `symbol`."""
     module = Module()
     define(module, function, f"@{symbol}", declared_kinds(function, width), width, "external")
-    return _optimised(module)
+    return _optimised(module, function.__name__, symbol)
 
 
 def object_code(function: Callable[..., None], symbol: str, width: int) -> bytes:
-    return bytes(target_machine().emit_object(optimised_module(function, symbol, width)))
+    return dump.machine_code(function.__name__, symbol, optimised_module(function, symbol, width))
 
 
 def specialised_code(
@@ -45,4 +47,4 @@ def specialised_code(
         define_specialised(module, stage, f"@{symbol}", snapshot, width)
     except Unsuited:
         return b""
-    return bytes(target_machine().emit_object(_optimised(module)))
+    return dump.machine_code("specialised", symbol, _optimised(module, "specialised", symbol))

@@ -27,7 +27,7 @@ def _arrival(code: Code, block: Block, value: Any, kind: Any) -> str:
 def _merged(code: Code, blocks: Sequence[Block], values: Sequence[Any], meeting: Block) -> Any:
     if all(value is values[0] for value in values):
         return values[0]
-    if isinstance(values[0], tuple):
+    if all(isinstance(value, tuple) for value in values):
         return tuple(_merged(code, blocks, each, meeting) for each in zip(*values, strict=True))
     if not isinstance(values[0], Value) and all(_are_alike(values[0], v) for v in values):
         return values[0]
@@ -68,6 +68,8 @@ class Loop:
         """`end` leads back to the head."""
         ways = [self._entry, end] if end else [self._entry]
         for name, variable in self._variables.items():
+            if end and name not in end.names:
+                raise NameError(f"{name} is set before this loop, and an inner loop unsets it")
             kind = variable.kind
             arrivals = [_arrival(self._code, way.block, way.names[name], kind) for way in ways]
             self._block.lines.insert(0, f"{variable.text} = phi {kind} {', '.join(arrivals)}")

@@ -24,11 +24,12 @@ from ..code import (
     common_kind,
     constant,
     kind_of,
+    number_kind,
 )
 
 _ON_REALS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _ON_BITS = {"and_": "and", "or_": "or", "xor": "xor"}
-_ON_INTEGERS = {"add": "add", "sub": "sub", "mul": "mul", "lshift": "shl"}
+_ON_INTEGERS = {"add": "add", "sub": "sub", "mul": "mul"}
 _TESTS = {
     "lt": ("olt", "slt"),
     "le": ("ole", "sle"),
@@ -38,6 +39,10 @@ _TESTS = {
     "ne": ("une", "ne"),
 }
 _NARROWEST_REGISTER = 4  # doubles
+_TOP_BIT = 63
+_OF_MATH = "sqrt", "exp", "log", "log2", "log10", "sin", "cos", "fabs"
+_ROUNDINGS = "floor", "ceil", "trunc"
+_OVERFLOW = "An integer passes 64 bits"
 
 
 def _are_constant(*values: Any) -> bool:
@@ -53,13 +58,23 @@ class Arithmetic:
 
     def binary(self, name: str, a: Any, b: Any) -> Any:
         """`name` is that of the function in Python's `operator`."""
+        kinds, code = (number_kind(a), number_kind(b)), self.code
         if _are_constant(a, b):
-            with suppress(ZeroDivisionError):
+            # What Python raises at may lie on a branch that is never taken.
+            with suppress(ArithmeticError, ValueError):
                 return getattr(operator, name)(a, b)
         if name == "pow":
             return self._power(a, b)
         least = BIT if name in _ON_BITS else DOUBLE if name == "truediv" else WORD
-        kind, code = common_kind([a, b], least), self.code
+        kind = common_kind([a, b], least)
+        if name not in _TESTS | _ON_REALS and kind.element == DOUBLE:
+            raise TypeError(f"`{name}` takes integers, and not floats")
+        if name in ("floordiv", "mod", "lt", "le", "gt", "ge") and self.words in kinds:
+            raise TypeError(f"`{name}` does not take Words")
+        if name in ("floordiv", "mod"):
+            return self._divided(a, b)[name == "mod"]
+        if name in ("lshift", "rshift"):
+            return self._shifted(code.widened(a, kind), b, is_left=name == "lshift")
         a, b = code.widened(a, kind), code.widened(b, kind)
         if name in _TESTS:
             of_reals, of_integers = _TESTS[name]
@@ -68,71 +83,116 @@ class Arithmetic:
         if kind.element == DOUBLE:
             # Fused multiply-add is the only liberty taken: NaN and infinity must stay visible.
             instruction = _ON_REALS[name] + (" contract" if kind.width else "")
-        elif name in ("floordiv", "mod"):
-            return self._divided(a, b)[name == "mod"]
-        elif name == "rshift":
-            instruction = "lshr" if kind.width else "ashr"  # Words have no sign
         else:
             instruction = (_ON_BITS | _ON_INTEGERS)[name]
+        if kind == INTEGER and name in _ON_INTEGERS:
+            code.require(_OVERFLOW, lambda: self._fits(name, a, b))
         return code.find(kind, f"{instruction} {a}, {b.text}")
 
-    def _power(self, base: Any, exponent: int) -> Any:
+    def _fits(self, name: str, a: Value, b: Value) -> Any:
+        pair = self.code.call("{i64, i1}", f"llvm.s{name}.with.overflow.i64", a, b)
+        return self.negation(self.code.find(BOOL, f"extractvalue {pair}, 1"))
+
+    def _power(self, base: Any, exponent: Any) -> Any:
         if not (isinstance(exponent, int) and exponent > 0):
             raise TypeError("an exponent must be a whole constant above 0")
+        if kind_of(base) == REAL:  # products would round more often than Python does
+            operands = self.code.widened(base, REAL), constant(exponent, REAL)
+            return self.code.call(REAL, "llvm.pow.f64", *operands)
         return base if exponent == 1 else self.binary("mul", self._power(base, exponent - 1), base)
 
-    def _divided(self, a: Value, b: Value) -> tuple[Value, Value]:
-        """Quotient and remainder, rounded down as in Python. The divisor is above 0."""
-        quotient, rest = (self.code.find(a.kind, f"{op} {a}, {b.text}") for op in ("sdiv", "srem"))
-        is_over = self.binary("lt", rest, 0)
-        rest = self.where(is_over, self.binary("add", rest, b), rest)
-        return self.binary("sub", quotient, is_over), rest
+    def _divided(self, a: Any, b: Any) -> tuple[Value, Value]:
+        """Quotient and remainder. LLVM rounds towards 0, and Python rounds down."""
+        code, binary = self.code, self.binary
+        code.require("An integer is divided by 0", lambda: binary("ne", b, 0))
+        code.require(
+            _OVERFLOW, lambda: binary("or_", binary("ne", a, -(2**_TOP_BIT)), binary("ne", b, -1))
+        )
+        operands = f"{code.widened(a, INTEGER)}, {code.widened(b, INTEGER).text}"
+        quotient, rest = (code.find(INTEGER, f"{op} {operands}") for op in ("sdiv", "srem"))
+        is_over = self.where(binary("lt", b, 0), binary("gt", rest, 0), binary("lt", rest, 0))
+        rest = binary("add", rest, self.where(is_over, b, 0))
+        return binary("sub", quotient, is_over), rest
+
+    def _shifted(self, a: Value, count: Any, is_left: bool) -> Any:
+        """LLVM leaves a shift by 64 or more undefined."""
+        code, kind = self.code, a.kind
+        if kind_of(count).width:
+            raise TypeError("a shift's count must be the same for all paths")
+        code.require("A shift's count is negative", lambda: self.binary("ge", count, 0))
+        bits = code.widened(self.smaller(count, _TOP_BIT), kind).text
+        instruction = "shl" if is_left else "lshr" if kind.width else "ashr"  # Words have no sign
+        result = code.find(kind, f"{instruction} {a}, {bits}")
+        if is_left or kind.width:
+            result = self.where(self.binary("gt", count, _TOP_BIT), 0, result)
+        if is_left and not kind.width:
+            code.require(
+                _OVERFLOW, lambda: self.binary("eq", self._shifted(result, count, False), a)
+            )
+        return result
 
     def negative(self, a: Any) -> Any:
-        if isinstance(a, Value) and a.kind.element == DOUBLE:
+        if number_kind(a).element == DOUBLE and isinstance(a, Value):
             return self.code.find(a.kind, f"fneg {a}")
         return self.binary("sub", 0, a) if isinstance(a, Value) else -a
 
     def inverted(self, a: Any) -> Any:
-        return self.binary("xor", a, True if kind_of(a).element == BIT else -1)
+        if kind_of(a) == BOOL:
+            raise TypeError("`~` of a single bool is -1 or -2 in Python; use `not`")
+        return self.binary("xor", a, True if number_kind(a).element == BIT else -1)
+
+    def negation(self, a: Any) -> Any:
+        return self.binary("xor", self.truth(a), True)
 
     def truth(self, a: Any) -> Any:
-        if kind_of(a).width:
+        if number_kind(a).width:
             raise TypeError("a test differs by path; use `where` or `anywhere`")
         return a if kind_of(a) == BOOL else self.binary("ne", a, 0)
 
     def integer(self, a: Any) -> Any:
+        code = self.code
         if _are_constant(a):
-            return int(a)
-        if a.kind != REAL:
-            return self.code.widened(a, INTEGER)
-        return self.code.find(INTEGER, f"freeze {self.code.find(INTEGER, f'fptosi {a} to i64')}")
+            with suppress(ValueError, OverflowError):
+                return int(a)
+        if kind_of(a) != REAL:
+            return code.widened(a, INTEGER)
+        code.require(
+            "A float has no integer of 64 bits",
+            lambda: self.binary("lt", self.absolute(a), 2.0**_TOP_BIT),
+        )
+        whole = code.find(INTEGER, f"fptosi {code.widened(a, REAL)} to i64")
+        return code.find(INTEGER, f"freeze {whole}")
 
     def real(self, a: Any) -> Any:
         return float(a) if _are_constant(a) else self.code.widened(a, REAL)
 
     def absolute(self, a: Any) -> Any:
-        if isinstance(a, Value) and a.kind.element == DOUBLE:
+        if _are_constant(a):
+            return abs(a)
+        if number_kind(a).element == DOUBLE:
             return self._intrinsic("fabs", a)
         return self.larger(a, self.negative(a))
 
-    def maximum(self, first: Any, *others: Any) -> Any:
-        for other in others:
+    def maximum(self, first: Any, second: Any, *others: Any) -> Any:
+        for other in second, *others:
             first = self.larger(other, first)
         return first
 
-    def minimum(self, first: Any, *others: Any) -> Any:
-        for other in others:
+    def minimum(self, first: Any, second: Any, *others: Any) -> Any:
+        for other in second, *others:
             first = self.smaller(other, first)
         return first
 
     def of_math(self, name: str, a: Any) -> Any:
         """A function of Python's `math`."""
-        if _are_constant(a):
+        if isinstance(a, int | float):
             with suppress(ValueError, OverflowError):
                 return getattr(math, name)(a)
-        value = self._intrinsic(name, a)
-        return self.integer(value) if name in ("ceil", "floor") else value
+        if name in _ROUNDINGS:
+            return self.integer(self._intrinsic(name, a) if kind_of(a) == REAL else a)
+        if name not in _OF_MATH:
+            raise TypeError(f"compiled code cannot call math.{name}")
+        return self._intrinsic(name, a)
 
     def _intrinsic(self, name: str, a: Any) -> Value:
         kind = common_kind([a], DOUBLE)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .. import checks
-from ..code import BOOL, INTEGER, REAL, Block, Number, Pointer, Value
+from ..code import BOOL, INTEGER, REAL, Block, Number, Pointer, Unsuited, Value, kind_of
 from ..records import LANES, Lanes, Record, Varying
 from ..snapshot import Snapshot
 from .lanes import Arithmetic
@@ -85,6 +85,17 @@ class Memory:
         slot = self._code.find(ADDRESS, f"getelementptr i64, ptr {first}, i64 {number}")
         return self._code.find(kind, f"load {kind}, {slot}, align 8, {NEVER_CHANGES}", known)
 
+    def index(self, index: Any) -> Any:
+        """One that the source gives. An array has no known end to count back from."""
+        if kind_of(index) != INTEGER:
+            raise TypeError("an index must be a single integer")
+        if not isinstance(index, Value) and index < 0:
+            if self._special:  # it may be a field's value, on a branch that is never taken
+                raise Unsuited
+            raise TypeError("an array takes no negative index; count from its start")
+        self._code.require("An index is negative", lambda: self._arithmetic.binary("ge", index, 0))
+        return index
+
     def read(self, array: Value, index: Any) -> Any:
         contents = array.known.contents if array.known else None
         # An index beyond them lies on a branch that is never taken.
@@ -108,7 +119,7 @@ class Memory:
             self._code.do(f"store {value}, {cell}, align 8{self._tag(cell)}")
 
     def offset(self, array: Value, start: Any) -> Value:
-        return self._cell(array, start, is_used=False)
+        return self._cell(array, self.index(start), is_used=False)
 
     def from_lane(self, rows: Value, lane: Any) -> Value:
         lane = self._code.widened(lane, INTEGER)
