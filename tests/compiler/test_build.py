@@ -1,11 +1,16 @@
 """The machine code that the compiler makes."""
 
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from support import command, model_file
 
+from gcm import models, runner
 from gcm.runner.compiler import cache, loader
 from gcm.runner.compiler.records import LANES
 from gcm.runner.compiler.translator.build import optimised_module
@@ -29,6 +34,53 @@ def test_a_process_whose_files_were_upgraded_leaves_nothing_in_the_cache(monkeyp
     assert key_of(folder) != current
     assert cache.cached("entry", lambda: b"old code") == b"old code"
     assert not (tmp_path / "entry").exists()
+
+
+@pytest.mark.slow
+def test_a_constant_from_the_models_is_not_served_stale_from_the_cache():
+    for package in models, runner:
+        folder = Path(package.__file__).parent
+        shutil.copytree(folder, Path("gcm", folder.name))
+    lines, baked = Path("gcm/models/signals/lines.py"), Path("gcm/runner/kernel/baked.py")
+    baked.write_text(
+        "from ...models.signals.lines import SPLINE_POINTS\n"
+        "from ..compiler.records import Integers\n"
+        "def bake(out: Integers) -> None:\n    out[0] = SPLINE_POINTS\n"
+    )
+    script = """
+import ctypes
+from gcm.runner.compiler.loader import address
+from gcm.runner.kernel.baked import bake
+ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address(bake))(ctypes.byref(out := ctypes.c_int64()))
+print(out.value)
+"""
+    for points in 101, 102:
+        lines.write_text(f"{lines.read_text()}\nSPLINE_POINTS = {points}\n")
+        environment = os.environ | {"GCM_CACHE_DIR": "cache"}
+        assert (
+            int(subprocess.check_output([sys.executable, "-c", script], env=environment)) == points
+        )
+
+
+def test_a_routine_with_a_closure_is_refused_since_the_key_would_miss_its_values():
+    value = 1.0
+
+    def routine(out):
+        out[0] = value
+
+    with pytest.raises(TypeError, match="routine has a closure"):
+        loader.address(routine)
+
+
+@pytest.mark.slow
+def test_the_generated_code_is_dumped_from_a_warm_cache_too(monkeypatch):
+    model_file("{states: {x: 1}, drift: {x: -sin(x)}, dt: 0.5, t_end: 1}")
+    settings = "model=model.yaml scheme=ml reference=none plots=false"
+    command(settings)
+    monkeypatch.setenv("GCM_DUMP_CODE", "code")
+    command(settings)
+    found = {(path.name.split(".")[0], path.suffix) for path in Path("code").iterdir()}
+    assert found >= {("explicit", ".raw"), ("explicit", ".ll"), ("g", ".listing"), ("g", ".s")}
 
 
 @pytest.mark.slow
