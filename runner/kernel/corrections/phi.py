@@ -14,9 +14,11 @@ from ...compiler.language import (
     call,
     fallback,
     inlined,
+    lane_numbers,
     largest,
     offset,
     spread,
+    total,
     where,
 )
 from ...compiler.records import Lanes, Rows, rows
@@ -41,6 +43,7 @@ _TERMS_PER_RADIUS = 7  # of the series, roughly, for weighing its cost against t
 _LARGE_MODEL = 400  # states, beyond which the matrices would not fit in memory
 _HOPELESS_RADIUS = 1e5  # for sub-steps in such a model, whose paths are then lost
 _SMALL_MODEL = 8  # states, up to which forming the matrices at every step is cheap
+_COLUMNS_BY_LANE = 64  # states, from which that pays where all lanes hold the same J
 
 
 @inlined
@@ -52,6 +55,39 @@ def _column_sum(m: int, matrix: Rows, i: int, v: Rows) -> Lanes:
     return product
 
 
+@inlined
+def _columns(w: PhiStep, h: float, terms: int, first: Rows, second: Rows, growth: Rows) -> None:
+    """φ₁, φ₂ and e^z − 1 of a small hJ, each times the operand."""
+    m, J, v = w.states, w.start.J, w.phi.operand
+    twice = twice_phi2(w, h, terms, v)
+    for i in range(m):
+        second[i] = 0.5 * twice[i]
+        first[i] = v[i] + 0.5 * h * row_times(J, i, twice)
+    for i in range(m):
+        growth[i] = h * row_times(J, i, first)
+
+
+@inlined
+def _columns_by_lane(w: PhiStep, h: float, terms: int) -> None:
+    """Each lane finds another column of the matrices, and then hands it to all."""
+    m, phi, lane, lanes = w.states, w.phi, lane_numbers(), int(total(spread(1.0)))
+    first, second, growth = (
+        phi.next_growth,
+        offset(phi.next_growth, m),
+        offset(phi.next_growth, 2 * m),
+    )
+    for start in range(0, m, lanes):
+        for i in range(m):
+            phi.operand[i] = where(lane + start == i, 1.0, 0.0)
+        _columns(w, h, terms, first, second, growth)
+        for j in range(start, min(start + lanes, m)):
+            is_own = lane + start == j
+            for i in range(m):
+                phi.first[j * m + i] = total(where(is_own, first[i], 0.0))
+                phi.second[j * m + i] = total(where(is_own, second[i], 0.0))
+                phi.growth[j * m + i] = total(where(is_own, growth[i], 0.0))
+
+
 @fallback
 def _form_matrices(w: PhiStep, h: float, radius: float) -> None:
     """Scaling and squaring. With e^z − 1 in place of e^z, slow modes lose no digits."""
@@ -59,16 +95,15 @@ def _form_matrices(w: PhiStep, h: float, radius: float) -> None:
     squarings = 0
     while radius > _SQUARING_RADIUS:
         radius, h, squarings = radius / 2, h / 2, squarings + 1
-    v = phi.operand
-    for j in range(m):
-        for i in range(m):
-            v[i] = 1.0 if i == j else 0.0
-        twice = twice_phi2(w, h, terms_for(w, radius) + 3, v)
-        for i in range(m):
-            phi.second[j * m + i] = 0.5 * twice[i]
-            phi.first[j * m + i] = v[i] + 0.5 * h * row_times(J, i, twice)
-        for i in range(m):
-            phi.growth[j * m + i] = h * row_times(J, i, offset(phi.first, j * m))
+    v, terms = phi.operand, terms_for(w, radius) + 3
+    if m >= _COLUMNS_BY_LANE and not J.uses_state:
+        _columns_by_lane(w, h, terms)
+    else:
+        for j in range(m):
+            for i in range(m):
+                v[i] = 1.0 if i == j else 0.0
+            first, second = offset(phi.first, j * m), offset(phi.second, j * m)
+            _columns(w, h, terms, first, second, offset(phi.growth, j * m))
     E, doubled, u = phi.growth, phi.next_growth, phi.product
     for _ in range(squarings):
         for j in range(m):
