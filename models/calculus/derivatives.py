@@ -1,6 +1,6 @@
 """The terms that the schemes need, by SymPy. docs/method.md has the notation."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,11 +58,6 @@ DERIVATIVE_TERMS = (
 """The terms that are derivatives."""
 
 
-def derive(model: Model, with_curvature: bool = False) -> Derived:
-    """All the model's terms. `curvature` and `LLf` are left empty unless they are asked for."""
-    return _Calculus(model).derived(with_curvature)
-
-
 def _symbols(prefix: str, count: int) -> list[Expr]:
     return [sympy.Symbol(f"{prefix}{i}") for i in range(count)]
 
@@ -75,7 +70,15 @@ def _sparse(tensor: Tensor) -> Tensor:
     return {index: value for index, value in tensor.items() if value != 0}
 
 
-class _Calculus:
+def _check_products(count: int) -> None:
+    if count > limits.OPERATIONS:
+        raise InputError(
+            "too many noises depend on too many states: their derivatives pass the limit of"
+            f" {limits.OPERATIONS:,} operations; use fewer noises, or let each drive fewer states"
+        )
+
+
+class Calculus:
     """The model in SymPy's symbols: dx = g dt + Σⱼ fⱼ dWⱼ. `fields[i][j]` is entry i of fⱼ."""
 
     def __init__(self, model: Model) -> None:
@@ -136,8 +139,7 @@ class _Calculus:
                 if only in (j, None):
                     parts[j].append(slope * f)
                     self.products += 1
-        if self.products > limits.OPERATIONS:
-            raise InputError("too many noises depend on too many states; simplify the model")
+        _check_products(self.products)
         return {j: sympy.Add(*terms) for j, terms in parts.items()}
 
     def by_time(self, value: Expr) -> Expr:
@@ -221,9 +223,24 @@ class _Calculus:
             },
         }
 
+    def diffusion(self) -> Tensor:
+        """It counts the products of Lf on the way, so that too many are refused at once."""
+        f, products = {}, 0
+        noises_on = Counter(state for state, _ in self.model.diffusion)
+        for (i, k), expression in self.model.diffusion.items():
+            value = f[i, k, 0, 0] = self.translate(expression)
+            products += sum(noises_on[state] for state in self.gradient(value))
+            _check_products(products)
+        return _sparse(f)
+
+    def of_drift(self, states: list[int]) -> Derived:
+        """Only g and J, and only these rows of them."""
+        g = {(i, 0, 0, 0): self.translate(self.model.drift[i]) for i in states}
+        return self._with_symbols({"g": g, "J": self.by_state(g)})
+
     def derived(self, with_curvature: bool) -> Derived:
-        model, translate = self.model, self.translate
-        f = _sparse({(i, k, 0, 0): translate(value) for (i, k), value in model.diffusion.items()})
+        """All the model's terms. `curvature` and `LLf` are left empty unless they are asked for."""
+        model, translate, f = self.model, self.translate, self.diffusion()
         fields: Fields = defaultdict(dict)
         for (i, k, _, _), value in f.items():
             fields[i][k] = value
@@ -293,6 +310,9 @@ class _Calculus:
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
+        return self._with_symbols(terms)
+
+    def _with_symbols(self, terms: dict[str, Tensor]) -> Derived:
         timed = [self.t, *self.inputs, *self.input_slopes, self.middle]
         rows = {s: f"x{i}" for group in (self.x, self.wiener) for i, s in enumerate(group)}
         for kind, symbols in self.kept.items():

@@ -10,12 +10,15 @@ So a term whose one entry is x·sin(t) has `c9 sin c0` in `tick`, and for itself
     v0 mul x0 c9
     y0 store v0
 
+A long sum of states with shared factors is one line: `v1 dot c3 x0 c4 x1 ...`.
+
 No name or other text of the user's reaches a listing.
 """
 
 import sys
 import threading
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import sympy
@@ -23,11 +26,13 @@ import sympy
 from .. import limits
 from ..errors import InputError
 from ..model import Model
-from .derivatives import DERIVATIVE_TERMS, Derived, Tensor, derive
+from .derivatives import DERIVATIVE_TERMS, Calculus, Derived, Tensor
+from .forecast import check_couplings
 from .symbolic import Expr
 
 _OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
 _STEEP = ("Power", "log", "tan", "asin", "acos", "log1p", "acosh", "atanh", "atan2")
+_SHORTEST_DOT = 128  # terms; shorter sums are written out
 
 _recursing = threading.Lock()  # the limit is global, and two threads would put back each other's
 
@@ -38,12 +43,21 @@ def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
         try:
-            derived = derive(model, with_curvature)
+            calculus = Calculus(model)
+            check_couplings(model, lambda states: _operations(calculus.of_drift(states)))
+            derived = calculus.derived(with_curvature)
             writer = _Writer(derived)
             terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
         finally:
             sys.setrecursionlimit(limit)
     return {"terms": terms, "tick": "\n".join(writer.tick), "clock_size": writer.clock_size}
+
+
+def _operations(derived: Derived) -> int:
+    writer = _Writer(derived)
+    for name, tensor in derived.terms.items():
+        writer.term(name, tensor)
+    return writer.operations
 
 
 class _Writer:
@@ -107,7 +121,7 @@ class _Writer:
         if self.operations > limits.OPERATIONS:
             raise InputError(
                 f"its derivatives pass the limit of {limits.OPERATIONS:,} operations;"
-                " simplify the model"
+                " use fewer states, couple each to fewer others, or simplify the model"
             )
         if is_local:
             name, listing = f"v{len(self.lines)}", self.lines
@@ -131,15 +145,32 @@ class _Writer:
     def compute(self, value: Expr, is_local: bool) -> str:
         if value.is_Add or value.is_Mul:
             args, operation = list(value.args), "add" if value.is_Add else "mul"
+            first = []
+            if value.is_Add and len(linear := self.linear_terms(args)) >= _SHORTEST_DOT:
+                operands = (self.name(part) for parts in linear.values() for part in parts)
+                first = [self.line(is_local, "dot", *operands)]
+                args = [arg for arg in args if arg not in linear]
             fixed = [arg for arg in args if not self.varies(arg)]
             if 1 < len(fixed) < len(args):  # combine these once, in the clock
                 args = [value.func(*fixed), *filter(self.varies, args)]
-            return reduce(lambda a, b: self.line(is_local, operation, a, b), map(self.name, args))
+            names = chain(first, map(self.name, args))
+            return reduce(lambda a, b: self.line(is_local, operation, a, b), names)
         if value.is_Pow:
             return self.line(is_local, *self.power(*value.args))
         function = type(value).__name__
         operation = _OTHER_NAMES.get(function, function.lower())
         return self.line(is_local, operation, *map(self.name, value.args))
+
+    def linear_terms(self, terms: list[Expr]) -> dict[Expr, tuple[Expr, Expr]]:
+        """The factor and the state of each that is a state times something in the clock."""
+        found = {}
+        for term in terms if len(terms) >= _SHORTEST_DOT else ():
+            if term.is_Mul and len(term.args) == 2:
+                factor, state = sorted(term.args, key=self.varies)
+                is_state = self.derived.rows.get(state, "").startswith("x")
+                if is_state and not (factor.is_Number or self.varies(factor)):
+                    found[term] = factor, state
+        return found
 
     def power(self, base: Expr, exponent: Expr) -> tuple[str, ...]:
         """The operation and operands of a power. Whole and half ones avoid the slow `pow`."""

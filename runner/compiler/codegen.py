@@ -11,11 +11,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from . import tables
 from .code import ATTRIBUTES, BIT, DOUBLE, Number, constant
 from .records import LANES
 
 _WIDTH = 8
 _LINES_PER_LOOP = 200  # LLVM's time grows faster than a loop's length
+_MOST_STORES = 8000  # that are written out; a larger term fills its entries from `tables`
 _C_LIBRARY = {
     "sin",
     "cos",
@@ -76,7 +78,7 @@ def lines_of(listing: str) -> list[Line]:
 
 def functions_in(listing: str, is_tick: bool) -> list[str]:
     """The functions of `elementary` that the listing's code calls."""
-    called = {line.operation for line in lines_of(listing) if line.is_call}
+    called = {line.operation for line in lines_of(listing) if line.is_call} - {"dot"}
     return sorted(called - _C_LIBRARY if is_tick else called)
 
 
@@ -215,6 +217,23 @@ def _in_rounds(lines: list[Line]) -> list[Line]:
     return lines
 
 
+def _split_stores(lines: list[Line]) -> tuple[list[Line], dict[str, list[str]]]:
+    """The lines to write out, and by loop of `tables` the operands that stand for the others."""
+    if sum(line.operation == "store" for line in lines) <= _MOST_STORES:
+        return lines, {}
+    kept, spread, copy, first_with = [], list[str](), list[str](), dict[str, str]()
+    for line in lines:
+        if line.operation != "store":
+            kept.append(line)
+        elif (source := line.operands[0])[0] == "c":
+            spread += source, line.name
+        elif first_with.setdefault(source, line.name) == line.name:
+            kept.append(line)
+        else:
+            copy += first_with[source], line.name
+    return kept, {"spread": spread, "copy": copy}
+
+
 class Routine:
     """A listing, cut into the pieces that run in turn. Each is a loop's lines, or one call."""
 
@@ -223,8 +242,13 @@ class Routine:
         self._rows: dict[str, int] = {}
         self.spare_rows = 1
         lines: list[Line] = []
-        for line in lines_of(listing) if is_tick else _in_rounds(lines_of(listing)):
-            lines += self._through_rows(line) if self._is_apart(line) else [line]
+        written, self._tabled = _split_stores(lines_of(listing))
+        for line in written if is_tick else _in_rounds(written):
+            if line.operation == "dot":
+                self._rows[line.name] = self._claim(1)
+                lines.append(line)
+            else:
+                lines += self._through_rows(line) if self._is_apart(line) else [line]
         if not is_tick:
             lines.sort(key=lambda line: (line.level, line.is_call))
         self._pieces: list[list[Line]] = []
@@ -267,19 +291,33 @@ class Routine:
         parts.append("declare double @pow(double, double)")
         width = min(_WIDTH, paths)
         parts += (intrinsics(1) | intrinsics(width)).values()
-        calls, (width, paths) = [], (1, 1) if self._is_tick else (width, paths)
+        calls, (width, paths) = list[str](), (1, 1) if self._is_tick else (width, paths)
+        loops: dict[str, str] = {}
+
+        def over_table(loop: str, operands: list[str], out: str = "null") -> None:
+            loops[loop], name = tables.loop(loop, paths), f"table{len(calls)}"
+            parts.append(tables.table(name, operands))
+            arguments = f"ptr {out}, ptr @{name}, i64 {len(operands) // 2}"
+            calls.append(f"call void @{loop}(ptr %clock, ptr %x, ptr %y, {arguments})")
+
         for k, piece in enumerate(self._pieces):
-            if self._is_apart(piece[0]):
-                row = -LANES * (self._rows[piece[0].name] + 1)
+            if self._is_apart(call := piece[0]):
+                row = -LANES * (self._rows[call.name] + 1)
                 calls.append(f"%row{k} = getelementptr double, ptr %clock, i64 {row}")
-                calls.append(f"call void @{functions[piece[0].operation]}(ptr %row{k})")
+                if call.operation == "dot":
+                    over_table("dot", call.operands, f"%row{k}")
+                else:
+                    calls.append(f"call void @{functions[call.operation]}(ptr %row{k})")
                 continue
             body = _Body(width, self._rows)
             for line in piece:
                 body.compute(line)
-            if len(self._pieces) == 1:
+            if len(self._pieces) == 1 and not self._tabled:
                 return "\n".join([*parts, body.function(symbol, paths, "external")])
             parts.append(body.function(f"piece{k}", paths))
             calls.append(f"call void @piece{k}(ptr %clock, ptr %x, ptr %y)")
+        for loop, operands in self._tabled.items():
+            if operands:
+                over_table(loop, operands)
         entry = f"define void @{symbol}(ptr %clock, ptr %x, ptr %y) {{"
-        return "\n".join([*parts, entry, *calls, "ret void }"])
+        return "\n".join([*parts, *loops.values(), entry, *calls, "ret void }"])

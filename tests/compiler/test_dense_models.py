@@ -1,10 +1,19 @@
 """Models in which every state acts on every other, through each function."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, special
 from scipy.integrate import solve_ivp
 
+from gcm.models import limits
+from gcm.models.calculus import listing
+from gcm.models.calculus.derivatives import Calculus
+from gcm.models.calculus.forecast import foreseen_operations
+from gcm.models.errors import InputError
+from gcm.models.files import load_model
 from gcm.runner import run
 
 pytestmark = pytest.mark.slow
@@ -35,6 +44,65 @@ def test_twelve_coupled_states_agree_with_scipy(text):
 
     expected = solve_ivp(slope, (0, 0.02), start, rtol=1e-11, atol=1e-12).y[:, -1]
     assert result.mean[-1] == pytest.approx(expected, abs=1e-6)
+
+
+def network(n, drift, **keys):
+    """A model's file and its matrix A."""
+    A = np.random.default_rng(0).normal(size=(n, n)) / n**0.5 - np.eye(n)
+    np.save("A.npy", A)
+    model = {"indices": {"i": f"1..{n}", "j": f"1..{n}"}, "states": {"x[i]": f"i/{n}"}}
+    model |= {"drift": {"x[i]": drift}, "dt": 0.1, "t_end": 0.3, **keys}
+    if "A[" in str(model):
+        model["parameters"] = {"A": {"file": "A.npy"}}
+    Path("model.yaml").write_text(json.dumps(model))
+    return Path("model.yaml"), A
+
+
+@pytest.mark.parametrize("ensemble", [1, 64])
+def test_a_dense_linear_drift_gives_its_matrix_exponential(ensemble):
+    path, A = network(130, "sum(A[i, j]*x[j] for j) + 1")
+    result = run(model=path, ensemble=ensemble, reference="none")
+    rest = np.linalg.solve(A, -np.ones(130))
+    expected = rest + linalg.expm(0.3 * A) @ (np.arange(1, 131) / 130 - rest)
+    assert result.mean[-1] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_mean_field_has_its_whole_jacobian():
+    path, _ = network(100, "tanh(m) - x[i]", define={"m": "mean(x[j] for j)"})
+    x = np.arange(1, 101) / 100
+    for _ in range(3):
+        J = (1 - np.tanh(x.mean()) ** 2) / 100 - np.eye(100)
+        x = x + np.linalg.solve(J, (linalg.expm(0.1 * J) - np.eye(100)) @ (np.tanh(x.mean()) - x))
+    assert run(model=path, ensemble=1, reference="none").mean[-1] == pytest.approx(x, abs=1e-5)
+
+
+MEAN_FIELD = {"define": {"s": "mean(sin(x[j]) for j)", "c": "mean(cos(x[j]) for j)"}}
+
+
+@pytest.mark.parametrize(
+    "drift, keys",
+    [
+        ("sum(A[i, j]*tanh(x[j]) for j)", {}),
+        ("s*cos(x[i]) - c*sin(x[i])", MEAN_FIELD),
+        ("s - c*i", MEAN_FIELD),
+        ("sum(x[j] - x[i] for j)", {}),
+    ],
+)
+def test_the_forecast_does_not_refuse_what_fits(drift, keys):
+    model = load_model(network(100, drift, **keys)[0])
+    calculus = Calculus(model)
+
+    def count(states):
+        return listing._operations(calculus.of_drift(states))
+
+    assert foreseen_operations(model, count) <= 1.1 * count(list(range(100)))
+
+
+def test_too_many_couplings_are_refused_from_a_few_rows(monkeypatch):
+    monkeypatch.delattr(Calculus, "derived")
+    path, _ = network(400, "s*cos(x[i]) - c*sin(x[i])", **MEAN_FIELD)
+    with pytest.raises(InputError, match=f"limit is {limits.OPERATIONS:,}; use about 310 states"):
+        run(model=path)
 
 
 def test_functions_of_time_alone():

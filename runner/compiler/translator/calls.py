@@ -61,7 +61,7 @@ class Caller:
             return _BUILT_IN[function](self._arithmetic, *arguments)  # type: ignore[operator]
         if function.__module__ == "math":
             return self._arithmetic.of_math(function.__name__, *arguments)
-        if not inspect.isfunction(function):
+        if not hasattr(function, "__code__"):
             raise TypeError(f"compiled code cannot call {function.__name__}")
         marking = getattr(function, "marking", inlined)
         if self._special and any(isinstance(getattr(a, "known", 0), Record) for a in arguments):
