@@ -17,7 +17,7 @@ Count = Callable[[list[int]], int]
 """The operations that these states' drifts take together, with their derivatives."""
 
 
-def _couplings(model: Model) -> list[int]:
+def couplings(model: Model) -> list[int]:
     """For each drift, a number whose bit j says that it depends on state j."""
     known: dict[str, int] = {}
 
@@ -39,7 +39,7 @@ def _own_operations(state: int, others: list[int], count: Count) -> float:
 
 def foreseen_operations(model: Model, count: Count) -> float:
     """Those of the dense rows alone, at the lower rate of the first and the last."""
-    rows = {i: bits for i, bits in enumerate(_couplings(model)) if bits.bit_count() >= _DENSE}
+    rows = {i: bits for i, bits in enumerate(couplings(model)) if bits.bit_count() >= _DENSE}
     if len(states := list(rows)) < _DENSE:
         return 0
     rates = []

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...models.calculus.forecast import couplings
 from ...models.errors import InputError
+from ..compiler.records import LANES
 from ..config.settings import Settings
 from ..numerics.plan import Plan
 from ..results.sizes import memory_bytes, result_bytes, spool_bytes
@@ -18,6 +20,17 @@ def size_text(count: float) -> str:
             break
         count /= 1000
     return f"{count:.3g} {unit}"
+
+
+def _coupling_bytes(plan: Plan) -> int:
+    """The least that one thread's runs take for the entries of the diffusion and of J."""
+    in_J = sum(bits.bit_count() for bits in couplings(plan.model))
+    entries = (
+        len(plan.model.diffusion) + in_J * (method.name != "ml")
+        for method in plan.methods.values()
+        if method.milstein != "exact"
+    )
+    return 8 * LANES * sum(entries)
 
 
 def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
@@ -39,6 +52,11 @@ def check_work_and_memory(settings: Settings, runs_here: bool = True) -> None:
             f"the paths' loads and delayed states need {size_text(of_signals)} of memory, which is"
             f" over half of the {size_text(memory)} that there is; use reference=none or fewer"
             " threads, lower t_end or the band's top, or for a delay raise dt"
+        )
+    if (need := _coupling_bytes(plan) * threads) > memory:
+        raise InputError(
+            f"the couplings of the states and noises need at least {size_text(need)} of memory, and"
+            f" there is {size_text(memory)}; use reference=none or fewer threads"
         )
     if (need := memory_bytes(plan, threads) + of_signals) > memory:
         raise InputError(

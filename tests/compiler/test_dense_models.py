@@ -15,6 +15,7 @@ from gcm.models.calculus.forecast import foreseen_operations
 from gcm.models.errors import InputError
 from gcm.models.files import load_model
 from gcm.runner import run
+from gcm.runner.jobs import machine
 
 pytestmark = pytest.mark.slow
 
@@ -103,6 +104,13 @@ def test_too_many_couplings_are_refused_from_a_few_rows(monkeypatch):
     path, _ = network(400, "s*cos(x[i]) - c*sin(x[i])", **MEAN_FIELD)
     with pytest.raises(InputError, match=f"limit is {limits.OPERATIONS:,}; use about 310 states"):
         run(model=path)
+
+
+def test_a_jacobian_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(machine, "memory_bytes", lambda: 4e7)
+    path, _ = network(400, "m - x[i]", define={"m": "mean(x[j] for j)"})
+    with pytest.raises(InputError, match="couplings .* need at least 41 MB"):
+        run(model=path, reference="none", threads=1)
 
 
 def test_functions_of_time_alone():
