@@ -109,7 +109,7 @@ def test_too_many_couplings_are_refused_from_a_few_rows(monkeypatch):
 def test_a_jacobian_that_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(machine, "memory_bytes", lambda: 4e7)
     path, _ = network(400, "m - x[i]", define={"m": "mean(x[j] for j)"})
-    with pytest.raises(InputError, match="couplings .* need at least 41 MB"):
+    with pytest.raises(InputError, match=r"couplings .* need at least 41 MB"):
         run(model=path, reference="none", threads=1)
 
 
