@@ -1,6 +1,8 @@
 """The machine code that the compiler makes."""
 
+import importlib
 import os
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -12,8 +14,11 @@ from support import command, model_file
 
 from gcm import models, runner
 from gcm.runner.compiler import cache, loader
+from gcm.runner.compiler.code import Module
+from gcm.runner.compiler.language import fallback
 from gcm.runner.compiler.records import LANES
 from gcm.runner.compiler.translator.build import optimised_module
+from gcm.runner.compiler.translator.calls import declared_kinds, define
 from gcm.runner.kernel import losses
 from gcm.runner.kernel.steps.explicit import explicit
 
@@ -24,6 +29,18 @@ def test_the_step_works_on_whole_packs_and_keeps_nan_visible():
     assert sums
     assert all(f"<{LANES} x double>" in kind for kind in sums)
     assert not re.search(r"= f\w+ (\w+ )*(nnan|ninf|fast) ", code)
+
+
+def test_every_fallback_lies_in_the_subset():
+    """Few runs compile them, so a refusal could otherwise reach a user first."""
+    modules = pkgutil.walk_packages(runner.kernel.__path__, "gcm.runner.kernel.")
+    things = (
+        each for found in modules for each in vars(importlib.import_module(found.name)).values()
+    )
+    fallbacks = {each for each in things if getattr(each, "marking", None) is fallback}
+    assert losses._lose_failed in fallbacks
+    for function in fallbacks:
+        define(Module(), function, "@tried", declared_kinds(function, LANES), LANES)
 
 
 def test_a_process_whose_files_were_upgraded_leaves_nothing_in_the_cache(monkeypatch, tmp_path):

@@ -108,10 +108,12 @@ class Arithmetic:
         code.require(
             _OVERFLOW, lambda: binary("or_", binary("ne", a, -(2**_TOP_BIT)), binary("ne", b, -1))
         )
-        operands = f"{code.widened(a, INTEGER)}, {code.widened(b, INTEGER).text}"
+        divisor = code.widened(b, INTEGER).text
+        operands = f"{code.widened(a, INTEGER)}, {divisor}"
         quotient, rest = (code.find(INTEGER, f"{op} {operands}") for op in ("sdiv", "srem"))
-        is_over = self.where(binary("lt", b, 0), binary("gt", rest, 0), binary("lt", rest, 0))
-        rest = binary("add", rest, self.where(is_over, b, 0))
+        sign = binary("rshift", b, _TOP_BIT)  # -1 or 0, to negate the rest where b is negative
+        is_over = binary("lt", binary("xor", rest, sign), sign)
+        rest = self.where(is_over, code.find(INTEGER, f"add {rest}, {divisor}"), rest)
         return binary("sub", quotient, is_over), rest
 
     def _shifted(self, a: Value, count: Any, is_left: bool) -> Any:
