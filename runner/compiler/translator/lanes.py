@@ -101,6 +101,10 @@ class Arithmetic:
             return self.code.call(REAL, "llvm.pow.f64", *operands)
         return base if exponent == 1 else self.binary("mul", self._power(base, exponent - 1), base)
 
+    def sign_bits(self, a: Any) -> Any:
+        """-1 for a negative integer, and else 0."""
+        return self.binary("rshift", a, _TOP_BIT)
+
     def _divided(self, a: Any, b: Any) -> tuple[Value, Value]:
         """Quotient and remainder. LLVM rounds towards 0, and Python rounds down."""
         code, binary = self.code, self.binary
@@ -111,7 +115,7 @@ class Arithmetic:
         divisor = code.widened(b, INTEGER).text
         operands = f"{code.widened(a, INTEGER)}, {divisor}"
         quotient, rest = (code.find(INTEGER, f"{op} {operands}") for op in ("sdiv", "srem"))
-        sign = binary("rshift", b, _TOP_BIT)  # -1 or 0, to negate the rest where b is negative
+        sign = self.sign_bits(b)  # so the test is rest > 0 where b is negative
         is_over = binary("lt", binary("xor", rest, sign), sign)
         rest = self.where(is_over, code.find(INTEGER, f"add {rest}, {divisor}"), rest)
         return binary("sub", quotient, is_over), rest

@@ -205,15 +205,14 @@ class Translation:
         self._names[counter] = self._arithmetic.integer(first)
         self._code.require("A range's step is 0", lambda: binary("ne", step, 0))
         self._names.pop(name, None)
+        flip = self._arithmetic.sign_bits(step)  # to invert two numbers reverses their order
 
         def has_more() -> Any:
             index = self._names[name] = self._names[counter]
             self._names[counter] = binary("add", index, step)
             if not isinstance(step, Value):
                 return binary("gt" if step < 0 else "lt", index, end)
-            return self._arithmetic.where(
-                binary("lt", step, 0), binary("gt", index, end), binary("lt", index, end)
-            )
+            return binary("lt", binary("xor", index, flip), binary("xor", end, flip))
 
         goes_on = self._loop(node, node.body, has_more, counter)
         self._names.pop(counter, None)
