@@ -1,10 +1,13 @@
 """The time grid and the inputs, and the clocks of a step's two ends that follow from them."""
 
+import ctypes
+
 import numpy as np
 
 from ...models.model import Model
 from ..compiler.language import call, compiled
 from ..compiler.records import Integers, Reals, Record
+from ..compiler.terms import Coefficients
 from .grid import TimeGrid
 from .layout import Stepper
 
@@ -60,3 +63,10 @@ def set_clocks(w: Stepper, schedule: Schedule, t: float, later: float) -> None:
     start.clock[1 + 2 * inputs] = end.clock[1 + 2 * inputs] = 0.5 * (t + later)
     call(start.tick, start.clock)
     call(end.tick, end.clock)
+
+
+def set_clock_once(terms: Coefficients, t: float) -> Coefficients:
+    """From Python, for terms that read no input."""
+    terms.clock[0] = t
+    ctypes.CFUNCTYPE(None, ctypes.c_void_p)(terms.tick)(terms.clock.ctypes.data)
+    return terms

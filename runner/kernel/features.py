@@ -5,6 +5,7 @@ from .assembly import Assembly, Feature, Stage
 from .between import bridges, corners, events, joint, rainflow, ranges, walls, watches
 from .control import errors, halving
 from .corrections import CORRECTIONS
+from .leaps import windows
 from .method import Method
 from .noise import brownian, sobol, starts, tilt
 from .steps import STEPS, WEAK_ORDER
@@ -22,6 +23,10 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     correction = CORRECTIONS.get(assembly.method.correction or "")
     SAMPLINGS[assembly.method.sampling].install(assembly)
     starts.install(assembly)
+    if assembly.leaps:
+        windows.install(assembly)
+        assembly.close()
+        return None
     arrivals = signals.install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)

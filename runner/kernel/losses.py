@@ -34,6 +34,7 @@ def accept(w: Stepper, x: Rows, h: float) -> None:
     _take(w, x, w.y)
 
 
+@inlined
 def check(w: Stepper, x: Rows, h: float) -> None:
     """For a state that was set in place."""
     w.unsolved[0] = 0.0

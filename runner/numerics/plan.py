@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...models.calculus.courses import only_jumps
 from ...models.model import Model
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES
@@ -26,6 +27,7 @@ _CHECKED_PATHS = 256
 # A block must be worth merging, and there should be enough of them to share among threads. Merging
 # costs more with the moments of each lane, and counts for more where a path is short.
 _SMALLEST_BLOCK, _LARGEST_BLOCK, _LARGEST_BLOCK_OF_SHORT_PATHS = 128, 2048, 8192
+_LARGEST_BLOCK_OF_LEAPS = 1024  # each pack has a table of its own
 _SHORT_PATH = 256  # steps times states
 _FEWEST_BLOCKS, _FEWEST_SOBOL_BLOCKS = 16, 2
 _SIGNAL_ROWS_OF_BLOCK = 4096  # a megabyte, so that they stay in the cache
@@ -201,8 +203,16 @@ class Plan:
     def methods(self) -> dict[str, Method]:
         return {role: run.method for role, run in self.runs.items()}
 
+    def leaps(self, role: str) -> bool:
+        """Whether the run goes from event to event, and so has no step's error."""
+        method, model = self.runs[role]
+        is_free = method.watch == "continuous" and not (method.adapt or self.couples_paths)
+        return is_free and method.milstein != "exact" and only_jumps(model)
+
     def checked_paths(self, role: str) -> int:
         """The first so many have their steps' errors estimated, which slows them a little."""
+        if self.leaps(role):
+            return 0
         method = self.methods[role]
         is_bounded = self.is_grouped and role == ("reference" if self.is_trial else "main")
         if method.adapt or is_bounded:
@@ -223,6 +233,8 @@ class Plan:
         largest = _LARGEST_BLOCK_OF_SHORT_PATHS if is_short else _LARGEST_BLOCK
         size = power_below(self.paths / (_FEWEST_SOBOL_BLOCKS if self.is_sobol else _FEWEST_BLOCKS))
         size = min(max(size, _SMALLEST_BLOCK), largest)
+        if self.leaps("main"):
+            return min(size, _LARGEST_BLOCK_OF_LEAPS)
         if self.model.signals:
             # The reference has no say, so that a run's bits do not depend on it.
             rows = signals.rows_of_a_pack(self.model, self.method, self.grid)

@@ -21,6 +21,7 @@ class Simulator:
         assembly = Assembly(compiled, plan.methods[role], plan.grid, plan.seed)
         assembly.paths, assembly.lanes, assembly.stop = plan.paths, plan.lanes, stop
         assembly.packs_in_block = min(plan.block_size // LANES, -(-plan.paths // LANES)) or 1
+        assembly.leaps = plan.leaps(role)
         control = assembly.stepper.control
         control.checked_paths = plan.checked_paths(role)
         control.checks_all |= plan.is_grouped

@@ -126,6 +126,24 @@ class Memory:
         known = self._known_of(rows, lane)
         return self._code.find(ROWS, f"getelementptr double, {rows}, {lane}", known)
 
+    def scatter(self, rows: Value, places: Value, values: Value) -> None:
+        code, arithmetic, width = self._code, self._arithmetic, self._arithmetic.width
+        if checks.IS_ON:
+            self._cell(rows, arithmetic.integer(arithmetic.largest(places)))
+            lowest = arithmetic.negative(arithmetic.largest(arithmetic.negative(places)))
+            self._cell(rows, self.index(arithmetic.integer(lowest)))
+        if self._special and rows.known:
+            self._special.scratch.share(rows.known.allocation)
+        numbers, cells = Number("i32", width), Number("ptr", width)
+        lanes = ", ".join(f"i32 {lane}" for lane in range(width))
+        first = code.find(cells, f"getelementptr double, {rows}, {numbers} <{lanes}>")
+        whole = code.find(numbers, f"fptosi {places} to {numbers}")
+        first = code.find(cells, f"getelementptr [{LANES} x double], {first}, {whole}")
+        name, all_lanes = f"llvm.masked.scatter.v{width}f64.v{width}p0", Number("i1", width)
+        code.module.parts[name] = f"declare void @{name}({values.kind}, {cells}, i32, {all_lanes})"
+        every = ", ".join(["i1 true"] * width)
+        code.do(f"call void @{name}({values}, {first}, i32 8, {all_lanes} <{every}>)")
+
     def poll(self, flag: Value) -> Value:
         return self._code.find(INTEGER, f"load atomic i64, {flag} monotonic, align 8")
 

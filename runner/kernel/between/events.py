@@ -34,6 +34,7 @@ from .interpolation import copy_where, holds
 from .restart import step_over_stretch
 
 MOST_IN_A_STEP = 100
+CROWD = 100
 _BLOW_UP_DEPTH = DEEPEST - 4
 _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too many
 

@@ -11,8 +11,8 @@ from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, evaluate_between
 
 WATCHES = ("continuous", "steps")
-_KINDS = ("peak", "ever", "first", "integral", "rainflow")
-_PEAK, _EVER, _FIRST, _INTEGRAL = range(4)  # the last has stages of its own
+KINDS = ("peak", "ever", "first", "integral", "rainflow")
+PEAK, EVER, FIRST, INTEGRAL = range(4)  # the last has stages of its own
 IGNORED = -1  # in place of a kind
 
 
@@ -34,7 +34,7 @@ def _look_inside(w: Watch) -> None:
     evaluate_between(stretch, w.seen_at_start, w.seen, stretch.finish)
     evaluate_between(stretch, w.start.first_margins, w.end.first_margins, stretch.finish)
     for e in range(w.seen.count):
-        if w.kinds[e] == _EVER or w.kinds[e] == _FIRST:  # a test goes by the step's nearer end
+        if w.kinds[e] == EVER or w.kinds[e] == FIRST:  # a test goes by the step's nearer end
             w.seen.values[e] = where(w.seen.values[e] >= 0.5, 1.0, 0.0)
 
 
@@ -64,10 +64,10 @@ def keep_time(w: Watch, x: Rows, h: float) -> None:
         evaluate(margins, x)
     for e in range(w.seen.count):
         kind = _kind(w, e)
-        now = margins.values[e] if kind == _FIRST else w.seen.values[e]
-        if kind == _INTEGRAL and h:
+        now = margins.values[e] if kind == FIRST else w.seen.values[e]
+        if kind == INTEGRAL and h:
             kept[e] += where(is_watching & (span > 0.0), h * (0.5 * span * (last[e] + now)), 0.0)
-        elif kind == _FIRST:
+        elif kind == FIRST:
             part = where(last[e] < 0.0, last[e] / (last[e] - abs(now)), 0.0)
             share = since + span * part if w.is_continuous else spread(1.0)
             earlier = spread(math.inf) if w.is_start else kept[e]
@@ -84,7 +84,7 @@ def keep_largest(w: Watch, x: Rows, h: float) -> None:
     else:
         evaluate(w.seen, x)
     for e in range(w.seen.count):
-        if _kind(w, e) == _PEAK or _kind(w, e) == _EVER:
+        if _kind(w, e) == PEAK or _kind(w, e) == EVER:
             value = w.seen.values[e]
             if not w.is_start:
                 value = where(value == value, larger(value, maxima[e]), math.nan)
@@ -94,12 +94,12 @@ def keep_largest(w: Watch, x: Rows, h: float) -> None:
 def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
     """Returns the stages that take in a stretch up to an event, and the state after the event."""
     start, end = assembly.stepper.start, assembly.stepper.end
-    kinds = [_KINDS.index(part.op) for part in assembly.model.running]
+    kinds = [KINDS.index(part.op) for part in assembly.model.running]
     follows_corners = [
         part.op != "integral" and "input" in part.uses and not assembly.model.is_driven(part)
         for part in assembly.model.running
     ]
-    needed = {keep_largest: {_PEAK, _EVER}, keep_time: {_FIRST, _INTEGRAL}}
+    needed = {keep_largest: {PEAK, EVER}, keep_time: {FIRST, INTEGRAL}}
     routines = [routine for routine, served in needed.items() if served & set(kinds)]
     is_continuous = assembly.method.watch == "continuous"
     last_row = assembly.claim(len(kinds) if keep_time in routines else 0)

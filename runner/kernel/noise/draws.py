@@ -21,11 +21,13 @@ from ...compiler.language import (
     bits_of,
     compiled,
     fallback,
+    from_bits,
     inlined,
     lane_words,
     larger,
     largest,
     offset,
+    sliced,
     smaller,
     where,
 )
@@ -34,6 +36,7 @@ from ..layout import PATH, STEP, Listed, Stepper
 from .philox import (
     fill_many_normals,
     fill_normals,
+    make_normals,
     normal_pair,
     random_words,
     short_uniform,
@@ -157,6 +160,38 @@ def event_mark(w: Stepper, mark: int, is_uniform: int, count: Lanes) -> Lanes:
     if w.listed.is_used:
         number = _of_firing(w.listed, w.listed.first_mark + mark, is_uniform, count, number)
     return number
+
+
+@sliced(8)
+def _fill_firing_words(
+    path: int, seed: int, part: int, stream: int, events: Rows, counts: Rows, a: Rows, b: Rows
+) -> None:
+    firing, own = bits_of(counts[0] + _WHOLE_IN_LOW_BITS), bits_of(events[0] + _WHOLE_IN_LOW_BITS)
+    first, second = random_words(seed, lane_words() + path, firing, part, own + stream)
+    a[0], b[0] = from_bits(first), from_bits(second)
+
+
+@sliced(16)
+def _make_exponential(lane: int, a: Rows) -> None:
+    a[0] = -normal_log(uniform(bits_of(a[0])))
+
+
+@inlined
+def fill_waits(w: Stepper, events: Rows, counts: Rows, out: Rows) -> None:
+    """`event_wait` of ordinary paths, each for an event of its own."""
+    _fill_firing_words(w.at[PATH], w.seed, 0, WAITS, events, counts, out, w.probe)
+    _make_exponential(0, out)
+
+
+@inlined
+def fill_marks(w: Stepper, mark: int, is_uniform: int, counts: Rows, out: Rows) -> None:
+    """`event_mark` of ordinary paths."""
+    out[0] = 0.0
+    _fill_firing_words(w.at[PATH], w.seed, mark, MARKS, out, counts, out, w.probe)
+    if is_uniform:
+        out[0] = uniform(bits_of(out[0]))
+    else:
+        make_normals(out, w.probe)
 
 
 @inlined

@@ -40,10 +40,10 @@ def _five_rounds(counter: Counter, seed: int, first: int) -> Counter:
 
 
 @inlined
-def random_words(seed: int, paths: Words, step: Any, part: int, stream: int) -> tuple[Words, Words]:
+def random_words(seed: int, paths: Words, step: Any, part: int, stream: Any) -> tuple[Words, Words]:
     """128 random bits for each of the paths with these numbers. Counters are taken modulo 2³².
 
-    `step` may be Words, which differ by path.
+    `step` and `stream` may be Words, which differ by path.
     """
     counter = paths, spread_word(step), spread_word(part), spread_word(stream)
     a, b, c, d = _five_rounds(_five_rounds(counter, seed, 0), seed, 5)
@@ -101,11 +101,17 @@ def _turn(lane: int, a: Rows, b: Rows) -> None:
 
 
 @inlined
+def make_normals(a: Rows, b: Rows) -> None:
+    """Turns the two words in a[0] and b[0] into their pair of normals."""
+    _make_radius(0, a)
+    _turn(0, a, b)
+
+
+@inlined
 def fill_normals(seed: int, path: int, step: int, part: int, stream: int, a: Rows, b: Rows) -> None:
     """Puts `normal_pair` of the paths from `path` on in a[0] and b[0], a few paths at a time."""
     _draw_words(path, seed, step, part, stream, a, b)
-    _make_radius(0, a)
-    _turn(0, a, b)
+    make_normals(a, b)
 
 
 @compiled
