@@ -52,15 +52,19 @@ class StepIntervals:
     def __init__(self, bounds: Mapping[int, tuple[Expression, Expression]]) -> None:
         self._bounds = bounds
         self.cores: list[Expression] = []
+        self.switches = {"time", "input"}  # a test of these alone is taken as it stands
 
     def highest(self, value: Expression) -> Expression:
         """The highest value within the step, or that at the step's end if the expression jumps."""
         known = len(self.cores)
         try:
-            return apply("max", value, self._interval(value, 0).high)
+            high = self._interval(value, 0).high
         except _Jumps:
             del self.cores[known:]
             return value
+        # At an event the value would be read between two samples, where only its range is exact.
+        is_enough = "input" in value.uses and "middle" not in high.uses
+        return high if is_enough else apply("max", value, high)
 
     def swing(self, value: Expression) -> Interval:
         """Likewise, its lowest and its highest value."""
@@ -86,7 +90,7 @@ class StepIntervals:
         op, args = value.op, value.args
         if value.is_number:
             return Interval(value, value)
-        if value.uses <= {"time", "input"} and is_indicator(value):
+        if value.uses <= self.switches and is_indicator(value):
             frozen = _with_switches_frozen(value)
             return Interval(frozen, frozen)
         if depth > _DEEPEST or not args:

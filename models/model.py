@@ -134,6 +134,8 @@ class Model:
         reached, swings = [], list[Expression]()
         for part in self.running:
             argument = part.args[0]
+            # Beside a state, a test of an input only says when that is watched.
+            intervals.switches = {"time", "input"} if "state" in argument.uses else {"time"}
             if part.op == "peak":
                 reached.append(intervals.highest(argument))
             elif part.op in ("ever", "first"):
@@ -142,6 +144,7 @@ class Model:
                 reached.append(argument)
             if part.op == "rainflow":
                 swings += intervals.swing(argument)
+        intervals.switches = {"time", "input"}
         reached += [intervals.held(event.when or ZERO) for event in self.events]
         return BetweenSteps(intervals.cores, reached, swings)
 

@@ -44,7 +44,9 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     stretch_cycles, jump_cycles = rainflow.install(assembly)
     stretch_walls = walls.stages(assembly, walls.reflect_stretch)
     of_jump = jump_watches + jump_cycles
-    stretch_corners, last_corners = corners.install(assembly, of_jump)
+    stretch_corners, last_corners = corners.install(
+        assembly, stretch_ranges + stretch_watches + stretch_cycles
+    )
     of_stretch = stretch_walls + stretch_corners + stretch_watches + stretch_cycles
     events.install(assembly, stretch_ranges, of_stretch, stretch_corners + of_jump, arrivals)
     assembly.interrupt += walls.stages(assembly, walls.reflect) + last_corners

@@ -32,6 +32,7 @@ from ..compiler.records import (
 from ..compiler.terms import Coefficients, Term
 
 OVERFLOWED, UNSOLVED = 1.0, 2.0  # why a path was lost; a live one has 0
+AFTER_STOP = 2.0  # for `Stretch.has_event`: only time and the inputs move in it
 LARGEST_STATE = 1e150
 
 # The entries of `Stepper.at`, which say where the time loop is.

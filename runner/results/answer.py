@@ -108,8 +108,9 @@ def answer_lines(summary: Summary) -> list[str]:
         lines = [_estimate(summary, name, entries[name]) for name in labels]
     for k, (name, label) in enumerate(labels.items()):
         lines[k] = lines[k] + f"   (the{label.removeprefix(name + ',')})" * (label != name)
-        if share := waiting_text(summary["observables"].get(name, {})):
-            lines[k] += f"; {share} of the paths are still waiting, and count as t_end"
+        if share := waiting_text(entry := summary["observables"].get(name, {})):
+            state = "are still waiting" + " or have stopped" * bool(entry["stopped"])
+            lines[k] += f"; {share} of the paths {state}, and count as t_end"
     if targets or summary["observables"]:  # these were asked for by name
         return lines
     more = len(lines) - _MOST_ANSWERS

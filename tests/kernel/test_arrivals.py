@@ -116,3 +116,11 @@ def test_a_thermostat_with_a_slow_sensor():
     found = run(model=model, t_end=12, tolerance="1%").summary["tolerance"]
     assert found["met"]
     assert abs(found["targets"]["q"]["value"] - 4.11575) < found["targets"]["q"]["bound"]
+
+
+def test_paths_that_halve_their_steps_leave_the_past_of_others_alone():
+    model = {"states": {"x": 0, "y": 0}, "drift": {"x": "-x", "y": "x(t - 0.73)"}, "t_end": 3}
+    model |= {"diffusion": {"W": {"x": "0.3*x"}}, "observables": {"q": "y"}}
+    model["events"] = {"dose": {"when": "t > 1.1", "set": {"x": "x + 1"}}}
+    found = finals(model, dt=0.125, adapt=True, ensemble=8200)["q"]
+    assert abs(found["mean"] + math.expm1(-1.17)) < 4 * found["stderr"] + 0.001

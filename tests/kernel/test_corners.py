@@ -36,9 +36,38 @@ def damage(path):
 def test_each_watch_sees_the_corners(settings, keys):
     watches = {"cycles": "rainflow(s, 3)", "top": "peak(s)", "met": "ever(s < -11.9)"}
     found = finals(model_of(watches | {"when": "first(s > 15)"}, **keys), **settings)
-    # At an event, a test of an input goes by the nearer sample.
-    assert found.pop("when") == pytest.approx(9 + 26 / 27, abs=0.5 if keys else 1e-9)
-    assert found == pytest.approx({"cycles": damage(VALUES), "top": 16, "met": 1}, rel=1e-9)
+    assert found == pytest.approx(
+        {"cycles": damage(VALUES), "top": 16, "met": 1, "when": 9 + 26 / 27}, rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("dt", [0.3, 0.5])
+def test_a_record_passes_through_a_band(dt):
+    found = finals(
+        model_of({"met": "ever(15.1 < s < 15.2)", "when": "first(15.1 < s < 15.2)"}), dt=dt
+    )
+    assert found == pytest.approx({"met": 1, "when": 9 + 26.1 / 27}, abs=0.01)
+
+
+def test_a_record_goes_on_after_a_stop_but_its_cycles_end():
+    model = model_of({"top": "peak(s)", "cycles": "rainflow(s, 3)"})
+    found = finals(model | {"events": {"end": {"when": "z > 2.5", "stop": True}}}, dt=0.7)
+    assert found == pytest.approx({"top": 16, "cycles": damage([1, -12, 9, 4])}, rel=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{}, {"events": {"idle": {"rate": 2, "set": {"z": "z"}}}}])
+@pytest.mark.parametrize("settings", [{"dt": 0.7}, {"dt": 3.3}, {"dt": 0.7, "adapt": 0.1}])
+def test_noise_reaches_beyond_a_corner(settings, keys):
+    """Between two samples, the highest of z + s is that of a Brownian bridge."""
+    random = np.random.default_rng(0)
+    ends = VALUES + 4 * np.pad(
+        random.standard_normal((400_000, 13)).cumsum(axis=1), [(0, 0), (1, 0)]
+    )
+    reach = np.diff(ends) ** 2 + 32 * random.standard_exponential((400_000, 13))
+    tops = (ends[:, 1:] + ends[:, :-1] + reach**0.5).max(axis=1) / 2
+    model = model_of({"top": "peak(z + s)"}, drift={"z": 0}, diffusion={"W": {"z": 4}}, **keys)
+    found = finals(model, ensemble=65536, sampling="sobol", **settings)
+    assert found["top"] == pytest.approx(tops.mean(), abs=4 * tops.std() / 65536**0.5 / 2)
 
 
 def test_a_state_is_interpolated_to_the_corner():

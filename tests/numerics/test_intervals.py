@@ -27,6 +27,13 @@ def test_a_lifetime_names_the_share_that_is_still_waiting(settings):
     assert "In life, first()" in result.summary["doubt"]
 
 
+def test_paths_that_have_stopped_are_not_told_to_wait():
+    model = WAIT | {"events": WAIT["events"] | {"end": {"rate": 1, "stop": True}}, "t_end": 20}
+    result = observed(model, {"life": "first(n > 0.5)"})
+    assert "still waiting or have stopped" in str(result)
+    assert "never will" in result.summary["doubt"] and "raise t_end" not in result.summary["doubt"]
+
+
 def test_waiting_is_named_only_where_it_matters():
     observables = {
         "early": "first(n > 0.5) < 0.5",
@@ -82,5 +89,9 @@ def test_the_parabola_is_advised_where_it_helps():
     errors = run(model=SWING, ensemble=2000, correction="parabolic").summary["error"]
     assert max(error["std"] for error in errors.values()) < 0.02
     stiff = {"states": {"x": 0}, "drift": {"x": "-100*x"}, "diffusion": {"W": {"x": 1}}}
-    for model in stiff | {"dt": 0.1, "t_end": 1}, SWING | {"walls": {"v": [-2, 2]}}:
-        assert advice(model)[0].endswith("Lower dt.")
+    for model in (
+        stiff | {"dt": 0.1, "t_end": 1},
+        SWING | {"walls": {"v": [-2, 2]}},
+        "duffing_holmes",
+    ):
+        assert advice(model, dt=1 if "states" in model else 0.1)[0].endswith("Lower dt.")

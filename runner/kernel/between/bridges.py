@@ -15,7 +15,7 @@ from ...compiler.language import (
     sqrt,
     where,
 )
-from ...compiler.records import Lanes, Rows
+from ...compiler.records import Lanes, Rows, Words
 from ..assembly import Assembly, Stage
 from ..layout import MOVE, NODE, Stepper, evaluate
 from ..noise.draws import BRIDGE, MAXIMA, NEXT_STRETCH, SUB_MAXIMA, normals_in_step, words_in_step
@@ -35,13 +35,17 @@ class SharedBridges(Bridges):
 
 
 @inlined
+def bridge_of(word: Words) -> Lanes:
+    return -2.0 * rough_log(short_uniform(word))
+
+
+@inlined
 def _of_move(w: Stepper, words: Rows, count: int) -> Lanes:
     """For fixed steps, whose moves come in order. One draw of 128 bits serves four of them."""
     if count & 3 == 0:
         first, second = words_in_step(w, count >> 2, count >> 34, MAXIMA)
         words[0], words[1] = from_bits(first), from_bits(second)
-    word = bits_of(words[count >> 1 & 1]) << 32 * (count & 1)
-    return -2.0 * rough_log(short_uniform(word))
+    return bridge_of(bits_of(words[count >> 1 & 1]) << 32 * (count & 1))
 
 
 @compiled
@@ -49,8 +53,7 @@ def bridge_of_stretch(w: Stepper, node: int, events_so_far: int) -> Lanes:
     if w.control.is_dry_run[0]:
         return spread(_WIDEST)
     stream = SUB_MAXIMA + NEXT_STRETCH * events_so_far
-    word = words_in_step(w, w.at[MOVE], node, stream)[0]
-    return -2.0 * rough_log(short_uniform(word))
+    return bridge_of(words_in_step(w, w.at[MOVE], node, stream)[0])
 
 
 def draw_bridge(w: Bridges, x: Rows, h: float) -> None:

@@ -27,7 +27,7 @@ class Rainflow(Stepper):
     row: int
     overrun_row: int  # counts the cycles that were closed early
     has_ranges: bool
-    reads_input: bool  # so that in a step with corners, it has been shown those instead
+    reads_input: bool  # so that in a step with corners, it has been shown the pieces
     is_inside: bool  # it takes in a stretch that an event ends, and not the last of the step
 
 
@@ -106,7 +106,7 @@ def count_cycles(w: Rainflow, x: Rows, h: float) -> None:
     if w.reads_input and stretch.has_corner[0]:
         return
     if w.is_inside:
-        is_watching = stretch.has_event[0] != 0.0
+        is_watching = stretch.has_event[0] == 1.0
         stretch.share[0] = stretch.until[0]
         evaluate_between(stretch, w.start.watched, w.end.watched, stretch.finish)
         evaluate_between(stretch, w.start.swings, w.end.swings, stretch.finish)

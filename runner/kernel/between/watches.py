@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ....models.language.expressions import Expression
 from ...compiler.language import compiled, inlined, larger, offset, spread, where
 from ...compiler.records import Mask, Pattern, Rows
 from ...compiler.terms import Term
@@ -20,7 +21,7 @@ class Watch(Stepper):
     seen: Term  # what each takes in, at the step's end
     seen_at_start: Term
     kinds: Pattern
-    follows_corners: Pattern  # 1 for each that reads an input, and that no noise drives
+    follows_corners: Pattern  # 1 for each that reads an input
     last_row: int  # of each integrand or margin, where it was last seen
     is_continuous: bool
     is_start: bool  # of the run
@@ -46,8 +47,8 @@ def _is_watching(w: Watch) -> Mask:
 
 @inlined
 def _kind(w: Watch, e: int) -> int:
-    """In a step with corners, a line through the step's ends is not what an input was."""
-    if w.is_inside and w.follows_corners[e] and w.stretch.has_corner[0]:
+    """In a step with corners, it has been shown the pieces between those."""
+    if w.follows_corners[e] and w.stretch.has_corner[0]:
         return IGNORED
     return int(w.kinds[e])
 
@@ -91,14 +92,15 @@ def keep_largest(w: Watch, x: Rows, h: float) -> None:
             maxima[e] = where(_is_watching(w), value, maxima[e]) if w.is_inside else value
 
 
+def follows_corners(watch: Expression) -> bool:
+    return watch.op != "integral" and "input" in watch.uses
+
+
 def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
     """Returns the stages that take in a stretch up to an event, and the state after the event."""
     start, end = assembly.stepper.start, assembly.stepper.end
     kinds = [KINDS.index(part.op) for part in assembly.model.running]
-    follows_corners = [
-        part.op != "integral" and "input" in part.uses and not assembly.model.is_driven(part)
-        for part in assembly.model.running
-    ]
+    are_following = [follows_corners(part) for part in assembly.model.running]
     needed = {keep_largest: {PEAK, EVER}, keep_time: {FIRST, INTEGRAL}}
     routines = [routine for routine, served in needed.items() if served & set(kinds)]
     is_continuous = assembly.method.watch == "continuous"
@@ -110,7 +112,7 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
             seen=end.reached if has_ranges else end.watched,
             seen_at_start=start.reached if has_ranges else start.watched,
             kinds=np.array(kinds, np.int64),
-            follows_corners=np.array(follows_corners, np.int64),
+            follows_corners=np.array(are_following, np.int64),
             last_row=last_row,
             is_continuous=is_continuous,
             is_start=is_start,

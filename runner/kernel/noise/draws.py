@@ -46,6 +46,7 @@ from .philox import (
 # A stream is its purpose plus a number below 2¹⁶, such as that of a noise.
 STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
 AT_EVENTS, SUB_MAXIMA, LOADS, DELAYS, PADDING = (k << 16 for k in range(9, 14))
+AT_CORNERS, BEFORE_CORNERS = (k << 16 for k in range(14, 16))
 NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 _WHOLE_IN_LOW_BITS = 2.0**52  # adding it to a whole number leaves that in the lowest bits

@@ -7,9 +7,10 @@ keeps the integral of the state.
 
 import math
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from ...compiler.language import anywhere, compiled, inlined, larger, offset, smaller, spread, where
-from ...compiler.records import Lanes, Mask, Row, Rows
+from ...compiler.records import Lanes, Length, Mask, Row, Rows
 from ..assembly import Assembly, Stage
 from ..layout import no_paths
 from .delays import (
@@ -35,7 +36,9 @@ class Arriving(Delayed):
     delay: int  # its number among the delays
     jump_row: int  # of the jump in the cell that is not yet complete
     leaving: Row  # the state, just before an event
-    at_end: Row  # the signal at the step's end
+    at_start: Row  # the signal at the step's ends, and its slopes there
+    at_end: Row
+    slopes: Annotated[Rows, Length(lambda w: 2)]
     place: Row  # of the next jump to arrive within the step, in spacings after t=0
     before: Row
     after: Row
@@ -112,13 +115,26 @@ def _aim(w: Arriving, x: Rows, h: float, passed: Lanes, chosen: Mask) -> None:
         start[1], end[1] = where(is_cut, chord, start[1]), where(is_cut, chord, end[1])
 
 
+@inlined
+def _aim_from_start(w: Arriving, x: Rows, h: float) -> None:
+    passed = (w.start.clock[0] - w.tau) / w.spacing + ON_A_POINT
+    _aim(w, x, h, spread(passed), ~no_paths())
+
+
 def _follow(w: Arriving, x: Rows, h: float) -> None:
     if find_newest(w) and w.keeps_jumps and w.newest[0]:
         _complete_cell(w, x)
     follow_delay(w, x, h)
-    w.at_end[0] = signal_at(w, x, w.end)[0]
-    passed = (w.start.clock[0] - w.tau) / w.spacing + ON_A_POINT
-    _aim(w, x, h, spread(passed), ~no_paths())
+    start, end = signal_at(w, x, w.start), signal_at(w, x, w.end)
+    w.at_start[0], w.at_end[0], w.slopes[0], w.slopes[1] = start[0], end[0], start[1], end[1]
+    _aim_from_start(w, x, h)
+
+
+def _follow_again(w: Arriving, x: Rows, h: float) -> None:
+    """A dry run has moved the signal on."""
+    start, end = signal_at(w, x, w.start), signal_at(w, x, w.end)
+    start[0], start[1], end[1] = w.at_start[0], w.slopes[0], w.slopes[1]
+    _aim_from_start(w, x, h)
 
 
 @inlined
@@ -154,8 +170,8 @@ def _end_step(w: Arriving, x: Rows, h: float) -> None:
 def install(assembly: Assembly, delayed: Delayed, delay: int, arrivals: Arrivals) -> None:
     w = assembly.workspace(Arriving, delayed, delay=delay, jump_row=assembly.claim(_POINT + 1))
     assembly.enter.append(Stage(_follow, w))
-    if assembly.method.adapt:  # a dry run has moved the signal on
-        assembly.interrupt.append(Stage(_follow, w))
+    if assembly.method.adapt:
+        assembly.interrupt.append(Stage(_follow_again, w))
     assembly.settle.append(Stage(_end_step, w))
     if w.keeps_jumps:
         arrivals.of_stretch.append(Stage(_note_leaving, w))

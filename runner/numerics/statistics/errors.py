@@ -6,18 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ....models.language.expressions import degree
 from ..findings import Findings
 from ..plan import Plan
 from ..references.comparison import ROUNDING
 from ..references.pairing import Pairing
-from ..smoothness import is_rough
 from ..stiffness import TOO_FAST, noisy_rate
 from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Reader, Statistic, listed
 
 _WELL_BELOW = 0.25
 _LARGE_STD_ERROR = 0.02
 _UNSETTLED_STD = 0.05
-_MOST_CURVED_STATES = 20
 _SHAPE_THE_NOISE = "Try correction=parabolic, which follows the noise within a step, or lower dt."
 
 
@@ -123,7 +122,8 @@ class Errors(Statistic):
                 " the mean error is relative to the RMS of the state. Judge dt by the std error."
             )
         wide = (c.std > np.maximum(_LARGE_STD_ERROR, 3 * c.std_noise))[:m]
-        if plan.method.correction == "additive" and wide.any() and not findings.lost_paths:
+        is_corrected = plan.method.correction in ("additive", "parabolic")
+        if is_corrected and wide.any() and not findings.lost_paths:
             yield (
                 f"The std of {listed(states, wide)} is off by {c.std[:m][wide].max():.1%}."
                 f" {_SHAPE_THE_NOISE if _would_parabola_help(findings) else 'Lower dt.'}"
@@ -131,15 +131,15 @@ class Errors(Statistic):
 
 
 def _would_parabola_help(findings: Findings) -> bool:
-    """It mends what smooth dynamics do with white noise within a step, and nothing else."""
+    """It mends what white noise does within a step, but not the error of a nonlinear drift."""
     plan, model = findings.plan, findings.plan.model
-    is_smooth = not (is_rough(model) or model.walls or model.events or model.signals)
-    is_additive = all("state" not in f.uses for f in model.diffusion.values())
-    # Its further terms may pass the limit on a model's code, and its areas that on a chain's list.
-    can_run = (is_additive or len(model.states) <= _MOST_CURVED_STATES) and not plan.rare
-    if not (model.diffusion and is_smooth and can_run):
+    is_linear = all(degree(c) <= 1 for c in (*model.drift, *model.diffusion.values()))
+    is_smooth = not (model.bounds or model.events or model.signals)
+    # Its areas lengthen a chain's list, perhaps past the limit.
+    if plan.method.correction != "additive" or plan.rare or not (is_linear and is_smooth):
         return False
-    return noisy_rate(plan.compiled(), plan.grid.times, findings.estimate) * plan.grid.dt < TOO_FAST
+    rate = noisy_rate(plan.compiled(), plan.grid.times, findings.estimate)
+    return bool(model.diffusion) and rate * plan.grid.dt < TOO_FAST
 
 
 def _has_not_settled(verdict: Mapping[str, Any]) -> bool:

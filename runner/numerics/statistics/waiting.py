@@ -25,16 +25,15 @@ _SHARE_OF_MEAN, _SHARE_OF_STDERR = 1e-3, 0.5
 
 @dataclass(frozen=True)
 class Waits(Sums):
-    """Weighted sums over the paths. The last two are by observable."""
+    """Weighted sums over the paths. The last three are by observable."""
 
     mass: Array
     waiting: Array  # of the paths whose value would change
+    stopped: Array  # of those among them that an event has stopped
     change: Array  # of its size, if the wait were at least twice as long
 
     def merged(self, other: "Waits") -> "Waits":
-        return Waits(
-            self.mass + other.mass, self.waiting + other.waiting, self.change + other.change
-        )
+        return Waits(*(own + vars(other)[name] for name, own in vars(self).items()))
 
 
 def _variables(plan: Plan, population: Population) -> dict[str, Any]:
@@ -73,8 +72,8 @@ def _observed(plan: Plan, at: dict[str, Any], unmet: Array) -> Array:
     )
 
 
-def _shares(findings: Findings) -> dict[str, float]:
-    """By observable for which it matters, the share of the paths that are still waiting."""
+def _shares(findings: Findings) -> dict[str, dict[str, float]]:
+    """By observable for which it matters, the shares of the paths that wait, and that stopped."""
     if not (waits := findings.totals.sums.get("waits")):
         return {}
     plan, m = findings.plan, len(findings.plan.model.states)
@@ -82,7 +81,7 @@ def _shares(findings: Findings) -> dict[str, float]:
     mean, stderr = findings.estimate.mean[-1, m:], findings.estimate.stderr[-1, m:]
     matters = waits.change > mass * np.fmax(_SHARE_OF_MEAN * abs(mean), _SHARE_OF_STDERR * stderr)
     return {
-        name: min(float(waits.waiting[k] / mass), 1)
+        name: {key: min(float(vars(waits)[key][k] / mass), 1) for key in ("waiting", "stopped")}
         for k, name in enumerate(plan.model.observables)
         if matters[k]
     }
@@ -99,18 +98,28 @@ class Waiting(Statistic):
         now, *others = (_observed(plan, at, t) for t in (0 * later + t_end, later, later[::-1]))
         change = np.nan_to_num(np.abs(others - now).max(axis=0), posinf=0)
         weights = weights_of(plan, population.take(population.loop.log_z_row))
-        waiting, change = (((change > 0) * weights).sum(axis=1), (change * weights).sum(axis=1))
-        return {"waits": Waits(np.array(weights.sum()), waiting, change)}
+        is_stopped = population.take(population.loop.stopped_row) != 0
+        parts = change > 0, (change > 0) & is_stopped, change
+        sums = ((part * weights).sum(axis=1) for part in parts)
+        return {"waits": Waits(np.array(weights.sum()), *sums)}
 
     def summary(self, findings: Findings) -> Mapping[str, Any]:
-        return {"observables": {name: {"waiting": s} for name, s in _shares(findings).items()}}
+        return {"observables": _shares(findings)}
 
     def notes(self, findings: Findings) -> Iterator[str]:
-        if shares := _shares(findings):
-            yield Doubt(
-                f"In {listed(shares, shares)}, first() is not met by t_end on"
-                f" {'up to ' * (len(shares) > 1)}{100 * max(shares.values()):.3g}% of the paths,"
-                " and counts as t_end there. The true time is later, so raise t_end. If you mean"
-                " the time cut off at t_end, write min(first(...), t_end).",
-                about=shares,
+        if not (shares := _shares(findings)):
+            return
+        most = max(shares.values(), key=lambda own: own["waiting"])
+        remedy = "The true time is later, so raise t_end."
+        if most["stopped"] > most["waiting"] / 2:
+            remedy = (
+                "Most of those have stopped, and never will meet it. For the mean among the"
+                " others, divide that of ever(test)*first(test) by that of ever(test)."
             )
+        yield Doubt(
+            f"In {listed(shares, shares)}, first() is not met by t_end on"
+            f" {'up to ' * (len(shares) > 1)}{100 * most['waiting']:.3g}% of the paths, and counts"
+            f" as t_end there. {remedy} If you mean the time cut off at t_end, write"
+            " min(first(...), t_end).",
+            about=shares,
+        )
