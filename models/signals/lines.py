@@ -81,7 +81,7 @@ def _drifts(variances: Array, cycles: float) -> Array:
     angle = np.maximum(2 * math.pi * cycles * np.linspace(0, 1, len(variances)), _SMALL_ANGLE)
     once = (2 * np.sin(angle / 2) / angle) ** 2
     twice = (once * np.sin(angle / 2) ** 2 + (1 - np.sin(angle) / angle) ** 2) / angle**2
-    return np.array([variances @ once, variances @ twice])
+    return np.array([(variances * once).sum(), (variances * twice).sum()])
 
 
 def _responses(covariances: Array, spectrum: Spectrum) -> Array:
@@ -146,7 +146,7 @@ def _change_over_run(frequencies: Array, variances: Array, t_end: float) -> floa
     """The variance of the load's change from t=0, as a mean over the run."""
     angles = 2 * math.pi * frequencies * t_end
     shares = np.where(angles < _SMALL_ANGLE, angles**2 / 6, 1 - np.sinc(angles / math.pi))
-    return float(2 * variances @ shares)
+    return float(2 * (variances * shares).sum())
 
 
 def _on_grid_alone(spectrum: Spectrum, t_end: float, least: int, most: int) -> Lines | None:

@@ -27,9 +27,17 @@ _extents: list[tuple[int, int]] = []  # of the live arrays, as first and end add
 _lock = threading.RLock()
 
 
+def first_byte(array: NDArray[Any]) -> int:
+    """`array.ctypes.data`, which is several times slower. A search asks thousands of times."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is empty, or read-only
+        return array.ctypes.data
+
+
 def address_of(array: NDArray[Any]) -> int:
     """For handing an array to compiled code."""
-    first: int = array.ctypes.data
+    first: int = first_byte(array)
     if IS_ON:
         extent = first, first + array.nbytes
         with _lock:

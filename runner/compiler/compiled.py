@@ -72,7 +72,7 @@ class CompiledModel:
         }
         return Coefficients.like(pattern, clock=clock, signal_row=signal_row, **terms)
 
-    def powers_of_J(self, has_a: bool) -> tuple[int, int]:
+    def powers_of_J(self, has_a: bool) -> tuple[int, ...]:
         """The addresses of the routines in `powers`, or zeros if J has too many entries."""
         return self._code.jacobian.addresses(self.width, has_a)
 

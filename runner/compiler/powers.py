@@ -4,6 +4,7 @@ Loops over indices would take whole packs through the cache at every product. Th
 paths through all the products at once, and reads no entry that is constant or equal to another.
 
     growth(clock, J, out)                  out = the largest entry of |J| |J| 1
+    balanced(clock, J, out, floor)         out = that of |J| |J| u / u, for u = |J| |J| 1 + floor
     series(clock, J, a, b, out, h, terms)  out = φ₁(hJ) a + φ₂(hJ) b, by Horner's rule
 """
 
@@ -35,12 +36,13 @@ class Sparse:
         pairs = zip(indices, operands, strict=True)
         return cls(size, tuple((index[0], index[3], operand) for index, operand in pairs))
 
-    def addresses(self, paths: int, has_a: bool) -> tuple[int, int]:
-        """Of `growth` and `series`. Without `has_a`, a counts as 0."""
-        if len(self.entries) > _MOST_ENTRIES:
-            return 0, 0
+    def addresses(self, paths: int, has_a: bool) -> tuple[int, ...]:
+        """Of `growth`, `balanced` and `series`. Without `has_a`, a counts as 0."""
         series = _Writer.series if has_a else _Writer.series_without_a
-        return _address(self, paths, _Writer.growth), _address(self, paths, series)
+        return tuple(
+            _address(self, paths, routine) if len(self.entries) <= _MOST_ENTRIES else 0
+            for routine in (_Writer.growth, _Writer.balanced, series)
+        )
 
 
 @cache
@@ -61,18 +63,30 @@ class _Writer:
 
     def growth(self) -> None:
         with self._slices(3) as (clock, values, out):
-            code = self._code
-            fabs = ir.Function(
-                self.module,
-                ir.FunctionType(self._kind, [self._kind]),
-                f"llvm.fabs.v{self._width}f64",
-            )
-            J = {name: code.call(fabs, [v]) for name, v in self._entries(clock, values).items()}
-            half = [*self._times(J, lambda j: self._number(1))]
-            top = self._number(0)
-            for value in self._times(J, half.__getitem__):
-                top = code.select(code.fcmp_ordered(">", value, top), value, top)
-            code.store(top, self._row(out, 0), 8)
+            J = self._magnitudes(clock, values)
+            self._store_largest(self._twice(J, [self._number(1)] * self._J.size), out)
+
+    def balanced(self) -> None:
+        with self._slices(3, _DOUBLE) as (clock, values, out, floor):
+            code, J = self._code, self._magnitudes(clock, values)
+            grown = self._twice(J, [self._number(1)] * self._J.size)
+            u = [code.fadd(value, self._spread(floor)) for value in grown]
+            self._store_largest(map(code.fdiv, self._twice(J, u), u), out)
+
+    def _magnitudes(self, clock: Any, values: Any) -> dict[str, Any]:
+        kind = ir.FunctionType(self._kind, [self._kind])
+        fabs = ir.Function(self.module, kind, f"llvm.fabs.v{self._width}f64")
+        entries = self._entries(clock, values).items()
+        return {name: self._code.call(fabs, [value]) for name, value in entries}
+
+    def _twice(self, J: dict[str, Any], v: list[Any]) -> Iterator[Any]:
+        return self._times(J, [*self._times(J, v.__getitem__)].__getitem__)
+
+    def _store_largest(self, values: Iterable[Any], out: Any) -> None:
+        code, top = self._code, self._number(0)
+        for value in values:
+            top = code.select(code.fcmp_ordered(">", value, top), value, top)
+        code.store(top, self._row(out, 0), 8)
 
     def series(self, has_a: bool = True) -> None:
         with self._slices(5, _DOUBLE, _WORD) as (clock, values, a, b, out, h, terms):

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import address_of
+from .checks import address_of, first_byte
 
 LANES = 32
 """Paths in a pack. Changing it changes results in the last digits."""
@@ -41,7 +41,7 @@ def rows(*shape: int) -> Array:
     """Zeroed Rows that start on a cache line, as vector loads prefer."""
     size = math.prod(shape) * LANES
     raw = np.zeros(size + _CACHE_LINE // 8)
-    skip = -raw.ctypes.data % _CACHE_LINE // 8
+    skip = -first_byte(raw) % _CACHE_LINE // 8
     return raw[skip : skip + size].reshape(*shape, LANES)
 
 
@@ -64,9 +64,7 @@ Real = Annotated[Reals, Length(lambda record: 1)]
 Integer = Annotated[Integers, Length(lambda record: 1)]
 
 
-def _zeroed(hint: Any, record: "Record") -> NDArray[Any]:
-    _, kind, length = get_args(hint)
-    count = length.of(record)
+def _zeroed(kind: str, count: int) -> NDArray[Any]:
     return (
         rows(count) if kind == "rows" else np.zeros(count, float if kind == "reals" else np.int64)
     )
@@ -85,16 +83,19 @@ class Record:
     _slots: NDArray[np.int64]
     _is_frozen: bool
     _positions: ClassVar[dict[str, int]]
+    _scratch: ClassVar[dict[str, tuple[str, Length]]]
     hints: ClassVar[dict[str, Any]] = {}  # a subclass's fields follow those of its base
 
     def __init_subclass__(cls) -> None:
         cls.hints = cls.hints | cls.__annotations__
         cls._positions = {name: i for i, name in enumerate(cls.hints)}
+        described = {name: get_args(hint) for name, hint in cls.hints.items()}
+        cls._scratch = {name: parts[1:] for name, parts in described.items() if len(parts) == 3}
 
     def __new__(cls, *args: Any, **fields: Any) -> Any:
         record = super().__new__(cls)
         slots = np.zeros(len(cls._positions), np.int64)
-        vars(record).update(_slots=slots, address=slots.ctypes.data, meanings={}, _is_frozen=False)
+        vars(record).update(_slots=slots, address=first_byte(slots), meanings={}, _is_frozen=False)
         return record
 
     def __init__(self, *values: Any, **fields: Any) -> None:
@@ -110,18 +111,20 @@ class Record:
     def like(cls, base: "Record", **fields: Any) -> Self:
         """Likewise, sharing all other fields with a record of this class or of a base class."""
         record: Self = cls.__new__(cls)
-        record._slots[: len(base._slots)] = base._slots
-        vars(record).update(vars(base) | vars(record), meanings=base.meanings)
+        slots, address = record._slots, record.address
+        slots[: len(base._slots)] = base._slots
+        vars(record).update(vars(base), _slots=slots, address=address, _is_frozen=False)
         record._complete(fields)
         return record
 
     def _complete(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():
             setattr(self, name, value)
-        for name in sorted(self.hints.keys() - vars(self), key=self._positions.__getitem__):
-            hint = self.hints[name]
-            assert len(get_args(hint)) == 3, f"{name} is neither given nor scratch memory"
-            setattr(self, name, _zeroed(hint, self))
+        if missing := self.hints.keys() - vars(self).keys():
+            for name in sorted(missing, key=self._positions.__getitem__):
+                assert name in self._scratch, f"{name} is neither given nor scratch memory"
+                kind, length = self._scratch[name]
+                setattr(self, name, _zeroed(kind, length.of(self)))
 
     def explain(self, **meanings: Any) -> Self:
         """Say which listing, functions or records some addresses are those of."""

@@ -2,7 +2,7 @@
 
 from . import losses, signals
 from .assembly import Assembly, Feature, Stage
-from .between import bridges, corners, events, joint, rainflow, ranges, walls, watches
+from .between import bridges, corners, events, joint, rainflow, ranges, screen, walls, watches
 from .control import errors, halving
 from .corrections import CORRECTIONS
 from .leaps import windows
@@ -50,6 +50,8 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     of_stretch = stretch_walls + stretch_corners + stretch_watches + stretch_cycles
     events.install(assembly, stretch_ranges, of_stretch, stretch_corners + of_jump, arrivals)
     assembly.interrupt += walls.stages(assembly, walls.reflect) + last_corners
+    if not joint_tests:
+        screen.install(assembly)
     halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))
     assembly.close()
     return joint_tests

@@ -182,4 +182,5 @@ class Memory:
         if cells.place is not None and not isinstance(index, Value):
             return Cells(cells.allocation, cells.place + 8 * LANES * index)
         self._special.scratch.share(cells.allocation)
-        return Cells(cells.allocation)
+        is_fixed = isinstance(cells.contents, list) and not isinstance(index, Value)
+        return Cells(cells.allocation, contents=cells.contents[index:] if is_fixed else None)

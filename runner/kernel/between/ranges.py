@@ -9,6 +9,7 @@ from typing import Annotated
 
 from ...compiler.elementary import sign_from
 from ...compiler.language import (
+    any_above,
     anywhere,
     bits_of,
     compiled,
@@ -103,7 +104,8 @@ def _note_on(notes: Rows, k: int, which: int) -> Rows:
 def _note(at: Coefficients, k: int, now: Rows) -> None:
     now[_VALUE] = at.cores.values[k]
     for i in range(_MOTION_ROWS):
-        now[_SLOPE + i] = at.motion.values[_MOTION_ROWS * k + i]
+        if not at.motion.is_zero[_MOTION_ROWS * k + i]:  # or else the row stays 0
+            now[_SLOPE + i] = at.motion.values[_MOTION_ROWS * k + i]
 
 
 def remember(w: Ranges, x: Rows, h: float) -> None:
@@ -124,7 +126,8 @@ def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Duration, ends:
     elif is_noisy:
         _follow_bridge(before, after, w.reach[0], ends)
     if not is_noisy:
-        _follow_cubic(before, after, h, False, ends)
+        if any_above(0.0, before[_SLOPE] * after[_SLOPE]):
+            _follow_cubic(before, after, h, False, ends)
     elif has_slope:
         # Either needs a path whose drift turns, and by more than half of its rise.
         turning = smaller(
@@ -135,6 +138,20 @@ def _find_range(w: Ranges, k: int, before: Rows, after: Rows, h: Duration, ends:
             _bend(before, after, h, ends)
             if anywhere(before[_RATE] + after[_RATE] == 0.0):
                 _follow_cubic(before, after, h, True, ends)
+
+
+@inlined
+def bound_ranges(w: Ranges, x: Rows, h: float) -> None:
+    """Of smooth cores, wider than `find_ranges` gives and far cheaper."""
+    at, turn = w.end, w.at[MOVE] & 1
+    evaluate(at.cores, x)
+    evaluate(at.motion, x)
+    for k in range(at.cores.count):
+        memory, ends = offset(x, w.memory_row), offset(x, w.range_row + 2 * k)
+        before, end = _note_on(memory, k, turn), at.cores.values[k]
+        start, tangent = before[_VALUE], before[_VALUE] + h * before[_SLOPE]
+        _note(at, k, _note_on(memory, k, 1 - turn))
+        ends[0], ends[1] = smaller(smaller(tangent, start), end), larger(larger(tangent, start), end)
 
 
 def find_ranges(w: Ranges, x: Rows, h: float) -> None:

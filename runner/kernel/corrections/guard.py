@@ -10,7 +10,7 @@ from ...compiler.language import anywhere, call, compiled, fallback, inlined, la
 from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import Program, entry_of, evaluate, no_paths, run_all
+from ..layout import Program, entry_of, evaluate, run_all
 from .phi import apply_phi
 from .phi_step import PhiStep, row_times
 
@@ -83,15 +83,23 @@ def _drop_false_growth(w: Guard, x: Rows, h: float) -> None:
             J.values[e] = where(is_false, 0.0, J.values[e])
 
 
+@inlined
+def _may_be_fed(w: Guard, i: int, h: float) -> Mask:
+    """Whether J says that δ grows by itself, or δ is undefined."""
+    delta = w.delta[i]
+    is_tame: Mask = h * row_times(w.start.J, i, w.delta) * delta - _GROWTH * delta * delta <= 0.0
+    return ~(is_tame & (abs(delta) < math.inf))
+
+
 def guard(w: Guard, x: Rows, h: float) -> None:
     may_grow = w.start.J.uses_state and w.radius[0] > _GROWTH
     if not (may_grow or w.is_singular):
         return
-    doubted = no_paths()
     for i in range(w.states):
-        doubted |= _is_large(w, x, i, h)
-    if anywhere(doubted & (x[w.loss_row] == 0.0)):
-        _check_readings(w, x, h, may_grow)
+        doubted = _is_large(w, x, i, h) & (x[w.loss_row] == 0.0)
+        if anywhere(doubted) and (w.is_singular or anywhere(doubted & _may_be_fed(w, i, h))):
+            _check_readings(w, x, h, may_grow)
+            return
 
 
 @fallback

@@ -30,6 +30,7 @@ from .series import (
     COEFFICIENTS,
     SERIES_RADIUS,
     SERIES_REACH,
+    WRITTEN_OUT_RADIUS,
     bound_radius,
     by_series,
     in_substeps,
@@ -183,7 +184,7 @@ def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) ->
         return
     bound_radius(w, h)
     radius = w.radius[0]
-    if radius <= SERIES_RADIUS and w.has_powers:
+    if radius <= WRITTEN_OUT_RADIUS and w.has_powers:
         call(w.series_code, w.start.J.clock, w.start.J.values, a, b, out, h, terms_for(w, radius))
     else:
         _in_loops(w, h, radius, a, b, out)
@@ -229,6 +230,7 @@ def bare_phi_step(assembly: Assembly, terms: Coefficients) -> PhiStep:
         evaluates=False,
         has_powers=False,
         growth_code=0,
+        balanced_code=0,
         series_code=0,
         guarded_from=np.array([math.inf]),
         phi=room,
@@ -241,7 +243,8 @@ def new_phi_step(assembly: Assembly, has_defect: bool = True) -> PhiStep:
     phi_step.moves = phi_step.evaluates = True
     phi_step.delta = assembly.stepper.control.delta
     if phi_step.states != 2:
-        phi_step.growth_code, phi_step.series_code = assembly.compiled.powers_of_J(has_defect)
+        powers = assembly.compiled.powers_of_J(has_defect)
+        phi_step.growth_code, phi_step.balanced_code, phi_step.series_code = powers
         phi_step.has_powers = bool(phi_step.series_code)
     if phi_step.phi.entries and not phi_step.start.J.uses_state:
         assembly.prepare.append(Stage(share_matrices, phi_step, is_whole=True))

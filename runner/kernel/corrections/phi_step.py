@@ -43,8 +43,9 @@ class PhiStep(Stepper):
 
     moves: bool  # or else only δ is wanted
     evaluates: bool  # J, or else takes it as it stands
-    has_powers: bool  # these two of compiler/powers.py, in place of loops over J's entries
+    has_powers: bool  # these three of compiler/powers.py, in place of loops over J's entries
     growth_code: Varying
+    balanced_code: Varying
     series_code: Varying
     defect: ByState
     change: ByState

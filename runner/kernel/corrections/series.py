@@ -19,9 +19,10 @@ from ...compiler.terms import Term
 from .phi_step import PhiStep, row_times
 
 SERIES_RADIUS = 2.0
+WRITTEN_OUT_RADIUS = 5.0  # where the products have code of their own, more terms beat sub-steps
 # K terms of φ₂'s series leave 6ρᴷ/(K+3)! of a state that only the second term reaches.
 SERIES_REACH = np.array(
-    [0.0] + [(1e-8 * math.factorial(k + 3) / 6) ** (1 / k) for k in range(1, 20)]
+    [0.0] + [(1e-8 * math.factorial(k + 3) / 6) ** (1 / k) for k in range(1, 26)]
 )
 COEFFICIENTS = np.array([1 / math.factorial(k + 2) for k in range(len(SERIES_REACH))])
 
@@ -71,9 +72,12 @@ def bound_radius(w: PhiStep, h: float) -> None:
     if w.has_powers:
         call(w.growth_code, w.start.J.clock, w.start.J.values, w.phi.product)
         w.radius[0] = h * finite_root(w.phi.product[0])
-        if w.radius[0] <= SERIES_RADIUS:
-            return
-    _bound_radius_in_loops(w, h)
+        if w.radius[0] > SERIES_RADIUS:
+            call(w.balanced_code, w.start.J.clock, w.start.J.values, w.phi.product, 1 / (h * h))
+            balanced = h * finite_root(w.phi.product[0])
+            w.radius[0] = min(w.radius[0], max(balanced, SERIES_RADIUS / 2))
+    else:
+        _bound_radius_in_loops(w, h)
 
 
 @inlined
