@@ -16,6 +16,12 @@ from .arrays import ArrayParameter, size_text
 from .structures import MATRICES
 
 
+class FileValues(dict[str, Array]):
+    """The lists and matrices by name, with notes on what was assumed in reading them."""
+
+    notes: tuple[str, ...] = ()
+
+
 class ArrayFiles:
     """Three columns may be a table of springs or a matrix's triplets, and only the model knows.
 
@@ -44,6 +50,16 @@ class ArrayFiles:
             if reading.fault and len(self._readings[name]) == 1:
                 raise InputError(reading.fault)
         return ArrayParameter(name, reading.values != 0, reading.values, options.scale)
+
+    def values(self) -> FileValues:
+        chosen = {name: self._readings[name][tried] for name, tried in self._tried.items()}
+        values = FileValues({name: reading.values for name, reading in chosen.items()})
+        values.notes = tuple(
+            f"The reading of {self._paths[name]} {reading.note}"
+            for name, reading in chosen.items()
+            if reading.note
+        )
+        return values
 
     def check(self, array: ArrayParameter) -> None:
         """Once the model has used it: whether it could have used another reading as well."""
@@ -81,7 +97,11 @@ class ArrayFiles:
 
 
 def triangle_notes(document: Document, arrays: Mapping[str, Array]) -> Iterator[str]:
-    """Programs often export half of a symmetric matrix, but a factor or a cascade is meant so."""
+    """Programs often export half of a symmetric matrix, but a factor or a cascade is meant so.
+
+    The notes from reading the files come first.
+    """
+    yield from arrays.notes if isinstance(arrays, FileValues) else ()
     structure = mapping(document.get("second_order"))
     entries = [(key, key, entry) for key, entry in mapping(document.get("parameters")).items()]
     entries += [(f"second_order_{key}", f"The {key}", structure.get(key)) for key in MATRICES]

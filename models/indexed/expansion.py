@@ -97,8 +97,7 @@ class Expansion:
 
     @property
     def files(self) -> dict[str, Array]:
-        arrays = self._writer.arrays.items()
-        return {name: array.values for name, array in arrays if array.values is not None}
+        return self._files.values()
 
     def as_written(self, message: str) -> str:
         """A message about the plain document, with the user's own key for an element's."""

@@ -45,21 +45,25 @@ def is_number(cell: str) -> bool:
     return not math.isnan(number(cell)) or any(p.fullmatch(plain(cell)) for p in _GROUPED.values())
 
 
-def decimal_mark(rows: list[tuple[int, list[str]]], separator: str) -> str:
-    """That of rows which all have one, by a cell such as 0.5 or 12.500,5 that allows no other."""
+def decimal_mark(rows: list[tuple[int, list[str]]], separator: str) -> tuple[str, str]:
+    """That of rows which all have one, by a cell such as 0.5 or 12.500,5 that allows no other.
+
+    With a note, if it is only the likelier one.
+    """
     shown: dict[str, tuple[int, str]] = {}
     doubtful: tuple[int, str] | None = None
-    has_whole_numbers = has_idle_zeros = False
+    with_whole_numbers, with_idle_zeros = set(), set()  # columns
     for line, cells in rows:
         if "point" in shown and "," not in "".join(cells):
             continue
-        for cell in cells:
+        for column, cell in enumerate(cells):
             if "." not in cell and "," not in cell:
-                has_whole_numbers = True
+                with_whole_numbers.add(column)
             elif len(fits := [d for d in _THOUSANDS if not math.isnan(number(cell, d))]) == 1:
                 shown.setdefault(fits[0], (line, cell))
             elif fits:
-                has_idle_zeros |= cell.endswith("0")
+                if cell.endswith("0"):
+                    with_idle_zeros.add(column)
                 doubtful = doubtful if doubtful and "," not in cell else (line, cell)
     if len(shown) > 1:
         (_, first), (line, second) = shown.values()
@@ -67,12 +71,20 @@ def decimal_mark(rows: list[tuple[int, list[str]]], separator: str) -> str:
             f"line {line}: {quoted(second)} and {quoted(first)} differ in their decimal mark;"
             " use one"
         )
-    # A spreadsheet may mean thousands by 24.000. Programs do not, and they split by commas or
-    # spaces, and give all numbers the same decimals or each the fewest.
-    is_by_a_program = separator in ", " and not (has_whole_numbers and has_idle_zeros)
-    if doubtful and not shown and not (is_by_a_program and "." in doubtful[1]):
+    if shown or not doubtful:
+        return next(iter(shown), "point"), ""
+    # A spreadsheet may mean thousands by 24.000, above all where it splits by semicolons. Programs
+    # do not, and they give a column's numbers the same decimals or each the fewest.
+    is_uneven, is_wide = with_whole_numbers & with_idle_zeros, len(rows[0][1]) > 1
+    if is_wide and separator in ", " and "." in doubtful[1]:
+        if not is_uneven:
+            return "point", ""
+    elif "," in doubtful[1] or is_uneven or (is_wide and separator == ";" and with_idle_zeros):
         raise _doubtful_mark(*doubtful)
-    return next(iter(shown), "point")
+    return "point", (
+        f"takes the point in {quoted(doubtful[1])} for a decimal point. Beside its `file`, give"
+        " `decimal: point` if it is, or `decimal: comma` if it groups thousands."
+    )
 
 
 def _doubtful_mark(line: int, cell: str) -> InputError:

@@ -215,9 +215,10 @@ def test_where_two_readings_would_fit(text, size, options, values):
     [
         ("24.000;-12.000\n-12.000;24.000\n", 2, "'24.000' may be for decimals or thousands"),
         ("24.000\t0\n0\t24.000\n", 2, "decimals or thousands"),
-        ("24.000,0\n0,24.000\n", 2, "decimals or thousands"),
-        ("24.000 0\n0 24.000\n", 2, "decimals or thousands"),
-        ("24.000\n12.000\n", 2, "decimals or thousands"),
+        ("24.000\n500\n", 2, "decimals or thousands"),
+        ("K =\n\n   1.0e+04 *\n\n  2.4 -1.2\n -1.2 1.2\n", 2, "`skip: 3` and `scale: 1.0e.04`"),
+        ("node,k\n10,80\n20,60\n30,45\n", 3, "'10,80' may be one number, or a row's label"),
+        ("3,40\n2,60\n1,80\n", 3, "may be one number, or a row's label"),
         ("5,200\n1,500\n7,100\n", 3, "decimals or thousands"),
         ("1;1,000\n3;4\n", 2, "decimals or thousands"),
         ("1,5;0\n0;2.5\n", 2, "differ in their decimal mark"),
@@ -269,6 +270,27 @@ def test_refused_texts(text, size, message):
 def test_refused_options(text, options, message):
     with pytest.raises(InputError, match=message):
         structure(text, 3, options)
+
+
+@pytest.mark.parametrize(
+    "text, values, has_note",
+    [
+        ("1.125\n2.250\n", [[1.125], [2.25]], True),
+        ("2\n1.125\n", [[2], [1.125]], True),
+        ("2.000\t-1.000\n-1.000\t2.000\n", [[2, -1], [-1, 2]], True),
+        ("1.125;0\n0;2\n", [[1.125, 0], [0, 2]], True),
+        ("1.500,0\n0,2.000\n", [[1.5, 0], [0, 2]], True),
+        ("1.125\n0.250\n", [[1.125], [0.25]], False),
+        ("1.125\n1000.250\n", [[1.125], [1000.25]], False),
+        ("1 2 1.500\n2 1 2.250\n2 2 1.000\n", [[0, 1.5], [2.25, 1]], False),
+    ],
+)
+def test_three_decimals_are_no_thousands(text, values, has_note):
+    for options in "", "decimal: point":
+        assert read(text, np.shape(values), options) == values
+        model = load_model(Path("model.yaml"))
+        notes = list(triangle_notes(model.document, model.arrays))
+        assert any("for a decimal point" in note for note in notes) == (has_note and not options)
 
 
 def test_a_lone_triangle_is_used_with_a_note():

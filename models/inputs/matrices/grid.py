@@ -17,6 +17,7 @@ from ..tables.separators import SPACES, split, trimmed
 from .shapes import check_shape
 
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
+_COMMON_FACTOR = re.compile(r"\s*(1\.0+e[-+]\d+) \*\s*")  # as MATLAB displays it
 _SEPARATORS = (";", "\t", "|", ",", SPACES)
 _SAMPLE_LINES, _SAMPLE_CELLS, _SAMPLE_CHARACTERS = 20, 50, 200
 _MOST_CELLS = limits.MATRIX_ENTRIES + 4 * limits.INDEX_VALUES  # with the labels around them
@@ -62,7 +63,8 @@ class Grid:
             return replace(self, rows=[(at, ["0"] * (size - len(r)) + r) for at, r in filled])
         return self
 
-    def numbers(self, decimal: str | None) -> Array:
+    def numbers(self, decimal: str | None) -> tuple[Array, str]:
+        """With any note on their decimal mark."""
         first, width = self.rows[0][0], len(self.rows[0][1])
         for at, row in self.rows:
             if len(row) != width or not all(row):
@@ -76,12 +78,12 @@ class Grid:
                         f"line {at} has {len(row)} value(s), and line {first} has {width}; give"
                         " every row in full, or `skip` for lines above the rows"
                     )
-        decimal = decimal or decimal_mark(self.rows, self.separator if width > 1 else ";")
+        decimal, note = (decimal, "") if decimal else decimal_mark(self.rows, self.separator)
         lines = np.array([at for at, _ in self.rows], float)
         columns = [NumberColumn(self.margin + i, decimal) for i in range(width)]
         for i, column in enumerate(columns):
             column.add(lines, [row[i] for _, row in self.rows])
-        return np.column_stack([column.values() for column in columns])
+        return np.column_stack([column.values() for column in columns]), note
 
 
 def grid_of(text: str, skip: int) -> Grid:
@@ -94,6 +96,12 @@ def grid_of(text: str, skip: int) -> Grid:
         raise InputError(
             f"has over {limits.MATRIX_LINES:,} lines; reduce the model, or save it as .npz"
         )
+    for at, line in kept[:_SAMPLE_LINES]:
+        if factor := _COMMON_FACTOR.fullmatch(line):
+            raise InputError(
+                f"line {at} is a factor on numbers that are rounded for display; save them with"
+                f" writematrix, or give `skip: {at}` and `scale: {factor[1]}`"
+            )
     lines = [line for line in kept if is_content(line[1])]
     separator = stated[1] if stated else _separator(lines)
     margin, rows = _without_margin(_split(lines, separator))

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, quoted
 from ..signals import Array
 from ..tables.names import is_counter
 from .entries import abaqus, triplets
@@ -24,15 +25,25 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
     grid, layout = grid_of(text, options.skip or 0), options.layout
     column = grid.as_one_column(options.decimal) if layout in (None, "column") else None
     if column and (layout or (options.decimal == "comma" and grid.separator == ",")):
-        return [_dense(column.numbers(options.decimal))]
+        return [_dense(*column.numbers(options.decimal))]
     try:
-        table = (grid.with_triangle_filled() if options.symmetric else grid).numbers(
+        table, note = (grid.with_triangle_filled() if options.symmetric else grid).numbers(
             options.decimal
         )
     except InputError:
         if not column or grid.with_triangle_filled() is not grid:
             raise
-        return [_dense(column.numbers(options.decimal))]
+        return [_dense(*column.numbers(options.decimal))]
+    readings = _table_readings(table, grid, options, lists_entries)
+    if column and not (layout or lists_entries or options.shape or options.count_from is not None):
+        readings.append(_one_column(column, table, grid, options.decimal))
+    return [replace(reading, note=reading.note or note) for reading in readings]
+
+
+def _table_readings(
+    table: Array, grid: Grid, options: MatrixOptions, lists_entries: bool
+) -> list[Reading]:
+    layout = options.layout
     if layout == "column" and table.shape[1] > 1:
         raise InputError("has several numbers to a line; correct it, or `layout`")
     if not layout and (options.shape or options.count_from is not None):
@@ -59,8 +70,6 @@ def text_readings(text: str, options: MatrixOptions, lists_entries: bool) -> lis
     for way in ways.values():
         with suppress(InputError):
             readings.append(way())
-    if column and readings:
-        readings.append(_one_column(column, table, grid, options.decimal))
     return readings or [ways["dense"]()]
 
 
@@ -79,9 +88,9 @@ def _check_column_order(table: Array, grid: Grid) -> None:
             )
 
 
-def _dense(table: Array) -> Reading:
+def _dense(table: Array, note: str = "") -> Reading:
     check_shape(table.shape)
-    return Reading(table)
+    return Reading(table, note=note)
 
 
 def _is_plainly_a_matrix(table: Array) -> bool:
@@ -111,7 +120,14 @@ def _one_column(column: Grid, table: Array, grid: Grid, decimal: str | None) -> 
     is_unlikely = grid.names_a_matrix or _is_plainly_a_matrix(table)
     standing: Standing = "unlikely" if is_unlikely else "possible"
     try:
-        values, fault = column.numbers(decimal), ""
+        (values, note), fault = column.numbers(decimal), ""
     except InputError as error:
-        values, fault = table[:, :1], str(error)
-    return Reading(values, "one number to a line", "layout: column", standing, fault)
+        values, note, fault = table[:, :1], "", str(error)
+    has_two_names = grid.separator == "," and any(len(names) == 2 for names in grid.headers)
+    if has_two_names or _counts(np.sort(table[:, 0])):  # as where storeys are listed from the top
+        fault = (
+            f"{quoted(column.rows[0][1][0])} may be one number, or a row's label and its value;"
+            " give `layout: column` for the one, or for the other sort the rows and remove the"
+            " labels"
+        )
+    return Reading(values, "one number to a line", "layout: column", standing, fault, note)

@@ -16,3 +16,4 @@ class Reading:
     option: str = "layout: dense"  # which asks for this reading alone
     standing: Standing = "possible"
     fault: str = ""  # why it must be refused, if it is the one that the model can use
+    note: str = ""  # what was assumed, as a sentence without its subject
