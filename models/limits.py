@@ -29,4 +29,5 @@ EXPRESSION_DEPTH = 150
 EXPRESSION_SIZE = 50_000
 MODEL_SIZE = 1_000_000
 DERIVATIVE_SIZE = 1_000_000  # an estimate, made before any derivative is taken
+NOISE_SLOPES = 10_000_000  # terms in the derivatives of Milstein's term, likewise
 OPERATIONS = 300_000  # in the generated code

@@ -9,12 +9,14 @@ from typing import Any
 
 from . import limits
 from .boundaries import with_limits_observed
+from .calculus.forecast import check_noise_couplings, check_sketch
 from .checks import check_size, check_start
 from .correlation import Mixing
 from .errors import InputError, inside, quoted, unknown
 from .events import EventReader
 from .indexed.expansion import Expansion
 from .indexed.names import family_and_place, grouped
+from .indexed.sketch import sketch_of
 from .inputs.reading import input_options, read_input
 from .inputs.signals import Array, Signal
 from .language.document import Document
@@ -50,16 +52,23 @@ def build_model(
     arrays = {key: values for key, values in samples.items() if not isinstance(values, Signal)}
     signals = {key: values for key, values in samples.items() if isinstance(values, Signal)}
     expansion = Expansion(document, folder, arrays)
+    if sketch := sketch_of(expansion.document):
+        try:
+            part = _Reader(sketch.document, expansion.numbers, t_end).model(name, folder, signals)
+        except InputError:
+            pass  # if the whole has this fault too, it is reported below
+        else:
+            check_sketch(part, sketch.sampled, sketch.long_drifts)
     try:
-        model = _Reader(expansion, t_end).model(name, folder, signals)
+        model = _Reader(expansion.document, expansion.numbers, t_end).model(name, folder, signals)
     except InputError as error:
         raise InputError(expansion.as_written(str(error))) from None
     return replace(model, document=document, arrays=expansion.files, sizes=expansion.sizes)
 
 
 class _Reader:
-    def __init__(self, expansion: Expansion, t_end: str | None) -> None:
-        self.document = expansion.document
+    def __init__(self, document: Document, numbers: Mapping[str, float], t_end: str | None) -> None:
+        self.document = document
         self.second_order = SecondOrder(self.document.get("second_order"))
         self.starts = self.section("states")
         self.states = list(dict.fromkeys([*self.second_order.states, *self.starts]))
@@ -94,7 +103,7 @@ class _Reader:
         ):
             for index, name in enumerate(names):
                 self.scope.declare(section, name, variable(kind, index))
-        self.scope.take_numbers(expansion.numbers)
+        self.scope.take_numbers(numbers)
         self.events = EventReader(self.section("events"), self.scope)
         # An observable may report a definition under its own name, as in {energy: energy}.
         definitions = self.section("define")
@@ -182,6 +191,7 @@ class _Reader:
         )
         model = with_limits_observed(model)
         check_size(model)
+        check_noise_couplings(model)
         check_start(model)
         ringing = ringing_of(model) if model.spectra else Ringing()
         spectra = {key: replace(each, ringing=ringing) for key, each in model.spectra.items()}

@@ -56,11 +56,12 @@ class ArrayParameter:
                 f"there is no {element(self.name, place)}, as {self.name} {self.shape_text} and"
                 " counts from 1; correct the range, or the values"
             )
-        self._reached = [max(self._reached[0], row), max(self._reached[1], column)]
+        if row > self._reached[0] or column > self._reached[1]:
+            self._reached = [max(self._reached[0], row), max(self._reached[1], column)]
         return row - 1, column - 1
 
-    def is_zero(self, place: Place) -> bool:
-        return not self._is_nonzero[self.cell(place)]
+    def is_zero_at(self, cell: tuple[int, int]) -> bool:
+        return not self._is_nonzero[cell]
 
     def set_apart(self, place: Place) -> None:
         """For an entry that has a key of its own, and so is never dropped as a zero."""

@@ -9,6 +9,8 @@ _ELEMENT = re.compile(r"(.+)\[(-?\d+(?:,-?\d+)?)\]")
 
 
 def element(family: str, place: Place) -> str:
+    if len(place) == 2:  # the commonest by far in a large model
+        return f"{family}[{place[0]},{place[1]}]"
     return f"{family}[{','.join(map(str, place))}]" if place else family
 
 

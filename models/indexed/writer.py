@@ -25,6 +25,7 @@ Bound = Mapping[str, int]
 """The values of the indices in hand."""
 
 _phrase_of = lru_cache(maxsize=1024)(phrase_of)
+_known_element = lru_cache(maxsize=8192)(element)
 
 
 def too_large() -> InputError:
@@ -139,18 +140,19 @@ class Writer:
         return word
 
     def _element(self, part: Subscripted, bound: Bound) -> str:
-        place = tuple(self.whole_number(subscript, bound) for subscript in part.subscripts)
+        place = tuple([self.whole_number(subscript, bound) for subscript in part.subscripts])
         array = self.arrays.get(part.family)
         if array and array.values is not None and 1 in array.shape:
             place = (max(array.cell(place)) + 1,)  # k[2, 1] of a single column is k[2]
-        name, known = element(part.family, place), self.places.get(part.family)
+        known = self.places.get(part.family)
+        name = (_known_element if known else element)(part.family, place)
         self.used.add(name)
         if known and place in known:
-            return "0" if array and array.is_zero(place) else name
+            return "0" if array and array.is_zero_at(array.cell(place)) else name
         if name in self.events or name in self.listed:
             return name
         if part.family in self.arrays:
-            return self._entry(self.arrays[part.family], place)
+            return self._entry(self.arrays[part.family], place, name)
         if known is None and any(event.startswith(f"{part.family}[") for event in self.events):
             raise InputError(f"there is no event {name}; correct the index")
         if known is None:
@@ -163,14 +165,13 @@ class Writer:
             f" {element(part.family, max(known))}; give it a value under `define`, as in {name}: 0"
         )
 
-    def _entry(self, array: ArrayParameter, place: Place) -> str:
+    def _entry(self, array: ArrayParameter, place: Place, name: str) -> str:
         """One of a file's."""
-        if array.is_zero(place):
+        if array.is_zero_at(cell := array.cell(place)):
             return "0"
-        name = element(array.name, place)
         if array.values is None:
             raise InputError(f"there is no {name}, as {array.name} {array.shape_text}; correct it")
-        self.numbers[name] = float(array.values[array.cell(place)])
+        self.numbers[name] = float(array.values[cell])
         return f"(({self.written(array.scale, {})})*{name})" if array.scale else name
 
     def _reduced(self, reduction: Reduction, bound: Bound) -> str:

@@ -47,6 +47,7 @@ SMOOTH: dict[str, Callable[..., Any]] = {
 }
 RUNNING = ("peak", "ever", "first", "integral", "rainflow")
 SIGNALS = ("load", "delayed")
+_NUMBERS = ("literal", "constant")
 _NUMERIC: dict[str, Callable[..., Any]] = {
     **COMPARISONS,
     **SMOOTH,
@@ -90,7 +91,7 @@ class Expression:
 
     @property
     def is_number(self) -> bool:
-        return self.op in ("literal", "constant")
+        return self.op in _NUMBERS
 
     @property
     def is_zero(self) -> bool:
@@ -118,7 +119,7 @@ ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 
 def apply(op: str, *args: Expression) -> Expression:
     """Build `op(*args)`, working out whatever is constant."""
-    if all(arg.is_number for arg in args) and op not in ("first", "integral", "rainflow"):
+    if all(arg.op in _NUMBERS for arg in args) and op not in ("first", "integral", "rainflow"):
         value = _numeric(op, [arg.value for arg in args])
         if all(arg.op == "literal" for arg in args):
             if math.isnan(value) or (math.isinf(value) and not any(_infinite(a) for a in args)):
@@ -133,23 +134,30 @@ def apply(op: str, *args: Expression) -> Expression:
         args = _gathered(op, args)
         if len(args) == 1:
             return args[0]
-    size = 1 + sum(arg.size for arg in args)
-    depth = 1 + max(arg.depth for arg in args)
+    size, depth, derivative_size, varying = 1, 1, 0, 0
+    uses = frozenset([op] if op in RUNNING else [])
+    for arg in args:  # in one pass, since a dense model has a million parts
+        size += arg.size
+        depth = arg.depth + 1 if arg.depth >= depth else depth
+        derivative_size += arg.derivative_size
+        varying += arg.op not in _NUMBERS
+        if not arg.uses <= uses:
+            uses = uses | arg.uses if uses else arg.uses
     if size > limits.EXPRESSION_SIZE or depth > limits.EXPRESSION_DEPTH:
         raise InputError(
             f"too large with its definitions written out (the limits are {limits.EXPRESSION_SIZE:,}"
             f" operations and {limits.EXPRESSION_DEPTH} levels); simplify it"
         )
     # The product and chain rules repeat the whole expression once for each varying argument.
-    repeats = 0 if op == "+" else sum(not arg.is_number for arg in args)
+    repeats = 0 if op == "+" else varying
     return Expression(
         op,
         digest(op, [arg.key for arg in args]),
         args,
-        uses=frozenset({op} & set(RUNNING)).union(*(arg.uses for arg in args)),
+        uses=uses,
         size=size,
         depth=depth,
-        derivative_size=repeats * size + sum(arg.derivative_size for arg in args),
+        derivative_size=repeats * size + derivative_size,
     )
 
 
@@ -182,8 +190,8 @@ def _gathered(op: str, args: Sequence[Expression]) -> tuple[Expression, ...]:
 
     So x*2*y*3 gives (6, x, y). Other code relies on a number being the first argument.
     """
-    numbers = [arg for arg in args if arg.is_number]
-    others = tuple(arg for arg in args if not arg.is_number)
+    numbers = [arg for arg in args if arg.op in _NUMBERS]
+    others = tuple([arg for arg in args if arg.op not in _NUMBERS])
     if not numbers:
         return others
     number = numbers[0] if len(numbers) == 1 else apply(op, *numbers)

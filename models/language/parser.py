@@ -61,17 +61,20 @@ _PASTED = str.maketrans(
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NAME = r"[^\W\d][\w\u0300-\u036f]*(?:\[-?[0-9]+(?:,-?[0-9]+)?\])?"  # an element's has its place
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_IS_NAME, _IS_NUMBER = re.compile(_NAME).fullmatch, re.compile(_NUMBER).fullmatch
 _TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|\S")
 
 
 def plain(text: str) -> str:
     """Text with pasted signs, superscripts and look-alike letters in their keyboard form."""
+    if text.isascii():
+        return text.strip()
     text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
     return unicodedata.normalize("NFKC", text).translate(_PASTED).strip()
 
 
 def is_name(text: str) -> bool:
-    return re.fullmatch(_NAME, text) is not None
+    return _IS_NAME(text) is not None
 
 
 def tokens(text: str) -> list[str]:
@@ -182,7 +185,7 @@ class _Parser:
             result = self.comparison()
             self.close()
             return result
-        if re.fullmatch(_NUMBER, word):
+        if _IS_NUMBER(word):
             if math.isinf(float(word)):
                 raise InputError(f"{quoted(word)} is too large; the largest number is about 1e308")
             self.at += 1

@@ -75,6 +75,7 @@ class Scope:
         """`t_end` is the run's end as it was written, if that is known."""
         self._t_end = t_end
         self._meanings = {"t": variable("time")}
+        self._numbers: Mapping[str, float] = {}
         self._sections: dict[str, str] = {}
         self._counts: dict[str, Expression] = {}
         self.draws: list[bool] = []  # of each path; True for a uniform
@@ -98,8 +99,7 @@ class Scope:
 
     def take_numbers(self, numbers: Mapping[str, float]) -> None:
         """Parameters that need no reading, as the entries of a file do not."""
-        for name, value in numbers.items():
-            self._meanings[name] = constant(f"parameter {name}", value)
+        self._numbers = numbers
 
     def declare_event(self, name: str, count: Expression) -> None:
         """Events have names of their own, so an observable may be called after one."""
@@ -218,6 +218,9 @@ class Scope:
     def lookup(self, name: str) -> Expression:
         if found := self._meanings.get(name) or named_number(name):
             return found
+        if name in self._numbers:
+            self._meanings[name] = constant(f"parameter {name}", self._numbers[name])
+            return self._meanings[name]
         if name == "t_end" and name not in self._sections:
             return self._end_of_run()
         if name.startswith("count("):

@@ -14,6 +14,7 @@ from gcm.models.calculus.derivatives import Calculus
 from gcm.models.calculus.forecast import foreseen_operations
 from gcm.models.errors import InputError
 from gcm.models.files import load_model
+from gcm.models.language import parser
 from gcm.runner import run
 from gcm.runner.jobs import machine
 
@@ -104,6 +105,44 @@ def test_too_many_couplings_are_refused_from_a_few_rows(monkeypatch):
     path, _ = network(400, "s*cos(x[i]) - c*sin(x[i])", **MEAN_FIELD)
     with pytest.raises(InputError, match=f"limit is {limits.OPERATIONS:,}; use about 310 states"):
         run(model=path)
+
+
+@pytest.mark.parametrize(
+    "drift, keys, message",
+    [
+        ("sum(sin(x[j] - x[i]) for j)", {}, "use about 250 states"),
+        ("sum(A[i, j]*tanh(x[j]) for j)", {}, "use about 280 states"),
+        ("-x[i]", {"diffusion": {"W[j]": {"x[i]": "A[i, j]*x[i]"}}}, "too many noises"),
+    ],
+)
+def test_pairwise_terms_are_refused_before_they_are_all_read(drift, keys, message, monkeypatch):
+    words, tokens = [], parser.tokens
+    monkeypatch.setattr(parser, "tokens", lambda text: words.extend(w := tokens(text)) or w)
+    with pytest.raises(InputError, match=message):
+        load_model(network(400, drift, **keys)[0])
+    assert len(words) < 100_000
+
+
+@pytest.mark.parametrize(
+    "drift, keys",
+    [
+        ("sum(x[j] - x[i] for j)", {}),  # SymPy gathers the terms
+        ("(abs(i - 160) > 155)*sum(sin(x[j] - x[i]) for j)", {}),  # only the ends are dense
+        ("-x[i]", {"diffusion": {"W[j]": {"x[i]": "(x[i] > j)"}}}),  # which has no slope
+    ],
+)
+def test_what_only_looks_too_dense_is_read(drift, keys):
+    assert len(load_model(network(320, drift, **keys)[0]).states) == 320
+
+
+def test_noises_that_each_depend_on_all_states_are_refused_as_they_are_read():
+    def model(noise, coefficient):
+        keys = {"define": {"m": "mean(x[j] for j)"}, "diffusion": {noise: {"x[i]": coefficient}}}
+        return load_model(network(250, "-x[i]", **keys)[0])
+
+    with pytest.raises(InputError, match=f"{limits.NOISE_SLOPES:,} terms"):
+        model("W[i]", "m")
+    assert model("W", "m") and model("W[i]", "where(m > 0, x[i], 1)")
 
 
 def test_a_jacobian_that_would_not_fit_in_memory_is_refused(monkeypatch):
