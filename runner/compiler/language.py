@@ -18,6 +18,7 @@ class Marking:
     slice_width: int = 0
     is_fallback: bool = False
     is_attempt: bool = False
+    is_repeated: bool = False
 
     def __call__(self, function: F) -> F:
         vars(function)["marking"] = self
@@ -36,6 +37,8 @@ attempt = Marking(is_inlined=True, is_attempt=True)
 Before those it changes only scratch memory, and it reads none that an earlier attempt has left.
 Specialised code then needs to keep nothing for the fallbacks' sake.
 """
+repeated_attempt = Marking(is_inlined=True, is_attempt=True, is_repeated=True)
+"""Likewise, one that is made in a loop, and so may read what the code after it has left."""
 
 
 def sliced(width: int) -> Marking:

@@ -77,7 +77,7 @@ def specialised(assembly: "Assembly") -> Program:
     be too much code.
     """
     step, width = Stage(take_step, assembly.program(assembly.step)), assembly.compiled.width
-    stages = assembly.stages_around([step])
+    stages = assembly.stages if assembly.method.adapt else assembly.stages_around([step])
     entries: list[tuple[int, int, bool]] = []
     snapshots = []
     for is_whole, group in groupby(stages, lambda stage: stage.is_whole):

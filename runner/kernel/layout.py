@@ -10,6 +10,7 @@ from ..compiler.language import (
     inlined,
     larger,
     offset,
+    repeated_attempt,
     spread,
     where,
 )
@@ -218,6 +219,12 @@ def run_all(program: Program, x: Rows, h: float) -> None:
 @attempt
 def take_step(step: Program, x: Rows, h: float) -> None:
     """Run the stages that set y."""
+    run_all(step, x, h)
+
+
+@repeated_attempt
+def try_step(step: Program, x: Rows, h: float) -> None:
+    """Likewise, for a step that may be halved."""
     run_all(step, x, h)
 
 

@@ -22,7 +22,9 @@ _WORTH_NARROWING_STEPS = 250_000
 _WORTH_SPECIALISING = 30_000_000  # path-steps, of whole packs
 # With more states than these, specialised code overflows the registers and is no faster.
 _MOST_SPECIALISED_STATES, _MOST_SPECIALISED_STATES_IF_NARROW = 3, 16
-_SLICE = 16  # paths
+_MOST_SPECIALISED_STATES_WITH_STRAGGLERS = 6
+_SLICE, _SLICE_WITH_STRAGGLERS = 16, 8  # paths
+_STEPS_IN_EVENTFUL_STEP, _STEPS_IN_ADAPTIVE_STEP = 5, 40  # by their time, roughly
 _CHECKED_PATHS = 256
 # A block must be worth merging, and there should be enough of them to share among threads. Merging
 # costs more with the moments of each lane, and counts for more where a path is short.
@@ -316,20 +318,29 @@ class Plan:
     def is_specialised(self, role: str) -> bool:
         """Whether a run repays code that is compiled for its model and method together."""
         method, model = self.methods[role], self.model
-        if self.couples_paths or method.adapt:
+        if self.couples_paths or self.leaps(role):
             return False
-        # A run that has its largest blocks may yet grow, and can keep them only if this stays.
-        may_grow = self.block_size >= _LARGEST_BLOCK
-        paths = _FEWEST_BLOCKS * self.block_size if may_grow else max(self.paths, LANES)
-        if self.is_trial or paths * self.grid.steps * method.substeps < _WORTH_SPECIALISING:
-            return False
+        paths, steps = max(self.paths, LANES), self.grid.steps * method.substeps
         if self.lanes < LANES:
-            return len(model.states) <= _MOST_SPECIALISED_STATES_IF_NARROW
-        return len(model.states) <= _MOST_SPECIALISED_STATES and not model.events
+            most_states = _MOST_SPECIALISED_STATES_IF_NARROW
+        elif self._has_stragglers(role):
+            most_states = _MOST_SPECIALISED_STATES_WITH_STRAGGLERS
+            steps *= _STEPS_IN_ADAPTIVE_STEP if method.adapt else _STEPS_IN_EVENTFUL_STEP
+        else:
+            most_states = _MOST_SPECIALISED_STATES
+            # A run that has its largest blocks may yet grow, and can keep them only if this stays.
+            if self.block_size >= _LARGEST_BLOCK and not self.is_trial:
+                paths = _FEWEST_BLOCKS * self.block_size
+        return len(model.states) <= most_states and paths * steps >= _WORTH_SPECIALISING
+
+    def _has_stragglers(self, role: str) -> bool:
+        """Whether the paths that are stepped together wait for any one's events or halvings."""
+        return bool(self.model.events or self.methods[role].adapt)
 
     def width(self, role: str) -> int:
         """The paths that are stepped at once."""
-        return min(self.lanes, _SLICE) if self.is_specialised(role) else self.lanes
+        widest = _SLICE_WITH_STRAGGLERS if self._has_stragglers(role) else _SLICE
+        return min(self.lanes, widest) if self.is_specialised(role) else self.lanes
 
     @property
     def lanes(self) -> int:

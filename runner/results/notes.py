@@ -9,6 +9,7 @@ from ...models.language.expressions import Expression, degree, walk
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
+from ..kernel.leaps.windows import MOST_IN_A_RUN
 from ..numerics.findings import Findings
 from ..numerics.references.comparison import is_strongly_tilted
 from ..numerics.smoothness import Forcing, is_aimed_at_one_side, missed_events
@@ -109,9 +110,13 @@ def _events(findings: Findings) -> Iterator[str]:
         return f"On {count:,} of {findings.plan.paths:,} paths," if count else None
 
     if some := paths("crowded"):
+        most = f"{MOST_IN_A_STEP:,} in one step"
+        remedy = " If the rate is only high, lower dt. To reflect a noisy state, use `walls`."
+        if findings.plan.leaps("main"):
+            most, remedy = f"{MOST_IN_A_RUN:,.0f} in the run", ""
         yield Doubt(
-            f"{some} more than {MOST_IN_A_STEP} events came in one step, and the rest were left"
-            " out. For a high rate, lower dt. To reflect a noisy state, use `walls`."
+            f"{some} events came at a pace of over {most}, and the rest were left out. The model"
+            f" may explode.{remedy}"
         )
     if some := paths("negative rate"):
         yield Doubt(

@@ -25,6 +25,13 @@ THREE = {
     "observables": {"top": "peak(x)", "out": "ever(z > 0.8)", "area": "integral(y^2)"},
     "dt": 0.05,
 }
+SPIKING = {
+    "states": {"v": 0},
+    "drift": {"v": "v^2 + 1"},
+    "diffusion": {"W": {"v": 0.5}},
+    "events": {"spike": {"when": "v > 30", "set": {"v": -30}}},
+    "dt": 0.02,
+}
 CASES = {
     "the defaults": {"reference": "fine"},
     "implicit": {"scheme": "gciml", "model": "duffing_holmes"},
@@ -35,6 +42,8 @@ CASES = {
     "lost paths": {"model": EXPLODING, "scheme": "ml"},
     "a load": {"model": "buoy"},
     "a delay": {"model": "delayed_feedback"},
+    "spikes, with a fallback": {"model": SPIKING},
+    "halving, with a fallback": {"model": SPIKING, "adapt": 0.05},
     "one path": {"ensemble": 1},
     "two paths with impacts": {"model": "vibro_impact", "t_end": 10, "ensemble": 2},
 }

@@ -93,6 +93,8 @@ class Caller:
         retreat = special.retreat = code.new_block()
         self.in_place(function, arguments)
         special.retreat, special.has_changed_pack = None, False
+        special.has_repeated_attempt |= function.marking.is_repeated
+        special.shadows.clear()
         code.do(f"br label %{after.label}")
         code.block = retreat
         self._fallback(function, [Value(a.kind, a.text) for a in arguments])
@@ -216,6 +218,7 @@ def define_specialised(
     caller, x, h = Caller(code, width, special), Value(ROWS, "%x", special.pack), Value(REAL, "%h")
     caller.in_place(stage, [caller.memory("").known(snapshot.root), x, h])
     code.do("ret void")
+    special.drop_last_shadows()
     if any(isinstance(known, Record) for known in code.let_go):
         raise Unsuited  # through that record, code could reach scratch memory that is out of date
     special.scratch.finish()

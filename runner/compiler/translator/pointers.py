@@ -1,6 +1,6 @@
 """Memory in compiled code: the cells of arrays, and the fields of records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
@@ -24,6 +24,14 @@ class Specialisation:
     scratch: Scratch
     retreat: Block | None = None  # within an `attempt`: where its general form is called
     has_changed_pack: bool = False  # within that attempt
+    has_repeated_attempt: bool = False
+    # The stores since the last attempt that are only for a general form to read, with their blocks.
+    shadows: list[tuple[Block, str]] = field(default_factory=list)
+
+    def drop_last_shadows(self) -> None:
+        """No attempt has followed them, unless one comes round again."""
+        for block, line in () if self.has_repeated_attempt else self.shadows:
+            block.lines.remove(line)
 
     @property
     def pack(self) -> Cells:
@@ -117,6 +125,7 @@ class Memory:
             special.has_changed_pack |= not cell.known or cell.known == special.pack
         elif home != cell.text:  # the general form of an attempt may read it
             self._code.do(f"store {value}, {cell}, align 8{self._tag(cell)}")
+            special.shadows.append((self._code.block, self._code.block.lines[-1]))
 
     def offset(self, array: Value, start: Any) -> Value:
         return self._cell(array, self.index(start), is_used=False)

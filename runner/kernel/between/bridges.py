@@ -18,7 +18,7 @@ from ...compiler.language import (
 from ...compiler.records import Lanes, Rows, Words
 from ..assembly import Assembly, Stage
 from ..layout import MOVE, NODE, Stepper, evaluate
-from ..noise.draws import BRIDGE, MAXIMA, NEXT_STRETCH, SUB_MAXIMA, normals_in_step, words_in_step
+from ..noise.draws import BRIDGE, MAXIMA, SUB_MAXIMA, after_events, normals_in_step, words_in_step
 from ..noise.philox import short_uniform
 
 _WIDEST = -2 * math.log(1e-3)  # a dry run makes every crossing that has this chance
@@ -52,7 +52,7 @@ def _of_move(w: Stepper, words: Rows, count: int) -> Lanes:
 def bridge_of_stretch(w: Stepper, node: int, events_so_far: int) -> Lanes:
     if w.control.is_dry_run[0]:
         return spread(_WIDEST)
-    stream = SUB_MAXIMA + NEXT_STRETCH * events_so_far
+    stream = after_events(SUB_MAXIMA, events_so_far)
     return bridge_of(words_in_step(w, w.at[MOVE], node, stream)[0])
 
 

@@ -5,7 +5,7 @@ import math
 from ...compiler.language import anywhere, compiled, inlined, larger, smaller, spread, sqrt, where
 from ...compiler.records import ByNoise, Mask, Row, Rows
 from ..layout import DEEPEST, MOVE, NODE, Program, ask_for_halves, evaluate_between, run_all
-from ..noise.draws import AT_EVENTS, NEXT_STRETCH, normals_in_step
+from ..noise.draws import AT_EVENTS, after_events, normals_in_step
 from .crossing import find_crossing
 from .firing import NONE, Firing
 from .interpolation import ByEvent, copy_where, holds, shape
@@ -87,7 +87,7 @@ def _choose_by_time(w: Choice, x: Rows, h: float, active: Mask, events_so_far: i
     for j in range(w.noises):
         w.dW_used[j] = u * w.dW_left[j]
         if not w.control.is_dry_run[0]:
-            stream = AT_EVENTS + NEXT_STRETCH * events_so_far + j
+            stream = after_events(AT_EVENTS + j, events_so_far)
             z = normals_in_step(w, w.at[MOVE], w.at[NODE], stream)[0]
             w.dW_used[j] += sqrt(u * (1.0 - u) * h * rest) * z
     step_over_stretch(w, x, h, comes & (u < 1.0), w.dW_used, stretch.finish)

@@ -9,8 +9,8 @@ import numpy as np
 from ....models.boundaries import lands_exactly
 from ....models.intervals import is_joint
 from ....models.language.expressions import walk
-from ...compiler.language import anywhere, compiled, inlined, spread, where
-from ...compiler.records import Mask, Pattern, Rows
+from ...compiler.language import anywhere, compiled, inlined, poll, spread, where
+from ...compiler.records import Integers, Mask, Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..control.errors import forget_errors, is_checked, note_boundary
 from ..corrections.phi import apply_phi, bare_phi_step
@@ -33,8 +33,8 @@ from .firing import NONE, fire, new_wait, rearm, slide
 from .interpolation import copy_where, holds
 from .restart import step_over_stretch
 
-MOST_IN_A_STEP = 100
-CROWD = 100
+CROWD = 100  # events, after each of which a path's progress is judged
+MOST_IN_A_STEP = 100_000  # A path that heads for more has exploded, or chatters on a boundary.
 _BLOW_UP_DEPTH = DEEPEST - 4
 _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too many
 
@@ -52,6 +52,7 @@ class Events(Choice):
     hold_after: Program
     go_on_from_arrival: Program
     crowded_row: int
+    stop: Integers
 
 
 @compiled
@@ -163,7 +164,9 @@ def _give_up(w: Events, x: Rows, fires: Mask) -> None:
     ask_for_halves(w.control, fires, w.control.event_depth + _CROWDED_HALVINGS)
     for e in range(w.events):
         if not w.by_rate[e]:  # so that no path slips past a test
-            copy_where(w.states, w.chosen[0] == e, w.stretch.begin, w.y)
+            copy_where(w.states, fires & (w.chosen[0] == e), w.stretch.begin, w.y)
+    w.chosen[0] = where(fires, NONE, w.chosen[0])
+    w.chosen_is_driven[0] = where(fires, 0.0, w.chosen_is_driven[0])
 
 
 @inlined
@@ -181,11 +184,15 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
     stretch, control = w.stretch, w.control
     _open_step(w, x, h)
     fires, count = (control.is_taken[0] if h else spread(1.0)) != 0.0, 0
+    marked = spread(0.0)
     while choose(w, x, h, fires & (x[w.stopped_row] == 0.0), count):
         fires, count = w.chosen[0] != NONE, count + 1
-        if count > MOST_IN_A_STEP:
-            _give_up(w, x, fires)
-            break
+        if count % CROWD == 0:
+            is_stuck = fires & (stretch.since[0] - marked < CROWD / MOST_IN_A_STEP)
+            _give_up(w, x, is_stuck)
+            fires, marked = fires & ~is_stuck, stretch.since[0]
+            if poll(w.stop) or not anywhere(fires):
+                break
         _reach_event(w, x, h, fires)
         w.rests_on[0] = NONE
         for e in range(w.events):
@@ -266,6 +273,7 @@ def install(
         log_z_at_stop_row=assembly.claim(1),
         resting_row=assembly.counter("resting"),
         negative_row=assembly.counter("negative rate"),
+        stop=assembly.stop,
         crowded_row=assembly.counter("crowded"),
         **{name: np.array(values, np.int64) for name, values in by_event.items()},
     )

@@ -151,7 +151,10 @@ def bound_ranges(w: Ranges, x: Rows, h: float) -> None:
         before, end = _note_on(memory, k, turn), at.cores.values[k]
         start, tangent = before[_VALUE], before[_VALUE] + h * before[_SLOPE]
         _note(at, k, _note_on(memory, k, 1 - turn))
-        ends[0], ends[1] = smaller(smaller(tangent, start), end), larger(larger(tangent, start), end)
+        ends[0], ends[1] = (
+            smaller(smaller(tangent, start), end),
+            larger(larger(tangent, start), end),
+        )
 
 
 def find_ranges(w: Ranges, x: Rows, h: float) -> None:

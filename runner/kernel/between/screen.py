@@ -46,10 +46,17 @@ def install(assembly: Assembly) -> None:
     screened = [stage for stage in settle if stage.routine in (find_ranges, keep_largest)]
     is_smooth = not any(map(model.is_driven, model.between_steps.cores))
     has_cycles = any(part.op == "rainflow" for part in model.running)
-    if not (is_smooth and screened) or has_cycles or model.inputs or assembly.stepper.listed.is_used:
+    if (
+        not (is_smooth and screened)
+        or has_cycles
+        or model.inputs
+        or assembly.stepper.listed.is_used
+    ):
         return
     if isinstance(ranges := screened[0].workspace, Ranges):
         kinds = np.array([KINDS.index(part.op) for part in model.running], np.int64)
-        workspace = assembly.workspace(Screen, ranges, kinds=kinds, in_full=assembly.program(screened))
+        workspace = assembly.workspace(
+            Screen, ranges, kinds=kinds, in_full=assembly.program(screened)
+        )
         settle[settle.index(screened[0])] = Stage(screen, workspace)
         assembly.settle = [stage for stage in settle if stage not in screened]

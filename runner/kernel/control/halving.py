@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from ...compiler.language import anywhere, compiled, inlined, lane_numbers, poll, where
-from ...compiler.records import ByState, Integers, Length, Mask, Row, Rows
+from ...compiler.records import ByState, Integers, Length, Mask, Pattern, Row, Rows
 from ..assembly import Assembly, Stage
 from ..clocks import Schedule, set_clocks
 from ..layout import (
@@ -24,6 +24,7 @@ from ..layout import (
     Stepper,
     ask_for_halves,
     run_all,
+    try_step,
 )
 from ..noise.draws import BRIDGE, normals_in_step
 
@@ -45,7 +46,7 @@ class Halving(Stepper):
         bool  # since chance has a say in what follows a step, and must have none in halving
     )
     changing: int
-    changing_rows: Integers
+    changing_rows: Pattern
     tried_row: int  # counts the pack's tries
     before: ByChanging  # the changing rows, as they were before the try
     stepped: ByChanging  # and after its `stepping`
@@ -79,17 +80,25 @@ def _drop_those_that_ask(w: Halving) -> bool:
 
 
 @compiled
-def _dry_run(w: Halving, x: Rows, h: float) -> None:
-    """Follow the step as though every crossing that chance allows were made, and undo that."""
-    _save(w, x, w.stepped)
-    for i in range(w.states):
-        w.stepped_y[i] = w.y[i]
-    w.control.is_dry_run[0] = 1
-    run_all(w.following, x, h)
-    w.control.is_dry_run[0] = 0
-    _restore(w, x, w.stepped, w.control.is_taken[0] != 0.0)
-    for i in range(w.states):
-        w.y[i] = w.stepped_y[i]
+def _follow(w: Halving, x: Rows, h: float) -> None:
+    """A dry run first follows the step as though every crossing that chance allows were made."""
+    control, is_dry = w.control, bool(w.needs_dry_run)
+    if is_dry:
+        _save(w, x, w.stepped)
+        for i in range(w.states):
+            w.stepped_y[i] = w.y[i]
+    while _drop_those_that_ask(w):  # a loop, so that specialised code holds the stages once
+        control.is_dry_run[0] = is_dry
+        run_all(w.following, x, h)
+        control.is_dry_run[0] = 0
+        if not is_dry:
+            break
+        _restore(w, x, w.stepped, control.is_taken[0] != 0.0)
+        for i in range(w.states):
+            w.y[i] = w.stepped_y[i]
+        is_dry = False
+    if not w.needs_dry_run:
+        _drop_those_that_ask(w)
 
 
 @compiled
@@ -104,14 +113,7 @@ def _try_step(w: Halving, x: Rows, h: float, share: float, next_share: float) ->
     _save(w, x, w.before)
     run_all(w.stepping, x, h)
     ask_for_halves(control, (x[w.simpler_row] > simpler) & (x[w.stopped_row] == 0.0), DEEPEST)
-    if _drop_those_that_ask(w):
-        if w.needs_dry_run:
-            _dry_run(w, x, h)
-            if _drop_those_that_ask(w):
-                run_all(w.following, x, h)
-        else:
-            run_all(w.following, x, h)
-            _drop_those_that_ask(w)
+    _follow(w, x, h)
     is_taken = control.is_taken[0] != 0.0
     if anywhere(~is_taken):
         _restore(w, x, w.before, ~is_taken)
@@ -184,7 +186,9 @@ def install(assembly: Assembly, has_areas: bool, has_joint_tests: bool) -> None:
         schedule=assembly.schedule,
         stop=assembly.stop,
         preparing=assembly.program(list(assembly.prepare)),
-        stepping=assembly.program([*assembly.enter, *assembly.step]),
+        stepping=assembly.program(
+            [*assembly.enter, Stage(try_step, assembly.program(assembly.step))]
+        ),
         following=assembly.program([*assembly.interrupt, *assembly.settle]),
         least_depth=method.halvings,
         has_areas=has_areas,

@@ -47,7 +47,6 @@ from .philox import (
 STEPS, BRIDGE, COINS, START, MAXIMA, AREAS, AREA_BRIDGE, WAITS, MARKS = (k << 16 for k in range(9))
 AT_EVENTS, SUB_MAXIMA, LOADS, DELAYS, PADDING = (k << 16 for k in range(9, 14))
 AT_CORNERS, BEFORE_CORNERS = (k << 16 for k in range(14, 16))
-NEXT_STRETCH = 1 << 24  # added to a stream for each event of the step so far
 
 _WHOLE_IN_LOW_BITS = 2.0**52  # adding it to a whole number leaves that in the lowest bits
 _NUMBER_IN_STREAM = 0xFFFF
@@ -193,6 +192,15 @@ def fill_marks(w: Stepper, mark: int, is_uniform: int, counts: Rows, out: Rows) 
         out[0] = uniform(bits_of(out[0]))
     else:
         make_normals(out, w.probe)
+
+
+@inlined
+def after_events(stream: int, events: int) -> int:
+    """The stream for a step's stretch after so many events, which may be up to 2¹⁷.
+
+    Their count fills the bits that neither the purpose nor a noise's number uses.
+    """
+    return stream + ((events & 0xFF) << 24) + ((events >> 8 & 0xF) << 20) + (events >> 12 << 11)
 
 
 @inlined

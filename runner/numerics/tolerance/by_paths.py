@@ -190,6 +190,7 @@ class _Reader:
         reading = replace(
             reading,
             sampling=np.where(is_blind, np.inf, reading.sampling),
+            noise=reading.noise * (not plan.leaps("main")),  # no path can differ by the step
             is_probability=is_test,
             is_constant=is_constant if model.is_random else jumps,
             spread=std,

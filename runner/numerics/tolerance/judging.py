@@ -119,8 +119,8 @@ def _reason(sampling: Sampling, reading: Reading, i: int, stop: Stop, budget: fl
             )
         case Cause.CROWDED:
             return (
-                "Events came too thick to follow at every step. To reflect a noisy state, use"
-                " `walls`."
+                "Events came too thick to follow at every step. The model may explode; or to"
+                " reflect a noisy state, use `walls`."
             )
         case Cause.LOST:
             return (
