@@ -122,7 +122,8 @@ class Assembly:
         # By load and line, the rows of those whose normals are drawn with the start.
         self.leading_lines: dict[tuple[int, int], int] = {}
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight
-        self.tried_row: int | None = None  # counts the tries of a pack that adapts or leaps
+        self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
+        self.firings_row: int | None = None  # and its rounds of events, where those are many
         self.wait_row = 0  # of the first event, if there is one
         self.leaps = False  # the paths go from event to event, and take no steps
         self.has_stretches = bool(self.model.events)  # or else every step is one whole stretch

@@ -60,13 +60,14 @@ class Simulator:
         tried = self._plan.grid.steps * assembly.method.substeps * w.packs.paths
         if assembly.tried_row is not None:
             tried = int(population.take(assembly.tried_row).sum())
+        firings = 0 if assembly.firings_row is None else population.take(assembly.firings_row).sum()
         checked = min(w.packs.paths, max(w.control.checked_paths - w.packs.first_path, 0))
         counts = np.zeros(3)
         if checked:
             paths = population.take(slice(population.judged_rows), checked)
             # Lost paths are counted apart.
             counts = (population.too_long(paths) & (paths[w.loss_row] == 0)).sum(axis=1)
-        return StepLengths(*(np.array(count, float) for count in (tried, checked, *counts)))
+        return StepLengths(*(np.array(count, float) for count in (tried + firings, checked, *counts, firings)))
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""

@@ -13,6 +13,7 @@ class StepLengths(Sums):
     too_long: Array  # those of them with such a step
     far_too_long: Array  # under `adapt`, with a step over the limit that could not be halved
     blind: Array
+    firings: Array  # the part of `tried` that is rounds of events, which no longer step saves
 
     def merged(self, other: "StepLengths") -> "StepLengths":
         return StepLengths(*(count + vars(other)[name] for name, count in vars(self).items()))

@@ -52,6 +52,7 @@ class Events(Choice):
     hold_after: Program
     go_on_from_arrival: Program
     crowded_row: int
+    firings_row: int
     stop: Integers
 
 
@@ -188,6 +189,7 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
     while choose(w, x, h, fires & (x[w.stopped_row] == 0.0), count):
         fires, count = w.chosen[0] != NONE, count + 1
         if count % CROWD == 0:
+            x[w.firings_row] += CROWD
             is_stuck = fires & (stretch.since[0] - marked < CROWD / MOST_IN_A_STEP)
             _give_up(w, x, is_stuck)
             fires, marked = fires & ~is_stuck, stretch.since[0]
@@ -243,7 +245,7 @@ def install(
         "mark_is_uniform": model.marks,
     }
     phi_step = bare_phi_step(assembly, assembly.coefficients(assembly.stepper.start))
-    assembly.wait_row = assembly.claim(count)
+    assembly.wait_row, assembly.firings_row = assembly.claim(count), assembly.claim_for_draws(1)
     workspace = assembly.workspace(
         Events,
         assembly.stepper,
@@ -273,6 +275,7 @@ def install(
         log_z_at_stop_row=assembly.claim(1),
         resting_row=assembly.counter("resting"),
         negative_row=assembly.counter("negative rate"),
+        firings_row=assembly.firings_row,
         stop=assembly.stop,
         crowded_row=assembly.counter("crowded"),
         **{name: np.array(values, np.int64) for name, values in by_event.items()},

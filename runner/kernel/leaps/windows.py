@@ -41,7 +41,7 @@ class Windows(Reactions):
     # By pack and noted row: the last event before the window, the last before each of its saved
     # times, and room for the paths that have none to note.
     tables: Rows
-    tried_row: int
+    firings_row: int
 
 
 @inlined
@@ -66,7 +66,7 @@ def _run_ahead(w: Windows, x: Rows, since: float, until: float) -> None:
             is_stuck = fires & (x[w.time_row] - marked < w.t_end * (CROWD / MOST_IN_A_RUN))
             x[w.crowded_row] += where(is_stuck, 1.0, 0.0)
             marked = x[w.time_row]
-    x[w.tried_row] += passes
+    x[w.firings_row] += passes
 
 
 @inlined
@@ -104,7 +104,6 @@ def leap(w: Windows, x: Rows, h: float) -> None:
         since, until = earlier * w.spacing * w.dt, (earlier + w.length) * w.spacing * w.dt
         _run_ahead(w, x, since, min(until, w.t_end))
     _show(w, x, place, w.end.clock[0])
-    x[w.tried_row] += 1.0
 
 
 def _read_counts(model: Model) -> list[int]:
@@ -142,7 +141,7 @@ def install(assembly: Assembly) -> None:
         "mark_is_uniform": model.marks,
         "noted_rows": noted_rows,
     }
-    assembly.tried_row = assembly.claim(1)
+    assembly.firings_row = assembly.claim(1)
     assembly.counter("resting")
     workspace = assembly.workspace(
         Windows,
@@ -167,7 +166,7 @@ def install(assembly: Assembly) -> None:
         length=_table_shape(model, grid)[1],
         noted=len(noted_rows),
         tables=rows(assembly.packs_in_block * rows_of_a_pack(model, grid)),
-        tried_row=assembly.tried_row,
+        firings_row=assembly.firings_row,
         **{name: np.array(values, np.int64) for name, values in patterns.items()},
     )
     assembly.begin += [Stage(check, assembly.stepper), Stage(begin, workspace)]

@@ -136,6 +136,7 @@ class _Reader:
             [of_observed, *([self._of_states(states, excess[1])] if states else []), *slopes],
             tries=runs * float(steps.tried) / plan.paths,
             coarse_tries=runs * float(coarse_steps.tried) / plan.paths,
+            firings=runs * float(steps.firings) / plan.paths,
             lost=lost + crowded,
             is_crowded=bool(crowded),
             # A final run's fixed step may be long, since the rungs below it measure its error.

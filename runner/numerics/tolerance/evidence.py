@@ -48,7 +48,7 @@ class Approach:
         """What a path costs at a level, in steps."""
         k = level - self.first.level
         if not self.first.adapts:
-            return problem.cost_at(level)
+            return problem.cost_at(level) + (self.rungs[-1].firings if self.rungs else 0)
         if not self.rungs:
             return _FIRST_GUESS_AT_TRIES * problem.cost_at(level)
         if k < len(self.rungs):

@@ -54,6 +54,7 @@ class Reading:
     # The rest are of the run as a whole.
     tries: float = 0.0  # the steps that a path cost
     coarse_tries: float = 0.0  # and in the coarser run
+    firings: float = 0.0  # the part of either that is events
     lost: int = 0  # paths, with those on which events were left out
     is_crowded: bool = False  # some were
     too_long: float = 0.0  # the share of the paths on which a step was
