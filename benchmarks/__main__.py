@@ -9,6 +9,8 @@ from gcm.runner.jobs.machine import cores
 
 PARTS = (
     "accuracy",
+    "shapes",
+    "searches",
     "tolerance",
     "rare",
     "rare_times",

@@ -91,7 +91,7 @@ def _rms(values: Any) -> float:
         return float(np.sqrt(np.mean(np.square(values))))
 
 
-def _truth(question: Question) -> Any:
+def truth_of(question: Question) -> Any:
     if question.truth:
         return np.array([question.truth])
     settings = {"correction": "parabolic", "sampling": "sobol", "reference": "none", "seed": 1000}
@@ -99,12 +99,16 @@ def _truth(question: Question) -> Any:
     return run(model=question.model, ensemble=2**17, **settings).mean[1:, 0]
 
 
-def _ours(question: Question, truth: Any, seeds: int) -> tuple[float, float]:
-    """The median seconds, and the error over the seeds."""
+def settings_of(question: Question, truth: Any) -> dict[str, Any]:
     settings = {"model": question.model, "absolute_tolerance": 2 * question.error * _rms(truth)}
     if not question.truth:
         settings |= {"targets": "x", "dt": None, "model.dt": question.t_end / 256}
-    settings["store"] = {"points": question.saves + 1, "paths": 0}
+    return settings | {"store": {"points": question.saves + 1, "paths": 0}}
+
+
+def _ours(question: Question, truth: Any, seeds: int) -> tuple[float, float]:
+    """The median seconds, and the error over the seeds."""
+    settings = settings_of(question, truth)
     run(**settings | {"absolute_tolerance": _rms(truth) / 10})
     seconds, errors = [], []
     for seed in range(seeds):
@@ -161,7 +165,7 @@ def main(quick: bool) -> None:
     rows, names = [], []
     for question in QUESTIONS[: 1 if quick else None]:
         progress(question.name)
-        truth = _truth(question)
+        truth = truth_of(question)
         seconds, error = _ours(question, truth, 2 if quick else 5)
         names = list(peers := _peers(question, truth))
         ratios = (f"{rounded(s)} s, {rounded(s / seconds)}×" for s in peers.values())

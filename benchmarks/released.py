@@ -1,15 +1,20 @@
 """Whole commands of the last commit, against an earlier release. Both are installed afresh."""
 
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 from .measure import progress, table
 from .process import FIRST_JOB, seconds_of
+from .workers import Worker
 
-EARLIER = "12f4050"
+EARLIER, EARLIER_SEARCHES = "12f4050", "9e9f9f5"
 _CHECKOUT = Path(__file__).parents[1]
 _CHAOS = ["model=duffing_holmes", "tolerance=1%"]
 
@@ -21,6 +26,18 @@ def installed(commit: str, folder: Path, program: str = "gcm-run") -> str:
     source = f"git+{_CHECKOUT.as_uri()}@{in_full.strip()}"
     subprocess.run([folder / "bin" / "pip", "install", source], check=True, capture_output=True)
     return str(folder / "bin" / program)
+
+
+@contextmanager
+def workers(commit: str) -> Iterator[tuple[Worker, Worker]]:
+    """One of that release, and one of this checkout. Their cache starts empty."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, GCM_CACHE_DIR=folder):
+        pair = Worker(installed(commit, Path(folder, commit), "python")), Worker()
+        try:
+            yield pair
+        finally:
+            for worker in pair:
+                worker.close()
 
 
 def _seconds(command: str, words: list[str], is_warm: bool) -> float:

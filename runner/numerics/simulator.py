@@ -67,7 +67,9 @@ class Simulator:
             paths = population.take(slice(population.judged_rows), checked)
             # Lost paths are counted apart.
             counts = (population.too_long(paths) & (paths[w.loss_row] == 0)).sum(axis=1)
-        return StepLengths(*(np.array(count, float) for count in (tried + firings, checked, *counts, firings)))
+        return StepLengths(
+            *(np.array(count, float) for count in (tried + firings, checked, *counts, firings))
+        )
 
     def losses(self) -> Array:
         """How many of the block's paths overflowed, and how many had no implicit solution."""
