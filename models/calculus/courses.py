@@ -82,6 +82,16 @@ class _Courses:
         return self.is_straight(found) or self.never_rises(found)
 
 
+def is_watched_between(model: Model) -> bool:
+    """Whether a watch of such a model can change other than at an event."""
+    courses = _Courses(model)
+    followed = (
+        p.args[0] if p.op in ("peak", "integral") else margin(p.args[0]) for p in model.running
+    )
+    has_integrals = any(part.op == "integral" for part in model.running)
+    return has_integrals or not all(map(courses.never_rises, filter(None, followed)))
+
+
 @lru_cache(maxsize=16)
 def only_jumps(model: Model) -> bool:
     rates = [event.rate for event in model.events if event.rate]

@@ -87,13 +87,13 @@ def check_sketch(model: Model, sampled: list[str], long_drifts: int) -> None:
     if not has_heavy_drift and _noise_products(model) <= limits.OPERATIONS:
         return
     from .derivatives import Calculus
-    from .listing import _operations
+    from .listing import operations_in
 
     with suppress(RecursionError):  # the whole model is derived with a deeper stack
         calculus = Calculus(model)
         calculus.diffusion()
         if has_heavy_drift:
-            rates = _rates(rows, lambda states: _operations(calculus.of_drift(states)))
+            rates = _rates(rows, lambda states: operations_in(calculus.of_drift(states)))
             need = next(rates) * fewest * long_drifts
             are_alike = len({model.drift[i].size for i in rows}) <= 2
             if not (are_alike and need > 2 * limits.OPERATIONS):

@@ -44,7 +44,7 @@ def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
         sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
         try:
             calculus = Calculus(model)
-            check_couplings(model, lambda states: _operations(calculus.of_drift(states)))
+            check_couplings(model, lambda states: operations_in(calculus.of_drift(states)))
             derived = calculus.derived(with_curvature)
             writer = _Writer(derived)
             terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
@@ -53,7 +53,7 @@ def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
     return {"terms": terms, "tick": "\n".join(writer.tick), "clock_size": writer.clock_size}
 
 
-def _operations(derived: Derived) -> int:
+def operations_in(derived: Derived) -> int:
     writer = _Writer(derived)
     for name, tensor in derived.terms.items():
         writer.term(name, tensor)

@@ -30,7 +30,7 @@ _lock = threading.RLock()
 def first_byte(array: NDArray[Any]) -> int:
     """`array.ctypes.data`, which is several times slower. A search asks thousands of times."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):  # it is empty, or read-only
         return array.ctypes.data
 

@@ -24,7 +24,7 @@ _WORTH_SPECIALISING = 30_000_000  # path-steps, of whole packs
 _MOST_SPECIALISED_STATES, _MOST_SPECIALISED_STATES_IF_NARROW = 3, 16
 _MOST_SPECIALISED_STATES_WITH_STRAGGLERS = 6
 _SLICE, _SLICE_WITH_STRAGGLERS = 16, 8  # paths
-_STEPS_IN_EVENTFUL_STEP, _STEPS_IN_ADAPTIVE_STEP = 5, 40  # by their time, roughly
+_STEPS_IN_EVENTFUL_STEP, _STEPS_IN_ADAPTIVE_STEP = 8, 40  # by the time that specialising saves
 _CHECKED_PATHS = 256
 # A block must be worth merging, and there should be enough of them to share among threads. Merging
 # costs more with the moments of each lane, and counts for more where a path is short.
@@ -327,10 +327,11 @@ class Plan:
             most_states = _MOST_SPECIALISED_STATES_WITH_STRAGGLERS
             steps *= _STEPS_IN_ADAPTIVE_STEP if method.adapt else _STEPS_IN_EVENTFUL_STEP
         else:
-            most_states = _MOST_SPECIALISED_STATES
-            # A run that has its largest blocks may yet grow, and can keep them only if this stays.
-            if self.block_size >= _LARGEST_BLOCK and not self.is_trial:
-                paths = _FEWEST_BLOCKS * self.block_size
+            most_states = 0 if self.is_trial else _MOST_SPECIALISED_STATES
+            if self.block_size >= _LARGEST_BLOCK:
+                # A search's run may yet grow, and can keep its blocks only if this stays.
+                least = _FEWEST_BLOCKS * self.block_size
+                paths = least if self.is_grouped else max(paths, least)
         return len(model.states) <= most_states and paths * steps >= _WORTH_SPECIALISING
 
     def _has_stragglers(self, role: str) -> bool:

@@ -63,9 +63,13 @@ def waiting_text(entry: Summary) -> str:
 
 
 def step_bound(summary: Summary, name: str) -> float | None:
-    """On the step's error in a state or an observable. Only a tolerance's target can have one."""
+    """On the step's error in a state or an observable. Only a tolerance's target has one,
+    unless the paths leap from event to event.
+    """
     target = bound_in(summary, name)
-    return target.step if target and target.bound is not None else None
+    if target and target.bound is not None:
+        return target.step
+    return 0.0 if summary.get("leaps") and name not in reached(summary) else None
 
 
 def column_targets(summary: Summary) -> dict[str, Bound]:
@@ -213,6 +217,8 @@ def _rare_step_error(name: str, found: Summary) -> str:
 def _step_error(summary: Summary) -> str:
     if rare := reached(summary):
         return _rare_step_error(*next(iter(rare.items())))
+    if summary.get("leaps"):
+        return "paths go from event to event, so there is no step's error"
     if observables := summary["observables"]:
         known = {
             n: e for n, e in observables.items() if None not in (e.get("error"), e.get("noise"))

@@ -40,6 +40,8 @@ def summary_of(
         "seconds": seconds,
         "inputs": {name: _input(signal) for name, signal in settings.model.inputs.items()},
     }
+    if settings.plan.leaps("main"):
+        summary["leaps"] = True
     if steps := findings.totals.sums.get("steps of main"):
         summary["steps_tried"] = float(steps.tried) / settings.ensemble
     for statistic in STATISTICS:

@@ -222,7 +222,7 @@ def _change_text(rung: Rung, name: str, is_signed: bool) -> str:
 
 def _adapt_text(summary: Summary) -> str:
     if not summary.get("adapt"):
-        return ""
+        return ", going from event to event" * bool(summary.get("leaps"))
     return (
         f", halved where needed (adapt={summary['adapt']:g}: {summary['steps_tried']:,.0f} tried)"
     )

@@ -30,3 +30,5 @@ def test_a_linear_step_is_the_matrix_exponential(size, scheme):
     for h in 0.01, 0.5:
         new = one_step(model, scheme, x, np.zeros((40, 0)), h)
         assert new == pytest.approx(x @ expm(h * J).T, abs=1e-7 * h * h)
+    long = one_step(model, "gceml", x, np.zeros((40, 0)), h := 4 / np.abs(J).sum(axis=1).max())
+    assert long == pytest.approx(x @ expm(h * J).T, rel=1e-6, abs=1e-6)

@@ -56,6 +56,14 @@ CUT = """
     dt: 0.125
     t_end: 0.375
 """
+LEAPING = """
+    states: {u: 1}
+    drift: {u: 1}
+    events: {claim: {rate: 9, set: {u: "u - normal(0, 1)"}}, ruin: {when: u < 0, stop: true}}
+    observables: {claims: count(claim), area: integral(u), rich: "min(first(u > 2), t_end)"}
+    dt: 0.125
+    t_end: 0.3
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -72,6 +80,7 @@ def checked(monkeypatch):
         (None, "model=duffing_holmes scheme=gceml correction=weights dt=0.1 t_end=0.3"),
         (EVENTFUL, "scheme=gceml reference=none"),
         (SIGNALLED, "scheme=gceml correction=parabolic reference=none"),
+        (LEAPING, "reference=none"),
         (CUT, "scheme=gceml reference=none"),
         (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
     ],

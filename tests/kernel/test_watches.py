@@ -6,6 +6,7 @@ from scipy import stats
 from support import SCHEMES
 
 from gcm.runner import run
+from gcm.runner.kernel.between import screen
 
 WIENER = {"states": {"x": 0}, "drift": {"x": 0}, "diffusion": {"W": {"x": 1}}, "t_end": 1}
 OSCILLATOR = {"states": {"x": 0, "v": 1}, "drift": {"x": "v", "v": "-x"}}
@@ -114,3 +115,15 @@ def test_a_closed_form_is_watched_more_finely_than_the_run():
     result = observed(model, {"q": "ever(x < 0.3)"}, dt=0.5, reference="exact")
     truth = Q(level - 0.5) + np.exp(level) * Q(level + 0.5)
     assert abs(result.observable_reference[-1, 0] - truth) < 4 * result.observable_stderr[-1, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{}, {"adapt": 0.1}])
+def test_passing_over_extremes_that_cannot_matter_changes_no_bit(settings, monkeypatch):
+    model = {"states": {"x": 0, "v": 0}, "drift": {"x": "v", "v": "-x - 0.1*x^3 - 0.2*v"}}
+    model |= {"diffusion": {"W": {"v": 0.4}}, "dt": 0.3, "t_end": 30}
+    model["observables"] = {"a": "ever(abs(x) > 1.2)", "b": "peak(-x)", "c": "first(x^2 > 1 + t/9)"}
+    screened = run(model=model, reference="none", **settings).observable_trajectories
+    monkeypatch.setattr(screen, "install", lambda assembly: None)
+    in_full = run(model=model, reference="none", **settings).observable_trajectories
+    np.testing.assert_array_equal(screened, in_full)

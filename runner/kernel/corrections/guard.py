@@ -6,7 +6,7 @@ checked when δ comes out larger than the step itself.
 
 import math
 
-from ...compiler.language import anywhere, call, compiled, fallback, inlined, larger, where
+from ...compiler.language import anywhere, call, compiled, fallback, inlined, larger, spread, where
 from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
@@ -74,6 +74,8 @@ def _drop_false_growth(w: Guard, x: Rows, h: float) -> None:
     J = w.start.J
     call(w.end.g.code, w.end.clock, w.y, w.drift_at_y)
     for i in range(w.states):
+        if not anywhere(_is_large(w, x, i, h)):
+            continue
         claimed: Lanes = h * row_times(J, i, w.delta)
         is_real = h * abs(w.drift_at_y[i] - w.end.g.values[i]) > _REAL * abs(claimed)
         is_false = _is_large(w, x, i, h) & (claimed / w.delta[i] > _GROWTH) & ~is_real
@@ -88,7 +90,8 @@ def _may_be_fed(w: Guard, i: int, h: float) -> Mask:
     """Whether J says that δ grows by itself, or δ is undefined."""
     delta = w.delta[i]
     is_tame: Mask = h * row_times(w.start.J, i, w.delta) * delta - _GROWTH * delta * delta <= 0.0
-    return ~(is_tame & (abs(delta) < math.inf))
+    is_tame &= abs(delta) < math.inf
+    return ~is_tame
 
 
 def guard(w: Guard, x: Rows, h: float) -> None:
@@ -109,6 +112,11 @@ def _check_readings(w: Guard, x: Rows, h: float, may_grow: int) -> None:
         _drop_poles(w, x, h)
     if may_grow:
         _drop_false_growth(w, x, h)
+    size = spread(0.0)
+    for i in range(w.states):
+        size += abs(w.change[i]) + abs(w.defect[i])
+    if not anywhere(~(size < math.inf) | (w.changed[0] != 0.0)):
+        return
     is_plain_finite = x[w.loss_row] == 0.0
     for i in range(w.states):
         is_finite = abs(w.change[i]) + abs(w.defect[i]) < math.inf

@@ -72,7 +72,7 @@ def _go_to_next(w: Reactions, x: Rows, until: float) -> Mask:
             own = where(wait == DUE, 0.0, spread(math.inf))
         chosen, delay = where(own < delay, e, chosen), smaller(own, delay)
     x[w.negative_row] -= lowest
-    fires = (x[w.time_row] + delay <= until) & (x[w.stopped_row] + x[w.crowded_row] == 0.0)
+    fires: Mask = (x[w.time_row] + delay <= until) & (x[w.stopped_row] + x[w.crowded_row] == 0.0)
     w.chosen[0], span = where(fires, chosen, NONE), where(fires, delay, 0.0)
     for e in range(w.events):
         if w.by_rate[e]:

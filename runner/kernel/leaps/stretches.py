@@ -16,6 +16,7 @@ class Straight(Stepper):
     any_moves: bool
     kinds: Pattern  # by watch
     begins: Reals  # the time from which each integral counts
+    is_watched_between: bool  # the events
     has_integrals: bool
     has_firsts: bool
     time_row: int  # that which the path has reached
@@ -64,7 +65,7 @@ def _keep_time(w: Straight, x: Rows, span: Lanes) -> None:
 
 @compiled
 def go_on_for(w: Straight, x: Rows, span: Lanes) -> None:
-    is_timed = w.has_integrals or (w.has_firsts and w.any_moves)
+    is_timed = w.has_integrals or (w.has_firsts and w.is_watched_between)
     if is_timed:
         _note_start(w, x)
     x[w.time_row] += span
@@ -73,6 +74,7 @@ def go_on_for(w: Straight, x: Rows, span: Lanes) -> None:
         for i in range(w.states):
             if w.moves[i]:
                 x[i] += span * w.terms.g.values[i]
-        watch(w, x)
+        if w.is_watched_between:
+            watch(w, x)
     if is_timed:
         _keep_time(w, x, span)

@@ -6,10 +6,11 @@ statistics see is made from those notes. No number depends on dt, or on which ti
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ....models.calculus.courses import begun
+from ....models.calculus.courses import begun, is_watched_between
 from ....models.language.expressions import walk
 from ....models.model import Model
 from ...compiler.language import compiled, inlined, offset, scatter, smaller, where
@@ -131,7 +132,7 @@ def install(assembly: Assembly) -> None:
     noted_rows = [time_row, *pack["state"], *pack["running"]]
     noted_rows += [pack["count"][e] for e in _read_counts(model)]
     noted_rows += [assembly.stepper.stopped_row] * any(event.stops for event in events)
-    patterns = {
+    patterns: dict[str, Sequence[int]] = {
         "moves": [not (g.is_number and g.value == 0) for g in model.drift],
         "kinds": [KINDS.index(part.op) for part in running],
         "by_rate": [event.rate is not None for event in events],
@@ -145,9 +146,11 @@ def install(assembly: Assembly) -> None:
     assembly.counter("resting")
     workspace = assembly.workspace(
         Windows,
+        assembly.stepper,
         terms=set_clock_once(assembly.coefficients(), grid.t_end),
         any_moves=any(patterns["moves"]),
         begins=np.array([begun(part.args[0])[0] for part in running], float),
+        is_watched_between=is_watched_between(model),
         has_integrals=any(part.op == "integral" for part in running),
         has_firsts=any(part.op == "first" for part in running),
         time_row=time_row,
