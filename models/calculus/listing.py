@@ -15,8 +15,6 @@ A long sum of states with shared factors is one line: `v1 dot c3 x0 c4 x1 ...`.
 No name or other text of the user's reaches a listing.
 """
 
-import sys
-import threading
 from functools import reduce
 from itertools import chain
 from typing import Any
@@ -25,31 +23,17 @@ import sympy
 
 from .. import limits
 from ..errors import InputError
-from ..model import Model
-from .derivatives import DERIVATIVE_TERMS, Calculus, Derived, Tensor
-from .forecast import check_couplings
+from .derivatives import DERIVATIVE_TERMS, Derived, Tensor
 from .symbolic import Expr
 
 _OTHER_NAMES = {"Magnitude": "abs", "Abs": "abs", "Power": "pow"}
 _STEEP = ("Power", "log", "tan", "asin", "acos", "log1p", "acosh", "atanh", "atan2")
 _SHORTEST_DOT = 128  # terms; shorter sums are written out
 
-_recursing = threading.Lock()  # the limit is global, and two threads would put back each other's
 
-
-def generate(model: Model, with_curvature: bool = False) -> dict[str, Any]:
-    """The listing of `tick` and of each term, with their patterns."""
-    with _recursing:
-        limit = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(limit, 40 * limits.EXPRESSION_DEPTH))
-        try:
-            calculus = Calculus(model)
-            check_couplings(model, lambda states: operations_in(calculus.of_drift(states)))
-            derived = calculus.derived(with_curvature)
-            writer = _Writer(derived)
-            terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
-        finally:
-            sys.setrecursionlimit(limit)
+def listings_of(derived: Derived) -> dict[str, Any]:
+    writer = _Writer(derived)
+    terms = {name: writer.term(name, tensor) for name, tensor in derived.terms.items()}
     return {"terms": terms, "tick": "\n".join(writer.tick), "clock_size": writer.clock_size}
 
 

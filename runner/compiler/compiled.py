@@ -66,7 +66,7 @@ class CompiledModel:
         clock = room[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock
         terms = {
-            name: Term.like(term, clock=clock, values=rows(term.count))
+            name: term.with_arrays(clock=clock, values=rows(term.count))
             for name, term in vars(pattern).items()
             if isinstance(term, Term) and term.count
         }
@@ -163,7 +163,7 @@ def noise_commutes(compiled: CompiledModel, times: Array, states: Array) -> bool
 
 
 def _generated(model: Model, with_curvature: bool) -> bytes:
-    from ...models.calculus.listing import generate
+    from ...models.calculus.generation import generate
 
     with inside(model.name):
         code = generate(model, with_curvature)

@@ -117,6 +117,16 @@ class Record:
         record._complete(fields)
         return record
 
+    def with_arrays(self, **arrays: NDArray[Any]) -> Self:
+        """A copy that has these in place of its own. It is `like`, without the checks."""
+        record: Self = object.__new__(type(self))
+        slots = self._slots.copy()
+        for name, array in arrays.items():
+            slots[self._positions[name]] = address_of(array)
+        own = {"_slots": slots, "address": first_byte(slots), "_is_frozen": False}
+        vars(record).update(vars(self), **own, **arrays)
+        return record
+
     def _complete(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():
             setattr(self, name, value)

@@ -206,10 +206,13 @@ class Plan:
         return {role: run.method for role, run in self.runs.items()}
 
     def leaps(self, role: str) -> bool:
-        """Whether the run goes from event to event, and so has no step's error."""
-        method, model = self.runs[role]
+        """Whether the run goes from event to event, and so has no step's error.
+
+        The runs of a slope all do or none does, since their steps' errors must cancel.
+        """
+        method, models = self.methods[role], (run.model for run in self.runs.values())
         is_free = method.watch == "continuous" and not (method.adapt or self.couples_paths)
-        return is_free and method.milstein != "exact" and only_jumps(model)
+        return is_free and method.milstein != "exact" and all(map(only_jumps, models))
 
     def checked_paths(self, role: str) -> int:
         """The first so many have their steps' errors estimated, which slows them a little."""

@@ -113,14 +113,15 @@ def _events(findings: Findings) -> Iterator[str]:
         most = f"{MOST_IN_A_STEP:,} in one step"
         remedy = " If the rate is only high, lower dt. To reflect a noisy state, use `walls`."
         if findings.plan.leaps("main"):
-            most, remedy = f"{MOST_IN_A_RUN:,.0f} in the run", ""
+            most, remedy = f"{MOST_IN_A_RUN:,.0f} in the run", " If not, lower t_end."
         yield Doubt(
             f"{some} events came at a pace of over {most}, and the rest were left out. The model"
             f" may explode.{remedy}"
         )
     if some := paths("negative rate"):
         yield Doubt(
-            f"{some} a rate fell below 0, and was taken as 0. Write max(..., 0) if you mean that."
+            f"{some} a rate fell below 0 or was undefined, and was taken as 0. Write max(..., 0) if"
+            " you mean that."
         )
     if some := paths("resting"):
         yield (

@@ -95,7 +95,7 @@ def test_the_forecast_does_not_refuse_what_fits(drift, keys):
     calculus = Calculus(model)
 
     def count(states):
-        return listing._operations(calculus.of_drift(states))
+        return listing.operations_in(calculus.of_drift(states))
 
     assert foreseen_operations(model, count) <= 1.1 * count(list(range(100)))
 

@@ -24,6 +24,12 @@ SURPLUS = {
         "held": "integral(2*u + 1)",
     },
 }
+RISING = {  # a jump may meet the test, or a straight stretch, which may also stand still
+    "states": {"x": 0, "up": 1},
+    "drift": {"x": "up", "up": 0},
+    "events": {"turn": {"rate": 1, "set": {"x": "x + 0.7", "up": "1 - up"}}},
+    "observables": {"far": "first(x > 2)", "down": "first(up < 0.5)", "work": "integral(up)"},
+}
 RUIN = SURPLUS | {"events": SURPLUS["events"] | {"ruin": {"when": "u <= 0", "stop": True}}}
 MOLECULES = {
     "parameters": {"k": "uniform(5, 15)"},
@@ -48,7 +54,7 @@ STORE = {  # a test that fires at the start, and one that another event makes tr
 EVERY = {"reference": "none", "t_end": 5, "ensemble": 200}
 
 
-@pytest.mark.parametrize("model", [SURPLUS, RUIN, MOLECULES, STORE])
+@pytest.mark.parametrize("model", [SURPLUS, RISING, RUIN, MOLECULES, STORE])
 def test_the_general_path_makes_the_same_paths(model, monkeypatch):
     assert only_jumps(model_from(str(model)))
     fast = run(model=model, dt=0.07, **EVERY)
@@ -95,7 +101,33 @@ def test_many_events_in_a_step_are_all_taken(keys):
 def test_an_explosion_is_stopped_and_named(drift):
     model = {"states": {"n": 1}, "drift": {"n": drift}}
     model["events"] = {"split": {"rate": "n^2", "set": {"n": "n + 1"}}}
-    assert "may explode" in run(model=model, dt=0.5, **EVERY).summary["doubt"]
+    assert "may explode" in run(model=model, dt=0.5, **EVERY | {"ensemble": 32}).summary["doubt"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"watch": "steps"}])
+def test_a_burst_is_no_explosion(settings):
+    model = {"states": {"a": 1000}, "drift": {"a": 0}, "observables": {"q": "peak(-a)"}}
+    model["events"] = {"decay": {"rate": "10*a", "set": {"a": "a - 1"}}}
+    found = run(model=model, dt=1000, t_end=20000, reference="none", **settings).summary
+    assert found["final"]["a"]["mean"] == 0
+    assert not any("explode" in note for note in found["notes"])
+
+
+def test_a_slope_does_not_mix_leaps_with_steps():
+    """With c, the rate grows as 1 + ct, so the mean count is t + ct²/2."""
+    model = {"parameters": {"c": 0}, "states": {"x": 1, "n": 0}, "drift": {"x": "c", "n": 0}}
+    model["events"] = {"tick": {"rate": "x", "set": {"n": "n + 1"}}}
+    model["observables"] = {"q": "average(n, 1.5)"}
+    found = run(model=model, slopes="c", dt=0.1, **EVERY | {"t_end": 4, "ensemble": 20000}).summary
+    slope = found["slopes"]["q"]["c"]
+    assert abs(slope["value"] - (4**3 - 1.5**3) / 15) < 4 * slope["stderr"] + 0.1
+
+
+@pytest.mark.parametrize("settings", [{}, {"adapt": True}])
+def test_an_undefined_rate_is_named(settings):
+    model = {"states": {"n": 1.5}, "drift": {"n": 0}}
+    model["events"] = {"loss": {"rate": "sqrt(n)", "set": {"n": "n - 1"}}}
+    assert "undefined" in run(model=model, dt=0.1, **EVERY | settings).summary["doubt"]
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,8 @@ def _find_hazards(w: Choice, x: Rows, h: float, active: Mask) -> None:
                 ask_for_halves(w.control, active & is_over, DEEPEST)
             w.hazard[e] = w.hazard[e] + part if end else part
             if not end:
-                x[w.negative_row] += where(active & (rates.values[e] < 0.0), 1.0, 0.0)
+                is_wrong = ~(rates.values[e] >= 0.0) & (x[w.loss_row] == 0.0)
+                x[w.negative_row] += where(active & is_wrong, 1.0, 0.0)
 
 
 @inlined

@@ -35,6 +35,7 @@ from .restart import step_over_stretch
 
 CROWD = 100  # events, after each of which a path's progress is judged
 MOST_IN_A_STEP = 100_000  # A path that heads for more has exploded, or chatters on a boundary.
+_BURST = 10_000  # events by their rates, that may come at any pace
 _BLOW_UP_DEPTH = DEEPEST - 4
 _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too many
 
@@ -160,6 +161,15 @@ def _go_on(w: Events, x: Rows, h: float, fires: Mask, events_so_far: int) -> Non
 
 
 @inlined
+def _is_by_test(w: Events) -> Mask:
+    is_by_test = no_paths()
+    for e in range(w.events):
+        if not w.by_rate[e]:
+            is_by_test |= w.chosen[0] == e
+    return is_by_test
+
+
+@inlined
 def _give_up(w: Events, x: Rows, fires: Mask) -> None:
     x[w.crowded_row] += where(fires, 1.0, 0.0)
     ask_for_halves(w.control, fires, w.control.event_depth + _CROWDED_HALVINGS)
@@ -191,6 +201,8 @@ def interrupt(w: Events, x: Rows, h: float) -> None:
         if count % CROWD == 0:
             x[w.firings_row] += CROWD
             is_stuck = fires & (stretch.since[0] - marked < CROWD / MOST_IN_A_STEP)
+            if count < _BURST:
+                is_stuck &= _is_by_test(w) | (x[w.crowded_row] != 0.0)
             _give_up(w, x, is_stuck)
             fires, marked = fires & ~is_stuck, stretch.since[0]
             if poll(w.stop) or not anywhere(fires):

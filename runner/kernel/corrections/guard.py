@@ -6,11 +6,24 @@ checked when δ comes out larger than the step itself.
 
 import math
 
-from ...compiler.language import anywhere, call, compiled, fallback, inlined, larger, spread, where
-from ...compiler.records import ByState, Lanes, Mask, Row, Rows, rows
+import numpy as np
+
+from ....models.language.expressions import degree
+from ...compiler.language import (
+    any_above,
+    anywhere,
+    call,
+    compiled,
+    fallback,
+    inlined,
+    larger,
+    spread,
+    where,
+)
+from ...compiler.records import ByState, Lanes, Mask, Pattern, Row, Rows, rows
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import Program, entry_of, evaluate, run_all
+from ..layout import LARGEST_STATE, Program, entry_of, evaluate, run_all
 from .phi import apply_phi
 from .phi_step import PhiStep, row_times
 
@@ -24,6 +37,7 @@ _REAL = 0.25  # of the change of the drift that J claims, the least that bears i
 class Guard(PhiStep):
     other: Coefficients  # at times around the step's end
     is_singular: bool  # δ may be undefined
+    is_curved: Pattern  # by state: 0 if its drift is linear, so that J is sure to be borne out
     inputs: int
     largest_drift: ByState  # of those
     drift_at_y: ByState
@@ -99,6 +113,8 @@ def guard(w: Guard, x: Rows, h: float) -> None:
     if not (may_grow or w.is_singular):
         return
     for i in range(w.states):
+        if not (w.is_singular or w.is_curved[i] or any_above(abs(w.delta[i]), LARGEST_STATE)):
+            continue
         doubted = _is_large(w, x, i, h) & (x[w.loss_row] == 0.0)
         if anywhere(doubted) and (w.is_singular or anywhere(doubted & _may_be_fed(w, i, h))):
             _check_readings(w, x, h, may_grow)
@@ -140,7 +156,8 @@ def install_guard(assembly: Assembly, phi_step: PhiStep, is_singular: bool = Fal
     if not (phi_step.start.J.uses_state or is_singular):
         return
     phi_step.guarded_from[0] = -1 if is_singular else _GROWTH
-    new_delta = rows(phi_step.states)
+    model, new_delta = assembly.model, rows(phi_step.states)
+    is_curved = [degree(g) > 1 or model.stratonovich or bool(model.bounds) for g in model.drift]
     # The code that is written out for J would not see that a constant entry has been cleared.
     plainly = {"evaluates": False, "has_powers": False}
     again = assembly.workspace(PhiStep, phi_step, moves=False, delta=new_delta, **plainly)
@@ -149,7 +166,8 @@ def install_guard(assembly: Assembly, phi_step: PhiStep, is_singular: bool = Fal
         phi_step,
         other=assembly.coefficients(assembly.stepper.end),
         is_singular=is_singular,
-        inputs=len(assembly.model.inputs),
+        is_curved=np.array(is_curved, np.int64),
+        inputs=len(model.inputs),
         new_delta=new_delta,
         again=assembly.program([Stage(apply_phi, again)]),
     )

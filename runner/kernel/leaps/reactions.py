@@ -61,17 +61,17 @@ def _go_to_next(w: Reactions, x: Rows, until: float) -> Mask:
     """The paths whose next event comes by that time. They go up to it."""
     rates, delay, chosen = w.terms.rates, spread(math.inf), spread(NONE)
     evaluate(rates, x)
-    lowest = spread(0.0)
+    wrong = spread(0.0)
     for e in range(w.events):
         wait = x[w.wait_row + e]
         if w.by_rate[e]:
-            lowest = smaller(rates.values[e], lowest)
+            wrong = where(rates.values[e] >= 0.0, wrong, 1.0)
             rates.values[e] = larger(rates.values[e], 0.0)
             own = larger(wait, 0.0) / rates.values[e]
         else:
             own = where(wait == DUE, 0.0, spread(math.inf))
         chosen, delay = where(own < delay, e, chosen), smaller(own, delay)
-    x[w.negative_row] -= lowest
+    x[w.negative_row] += where(x[w.stopped_row] + x[w.loss_row] == 0.0, wrong, 0.0)
     fires: Mask = (x[w.time_row] + delay <= until) & (x[w.stopped_row] + x[w.crowded_row] == 0.0)
     w.chosen[0], span = where(fires, chosen, NONE), where(fires, delay, 0.0)
     for e in range(w.events):

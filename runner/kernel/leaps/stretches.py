@@ -59,7 +59,9 @@ def _keep_time(w: Straight, x: Rows, span: Lanes) -> None:
             kept[e] += where(counted > 0.0, counted * mean, 0.0)
         elif w.kinds[e] == FIRST:
             since = span * margins.values[e] / (margins.values[e] - w.earlier[e])
-            is_new = (seen.values[e] != 0.0) & (since > 0.0)
+            is_new = (
+                (seen.values[e] != 0.0) & (w.earlier[e] <= 0.0) & (since > 0.0) & (since <= span)
+            )
             kept[e] = where(is_new, smaller(x[w.time_row] - since, kept[e]), kept[e])
 
 

@@ -16,7 +16,6 @@ from ....models.model import Model
 from ...compiler.language import compiled, inlined, offset, scatter, smaller, where
 from ...compiler.records import Pattern, Rows, Varying, rows
 from ..assembly import Assembly, Stage
-from ..between.events import CROWD
 from ..between.firing import NONE
 from ..between.watches import EVER, FIRST, KINDS, PEAK
 from ..clocks import set_clock_once
@@ -27,7 +26,8 @@ from .reactions import Reactions, draw_first_waits, look_at_tests, react
 from .stretches import go_on_for, watch
 
 _TABLE_ROWS = 512  # of a pack, so that its table stays in the cache
-MOST_IN_A_RUN = 1e8  # events. A path that heads for more has exploded
+# A path has exploded if it keeps up a pace of so many events in a run, for longer than a burst.
+MOST_IN_A_RUN, _BURST = 1e9, 2**20
 _NO_EVENT = -1.0  # in place of its time
 
 
@@ -63,8 +63,8 @@ def _run_ahead(w: Windows, x: Rows, since: float, until: float) -> None:
         places = smaller((x[w.time_row] - since) * per_time + 1.0, w.length)
         for k in range(w.noted):
             scatter(_notes(w, k), where(fires, places, w.length + 1), x[w.noted_rows[k]])
-        if passes % CROWD == 0:
-            is_stuck = fires & (x[w.time_row] - marked < w.t_end * (CROWD / MOST_IN_A_RUN))
+        if passes % _BURST == 0:
+            is_stuck = fires & (x[w.time_row] - marked < w.t_end * (_BURST / MOST_IN_A_RUN))
             x[w.crowded_row] += where(is_stuck, 1.0, 0.0)
             marked = x[w.time_row]
     x[w.firings_row] += passes

@@ -132,7 +132,7 @@ class _Reader:
             excess = _PATHS_OVER_GROUP * (shares - _USUAL_SHARE_OF_PATHS - _FEW_PATHS / plan.paths)
         of_observed, *slopes = self._of_observables(observed, excess[0])
         runs = 1 + sum(len(each.weights() | each.weights(2)) for each in plan.differences)
-        return joined(
+        reading = joined(
             [of_observed, *([self._of_states(states, excess[1])] if states else []), *slopes],
             tries=runs * float(steps.tried) / plan.paths,
             coarse_tries=runs * float(coarse_steps.tried) / plan.paths,
@@ -146,6 +146,8 @@ class _Reader:
             blind=int(steps.blind),
             have_states_settled=self._have_states_settled(),
         )
+        # Where paths leap, none that was not drawn could differ by the step either.
+        return replace(reading, noise=0 * reading.noise) if plan.leaps("main") else reading
 
     def _have_states_settled(self) -> bool:
         (coarse, _), (fine, std) = map(self._moments, self._roles)
@@ -191,7 +193,6 @@ class _Reader:
         reading = replace(
             reading,
             sampling=np.where(is_blind, np.inf, reading.sampling),
-            noise=reading.noise * (not plan.leaps("main")),  # no path can differ by the step
             is_probability=is_test,
             is_constant=is_constant if model.is_random else jumps,
             spread=std,

@@ -40,6 +40,7 @@ class Ladder:
     ) -> None:
         """A trend must end on a rung that is trusted to have seen all that happens."""
         self._rungs, self._orders = rungs, orders
+        self._forecasts: dict[tuple[int, bytes], Array] = {}
         self._change = np.array([rung.change for rung in rungs])
         self._noise = np.array([rung.noise for rung in rungs])
         size = np.abs(self._change)
@@ -85,6 +86,12 @@ class Ladder:
         return np.asarray(error + sum(self._forecast(j, paths) for j in range(step, k + 1)))
 
     def _forecast(self, k: int, paths: Array) -> Array:
+        """One decision asks for the same ones many times."""
+        if (key := (k, paths.tobytes())) not in self._forecasts:
+            self._forecasts[key] = self._new_forecast(k, paths)
+        return self._forecasts[key]
+
+    def _new_forecast(self, k: int, paths: Array) -> Array:
         shrink = np.sqrt(self._rungs[k].paths / np.maximum(paths, 1))[:, None]
         signal = np.maximum(np.abs(self._change[k]) - _NOISE_TODAY * self._noise[k], 0)
         forecast = signal + _NOISE_FORECAST * shrink * self._noise[k]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from ....models.language.expressions import evaluate
 from ...compiler.records import LANES
 from ...kernel.grid import MOST_STEPS, TimeGrid
 from ..plan import MOST_PATHS, Plan, power_below
@@ -53,6 +54,7 @@ class Problem:
     runs_per_final: int = 1  # a reference makes a final run cost this many plain ones
     sizes: Sizes = field(default_factory=Sizes)
     highest: int = -_COARSER_LEVELS  # the sampling can run no coarser level
+    firings: float = 0.0  # of a path's events, if their rates stayed as they start
 
     def dt_at(self, level: int) -> float:
         return math.ldexp(self.dt, -level)
@@ -84,7 +86,8 @@ class Problem:
     def trial_paths(self) -> int:
         if not self.is_random:
             return 1
-        affordable = power_below(self.goal.budget / (_TRIALS_IN_BUDGET * self.cost_at(1)))
+        cost = max(self.cost_at(1), self.firings)
+        affordable = power_below(self.goal.budget / (_TRIALS_IN_BUDGET * cost))
         return min(max(affordable, self.sizes.least_trial), self.sizes.trial)
 
     @property
@@ -124,4 +127,6 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         adaptive_level,
         math.ceil(asked.steps_per_path / (grid.steps * runs)),
         Sizes(paths_each=runs, large=_LARGE_FOR_SOBOL if asked.is_sobol else Sizes.large),
+        firings=grid.t_end
+        * sum(evaluate(e.rate, model.at_start()) for e in model.events if e.rate),
     )
