@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from gcm.models.calculus.listing import generate
+from gcm.models.calculus.generation import generate
 from gcm.models.files import model_with
 from gcm.models.language.document import read_document
 from gcm.models.language.expressions import evaluate
