@@ -26,6 +26,7 @@ def pack_rows(model: Model) -> dict[str, range]:
     counts = {
         "state": len(model.states),
         "running": len(model.running),
+        "log_z": 1,  # here, so that a pack may begin as a frame does
         "range": 2 * len(model.between_steps.cores),
         "count": len(model.events),
         "drawn": len(model.drawn),

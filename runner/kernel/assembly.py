@@ -150,7 +150,7 @@ class Assembly:
             bounded=bool(self.model.bounds),
             packs=packs,
             listed=listed or nothing_listed(),
-            log_z_row=self.claim(1),
+            log_z_row=compiled.rows["log_z"].start,
             loss_row=self.claim(1),
             simpler_row=self.counter("simpler"),
             stopped_row=self.claim(1),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...models.model import Model
 from ..compiler.language import call, compiled, from_lane, inlined, offset, poll
 from ..compiler.records import LANES, Integers, Rows, rows
 from .assembly import Assembly, program, specialised
@@ -20,12 +21,19 @@ class Loop(Stepper):
     step: Program
     tallies: Program  # each is a routine(workspace, frame, the rows of a pack in it, slot)
     columns: int
+    is_own_frame: bool  # a pack's first rows are its columns and log Z
     frames: Rows
     frame_rows: int
     frame_stride: int  # 0 where frames are not kept
     stop: Integers
     progress: Integers  # path-steps done
     steps_per_move: int  # over 1 where a move is halved throughout
+
+
+def _is_own_frame(model: Model) -> bool:
+    """Whether each observable is a watch as it is kept. A `first` that is not met is not."""
+    kept = [None if part.op == "first" else part.key for part in model.running]
+    return not model.bounds and kept == [value.key for value in model.observables.values()]
 
 
 def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) -> Loop:
@@ -40,6 +48,7 @@ def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) 
         step=specialised(assembly) if is_specialised else assembly.program(assembly.stages),
         tallies=program([]),
         columns=len(assembly.model.columns),
+        is_own_frame=_is_own_frame(assembly.model),
         frames=rows(0),
         frame_rows=0,
         frame_stride=0,
@@ -77,7 +86,7 @@ def _run(w: Loop, stages: Program, h: float) -> None:
 @inlined
 def _tally(w: Loop, frame: Rows, slot: int) -> None:
     height, packs = w.frame_rows, w.packs
-    if w.frame_stride or w.bounded or w.columns > w.states:
+    if w.frame_stride or not w.is_own_frame:
         for p in range(packs.count):
             x, out = offset(packs.values, p * packs.rows), offset(frame, p * height)
             for lane in range(0, w.lanes, w.width):
@@ -85,7 +94,7 @@ def _tally(w: Loop, frame: Rows, slot: int) -> None:
             out[w.columns] = x[w.log_z_row]
             for j in range(height - w.columns - 1):
                 out[w.columns + 1 + j] = x[w.wiener_row + j]
-    else:  # the packs already begin as a frame's do
+    else:
         frame, height = packs.values, packs.rows
     for k in range(w.tallies.count):
         call(w.tallies.routines[k], w.tallies.workspaces[k], frame, height, slot)

@@ -207,3 +207,21 @@ def test_a_config_dir_comes_before_the_built_in_models():
     model_file("{states: {mine: 1}, drift: {mine: -mine}, dt: 1, t_end: 1}", "own/model/cir.yaml")
     command("model=cir --config-dir own plots=false out=run")
     assert load("run").state == ["mine"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"parameters": {"k": "normal(1, 0.5)"}},
+        {"parameters": {"k": 1}, "events": {"idle": {"rate": 3, "set": {"x": "x"}}}},
+        {"parameters": {"k": 1}, "spectra": {"u": {"density": 1, "band": [0, 1]}}},
+    ],
+)
+@pytest.mark.parametrize("observables", [{}, {"top": "peak(x)"}])
+def test_paths_that_are_not_stored_have_their_own_weights(keys, observables):
+    model = {"states": {"x": 0}, "drift": {"x": "k"}, "diffusion": {"W": {"x": 1}}, "dt": 0.1}
+    model |= keys | {"tilt": {"W": 0.3}, "observables": observables, "t_end": 1}
+    settings = {"model": model, "reference": "none", "ensemble": 4000}
+    found, stored = run(**settings), run(**settings, store={"paths": "all"})
+    assert abs(found.mean[-1, 0] - 1) < 4 * found.stderr[-1, 0]
+    assert found.summary["observables"] == stored.summary["observables"]

@@ -186,7 +186,7 @@ def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) ->
     radius = w.radius[0]
     if radius <= WRITTEN_OUT_RADIUS and w.has_powers:
         # Far out, the terms that are left out add up to more than their first.
-        terms = terms_for(w, radius) + (2 if radius > SERIES_RADIUS else 0)
+        terms = terms_for(w, radius) + int(max(radius - SERIES_RADIUS, 0.0))
         call(w.series_code, w.start.J.clock, w.start.J.values, a, b, out, h, terms)
     else:
         _in_loops(w, h, radius, a, b, out)

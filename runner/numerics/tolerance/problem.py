@@ -111,7 +111,8 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
             level += 1
         return level
 
-    runs = 1 + len(asked.variants)
+    runs, start = 1 + len(asked.variants), model.at_start()
+    rates = [evaluate(event.rate, start) for event in model.events if event.rate]
     adaptive_level = following_level(-_COARSER_LEVELS, adapts=True)
     return Problem(
         goal,
@@ -127,6 +128,5 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         adaptive_level,
         math.ceil(asked.steps_per_path / (grid.steps * runs)),
         Sizes(paths_each=runs, large=_LARGE_FOR_SOBOL if asked.is_sobol else Sizes.large),
-        firings=grid.t_end
-        * sum(evaluate(e.rate, model.at_start()) for e in model.events if e.rate),
+        firings=grid.t_end * sum(rates),
     )
