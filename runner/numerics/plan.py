@@ -24,7 +24,7 @@ _WORTH_SPECIALISING = 30_000_000  # path-steps, of whole packs
 _MOST_SPECIALISED_STATES, _MOST_SPECIALISED_STATES_IF_NARROW = 3, 16
 _MOST_SPECIALISED_STATES_WITH_STRAGGLERS = 6
 _SLICE, _SLICE_WITH_STRAGGLERS = 16, 8  # paths
-_STEPS_IN_EVENTFUL_STEP, _STEPS_IN_ADAPTIVE_STEP = 8, 40  # by the time that specialising saves
+_STEPS_IN_EVENTFUL_STEP, _STEPS_IN_ADAPTIVE_STEP = 5, 25  # by the time that specialising saves
 _CHECKED_PATHS = 256
 # A block must be worth merging, and there should be enough of them to share among threads. Merging
 # costs more with the moments of each lane, and counts for more where a path is short.
