@@ -29,7 +29,7 @@ from ..signals.arrivals import Arrivals
 from .bridges import bridge_of_stretch, has_bridges
 from .choice import Choice, choose
 from .crossing import put_on_boundary
-from .firing import NONE, fire, new_wait, rearm, slide
+from .firing import NONE, event_patterns, fire, new_wait, rearm, slide
 from .interpolation import copy_where, holds
 from .restart import step_over_stretch
 
@@ -246,15 +246,11 @@ def install(
     events, count = model.events, len(model.events)
     tests = [[event.when] if event.when else [] for event in events]
     by_event = {
-        "inclusive": [event.is_inclusive for event in events],
+        **event_patterns(model),
         "lands_exactly": [lands_exactly(event) for event in events],
-        "by_rate": [event.rate is not None for event in events],
-        "stops": [event.stops for event in events],
         "reads_state": [any(part.op == "state" for part in walk(test)) for test in tests],
         "is_joint": [any(map(is_joint, test)) for test in tests],
         "is_delay_driven": [model.is_delay_driven(test) for test in tests],
-        "mark_first": [0, *(event.marks.stop for event in events)],
-        "mark_is_uniform": model.marks,
     }
     phi_step = bare_phi_step(assembly, assembly.coefficients(assembly.stepper.start))
     assembly.wait_row, assembly.firings_row = assembly.claim(count), assembly.claim_for_draws(1)

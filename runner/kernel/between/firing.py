@@ -1,5 +1,8 @@
 """What an event does to a path."""
 
+from collections.abc import Sequence
+
+from ....models.model import Model
 from ...compiler.language import anywhere, compiled, inlined, smaller, spread, where
 from ...compiler.records import ByState, Lanes, Mask, Pattern, Row, Rows
 from ..layout import evaluate, evaluate_between, no_paths
@@ -165,3 +168,15 @@ def fire(w: Firing, x: Rows, event: int) -> None:
         x[w.stopped_row] = where(fires, 1.0, x[w.stopped_row])
         x[w.log_z_at_stop_row] = where(fires, x[w.log_z_row], x[w.log_z_at_stop_row])
     copy_where(w.states, fires, w.after, stretch.begin)
+
+
+def event_patterns(model: Model) -> dict[str, Sequence[int]]:
+    """The fields that tell a workspace how each event fires, whether paths step or leap."""
+    events = model.events
+    return {
+        "inclusive": [event.is_inclusive for event in events],
+        "by_rate": [event.rate is not None for event in events],
+        "stops": [event.stops for event in events],
+        "mark_first": [0, *(event.marks.stop for event in events)],
+        "mark_is_uniform": model.marks,
+    }

@@ -16,7 +16,7 @@ from ....models.model import Model
 from ...compiler.language import compiled, inlined, offset, scatter, smaller, where
 from ...compiler.records import Pattern, Rows, Varying, rows
 from ..assembly import Assembly, Stage
-from ..between.firing import NONE
+from ..between.firing import NONE, event_patterns
 from ..between.watches import EVER, FIRST, KINDS, PEAK
 from ..clocks import set_clock_once
 from ..grid import TimeGrid
@@ -135,12 +135,8 @@ def install(assembly: Assembly) -> None:
     patterns: dict[str, Sequence[int]] = {
         "moves": [not (g.is_number and g.value == 0) for g in model.drift],
         "kinds": [KINDS.index(part.op) for part in running],
-        "by_rate": [event.rate is not None for event in events],
-        "stops": [event.stops for event in events],
-        "inclusive": [event.is_inclusive for event in events],
-        "mark_first": [0, *(event.marks.stop for event in events)],
-        "mark_is_uniform": model.marks,
         "noted_rows": noted_rows,
+        **event_patterns(model),
     }
     assembly.firings_row = assembly.claim(1)
     assembly.counter("resting")
