@@ -4,7 +4,7 @@ import math
 
 from . import limits
 from .errors import InputError
-from .language.expressions import RUNNING, Expression, evaluate, walk
+from .language.expressions import OF_ENSEMBLE, RUNNING, Expression, evaluate, walk
 from .model import Model
 
 
@@ -19,7 +19,7 @@ def _coefficients(model: Model) -> dict[str, Expression]:
 
 
 def check_size(model: Model) -> None:
-    """Raise InputError if the model is too large to compile, or nests peak, ever or the like."""
+    """Raise InputError if the model is too large to compile."""
     coefficients = _coefficients(model)
     everything = [*coefficients.values(), *model.observables.values(), *model.exact, *model.drawn]
     everything += model.history.values()
@@ -40,9 +40,14 @@ def check_size(model: Model) -> None:
                 f"{key}: its derivatives would pass the limit of {limits.DERIVATIVE_SIZE:,}"
                 " operations; simplify it"
             )
+
+
+def check_nesting(model: Model) -> None:
+    """Raise InputError if one function that remembers holds another. Only a rate may."""
     for name, observable in model.observables.items():
         for part in walk([observable]):
-            if part.op in RUNNING and part.args[0].uses & set(RUNNING):
+            barred = OF_ENSEMBLE if part.op == "rate" else (*RUNNING, *OF_ENSEMBLE)
+            if part.op in (*RUNNING, *OF_ENSEMBLE) and not part.args[0].uses.isdisjoint(barred):
                 raise InputError(f"observables.{name}: {part.op}() cannot be nested; use one")
 
 

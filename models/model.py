@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -14,6 +14,7 @@ from .intervals import StepIntervals, margin
 from .language.delays import Delay
 from .language.document import Document
 from .language.expressions import (
+    AT_STEPS,
     MINUS_ONE,
     RUNNING,
     SIGNALS,
@@ -104,11 +105,11 @@ class Model:
     spectra: dict[str, Spectrum]  # of the loads
     delays: tuple[Delay, ...]
     history: dict[int, Expression]  # by state: its values before t=0
-    latest_average: float  # the latest time at which an `average` starts
+    latest_start: tuple[float, str]  # of a function that remembers, with its name
     labels: dict[str, str]  # for plots and the page, by name or by family
     input_options: dict[str, Options]
     parameters: dict[str, float]  # the fixed ones
-    observables: dict[str, Expression]
+    observables: dict[str, Expression]  # as each path reports them
     tilt: dict[int, Expression]
     exact: tuple[Expression, ...]
     dt: float | None
@@ -117,6 +118,16 @@ class Model:
     arrays: dict[str, Array] = field(default_factory=dict)  # the lists and matrices from files
     sizes: frozenset[str] = frozenset()  # the parameters that set a range or an index
     stricter_tests: tuple[tuple[str, str], ...] = ()  # an observable with x > b, an event at x >= b
+    # The rest are from long_run/.
+    is_endless: bool = False  # t_end is inf, so each observable means its limit
+    questions: dict[str, Expression] = field(default_factory=dict)  # the observables as written
+    of_means: dict[str, Expression] = field(default_factory=dict)  # in place of their own means
+    ingredients: tuple[Expression, ...] = ()  # the values whose means those formulas take
+    tangent: range = range(0)  # the states of the disturbance that `lyapunov()` follows
+
+    def observing(self, observables: dict[str, Expression]) -> "Model":
+        """The same equations, with only these plain observables."""
+        return replace(self, observables=observables, of_means={}, ingredients=(), is_endless=False)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -126,7 +137,8 @@ class Model:
     @cached_property
     def running(self) -> list[Expression]:
         """Each peak, ever, first, integral and rainflow of the observables: these remember."""
-        return [part for part in walk(list(self.observables.values())) if part.op in RUNNING]
+        reported = [*self.observables.values(), *self.ingredients]
+        return [part for part in walk(reported) if part.op in RUNNING]
 
     @cached_property
     def between_steps(self) -> BetweenSteps:
@@ -158,9 +170,8 @@ class Model:
     @property
     def is_linear(self) -> bool:
         coefficients = (*self.drift, *self.diffusion.values())
-        return not (self.bounds or self.events or self.draws or self.signals) and all(
-            degree(c) <= 1 for c in coefficients
-        )
+        has_more = self.bounds or self.events or self.draws or self.signals or self.tangent
+        return not has_more and all(degree(c) <= 1 for c in coefficients)
 
     @property
     def signals(self) -> int:
@@ -199,7 +210,7 @@ class Model:
             name: f"{name} counts the cycles of something that white noise drives directly. With an"
             " exponent of 2 or less, their sum grows without limit as dt shrinks. Count a smooth"
             " quantity, such as a displacement, or give the load a spectrum."
-            for name, value in self.observables.items()
+            for name, value in self.questions.items()
             for part in walk([value])
             if part.op == "rainflow" and part.args[1].value <= 2 and self.is_driven(part.args[0])
         }
@@ -209,7 +220,9 @@ class Model:
         return any("[" in name for name in self.columns)
 
     def is_probability(self, column: str) -> bool:
-        return column in self.observables and is_indicator(self.observables[column])
+        """Whether it is 0 or 1 on each path, and the answer is the share of the paths with 1."""
+        is_own_mean = column in self.observables and column not in self.of_means
+        return is_own_mean and is_indicator(self.observables[column])
 
     @property
     def is_random(self) -> bool:
@@ -220,7 +233,7 @@ class Model:
     @property
     def is_watched(self) -> bool:
         """Whether it has anything that looks between the steps, as a peak or a `when` does."""
-        return any(p.op != "integral" for p in self.running) or any(e.when for e in self.events)
+        return any(p.op not in AT_STEPS for p in self.running) or any(e.when for e in self.events)
 
     def at_start(self, shift: float = 0) -> dict[str, list[float]]:
         """Typical values of the variables at t=0, for `evaluate`."""

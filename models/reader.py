@@ -10,7 +10,7 @@ from typing import Any
 from . import limits
 from .boundaries import with_limits_observed
 from .calculus.forecast import check_noise_couplings, check_sketch
-from .checks import check_size, check_start
+from .checks import check_nesting, check_size, check_start
 from .correlation import Mixing
 from .errors import InputError, inside, quoted, unknown
 from .events import EventReader
@@ -20,9 +20,11 @@ from .indexed.sketch import sketch_of
 from .inputs.reading import input_options, read_input
 from .inputs.signals import Array, Signal
 from .language.document import Document
-from .language.expressions import RUNNING, Expression, constant, variable
-from .language.parser import is_name, plain
+from .language.expressions import OF_ENSEMBLE, RUNNING, Expression, constant, variable
+from .language.parser import is_infinity, is_name, plain
 from .language.scope import DYNAMIC, Scope, mapping, text
+from .long_run.means import with_formulas
+from .long_run.tangent import with_tangent
 from .model import Model, Start, typical
 from .second_order import SecondOrder
 from .signals.reading import read_spectrum
@@ -94,7 +96,8 @@ class _Reader:
                 f"observables: {quoted(unnamed[0])} is not a name; use letters, digits and _, a"
                 " letter first, and give that name its text under `labels`"
             )
-        self.scope = Scope(t_end or self.document.get("t_end"))
+        self.t_end = t_end or self.document.get("t_end")
+        self.scope = Scope(self.t_end)
         for section, kind, names in (
             ("states", "state", self.states),
             ("diffusion", "noise", self.noises),
@@ -139,6 +142,10 @@ class _Reader:
             value = self.document.get(key)
             return None if value is None else self.scope.positive(value)
 
+    def end(self, value: Any) -> float | None:
+        with inside("t_end"):
+            return None if value is None else self.scope.end(value)
+
     def model(self, name: str, folder: Path, samples: Mapping[str, Signal]) -> Model:
         drift, diffusion = self.second_order.equations(self.scope)
         self.word("description", "")
@@ -179,7 +186,8 @@ class _Reader:
             ),
             exact=tuple(map(mixing.formula, self.exact())),
             dt=self.positive("dt"),
-            t_end=self.positive("t_end"),
+            t_end=self.end(self.document.get("t_end")),
+            is_endless=is_infinity(self.t_end) and self.end(self.t_end) == math.inf,
             paper_steps=self.paper_steps(),
             drawn=tuple(self.scope.drawn),
             drawn_names=tuple(self.scope.drawn_names),
@@ -187,9 +195,10 @@ class _Reader:
             delays=tuple(self.scope.delays),
             history=self.history(),
             labels=self.labels(),
-            latest_average=self.scope.latest_average,
+            latest_start=self.scope.latest_start,
         )
-        model = with_limits_observed(model)
+        check_nesting(model)
+        model = with_formulas(with_tangent(with_limits_observed(model)))
         check_size(model)
         check_noise_couplings(model)
         check_start(model)
@@ -283,7 +292,7 @@ class _Reader:
 
     def observable(self, name: str) -> Expression:
         with inside(f"observables.{name}"):
-            return self.scope.meaning(name, (*DYNAMIC, *RUNNING))
+            return self.scope.meaning(name, (*DYNAMIC, *RUNNING, *OF_ENSEMBLE, "growth"))
 
     def labels(self) -> dict[str, str]:
         """By name, or by family."""

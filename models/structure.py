@@ -9,7 +9,8 @@ def _roots(model: Model) -> list[Expression]:
     bounds = [bound for pair in model.bounds.values() for bound in pair]
     return [
         *(*model.drift, *model.diffusion.values(), *model.tilt.values()),
-        *(*model.observables.values(), *model.exact, *bounds, *model.history.values()),
+        *(*model.observables.values(), *model.ingredients),
+        *(*model.exact, *bounds, *model.history.values()),
         *(part for parts in (*model.between_steps, *model.margins) for part in parts),
         *(*model.drawn, *(start.formula for start in model.start if start.formula)),
         *(part for event in model.events for part in (event.rate, *event.changes.values()) if part),
@@ -42,7 +43,8 @@ def pack_rows(model: Model) -> dict[str, range]:
 
 def structure(model: Model) -> object:
     """All that the generated code depends on."""
-    sizes = len(model.states), len(model.noises), len(model.inputs), len(model.observables)
+    counted = model.states, model.noises, model.inputs, model.observables, model.ingredients
+    sizes = [len(each) for each in counted]
     signals = len(model.spectra), [delay.state for delay in model.delays], list(model.history)
     patterns = list(model.diffusion), list(model.tilt), list(model.bounds), signals
     events = [(bool(event.rate), list(event.changes)) for event in model.events]

@@ -8,13 +8,17 @@ from functools import lru_cache
 
 from ..intervals import margin
 from ..language.expressions import ONE, Expression, apply, walk
+from ..language.memory import restart_of
 from ..model import Model
 
 _STEADY_LEAVES = ("literal", "constant", "drawn", "count", "mark")
 
 
-def begun(integrand: Expression) -> tuple[float, Expression]:
+def begun(integral: Expression) -> tuple[float, Expression]:
     """The time from which an integral counts, as that of an `average` does, and what it takes."""
+    integrand = integral.args[0]
+    if start := restart_of(integral):
+        return start.value, integrand
     first, *rest = integrand.args if integrand.op == "*" else [integrand]
     if first.op == ">=" and first.args[0].op == "time" and first.args[1].is_number:
         return first.args[1].value, apply("*", ONE, *rest)
@@ -68,9 +72,11 @@ class _Courses:
         return self.is_straight(value) or self.never_rises(value)
 
     def follows_from_ends(self, watch: Expression) -> bool:
-        value = begun(watch.args[0])[1] if watch.op == "integral" else watch.args[0]
-        if watch.op == "rainflow" or self.is_steady(value):
-            return watch.op != "rainflow"
+        value = begun(watch)[1] if watch.op == "integral" else watch.args[0]
+        if watch.op == "rainflow" or (watch.op != "integral" and restart_of(watch)):
+            return False
+        if self.is_steady(value):
+            return True
         if watch.op == "integral":
             return self.is_straight(value)
         if watch.op == "peak":
@@ -95,7 +101,7 @@ def is_watched_between(model: Model) -> bool:
 @lru_cache(maxsize=16)
 def only_jumps(model: Model) -> bool:
     rates = [event.rate for event in model.events if event.rate]
-    if not rates or model.noises or model.signals or model.walls:
+    if not rates or model.noises or model.signals or model.walls or model.tangent:
         return False
     courses = _Courses(model)
     changes = [value for event in model.events for value in event.changes.values()]

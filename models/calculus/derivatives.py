@@ -268,9 +268,9 @@ class Calculus:
         if model.tilt:
             tilt = [translate(model.tilt.get(j, ZERO)) for j in range(len(model.noises))]
         watched = [
-            translate(part.args[0])
-            if part.op in ("peak", "integral", "rainflow")
-            else 1 - Equal(translate(part.args[0]), 0)
+            1 - Equal(translate(part.args[0]), 0)
+            if part.op in ("ever", "first")
+            else translate(part.args[0])
             for part in self.running
         ]
         cores = [translate(core) for core in model.between_steps.cores]
@@ -308,6 +308,7 @@ class Calculus:
             "curvature": curvature if _sparse(curvature) else {},
             "LLf": LLf if _sparse(LLf) else {},
             "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
+            "ingredients": _dense([translate(value) for value in model.ingredients]),
             "exact": _dense([translate(value) for value in model.exact]),
         }
         return self._with_symbols(terms)

@@ -100,7 +100,7 @@ class Writer:
     def called(self, name: str, time: Expression) -> Expression:
         raise self._not_fixed(f"{name}(...)")
 
-    def average(self, value: Expression, start: Expression) -> Expression:
+    def remembered(self, name: str, args: list[Expression]) -> Expression:
         raise self._not_fixed("average(...)")
 
     def _not_fixed(self, name: str) -> InputError:

@@ -45,7 +45,10 @@ SMOOTH: dict[str, Callable[..., Any]] = {
     "erf": np.vectorize(math.erf),
     "erfc": np.vectorize(math.erfc),
 }
-RUNNING = ("peak", "ever", "first", "integral", "rainflow")
+RUNNING = ("peak", "ever", "first", "integral", "rainflow", "earlier")
+"""Each path keeps a row for these. earlier(e, start) is e as it was at that time."""
+AT_STEPS = ("integral", "earlier")  # those that need nothing from between the steps
+OF_ENSEMBLE = ("rate", "hazard")
 SIGNALS = ("load", "delayed")
 _NUMBERS = ("literal", "constant")
 _NUMERIC: dict[str, Callable[..., Any]] = {
@@ -63,7 +66,7 @@ _NUMERIC: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     "where": lambda condition, yes, no: np.where(condition != 0, yes, no),
-    "peak": lambda value: value,
+    "peak": lambda value, start=0: value,
     "ever": lambda value: value != 0,
 }
 
@@ -119,7 +122,7 @@ ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 
 def apply(op: str, *args: Expression) -> Expression:
     """Build `op(*args)`, working out whatever is constant."""
-    if all(arg.op in _NUMBERS for arg in args) and op not in ("first", "integral", "rainflow"):
+    if all(arg.op in _NUMBERS for arg in args) and op in _NUMERIC:
         value = _numeric(op, [arg.value for arg in args])
         if all(arg.op == "literal" for arg in args):
             if math.isnan(value) or (math.isinf(value) and not any(_infinite(a) for a in args)):
@@ -135,7 +138,7 @@ def apply(op: str, *args: Expression) -> Expression:
         if len(args) == 1:
             return args[0]
     size, depth, derivative_size, varying = 1, 1, 0, 0
-    uses = frozenset([op] if op in RUNNING else [])
+    uses = frozenset([op] if op in RUNNING or op in OF_ENSEMBLE else [])
     for arg in args:  # in one pass, since a dense model has a million parts
         size += arg.size
         depth = arg.depth + 1 if arg.depth >= depth else depth
@@ -265,7 +268,7 @@ def is_indicator(expression: Expression) -> bool:
     """Whether the value can only be 0 or 1, so that its mean is a probability."""
     op, args = expression.op, expression.args
     if op in ("*", "min", "max", "peak"):
-        return all(map(is_indicator, args))
+        return all(map(is_indicator, args[:1] if op == "peak" else args))
     if op == "where":
         return all(map(is_indicator, args[1:]))
     if op == "+" and len(args) == 2 and args[0].key == ONE.key:  # 1 - indicator
@@ -279,7 +282,7 @@ def is_indicator(expression: Expression) -> bool:
 
 
 def substituted(root: Expression, leaves: Mapping[str, Expression]) -> Expression:
-    """The expression with each leaf whose key is in `leaves` replaced by that entry."""
-    if not root.args:
+    """The expression with each part whose key is in `leaves` replaced by that entry."""
+    if not root.args or root.key in leaves:
         return leaves.get(root.key, root)
     return apply(root.op, *(substituted(arg, leaves) for arg in root.args))

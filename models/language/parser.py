@@ -10,9 +10,7 @@ from ..errors import InputError, quoted
 from .expressions import (
     COMPARISONS,
     ONE,
-    RUNNING,
     SMOOTH,
-    ZERO,
     Expression,
     apply,
     literal,
@@ -20,6 +18,7 @@ from .expressions import (
 )
 from .hints import is_unit, unknown_function
 from .laws import LAWS, Draw, drawn_from
+from .memory import REMEMBERING, arguments_of
 
 
 class Names(Protocol):
@@ -31,7 +30,8 @@ class Names(Protocol):
     def called(self, name: str, time: Expression) -> Expression:
         """A known name with brackets after it, which is a delay if it is anything."""
 
-    def average(self, value: Expression, start: Expression) -> Expression: ...
+    def remembered(self, name: str, args: list[Expression]) -> Expression:
+        """A call of one of the functions in REMEMBERING."""
 
 
 class Arity(NamedTuple):
@@ -41,17 +41,16 @@ class Arity(NamedTuple):
     most: int
 
 
-FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", *RUNNING, "count"], Arity(1, 1)) | {
+FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", "count"], Arity(1, 1)) | {
     "min": Arity(2, limits.EXPRESSION_SIZE),
     "max": Arity(2, limits.EXPRESSION_SIZE),
     "where": Arity(3, 3),
     "mod": Arity(2, 2),
     "atan2": Arity(2, 2),
-    "rainflow": Arity(2, 2),
-    "average": Arity(1, 2),
+    **{name: Arity(arguments_of(name), arguments_of(name) + 1) for name in REMEMBERING},
     **{law: Arity(count, count) for law, count in LAWS.items()},
 }
-_STEEPEST_FATIGUE = 50
+_NEWER = ("rate", "hazard", "lyapunov")  # a released model may delay a state of such a name
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
@@ -75,6 +74,11 @@ def plain(text: str) -> str:
 
 def is_name(text: str) -> bool:
     return _IS_NAME(text) is not None
+
+
+def is_infinity(value: object) -> bool:
+    """As Python, YAML or a person writes it."""
+    return bool(re.fullmatch(r"\+?\.?inf(inity)?", plain(str(value)), re.IGNORECASE))
 
 
 def tokens(text: str) -> list[str]:
@@ -104,7 +108,7 @@ class _NoNames:
     def called(self, name: str, time: Expression) -> Expression:
         raise self._error
 
-    def average(self, value: Expression, start: Expression) -> Expression:
+    def remembered(self, name: str, args: list[Expression]) -> Expression:
         raise self._error
 
 
@@ -207,13 +211,16 @@ class _Parser:
             if not (is_name(event) and self.take(")")):
                 raise InputError("count() takes the name of an event, as in count(spike)")
             return self.names.lookup(f"count({event})")
-        args = [self.comparison()]
+        args = [] if name == "lyapunov" and self.words[self.at] == ")" else [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.close()
+        if name in _NEWER and [arg.uses for arg in args] == [{"time"}] and self.knows(name):
+            return self.names.called(name, args[0])
         fewest, most = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
-            count = str(fewest) if fewest == most else f"{fewest} or {2 if most == 2 else 'more'}"
+            or_else = most if most == fewest + 1 else "more"
+            count = str(fewest) if fewest == most else f"{fewest} or {or_else}"
             over_time = {
                 "max": "; peak(x) is the largest x so far",
                 "min": "; -peak(-x) is the least x so far",
@@ -222,14 +229,8 @@ class _Parser:
             raise InputError(
                 f"{name}() takes {count} argument(s), not {len(args)}{over_time.get(name, '')}"
             )
-        if name == "average":
-            return self.names.average(args[0], args[1] if args[1:] else ZERO)
-        if name == "rainflow" and not (
-            args[1].is_number and 0 < args[1].value <= _STEEPEST_FATIGUE
-        ):
-            raise InputError(
-                f"rainflow(e, m) needs a fixed exponent m, above 0 and at most {_STEEPEST_FATIGUE}"
-            )
+        if name in REMEMBERING:
+            return self.names.remembered(name, args)
         if name not in LAWS:
             return apply(name, *args)
         if not self.draw:

@@ -11,7 +11,7 @@ from ..errors import InputError, inside, quoted, unknown
 from .delays import Delay, delay_of
 from .document import Document
 from .expressions import (
-    ONE,
+    OF_ENSEMBLE,
     RUNNING,
     SIGNALS,
     Expression,
@@ -23,7 +23,8 @@ from .expressions import (
 )
 from .hints import OTHER_KEYS, other_reading
 from .laws import Draw
-from .parser import FUNCTIONS, is_name, named_number, parse, plain, tokens
+from .memory import remembered, start_of
+from .parser import FUNCTIONS, is_infinity, is_name, named_number, parse, plain, tokens
 
 DYNAMIC = ("time", "state", "input", "drawn", "count", *SIGNALS)
 _MISPLACED = {
@@ -36,6 +37,8 @@ _MISPLACED = {
     "count": "cannot depend on a count of events",
     **dict.fromkeys(["drawn", "draw"], "cannot be random; use a fixed parameter"),
     **{name: f"cannot use {name}(), which is for observables" for name in RUNNING},
+    "growth": "cannot use lyapunov(), which is for observables",
+    **{name: f"cannot use {name}(), which is for observables" for name in OF_ENSEMBLE},
     "integral": "cannot use integral() or average(), which are for observables",
 }
 
@@ -82,7 +85,7 @@ class Scope:
         self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
         self.drawn_names: list[str] = []
         self.delays: list[Delay] = []
-        self.latest_average = 0.0  # of their starts
+        self.latest_start = 0.0, ""  # of a function that remembers, with its name
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
         with inside(section):
@@ -195,15 +198,14 @@ class Scope:
             self.delays.append(delay)
         return variable("delayed", self.delays.index(delay))
 
-    def average(self, value: Expression, start: Expression) -> Expression:
-        """Until its start, it is the value itself."""
-        if not (start.is_number and 0 <= start.value < math.inf):
-            raise InputError("average(e, start) needs a fixed start, of 0 or more")
-        self.latest_average = max(self.latest_average, start.value)
-        has_begun = ONE if start.is_zero else apply(">=", variable("time"), start)
-        total = apply("integral", apply("*", has_begun, value))
-        span = apply("integral", has_begun)
-        return apply("where", span, apply("/", total, span), value)
+    def remembered(self, name: str, args: list[Expression]) -> Expression:
+        self.latest_start = max(self.latest_start, (start_of(name, args).value, name))
+        return remembered(name, args)
+
+    def end(self, value: Any) -> float:
+        """That of a run, which may be infinite."""
+        is_own_name = plain(text(value)) in self._sections
+        return math.inf if is_infinity(value) and not is_own_name else self.positive(value)
 
     def _end_of_run(self) -> Expression:
         if (source := self._t_end) is None:
@@ -211,7 +213,13 @@ class Scope:
         self._t_end = None  # so that it cannot be its own definition
         try:
             with inside("t_end"):
-                return constant("the end of the run", self.positive(source))
+                end = self.end(source)
+            if math.isinf(end):
+                raise InputError(
+                    "cannot use t_end, which is inf. Each observable then means its limit, so"
+                    " leave out its start or its cut-off"
+                )
+            return constant("the end of the run", end)
         finally:
             self._t_end = source
 

@@ -13,6 +13,7 @@ from ..language.expressions import (
     negative,
     sides_of,
 )
+from ..language.memory import restart_of
 
 _RISING = ("exp", "expm1", "log", "log10", "log1p", "sqrt", "sinh", "asinh", "tanh", "atan", "erf")
 FIXED_ON_A_PATH = frozenset({"drawn", "draw"})
@@ -91,6 +92,8 @@ def _is_never_negative(value: Expression) -> bool:
 def never_falls(value: Expression) -> bool:
     """Whether it is certain not to fall with time, on any path."""
     op, args = value.op, value.args
+    if op == "peak" and restart_of(value):  # until then, it is the value itself
+        return False
     if value.uses <= FIXED_ON_A_PATH or op in ("peak", "ever", "count", "rainflow"):
         return True
     if op == "integral":

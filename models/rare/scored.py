@@ -18,6 +18,7 @@ from ..language.expressions import (
     variable,
     walk,
 )
+from ..long_run.chains import failure_of, late_failure
 from ..model import Model
 from ..printing import UNNAMED, text_of
 from .causes import branches_of, causes_of, shocks_of
@@ -162,7 +163,11 @@ def _observed(model: Model, place: int, condition: Condition, margin: Margin) ->
 
 
 @lru_cache(maxsize=256)
-def scored_model(model: Model, name: str) -> ScoredModel:
+def scored_model(model: Model, name: str, horizon: float = 1.0) -> ScoredModel:
+    """The `horizon` matters only to a lifetime or a hazard of the long run."""
+    if test := failure_of(model, name):
+        late = scored_model(model.observing({name: late_failure(test, horizon)}), name)
+        return replace(late, is_lasting=True)
     with inside(name):
         target, ways = model.observables[name], ways_of(model, name)
     conditions = list({condition.key: condition for way in ways for condition in way}.values())
@@ -182,7 +187,7 @@ def scored_model(model: Model, name: str) -> ScoredModel:
     observed += [_observed(model, k, c, m) for k, c in enumerate(conditions) for m in c.margins]
     observed += [lead.margin for lead in leads]
     return ScoredModel(
-        replace(model, observables={f"{name} {k}": part for k, part in enumerate(observed)}),
+        model.observing({f"{name} {k}": part for k, part in enumerate(observed)}),
         (*conditions, *(Condition((Margin(lead.margin),), is_timed=True) for lead in leads)),
         tuple(tuple(places[condition.key] for condition in way) for way in ways),
         len(places),

@@ -30,6 +30,8 @@ from ..language.expressions import (
     variable,
     walk,
 )
+from ..language.memory import has_begun, restart_of
+from ..long_run.chains import failure_of
 from ..model import Model
 from .causes import branches_of, shocks_of, switches_of
 from .conditions import (
@@ -56,6 +58,7 @@ from .margins import (
     even_power,
     line_of,
     monotone_parts,
+    never_falls,
     replaced,
 )
 
@@ -270,7 +273,8 @@ class _Splitter:
         if op in ("peak", "first"):
             is_alone = replaced(margin, part, variable("draw")).uses <= FIXED_ON_A_PATH
             if is_alone and op == "peak" and is_rising:
-                return at_some_time(taking(args[0]))
+                has_started = self.nonzero(has_begun(restart_of(part) or ZERO))
+                return at_some_time(all_of([taking(args[0]), has_started]))
             if is_alone and op == "first" and not is_rising:
                 return at_some_time(all_of([self.nonzero(args[0]), taking(variable("time"))]))
         return None
@@ -348,6 +352,14 @@ def ways_of(model: Model, name: str) -> Ways:
 
     Raises InputError if no path can come nearer to its mean than another, as far as can be seen.
     """
+    if test := failure_of(model, name):
+        return ways_of(model.observing({name: apply("ever", test)}), name)
+    is_lasting = model.is_probability(name) and never_falls(model.observables[name])
+    if name in model.of_means or (model.is_endless and not is_lasting):
+        raise InputError(
+            "is not served. With t_end=inf, first(test), hazard(test) and ever(test) are; with a"
+            " finite t_end, ask for a probability in place of a hazard, such as ever(test, start)"
+        )
     splitter, target = _Splitter(model), model.observables[name]
     ways = splitter.nonzero(target)
     if ways == ALWAYS and not any(rare_signs(model, name)):

@@ -1,6 +1,7 @@
 """How long a model rings, which sets how finely its loads' spectra must be resolved."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,11 @@ _NUDGE = 1e-7
 
 
 @np.errstate(all="ignore")
-def ringing_of(model: Model) -> Ringing:
-    """By its modes at the start."""
+def modes_at_start(model: Model) -> Any:
+    """The eigenvalues of the drift's Jacobian there, or None if they are not known."""
     m = len(model.states)
-    if model.delays or m > _MOST_STATES:
-        return Ringing()
+    if m > _MOST_STATES:
+        return None
     at = model.at_start()
     start = np.array(at["state"])[:, None]
     nudges = _NUDGE * np.maximum(np.abs(start), 1)
@@ -26,9 +27,14 @@ def ringing_of(model: Model) -> Ringing:
         evaluate_many(g, {**at, "state": list(points)}) + np.zeros(2 * m) for g in model.drift
     ]
     ahead, behind = np.hsplit(np.array(drifts), 2)
-    if not np.isfinite(jacobian := (ahead - behind) / (2 * nudges.T)).all():
+    jacobian = (ahead - behind) / (2 * nudges.T)
+    return np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else None
+
+
+def ringing_of(model: Model) -> Ringing:
+    """By its modes at the start."""
+    if model.delays or (modes := modes_at_start(model)) is None:
         return Ringing()
-    modes = np.linalg.eigvals(jacobian)
     if (turning := modes[modes.imag != 0]).size:
         frequencies = np.unique(np.abs(turning.imag)) / (2 * math.pi)
         return Ringing(max(float(-turning.real.max()), 0.0), tuple(frequencies))

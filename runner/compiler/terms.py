@@ -66,4 +66,5 @@ class Coefficients(Record):
     curvature: Term  # ½ Σⱼ fⱼᵀ(∂²f/∂x²)fⱼ; has the pattern of f, or no entries
     LLf: Term  # LᵏLᵏfₖ; likewise
     reported: Term  # clamped states, then observables
+    ingredients: Term  # of the observables that are formulas of means
     exact: Term  # takes W in place of x

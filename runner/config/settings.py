@@ -26,6 +26,7 @@ from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
 from ..numerics.tolerance.verdict import Verdict
 from .features.adapt import read_adapt
+from .features.long_run import LONG_RUN, check_goal, first_horizon
 from .features.rare import (
     rare_config,
     read_rare,
@@ -56,7 +57,7 @@ class Settings:
     sampling: str
     adapt: float  # the limit on a step's error, or 0
     dt: float
-    t_end: float
+    t_end: float  # in the long run, the horizon
     ensemble: int
     seed: int
     reference: str
@@ -193,7 +194,7 @@ class Settings:
             "correction": {"name": self.correction, "cap": self.cap, "rho": self.rho},
             "reference": {"name": self.reference, "refine": self.refine, "path": path},
             "dt": self.dt,
-            "t_end": self.t_end,
+            "t_end": "inf" if self.model.is_endless else self.t_end,
             "ensemble": self.ensemble,
             "seed": self.seed,
             "watch": self.watch,
@@ -234,6 +235,7 @@ class Settings:
         return replace(
             self,
             dt=plan.grid.dt,
+            t_end=plan.grid.t_end,
             ensemble=plan.paths,
             scheme=plan.method.name,
             adapt=plan.method.adapt,
@@ -271,8 +273,13 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     slopes = read_slopes(values, model)
     rare_changes = slopes.changes(is_rare=True, has_tolerance=True)
     goal = goal and replace(goal, rare=rare, replicas=replicas, rare_changes=rare_changes)
+    if model.is_endless:
+        check_goal(goal, model)
+        composed["t_end"], first_dt = first_horizon(values, model)
+        values = Values(composed)
     if goal and (t_end := values.positive("t_end") or model.t_end):
-        values = Values({**composed, **first_guesses(goal, model, t_end, given)})
+        guesses = {**first_guesses(goal, model, t_end, given)}
+        values = Values({**composed, **guesses, **({"dt": first_dt} if model.is_endless else {})})
     dt = values.positive("dt") or model.dt
     t_end = values.positive("t_end") or model.t_end
     if dt is None or t_end is None:
@@ -394,6 +401,8 @@ def _refuse_combinations(settings: Settings) -> None:
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,
+        "t_end=inf": LONG_RUN if settings.model.is_endless else None,
+        "measure.start": settings.measure.start is not None,
         "rare": RARE if settings.rare else None,
         "watch=steps": settings.watch == "steps" and settings.model.is_watched,
         "adapt": bool(settings.adapt),

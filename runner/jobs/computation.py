@@ -9,9 +9,10 @@ from ..config.settings import Settings
 from ..kernel.grid import TimeGrid
 from ..numerics.ensemble import Ensemble, Keep
 from ..numerics.findings import Findings
+from ..numerics.long_run.searches import LongRun
 from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
-from ..numerics.tolerance.targets import Searches
+from ..numerics.tolerance.targets import Samplings, Searches
 from ..numerics.totals import Totals
 from ..results.notes import notes_on
 from ..results.summary import Summary, summary_of
@@ -53,7 +54,12 @@ class Computation:
         settings = self.settings
         assert settings.goal
         began, compiling_before = time.perf_counter(), self._seconds["compile"]
-        verdict, plan, totals = Searches(settings.plan, settings.goal, self._compiled, run).run()
+        asked, goal = settings.plan, settings.goal
+        if asked.model.is_endless:
+            verdict, plan, totals = LongRun(asked, goal, self._compiled, run).run()
+        else:
+            samplings = Samplings.usual(asked, self._compiled, run)
+            verdict, plan, totals = Searches(asked, goal, samplings).run()
         # Compiling and the final run are reported apart from the search.
         compiling = self._seconds["compile"] - compiling_before
         searching = time.perf_counter() - began - compiling - totals.seconds.sum()

@@ -181,9 +181,13 @@ class Job:
 
 def _stage_text(plan: Plan) -> str:
     """What a run of a search is doing."""
+    if plan.leg:
+        return f"Looking for the horizon: up to t={plan.grid.t_end:.3g}"
     kind = "Trying" if plan.is_trial else "Running with"
     if plan.is_trial and (plan.reference or any(run.looks for run in plan.rare)):
         kind = "Measuring the error of"
     adapt = f", adapt={plan.method.adapt:g}" if plan.method.adapt else ""
     sizes = [f"{run.replicas:,} replicas for {run.name}" for run in plan.rare]
-    return f"{kind} dt={plan.grid.dt:g}{adapt}, {', '.join(sizes) or f'{plan.paths:,} paths'}"
+    size = ", ".join(sizes) or f"{plan.paths:,} paths"
+    horizon = f", to t={plan.grid.t_end:.3g}" * plan.model.is_endless
+    return f"{kind} dt={plan.grid.dt:g}{adapt}, {size}{horizon}"

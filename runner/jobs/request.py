@@ -184,9 +184,9 @@ class _JobReader:
         settings = read_settings(self._with_old_meanings(values), resolved.model, given)
         if settings.goal and self._earlier and self._keeps_verdict:
             free, verdict = self._earlier.config["chosen"], verdict_in(self._earlier.summary)
-            settings = replace(
-                settings, goal=replace(settings.goal, free=tuple(free), verdict=verdict)
-            )
+            goal = replace(settings.goal, free=tuple(free), verdict=verdict)
+            horizon = verdict and verdict.horizon
+            settings = replace(settings, goal=goal, t_end=horizon or settings.t_end)
         if self._earlier:
             settings = replace(settings, redrawn=redrawn(self._earlier.summary, settings))
         if settings.reference == "file":

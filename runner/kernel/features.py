@@ -2,13 +2,24 @@
 
 from . import losses, signals
 from .assembly import Assembly, Feature, Stage
-from .between import bridges, corners, events, joint, rainflow, ranges, screen, walls, watches
+from .between import (
+    bridges,
+    corners,
+    events,
+    joint,
+    late_starts,
+    rainflow,
+    ranges,
+    screen,
+    walls,
+    watches,
+)
 from .control import errors, halving
 from .corrections import CORRECTIONS
 from .leaps import windows
 from .method import Method
 from .noise import brownian, sobol, starts, tilt
-from .steps import STEPS, WEAK_ORDER
+from .steps import STEPS, WEAK_ORDER, tangent
 
 SAMPLINGS = {"random": Feature(brownian.install), "sobol": sobol.SAMPLING}
 
@@ -32,6 +43,7 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     tilt.install(assembly)
     assembly.begin.append(Stage(losses.check, assembly.stepper))
     assembly.settle.append(Stage(losses.accept, assembly.stepper))
+    tangent.install(assembly)
     STEPS[assembly.method.milstein](assembly)
     if correction:
         correction.install(assembly)
@@ -50,6 +62,7 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
     of_stretch = stretch_walls + stretch_corners + stretch_watches + stretch_cycles
     events.install(assembly, stretch_ranges, of_stretch, stretch_corners + of_jump, arrivals)
     assembly.interrupt += walls.stages(assembly, walls.reflect) + last_corners
+    late_starts.install(assembly)
     if not joint_tests:
         screen.install(assembly)
     halving.install(assembly, bool(correction and correction.has_areas), bool(joint_tests))

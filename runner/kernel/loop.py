@@ -25,6 +25,7 @@ class Loop(Stepper):
     frames: Rows
     frame_rows: int
     frame_stride: int  # 0 where frames are not kept
+    ingredients: Rows  # a frame of its own: by pack, their values and log Z
     stop: Integers
     progress: Integers  # path-steps done
     steps_per_move: int  # over 1 where a move is halved throughout
@@ -52,6 +53,7 @@ def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) 
         frames=rows(0),
         frame_rows=0,
         frame_stride=0,
+        ingredients=rows(assembly.packs_in_block * (len(assembly.model.ingredients) + 1)),
         stop=assembly.stop,
         progress=np.zeros(1, np.int64),
         steps_per_move=assembly.method.substeps if assembly.method.adapt else 1,
@@ -84,8 +86,20 @@ def _run(w: Loop, stages: Program, h: float) -> None:
 
 
 @inlined
+def _report_ingredients(w: Loop) -> None:
+    term, packs = w.end.ingredients, w.packs
+    for p in range(packs.count):
+        out = offset(w.ingredients, p * (term.count + 1))
+        for lane in range(0, w.lanes, w.width):
+            call(term.code, w.end.clock, _take_up(w, p, lane), from_lane(out, lane))
+        out[term.count] = packs.values[p * packs.rows + w.log_z_row]
+
+
+@inlined
 def _tally(w: Loop, frame: Rows, slot: int) -> None:
     height, packs = w.frame_rows, w.packs
+    if w.end.ingredients.count:
+        _report_ingredients(w)
     if w.frame_stride or not w.is_own_frame:
         for p in range(packs.count):
             x, out = offset(packs.values, p * packs.rows), offset(frame, p * height)

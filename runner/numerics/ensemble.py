@@ -195,6 +195,10 @@ class Ensemble:
 
     def _advance(self, paths: range, main: Simulator, partners: Partners | None) -> Totals:
         plan, seconds = self._plan, 0.0
+        if plan.leg:
+            began, tracks = time.perf_counter(), main.tracks(paths, plan.leg)
+            taken = np.array([time.perf_counter() - began, 0.0])
+            return Totals(1, main.sums() | {"tracks": tracks}, main.losses(), taken)
         stored = range(paths.start, min(paths.stop, plan.stored), LANES)
         readers = self._readers(len(paths))
         framed = bool(stored or readers)

@@ -8,6 +8,7 @@ function of the means that those sums give, and arithmetic on `Sampled` means ca
     change.value, change.stderr
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +57,25 @@ class Sampled:
     def sum(self) -> "Sampled":
         """Over the first axis."""
         return Sampled(self.value.sum(axis=0), self.influences.sum(axis=0))
+
+    def transposed(self) -> "Sampled":
+        return Sampled(self.value.swapaxes(0, 1), self.influences.swapaxes(0, 1))
+
+    def integral(self, times: Array) -> "Sampled":
+        """Along the first axis, up to each time, by the trapezoidal rule."""
+
+        def running(values: Array) -> Array:
+            areas = (values[1:] + values[:-1]).T * np.diff(times) / 2
+            return np.cumsum(np.concatenate([0 * values[:1], areas.T]), axis=0)
+
+        return Sampled(running(self.value), running(self.influences))
+
+    def with_columns(self, columns: Mapping[int, "Sampled"]) -> "Sampled":
+        """Those of the second axis replaced."""
+        value, influences = self.value.copy(), self.influences.copy()
+        for k, column in columns.items():
+            value[:, k], influences[:, k] = column.value, column.influences
+        return Sampled(value, influences)
 
     @property
     @np.errstate(all="ignore")

@@ -4,8 +4,8 @@ import math
 from typing import Annotated
 
 from ..compiler.elementary import exp
-from ..compiler.language import lane_numbers, spread, total, where
-from ..compiler.records import LANES, Length, Reals, Record, Rows
+from ..compiler.language import inlined, lane_numbers, spread, total, where
+from ..compiler.records import LANES, Length, Reals, Record, Rows, rows
 from ..kernel.assembly import Stage
 from .estimator import Groups
 
@@ -21,6 +21,7 @@ class _Tally(Record):
     packs: int
     paths: int  # of the block, whose last pack may have lanes to spare
     weighted: bool
+    own_frame: Rows  # of the ingredients, or empty
     weights: Annotated[Rows, Length(lambda tally: tally.packs)]  # 0 for a lane with no live path
     count: _BySlot
     mass: _BySlot
@@ -29,6 +30,7 @@ class _Tally(Record):
     second: _BySlotAndColumn
 
 
+@inlined
 def _tally_groups(tally: _Tally, frame: Rows, rows_per_pack: int, slot: int) -> None:
     """Sum a block's frame over its packs. Lanes stay apart, so that gives the sums by group."""
     columns, weights = tally.columns, tally.weights
@@ -62,15 +64,25 @@ def _tally_groups(tally: _Tally, frame: Rows, rows_per_pack: int, slot: int) -> 
         tally.centre[cell], tally.first[cell], tally.second[cell] = centre, first, second
 
 
+def _tally_own_frame(tally: _Tally, frame: Rows, rows_per_pack: int, slot: int) -> None:
+    _tally_groups(tally, tally.own_frame, tally.columns + 1, slot)
+
+
 class GroupTally:
     """Collects one block's `Groups`. The time loop runs its `stage` at each saved time."""
 
-    def __init__(self, columns: int, paths: int, slots: int, weighted: bool) -> None:
-        packs = math.ceil(paths / LANES)
+    def __init__(
+        self, columns: int, paths: int, slots: int, weighted: bool, own_frame: Rows | None = None
+    ) -> None:
         self._tally = _Tally.new(
-            columns=columns, slots=slots, packs=packs, paths=paths, weighted=weighted
+            columns=columns,
+            slots=slots,
+            packs=math.ceil(paths / LANES),
+            paths=paths,
+            weighted=weighted,
+            own_frame=rows(0) if own_frame is None else own_frame,
         )
-        self.stage = Stage(_tally_groups, self._tally)
+        self.stage = Stage(_tally_groups if own_frame is None else _tally_own_frame, self._tally)
 
     def sums(self) -> Groups:
         tally = self._tally

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.calculus.courses import only_jumps
 from ...models.model import Model
 from ..compiler.compiled import CompiledModel
-from ..compiler.records import LANES
+from ..compiler.records import LANES, Array
 from ..kernel import signals
 from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
@@ -64,6 +64,13 @@ class Run(NamedTuple):
     model: Model
 
 
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A run whose paths are kept, so that one of twice the length can go on from them."""
+
+    standing: Array | None = None  # the packs at half of t_end; None if they start at t=0
+
+
 class Look(NamedTuple):
     """A way to step, beside that of a climb, in which some of its states are run again."""
 
@@ -102,6 +109,7 @@ class RareRun:
     differences: tuple[Difference, ...] = ()  # for slopes, from the same chains
     batches: tuple[Batch, ...] = (Batch(0, ()),)
     answer: Look | None = None  # the step that the answer is for, if it is not the climb's
+    survival: float = 1.0  # for a hazard of the long run: the share that outlives the start-up
 
     @property
     def key(self) -> str:
@@ -177,6 +185,7 @@ class Plan:
     is_grouped: bool = False  # each lane's moments are kept, as they always are under Sobol'
     is_trial: bool = False  # only moments are wanted
     rare: tuple[RareRun, ...] = ()  # whose blocks follow those of the paths
+    leg: Leg | None = None
 
     @cached_property
     def runs(self) -> dict[str, Run]:
@@ -199,7 +208,12 @@ class Plan:
 
     @property
     def keeps_groups(self) -> bool:
-        return self.is_grouped or self.is_sobol or bool(self.differences)
+        return self.is_grouped or self.is_sobol or bool(self.differences or self.model.of_means)
+
+    @property
+    def can_go_on(self) -> bool:
+        """Whether the packs hold all that a path needs. A load is made for one length of run."""
+        return not (self.is_sobol or self.model.signals or self.leaps("main"))
 
     @property
     def methods(self) -> dict[str, Method]:
@@ -293,6 +307,7 @@ class Plan:
         """In path-steps, for a bar of progress."""
         replicas = self.replicas_in(blocks).items()
         of_paths = len(self.paths_in(blocks)) * self.steps_per_path
+        of_paths //= 2 if self.leg and self.leg.standing is not None else 1
         return of_paths + sum(len(some) * run.usual_work for run, some in replicas)
 
     def paths_in(self, blocks: range) -> range:

@@ -14,6 +14,7 @@ from ..kernel.assembly import Assembly, Stage, program
 from ..kernel.between.joint import in_doubt
 from ..kernel.control.errors import too_long
 from ..kernel.features import install_all
+from ..kernel.layout import MOVE
 from ..kernel.loop import advance, new_loop
 
 _ADVANCE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
@@ -65,6 +66,14 @@ class Population:
         )
         packs.values[: packs.count] = 0
         self._make_room(1, keep=False)
+
+    def resume(self, packs: Array, steps: int) -> None:
+        """After `start`: put the paths where they stood after so many steps, as packs[pack, row].
+
+        They then take the draws that they would have taken without the halt.
+        """
+        self.loop.packs.values[: len(packs)] = packs
+        self.loop.at[MOVE] = steps * -(-self.loop.parts // self.loop.stride)
 
     def _make_room(self, slots: int, keep: bool) -> Array:
         loop, size = self.loop, self.loop.packs.count * self.loop.frame_rows

@@ -8,11 +8,13 @@ from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array, Integers
 from ..kernel.assembly import Assembly
 from ..kernel.layout import OVERFLOWED, UNSOLVED
-from .plan import Plan
+from .groups import GroupTally
+from .plan import Leg, Plan
 from .population import Population
 from .statistics import STATISTICS
+from .statistics.statistic import by_path
 from .step_lengths import StepLengths
-from .totals import Count, Sums
+from .totals import Count, Sums, Tracks
 
 
 class Simulator:
@@ -37,8 +39,25 @@ class Simulator:
         plan, role = self._plan, self._role
         found = (statistic.talliers(plan, role, len(paths)) for statistic in STATISTICS)
         self._talliers = {name: tallier for some in found for name, tallier in some.items()}
+        if count := len(plan.model.ingredients):
+            weighted, frame = plan.is_weighted(plan.methods[role]), self.population.loop.ingredients
+            tally = GroupTally(count, len(paths), plan.grid.slots, weighted, frame)
+            self._talliers[f"{role} ingredients"] = tally
         tallies = [tallier.stage for tallier in self._talliers.values()]
         self.population.start(paths, tallies, role == "main" and paths.start < plan.stored)
+
+    def tracks(self, paths: range, leg: Leg) -> Tracks:
+        """Take a block that has just begun through a leg."""
+        grid, population, first = self._plan.grid, self.population, 0
+        if leg.standing is not None:
+            packs = leg.standing[paths.start // LANES : -(-paths.stop // LANES)]
+            population.resume(packs, grid.steps // 2)
+            first = grid.slots // 2 + 1
+        frames = by_path(population.advance(range(first, grid.slots)), len(paths))
+        loop = population.loop
+        return Tracks(
+            frames[:, : loop.columns].copy(), loop.packs.values[: loop.packs.count].copy()
+        )
 
     def sums(self) -> dict[str, Sums]:
         sums = {name: tallier.sums() for name, tallier in self._talliers.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.intervals import JUMPING, is_joint
 from ...models.language.expressions import (
+    AT_STEPS,
     SMOOTH,
     Expression,
     apply,
@@ -38,7 +39,7 @@ def _coefficients(model: Model) -> list[Expression]:
 
 
 def has_jump(value: Expression) -> bool:
-    return any(part.op in (*JUMPING, "ever", "count") for part in walk([value]))
+    return any(part.op in (*JUMPING, "ever", "count", "hazard") for part in walk([value]))
 
 
 def stated_jump(value: Expression) -> float:
@@ -74,10 +75,10 @@ def orders_of(model: Model, method: Method, adapts: bool) -> Orders:
         if "state" in part.uses
     )
     pairs = zip(model.running, model.between_steps[1], strict=False)
-    followed = [s for part, s in pairs if part.op not in ("integral", "rainflow")]
+    followed = [s for part, s in pairs if part.op in ("peak", "ever", "first")]
     followed += model.between_steps.swings
     is_seen_at_steps = any(not s.uses & {"low", "high"} for s in followed)
-    watched = [part.args[0] for part in model.running if part.op != "integral"]
+    watched = [part.args[0] for part in model.running if part.op not in AT_STEPS]
     has_joint_tests = any(map(is_joint, watched + [e.when for e in model.events if e.when]))
     # The bridge of a delayed state leaves out what it shares with other states, and no bridge is
     # drawn for the small cycles of noise.
@@ -159,7 +160,8 @@ class Forcing:
 
     def __init__(self, model: Model, t_end: float, samples: int = _SAMPLES) -> None:
         judged = [*model.drift, *(event.rate for event in model.events if event.rate)]
-        others = [*model.diffusion.values(), *(part.args[0] for part in model.running)]
+        watched = (part.args[0] for part in model.running if part.op != "earlier")
+        others = [*model.diffusion.values(), *watched]
         # Where a state meets an input, the events see no corner of it between the steps.
         meeting = [e.when for e in model.events if e.when and "state" in e.when.uses]
         others += (tested := [part for part in walk(meeting) if part.op == "input"])

@@ -27,6 +27,18 @@ class Count(Sums):
 
 
 @dataclass(frozen=True)
+class Tracks(Sums):
+    """A few paths in full, and all that it takes for them to go on."""
+
+    frames: Array  # by saved time, column and path
+    packs: Array  # by pack, row and lane
+
+    def merged(self, other: "Tracks") -> "Tracks":
+        frames = np.concatenate([self.frames, other.frames], axis=-1)
+        return Tracks(frames, np.concatenate([self.packs, other.packs]))
+
+
+@dataclass(frozen=True)
 class Totals:
     blocks: int = 0
     sums: dict[str, Any] = field(default_factory=dict)  # each statistic's Sums, under its own names

@@ -173,7 +173,8 @@ def _states_in(value: Expression) -> set[int]:
 def _observables(findings: Findings) -> Iterator[str]:
     model, alive = findings.plan.model, findings.moments.count[:, 0] > 0
     for name, mean in zip(model.columns, findings.estimate.mean.T, strict=True):
-        if name in model.observables and (undefined := alive & ~np.isfinite(mean)).any():
+        is_own_mean = name in model.observables and name not in model.of_means
+        if is_own_mean and (undefined := alive & ~np.isfinite(mean)).any():
             first = findings.plan.grid.times[np.argmax(undefined)]
             yield (
                 f"The observable {name} is not finite on some paths, first at t={first:g}."

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..numerics.plan import Batch, Look
 from ..numerics.tolerance.actions import Cause
-from ..numerics.tolerance.verdict import Bound, Change, Choice, Rung, Stepping, Verdict
+from ..numerics.tolerance.verdict import Bound, Change, Choice, Rung, Scouted, Stepping, Verdict
 
 _OLD_RUNG = {"adapt": False, "crowded": False, "too_long": 0.0}  # what early releases left out
 
@@ -22,9 +22,12 @@ def verdict_entry(verdict: Verdict) -> dict[str, Any]:
     for target in entry["targets"].values():
         if target["change"] is None:
             del target["change"]
+        if not verdict.horizon:
+            del target["horizon"]
     entry["ladder"] = [_without_empty(rung, "rare") for rung in entry["ladder"]]
-    entry["rare"] = {n: _without_empty(c, "changes", "climb") for n, c in entry["rare"].items()}
-    return _without_empty(entry, "rare", "unreached", "changes")
+    optional = "changes", "climb", "horizon", "survival"
+    entry["rare"] = {name: _without_empty(c, *optional) for name, c in entry["rare"].items()}
+    return _without_empty(entry, "rare", "unreached", "changes", "horizon", "scouted")
 
 
 def _rung(entry: Mapping[str, Any]) -> Rung:
@@ -48,6 +51,10 @@ def verdict_in(summary: Mapping[str, Any]) -> Verdict | None:
         "targets": {name: Bound(**found) for name, found in entry["targets"].items()},
         "ladder": tuple(map(_rung, entry["ladder"])),
         "rare": {name: _choice(found) for name, found in entry.get("rare", {}).items()},
+        "scouted": {
+            name: tuple(Scouted(**each) for each in found)
+            for name, found in entry.get("scouted", {}).items()
+        },
     }
     return Verdict(**{key: value for key, value in entry.items() if key != "met"} | typed)
 

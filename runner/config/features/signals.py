@@ -23,10 +23,12 @@ def check_signals(model: Model, dt: float, t_end: float, goal: Goal | None) -> N
             f"dt={dt:g} is longer than the delay of {model.shortest_delay:g}; give"
             f" dt={model.shortest_delay:.10g} or less"
         )
-    if model.latest_average >= t_end:
+    start, function = model.latest_start
+    if start >= t_end and not model.is_endless:
+        subject = "an average" if function == "average" else f"{function}()"
         raise InputError(
-            f"an average starts at t={model.latest_average:g}, which is not before t_end={t_end:g};"
-            " start it sooner, as at t_end/2, or raise t_end"
+            f"{subject} starts at t={start:g}, which is not before t_end={t_end:g}; start it"
+            " sooner, as at t_end/2, or raise t_end"
         )
     for name in goal.targets if goal else ():
         if name in model.endless_rainflows:

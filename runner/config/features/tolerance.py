@@ -71,7 +71,7 @@ def first_guesses(
     guesses = {
         "dt": _first_dt(model, t_end),
         "ensemble": 4096 if model.is_random else 1,
-        "sampling": "sobol" if model.is_random else "random",
+        "sampling": "sobol" if model.is_random and not model.is_endless else "random",
         "correction.name": "additive" if is_plain else "parabolic",
         "scheme.name": "gceml",
         "reference.name": "none",  # the ladder does its work

@@ -72,7 +72,7 @@ def install(assembly: Assembly) -> Joint | None:
     places = [
         e
         for e, p in enumerate(running)
-        if p.op not in ("integral", "rainflow") and is_joint(p.args[0])
+        if p.op in ("peak", "ever", "first") and is_joint(p.args[0])
     ]
     is_wanted = assembly.stepper.control.checked_paths and assembly.method.watch == "continuous"
     if not (is_wanted and (places or firsts)):

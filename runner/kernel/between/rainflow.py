@@ -4,6 +4,8 @@ The turning points that are still open form a stack, whose ranges grow downwards
 extreme that the path is moving away from or extending, and row 1 the turning point before it.
 """
 
+from ....models.language.expressions import ZERO
+from ....models.language.memory import restart_of
 from ...compiler.elementary import power
 from ...compiler.language import anywhere, compiled, inlined, largest, offset, spread, where
 from ...compiler.records import Lanes, Mask, Rows
@@ -24,6 +26,7 @@ class Rainflow(Stepper):
     entry: int  # among the model's running parts
     swing: int  # the entry of its lowest value in the term `swings`; its highest follows
     exponent: float
+    start_time: float  # it begins anew until the step that is nearest to this
     row: int
     overrun_row: int  # counts the cycles that were closed early
     has_ranges: bool
@@ -94,15 +97,20 @@ def _visit_extremes(w: Rainflow, x: Rows, value: Lanes, is_watching: Mask) -> No
         _visit(w, x, where(is_low_first, high, low), dips & peaks)
 
 
+@inlined
 def begin_count(w: Rainflow, x: Rows, h: float) -> None:
     count = offset(x, w.row)
     evaluate(w.end.watched, x)
     count[_LAST] = count[_STACK] = count[_STACK + 1] = w.end.watched.values[w.entry]
     count[_HEIGHT] = 2.0
+    count[_SETTLED] = x[w.states + w.entry] = 0.0
 
 
 def count_cycles(w: Rainflow, x: Rows, h: float) -> None:
     count, stretch = offset(x, w.row), w.stretch
+    if w.start.clock[0] + 0.5 * h <= w.start_time and w.start_time > 0.0:
+        begin_count(w, x, h)
+        return
     if w.reads_input and stretch.has_corner[0]:
         return
     if w.is_inside:
@@ -135,6 +143,7 @@ def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
             entry=entry,
             swing=2 * k,
             exponent=part.args[1].value,
+            start_time=(restart_of(part) or ZERO).value,
             row=assembly.claim(_STACK + MOST_OPEN),
             overrun_row=overrun_row,
             has_ranges=is_continuous,

@@ -13,7 +13,7 @@ from ...compiler.records import Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..layout import Program, evaluate, run_all
 from .ranges import Ranges, bound_ranges, find_ranges
-from .watches import FIRST, INTEGRAL, KINDS, keep_largest
+from .watches import EVER, FIRST, KINDS, PEAK, keep_largest
 
 
 class Screen(Ranges):
@@ -29,7 +29,7 @@ def _may_matter(w: Screen, x: Rows) -> bool:
     for e in range(reached.count):
         if w.kinds[e] == FIRST:
             excess += where(kept[e] == math.inf, reached.values[e], 0.0)
-        elif w.kinds[e] != INTEGRAL:
+        elif w.kinds[e] == PEAK or w.kinds[e] == EVER:
             excess += where(reached.values[e] <= kept[e], 0.0, 1.0)
     return any_above(excess, 0.0)
 

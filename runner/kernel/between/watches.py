@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....models.language.expressions import Expression
+from ....models.language.expressions import AT_STEPS, RUNNING, Expression
 from ...compiler.language import compiled, inlined, larger, offset, spread, where
 from ...compiler.records import Mask, Pattern, Rows
 from ...compiler.terms import Term
@@ -12,8 +12,8 @@ from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, evaluate_between
 
 WATCHES = ("continuous", "steps")
-KINDS = ("peak", "ever", "first", "integral", "rainflow")
-PEAK, EVER, FIRST, INTEGRAL = range(4)  # the last has stages of its own
+KINDS = RUNNING
+PEAK, EVER, FIRST, INTEGRAL, RAINFLOW, EARLIER = range(6)  # the last two have stages of their own
 IGNORED = -1  # in place of a kind
 
 
@@ -93,7 +93,7 @@ def keep_largest(w: Watch, x: Rows, h: float) -> None:
 
 
 def follows_corners(watch: Expression) -> bool:
-    return watch.op != "integral" and "input" in watch.uses
+    return watch.op not in AT_STEPS and "input" in watch.uses
 
 
 def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:

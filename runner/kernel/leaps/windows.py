@@ -109,7 +109,7 @@ def leap(w: Windows, x: Rows, h: float) -> None:
 
 def _read_counts(model: Model) -> list[int]:
     """The events whose counts are needed at the saved times."""
-    shown = walk([*model.observables.values(), *model.drift])
+    shown = walk([*model.observables.values(), *model.ingredients, *model.drift])
     return sorted({part.index for part in shown if part.op == "count"})
 
 
@@ -145,7 +145,7 @@ def install(assembly: Assembly) -> None:
         assembly.stepper,
         terms=set_clock_once(assembly.coefficients(), grid.t_end),
         any_moves=any(patterns["moves"]),
-        begins=np.array([begun(part.args[0])[0] for part in running], float),
+        begins=np.array([begun(part)[0] for part in running], float),
         is_watched_between=is_watched_between(model),
         has_integrals=any(part.op == "integral" for part in running),
         has_firsts=any(part.op == "first" for part in running),

@@ -18,6 +18,7 @@ from ..estimator import Sampled, student, widening
 from ..moments import Estimate
 from ..plan import Look, RareRun
 from ..totals import Sums, Totals
+from ..windows import evaluated
 from .chains import Survey
 from .limits import FLOOR, SMALLEST
 from .pilot import Ending, Levels
@@ -110,7 +111,7 @@ class RareEstimate:
 
     @property
     def scored(self) -> ScoredModel:
-        return scored_model(self.model, self.run.name)
+        return scored_model(self.model, self.run.name, self.run.grid.t_end)
 
     @property
     def pilot(self) -> PilotReport:
@@ -174,8 +175,24 @@ class RareEstimate:
 
     def mean_of(self, role: str, total: Sampled) -> Sampled:
         """The target's, under the main model or a moved one."""
+        if self.model.is_endless:
+            return self.limits(total)[[-1]]
         moved = {role: k for k, role in enumerate(self.run.variants, by_time(self.run.grid).stop)}
         return total[[moved.get(role.removesuffix(" finer"), MEAN)]]
+
+    def limits(self, total: Sampled) -> Sampled:
+        """For the long run: the target, with each saved time as the horizon.
+
+        The chains give the failures after the start-up. Those during it count as coming at once.
+        """
+        failed, times, model = total[by_time(self.run.grid)], self.run.grid.times, self.model
+        if self.run.name not in model.of_means:
+            return failed
+        waiting = Sampled.exact(0 * times + self.run.survival) - failed
+        at_risk = waiting.integral(times)
+        means = [at_risk if "first" in value.uses else waiting for value in model.ingredients]
+        formula = {self.run.name: model.of_means[self.run.name]}
+        return evaluated(formula, Sampled.stacked(means).transposed(), times)[self.run.name]
 
     @property
     def shown_grid(self) -> TimeGrid:
@@ -194,6 +211,11 @@ class RareEstimate:
     def put_into(self, ordinary: Estimate, column: int, times: Array) -> Estimate:
         """The ordinary run's estimates, with this one's wherever it has any."""
         mean, std, stderr = (values.copy() for values in vars(ordinary).values())
+        if self.run.name in self.model.of_means:
+            limit = self.limits(self.total)[-1]
+            mean[:, column] = stderr[:, column] = np.nan
+            mean[-1, column], stderr[-1, column] = limit.value, limit.stderr
+            return Estimate(mean, std, stderr)
         known = slice(None) if self.scored.is_lasting else -1
         mean[known, column], stderr[known, column] = self.over_time(times)[:, known]
         square = mean[known, column] if self.scored.is_lasting else self.total.value[SQUARE]
@@ -206,7 +228,7 @@ class RareEstimate:
         return int(np.argmax(sizes if sizes.any() else self.pilot.last_probabilities))
 
     def sampling_bound(self) -> float:
-        mean = self.total[MEAN]
+        mean = self.mean_of("main", self.total)[0]
         return float(student(self.run.replicas) * widening(mean.influences**2) * mean.stderr)
 
     @property

@@ -20,6 +20,15 @@ def line_numbers(model: Model, t_end: float) -> int:
     return sum(2 * len(lines_of(spectrum, t_end).variances) for spectrum in model.spectra.values())
 
 
+def has_room_for_loads(model: Model, t_end: float) -> bool:
+    """Whether their records can be so long."""
+    try:
+        line_numbers(model, t_end)
+    except InputError:
+        return False
+    return True
+
+
 def most_steps(model: Model, method: Method) -> int:
     correction = CORRECTIONS.get(method.correction or "")
     per_noise = 2 if correction and correction.has_areas else 1

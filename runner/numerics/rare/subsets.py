@@ -40,7 +40,9 @@ class Subsets:
         self._climb, self._threads, self._stop = climb, threads, stop
         self._seed = seed_of(plan.seed, climb.key, climb.grid.steps)
         models = plan.model, *climb.variants.values()
-        first, *moved = self._models = [scored_model(model, climb.name) for model in models]
+        first, *moved = self._models = [
+            scored_model(model, climb.name, climb.grid.t_end) for model in models
+        ]
         if any(m.ways != first.ways or len(m.margins) != len(first.margins) for m in moved):
             raise InputError(
                 f"slopes: a moved parameter changes the ways in which {climb.name} can be met; give"

@@ -9,6 +9,7 @@ from ..estimator import Sampled
 from ..moments import Estimate
 from ..plan import Plan
 from ..totals import Totals
+from ..windows import evaluated
 from .pairing import difference_stderr
 
 ROUNDING = 1e-12  # a relative error below this says nothing about the scheme
@@ -49,24 +50,48 @@ def is_strongly_tilted(plan: Plan, totals: Totals) -> bool:
     return bool(plan.model.tilt) and totals.sums["main"].ess[-1] < _FEW_EFFECTIVE * plan.paths
 
 
+def means_of_formulas(plan: Plan, totals: Totals, role: str) -> dict[int, Sampled]:
+    """By column and then time: the observables that are formulas of means."""
+    model = plan.model
+    if not model.of_means:
+        return {}
+    means = totals.sums[f"{role} ingredients"].mean_and_std(bool(model.tilt))[0]
+    means = means if model.is_random else Sampled.exact(means.value)
+    times = plan.grid.times if len(means.value) == plan.grid.slots else plan.grid.times[[0, -1]]
+    found = evaluated(model.of_means, means, times, model.is_random)
+    return {model.columns.index(name): curve for name, curve in found.items()}
+
+
 def sampled_moments(plan: Plan, totals: Totals, role: str) -> tuple[Sampled, Sampled]:
-    """The mean and the std by time and column, for a plan that keeps groups."""
+    """The mean and the std by time and column, for a plan that keeps groups.
+
+    A formula of means has no std.
+    """
     tilted = bool(plan.model.tilt)
     found = totals.sums[role].estimate(tilted)  # it resolves a tiny spread better than the groups
-    if not plan.model.is_random:
-        return Sampled.exact(found.mean), Sampled.exact(0 * found.mean)
-    mean, std = totals.sums[f"{role} groups"].mean_and_std(tilted)
-    return replace(mean, value=found.mean), replace(std, value=found.std)
+    mean, std = Sampled.exact(found.mean), Sampled.exact(0 * found.mean)
+    if plan.model.is_random:
+        mean, std = totals.sums[f"{role} groups"].mean_and_std(tilted)
+        mean, std = replace(mean, value=found.mean), replace(std, value=found.std)
+    if formulas := means_of_formulas(plan, totals, role):
+        unknown = dict.fromkeys(formulas, Sampled.exact(np.nan * found.mean[:, 0]))
+        return mean.with_columns(formulas), std.with_columns(unknown)
+    return mean, std
 
 
 def estimate_of(plan: Plan, totals: Totals, role: str) -> Estimate:
     """Of the states, then the observables."""
-    estimate: Estimate = totals.sums[role].estimate(tilted=bool(plan.model.tilt))
-    if plan.model.is_random and plan.is_sobol and role != "check":
-        return replace(estimate, stderr=sampled_moments(plan, totals, role)[0].stderr)
-    if plan.model.is_random:
-        return estimate
-    return Estimate(estimate.mean, *[np.where(np.isnan(estimate.mean), np.nan, 0.0)] * 2)
+    found: Estimate = totals.sums[role].estimate(tilted=bool(plan.model.tilt))
+    if not plan.model.is_random:
+        none = np.where(np.isnan(found.mean), np.nan, 0.0)
+        found = Estimate(found.mean, none, none)
+    elif plan.is_sobol and role != "check":
+        found = replace(found, stderr=sampled_moments(plan, totals, role)[0].stderr)
+    if formulas := means_of_formulas(plan, totals, role):
+        found = Estimate(*(values.copy() for values in vars(found).values()))
+    for k, curve in formulas.items():
+        found.mean[:, k], found.std[:, k], found.stderr[:, k] = curve.value, np.nan, curve.stderr
+    return found
 
 
 @np.errstate(all="ignore")
@@ -90,7 +115,7 @@ def compare(plan: Plan, totals: Totals, run: Estimate, reference: Estimate) -> C
         # A few wild paths swell the standard error, and prove nothing of the mean.
         mean_is_zero &= ~sums["reference"].rests_on_few
         stderr = difference_stderr(sums) if plan.model.is_random else 0 * run.mean
-        if plan.is_sobol and plan.model.is_random:
+        if (plan.is_sobol or plan.model.of_means) and plan.model.is_random:
             ours, theirs = (sampled_moments(plan, totals, r)[0] for r in ("main", "reference"))
             stderr = (ours - theirs).stderr
         pairs = sums["difference"]

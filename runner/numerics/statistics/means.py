@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....models.language.expressions import is_indicator
 from ...compiler.records import Array
 from ..estimator import binomial_interval
 from ..findings import Findings
@@ -24,7 +23,7 @@ def unanimous_bounds(findings: Findings, seen: float) -> Array:
     gave that value. NaN elsewhere.
     """
     model, main = findings.plan.model, findings.moments
-    are_tests = [model.is_random and is_indicator(value) for value in model.observables.values()]
+    are_tests = [model.is_random and model.is_probability(name) for name in model.observables]
     means = main.mean[0, :, len(model.states) :]
     unanimous = (means == seen) & (main.count > 0) & np.array(are_tests, bool)
     for name, found in findings.reached.items():
@@ -94,7 +93,7 @@ class Means(Statistic):
 
     def notes(self, findings: Findings) -> Iterator[str]:
         sums, names = findings.totals.sums, findings.plan.model.columns
-        apart = {*findings.reached, *_exact_intervals(findings)}
+        apart = {*findings.plan.model.of_means, *findings.reached, *_exact_intervals(findings)}
         is_ordinary = np.array([name not in apart for name in names])
         for role, whose in ("main", "the"), ("reference", "the reference's"):
             if role in sums and (chosen := sums[role].rests_on_few & is_ordinary).any():

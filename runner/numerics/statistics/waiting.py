@@ -90,7 +90,11 @@ def _shares(findings: Findings) -> dict[str, dict[str, float]]:
 class Waiting(Statistic):
     @np.errstate(all="ignore")
     def at_end(self, plan: Plan, population: Population) -> Mapping[str, Sums]:
-        if plan.is_trial or not any(part.op == "first" for part in plan.model.running):
+        if (
+            plan.is_trial
+            or plan.model.is_endless
+            or not any(part.op == "first" for part in plan.model.running)
+        ):
             return {}
         at, t_end = _variables(plan, population), plan.grid.t_end
         # Later times in both orders, since an observable may ask which of two comes first.

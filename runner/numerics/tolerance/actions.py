@@ -39,6 +39,7 @@ class Cause(StrEnum):
     UNSEEN = "unseen"  # no path met the event
     HEAVY_TAIL = "heavy_tail"
     ZERO_MEAN = "zero_mean"
+    NO_LIMIT = "no_limit"  # with t_end=inf, the answer grows, drifts or is infinite
     OUTDATED = "outdated"  # a repeat gives another answer than the release that bounded it
 
 

@@ -54,9 +54,12 @@ class ByChains(Sampling):
     """Making one chooses the guide. Its `first_look` says whether chains reach the event."""
 
     def __init__(self, asked: Plan, goal: Goal, simulate: Simulate) -> None:
+        self._simulate, self.work = simulate, 0.0
+        self.ask(asked, goal)
+
+    def ask(self, asked: Plan, goal: Goal) -> None:
         free = [key for key in goal.free if key != "ensemble"] + ["ensemble"] * (not goal.replicas)
-        self.asked, self._simulate, self.work = asked, simulate, 0.0
-        self.differences = rare_differences(asked, goal)
+        self.asked, self._goal, self.differences = asked, goal, rare_differences(asked, goal)
         problem = problem_of(asked, replace(goal, free=tuple(free)))
         self._longest = most_steps(asked.model, asked.method)
         level = problem.coarsest
@@ -228,17 +231,19 @@ class ByChains(Sampling):
             return found.mean_of(role, fine if is_finer else coarse)
 
         # No change in any chain is no proof of none, and a finer look sees fewer of them.
-        least = thinning * np.abs(fine.value[[MEAN]]) / (LANES * replicas)
+        least = thinning * np.abs(means("reference").value) / (LANES * replicas)
         own = read(means("reference"), means("main"), replicas, least)
         own = replace(own, value=own.value + (math.nan if found.failure else 0))
         reading = joined(
             [own, *(read_slopes(d, means, is_paired, own, least) for d in self.differences)]
         )
+        reading = replace(reading, sampling=_FOR_STOPPING * reading.sampling)
+        reading = self._with_other_errors(reading, found, fine)
         tries = float(found.effort.tried) / found.run.replicas
         shares = (2 / 3, 1 / 3) if found.run.pairing else (1, 1)
         return replace(
             reading,
-            sampling=_FOR_STOPPING * reading.sampling * math.sqrt(found.run.replicas / replicas),
+            sampling=reading.sampling * math.sqrt(found.run.replicas / replicas),
             tries=tries * shares[0],
             coarse_tries=tries * shares[1],
             lost=math.ceil(lost_share(health) * replicas),
@@ -248,6 +253,10 @@ class ByChains(Sampling):
             * (is_paired or run.step.adapts),
             blind=int(health[-1, BLIND] > RARELY_BLIND * health[-1, NEAR]),
         )
+
+    def _with_other_errors(self, reading: Reading, found: RareEstimate, tally: Sampled) -> Reading:
+        """Beside those of the step and of sampling."""
+        return reading
 
 
 def _is_good_guide(trial: RareEstimate, goal: Goal) -> bool:

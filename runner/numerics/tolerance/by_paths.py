@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from ....models.digest import seed_of
-from ....models.language.expressions import is_indicator
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array
 from ...kernel.grid import TimeGrid
@@ -24,7 +23,7 @@ from .problem import problem_of
 from .readings import Reading, joined, read, read_curves, read_slopes, rms
 from .search import CLEARLY, CROSS_CHECK_SLACK, UNRELATED, Sampling, Simulate
 
-_TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES = 129, 6  # that a trial saves
+_TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES, _TIMES_FOR_WINDOWS = 129, 6, 129  # that a trial saves
 _USUAL_SHARE_OF_PATHS = 0.05  # of a variance, in a few paths
 _FEW_PATHS = 20  # the share of so many is no excess, however small the run
 _PATHS_OVER_GROUP = 2  # an excess in a few paths counts this much more than one in a group
@@ -37,8 +36,11 @@ class ByPaths(Sampling):
     def __init__(
         self, asked: Plan, goal: Goal, compiled: CompiledModel, simulate: Simulate
     ) -> None:
-        self.asked, self._compiled, self._simulate = asked, compiled, simulate
-        self.problem, self.work, model = problem_of(asked, goal), 0.0, asked.model
+        self._compiled, self._simulate, self.work = compiled, simulate, 0.0
+        self.ask(asked, goal)
+
+    def ask(self, asked: Plan, goal: Goal) -> None:
+        self.asked, self.problem, model = asked, problem_of(asked, goal), asked.model
         self._observed = [name for name in goal.targets if name in model.observables]
         self._states = [model.states.index(name) for name in goal.targets if name in model.states]
         self.differences = asked.differences if self._observed else ()
@@ -47,9 +49,7 @@ class ByPaths(Sampling):
     def outcomes_with(self, run: Run, earlier: list[Outcome]) -> list[Outcome]:
         plan, work = self._plan_of(run), self.work
         totals = self._totals(plan)
-        reading = _Reader(plan, totals, isinstance(run, Trial)).reading(
-            self._observed, self._states
-        )
+        reading = self._reading(plan, totals, run)
         if isinstance(run, Final):
             self.final, self.final_work = (plan, totals), steps_tried(totals)
         if isinstance(run, Trial) and reading.is_sound and not plan.method.correction:
@@ -59,17 +59,24 @@ class ByPaths(Sampling):
         contradicts = isinstance(run, CrossCheck) and self._contradicts(plan, totals, reading)
         return [*earlier, Outcome(run, reading, self.work - work, contradicts)]
 
+    def _reading(self, plan: Plan, totals: Totals, run: Run) -> Reading:
+        return _Reader(plan, totals, isinstance(run, Trial)).reading(self._observed, self._states)
+
     def _plan_of(self, run: Run) -> Plan:
         """No other run shares the final run's seed, and so its paths."""
         asked, method, level = self.asked, self.method(run.step), run.step.level
         grid, reference = replace(asked.grid, dt=self.problem.dt_at(level)), asked.reference
+        is_endless = asked.model.is_endless
         if isinstance(run, CrossCheck):
-            grid = TimeGrid(UNRELATED * grid.dt, grid.t_end, 2)
+            grid = TimeGrid(
+                UNRELATED * grid.dt, grid.t_end, _TIMES_FOR_WINDOWS if is_endless else 2
+            )
             seed = seed_of(asked.seed, "unrelated", level)
             return Plan(asked.model, method, grid, run.paths, seed, is_grouped=True)
         if isinstance(run, Trial):
             times = min(grid.points or _TIMES_FOR_STATES, _TIMES_FOR_STATES)
-            grid = replace(grid, points=times if self._states else _TIMES_FOR_OBSERVABLES)
+            times = times if self._states else _TIMES_FOR_OBSERVABLES
+            grid = replace(grid, points=_TIMES_FOR_WINDOWS if is_endless else times)
             (coarse, fine), seed = paired_methods(method), seed_of(asked.seed, level)
             plan = Plan(asked.model, coarse, grid, run.paths, seed, is_grouped=True, is_trial=True)
             return replace(plan, reference=fine, differences=self.differences)
@@ -166,24 +173,25 @@ class _Reader:
     def _of_observables(self, names: list[str], excess: Array) -> list[Reading]:
         """Their means, and then their slopes by each parameter."""
         plan, model = self._plan, self._plan.model
-        columns, values = [*map(model.columns.index, names)], [*map(model.observables.get, names)]
-        is_test, jumps, kinks = (
-            np.array([test(value) for value in values if value], bool)
-            for test in (is_indicator, has_jump, has_kink)
-        )
+        columns = [*map(model.columns.index, names)]
+        is_formula = np.array([name in model.of_means for name in names], bool)
+        values = [(model.questions if n in model.of_means else model.observables)[n] for n in names]
+        is_test = np.array([*map(model.is_probability, names)], bool)
+        jumps, kinks = (np.array([*map(test, values)], bool) for test in (has_jump, has_kink))
 
         def means(role: str) -> Sampled:
             return self._moments(role)[0][-1, columns]
 
         fine, stds = means(self._roles[1]), np.nan_to_num(self._moments(self._roles[1])[1].value)
-        std = stds[-1, columns]
+        # For a formula of means, the std of a mean with the same error stands in.
+        std = np.where(is_formula, np.nan_to_num(fine.stderr) * plan.paths**0.5, stds[-1, columns])
         varies = model.is_random and bool(stds[:, : len(model.states)].any() or model.events)
         is_constant = (kinks | bool(model.events)) & (std == 0) & varies
         size = _JUMP_OVER_SIZE * (np.abs(fine.value) if model.tilt else np.hypot(fine.value, std))
-        stated = [stated_jump(value) for value in values if value]
+        stated = [*map(stated_jump, values)]
         jump = size if model.tilt else np.where(is_test, 1.0, np.fmax(size, stated))
         least = jump / plan.paths * ((jumps & varies) | is_constant)
-        reading = read(fine, means("main"), plan.paths, least, excess[columns])
+        reading = read(fine, means("main"), plan.paths, least, excess[columns] * ~is_formula)
         for k in np.flatnonzero(is_test & (not plan.is_weighted(plan.method))):
             if interval := binomial_interval(fine.value[k], plan.paths):
                 reading.sampling[k] = max(reading.sampling[k], *abs(interval - fine.value[k]))

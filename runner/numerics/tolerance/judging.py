@@ -23,7 +23,7 @@ _RARE = 0.01
 _ZERO_WITHIN = 3  # standard errors
 
 
-def _known(*values: float) -> list[float | None]:
+def known(*values: float) -> list[float | None]:
     return [float(value) if math.isfinite(value) else None for value in values]
 
 
@@ -39,13 +39,16 @@ def verdict_of(sampling: Sampling, evidence: Evidence, stop: Stop, budget: float
         stop = replace(stop, cause=_root_cause(sampling, reading, furthest, stop.cause))
     parts = [reading.value, bound, step, reading.sampling, allowed, order]
     parts += [reading.bias] * bool(sampling.differences)
+    if sampling.asked.model.is_endless:
+        parts[3] = reading.sampling - reading.bias_noise
+        parts += [np.nan * bound, reading.bias + reading.bias_noise]
     places: dict[str, list[int]] = {}  # a state has two, and is as good as the worse of them
     for i, measure in enumerate(measures):
         places.setdefault(measure.name, []).append(i)
 
     def change_in(rung: Reading, own: list[int]) -> Change:
         i = max(own, key=lambda i: abs(rung.change[i]))
-        return Change(*_known(rung.value[i], rung.stderr[i], rung.change[i], rung.noise[i]))
+        return Change(*known(rung.value[i], rung.stderr[i], rung.change[i], rung.noise[i]))
 
     ladder = (
         Rung(
@@ -66,14 +69,14 @@ def verdict_of(sampling: Sampling, evidence: Evidence, stop: Stop, budget: float
         absolute=goal.absolute,
         work=round(sampling.work),
         final_work=round(sampling.final_work),
-        targets={name: Bound(*_known(*(part[i] for part in parts))) for name, i in worst.items()},
+        targets={name: Bound(*known(*(part[i] for part in parts))) for name, i in worst.items()},
         ladder=tuple(ladder),
     )
 
 
 def _root_cause(sampling: Sampling, reading: Reading, i: int, cause: Cause) -> Cause:
     """The planner knows that it ran out of means. The final run may show why."""
-    if cause is Cause.STEP:
+    if cause in (Cause.STEP, Cause.NO_LIMIT):
         return cause
     if reading.is_crowded:
         return Cause.CROWDED
@@ -102,7 +105,7 @@ def _reason(sampling: Sampling, reading: Reading, i: int, stop: Stop, budget: fl
         sampling.asked.model,
         sampling.problem,
     )
-    more = _more_budget(stop.work * budget / problem.goal.budget, budget)
+    more = more_budget(stop.work * budget / problem.goal.budget, budget)
     is_plain_probability = model.is_probability(name) and not model.tilt
     if stop.cause is Cause.HEAVY_TAIL and observable != name:
         return f"A few paths carry {name}. {more}; or widen the tolerance."
@@ -173,6 +176,11 @@ def _reason(sampling: Sampling, reading: Reading, i: int, stop: Stop, budget: fl
                 " that it is chosen, or try"
                 f" {size}={2 * power_below(max(stop.paths, reading.paths))}."
             )
+        case Cause.NO_LIMIT:
+            return (
+                f"{name} keeps changing as the horizon doubles, up to {problem.t_end:.3g}. It may"
+                f" have no limit. {more}; or give a finite t_end."
+            )
         case Cause.UNSETTLED:
             return (
                 f"The changes in {name} do not shrink as dt is halved, so the step's error is"
@@ -199,7 +207,7 @@ def _rare_advice(sampling: Sampling, name: str) -> str:
     return f"Give rare={name}, or leave rare out"
 
 
-def _more_budget(work: float, budget: float) -> str:
+def more_budget(work: float, budget: float) -> str:
     if work >= _HOPELESS:
         return "No budget within reach would do"
     mantissa, exponent = f"{_rounded_up(float(np.fmax(work, 2 * budget))):.0e}".split("e")

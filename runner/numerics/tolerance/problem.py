@@ -1,7 +1,7 @@
 """What the planner knows before any run: the goal, and what the settings and equations allow."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ....models.language.expressions import evaluate
 from ...compiler.records import LANES
@@ -13,6 +13,9 @@ from .goal import Goal
 _COARSER_LEVELS = 3  # above the model's dt, where a ladder starts
 _FEWEST_STEPS = 4  # of a ladder's first rung
 _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the model's dt
+LEAST_STEPS_TO_HORIZON = 32  # so that the windows of the long run have some
+# In the long run, few long paths waste less on their start than many short ones.
+_LONG_TRIAL, _LONG_CROSS_CHECK = 256, 64
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
 _LARGE_FOR_SOBOL = 2**14  # paths, since its runs keep their blocks sooner
 _SMOOTH = Orders(1, 2)
@@ -114,7 +117,8 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
     runs, start = 1 + len(asked.variants), model.at_start()
     rates = [evaluate(event.rate, start) for event in model.events if event.rate]
     adaptive_level = following_level(-_COARSER_LEVELS, adapts=True)
-    return Problem(
+    sizes = Sizes(paths_each=runs, large=_LARGE_FOR_SOBOL if asked.is_sobol else Sizes.large)
+    problem = Problem(
         goal,
         grid.dt,
         grid.t_end,
@@ -127,6 +131,11 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         following_level(adaptive_level, adapts=False),
         adaptive_level,
         math.ceil(asked.steps_per_path / (grid.steps * runs)),
-        Sizes(paths_each=runs, large=_LARGE_FOR_SOBOL if asked.is_sobol else Sizes.large),
+        sizes,
         firings=grid.t_end * sum(rates),
     )
+    if not model.is_endless:
+        return problem
+    highest = max(problem.highest, problem.level_of(grid.t_end / LEAST_STEPS_TO_HORIZON))
+    sizes = replace(sizes, trial=_LONG_TRIAL, cross_check=_LONG_CROSS_CHECK)
+    return replace(problem, sizes=sizes, highest=min(highest, 0))

@@ -13,8 +13,9 @@ from ...kernel.method import Method
 from ..plan import Plan
 from ..slopes.differences import Difference, changes_of, differences_of
 from ..totals import Totals
-from .actions import Outcome, Run, Step, Stop
+from .actions import Cause, Final, Outcome, Run, Step, Stop, Trial
 from .evidence import MOST_BIAS, MOST_HARMLESS, Evidence
+from .planning.giving_up import last_resort
 from .planning.planner import next_action
 from .problem import Problem
 from .readings import Measure, Reading, measures_of
@@ -45,6 +46,14 @@ class Sampling:
     def begin_again(self, differences: tuple[Difference, ...]) -> None:
         self.differences = differences
 
+    def is_too_short(self, reading: Reading) -> bool:
+        """Whether the horizon leaves too much error. Only the long run has any."""
+        return False
+
+    def lengthen(self) -> bool:
+        """Begin again with twice the horizon, or return False if that is past a limit."""
+        return False
+
     def method(self, step: Step) -> Method:
         return replace(self.asked.method, milstein=step.milstein, adapt=step.limit)
 
@@ -63,17 +72,41 @@ def search(sampling: Sampling) -> tuple[Evidence, Stop]:
         if isinstance(action := next_action(problem, outcomes), Stop):
             return Evidence(problem, outcomes), action
         outcomes = sampling.outcomes_with(action, outcomes)
-        changes = _changes_that_fit(sampling, outcomes[-1].reading) if outcomes else None
-        if changes and sampling.work < goal.budget / 2:  # all that was measured was of the others
+        if not (outcomes and _is_telling(reading := outcomes[-1].reading)):
+            continue
+        may_begin_again = sampling.work < goal.budget / 2
+        if may_begin_again and (changes := _changes_that_fit(sampling, reading)):
             sampling.begin_again(differences_of(sampling.asked.model, changes, problem.t_end, True))
-            outcomes = []
+            outcomes = []  # all that was measured was of the others
+        elif _shows_the_horizon(action) and sampling.is_too_short(reading):
+            if may_begin_again and sampling.lengthen():
+                outcomes = []
+            elif np.isinf(reading.bias).any():
+                return _given_up(sampling, Evidence(problem, outcomes), Stop(Cause.NO_LIMIT))
+
+
+def _is_telling(reading: Reading) -> bool:
+    return reading.is_sound and reading.too_long <= MOST_HARMLESS and not reading.blind
+
+
+def _shows_the_horizon(run: Run) -> bool:
+    """A trial of a coarse step may have a slow drift of its own."""
+    if isinstance(run, Final):
+        return not run.last_resort
+    return isinstance(run, Trial) and run.step.level >= 0
+
+
+def _given_up(sampling: Sampling, evidence: Evidence, stop: Stop) -> tuple[Evidence, Stop]:
+    if isinstance(final := last_resort(evidence, stop), Final):
+        outcomes = sampling.outcomes_with(final, list(evidence.outcomes))
+        return Evidence(evidence.problem, outcomes), stop
+    return evidence, stop
 
 
 def _changes_that_fit(sampling: Sampling, reading: Reading) -> dict[str, float] | None:
     """Smaller changes of the parameters, if those so far leave too much error in the slopes."""
     measures, changes = sampling.measures, changes_of(sampling.differences)
-    is_telling = reading.is_sound and reading.too_long <= MOST_HARMLESS and not reading.blind
-    if not (is_telling and len(reading.value) == len(measures)):
+    if not (changes and len(reading.value) == len(measures)):
         return None
     room = MOST_BIAS * sampling.problem.goal.allowed(reading.size) + 1e-300
     excesses = np.fmax(reading.bias - reading.bias_noise, reading.overreach) / room

@@ -1,8 +1,10 @@
 """Meet a goal: a search of its own for each rare target, and one for all the others."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,12 +48,29 @@ def _rarities(plan: Plan, totals: Totals) -> dict[str, float]:
     return dict(zip(plan.model.columns, rarities.tolist(), strict=True))
 
 
+class Samplings(NamedTuple):
+    """How a kind of question draws its paths, for a goal."""
+
+    by_paths: Callable[[Goal], ByPaths]
+    by_chains: Callable[[Goal], ByChains]
+    simulate: Simulate
+    rare: list[str] | None = None  # the targets that need chains, if that is known
+
+    @classmethod
+    def usual(cls, asked: Plan, compiled: CompiledModel, simulate: Simulate) -> "Samplings":
+        return cls(
+            lambda goal: ByPaths(asked, goal, compiled, simulate),
+            lambda goal: ByChains(asked, goal, simulate),
+            simulate,
+        )
+
+
 class Searches:
-    def __init__(
-        self, asked: Plan, goal: Goal, compiled: CompiledModel, simulate: Simulate
-    ) -> None:
-        self._asked, self._goal, self._compiled, self._simulate = asked, goal, compiled, simulate
-        self._work = 0.0
+    def __init__(self, asked: Plan, goal: Goal, samplings: Samplings, spent: float = 0.0) -> None:
+        """`spent` is the part of the budget that is already gone."""
+        self._asked, self._goal, self._samplings = asked, goal, samplings
+        self._simulate = samplings.simulate
+        self._work = spent
         self._verdicts: dict[str, Verdict] = {}  # of the rare targets
         self._finals: dict[str, tuple[Plan, Totals]] = {}  # of all subset simulations
         self._steps: list[Step] = []  # of those
@@ -61,7 +80,8 @@ class Searches:
         """Returns the verdict, the ordinary final run's plan, and the totals of all final runs."""
         goal, candidates = self._goal, self._candidates()
         chosen = [name for name in goal.rare or () if name in goal.targets]
-        first = chosen or self._probed(candidates)
+        known = self._samplings.rare
+        first = known if known is not None else chosen or self._probed(candidates)
         self._search_rare(first)
         (plan, totals), verdict = self._search_ordinary()
         if verdict and verdict.cause in _SECOND_CHANCES:
@@ -98,7 +118,7 @@ class Searches:
         signs = {name: rare_signs(asked.model, name, grid.t_end) for name in names}
         known = {value.key: name for name, value in asked.model.observables.items()}
         more = {s.key: s for own in signs.values() for s in chain(*own) if s.key not in known}
-        model = replace(asked.model, observables=asked.model.observables | more)
+        model = asked.model.observing(asked.model.observables | more)
         names = [name for name in names if any(signs[name])]
         for paths, least in zip(_PROBES, (_PERHAPS_RARE, _RARE), strict=True):
             if not names:
@@ -130,9 +150,9 @@ class Searches:
         has_ordinary = len(self._verdicts) + len(names) < len(self._goal.targets)
         for k, name in enumerate(names):
             goal = self._share_of_goal((name,), len(names) - k + has_ordinary)
-            chains = ByChains(self._asked, goal, self._simulate)
-            found = chains.first_look
-            if not found.failure and (goal.rare or self._needs_chains(found)):
+            chains = self._samplings.by_chains(goal)
+            found, is_chosen = chains.first_look, goal.rare or name in (self._samplings.rare or ())
+            if not found.failure and (is_chosen or self._needs_chains(found)):
                 evidence, stop = search(chains)
                 if not (found := chains.final_estimate).failure:
                     verdict = verdict_of(chains, evidence, stop, self._goal.budget)
@@ -155,7 +175,7 @@ class Searches:
         """With no target left, there is only a run of modest size at the finest rare step."""
         targets = tuple(name for name in self._goal.targets if name not in self._verdicts)
         if not targets:
-            paths = ByPaths(self._asked, self._goal, self._compiled, self._simulate)
+            paths = self._samplings.by_paths(self._goal)
             step = max(self._steps, key=lambda step: step.level)
             paths.outcomes_with(Final(step, paths.problem.final_paths), [])
             self._work += paths.work
@@ -164,7 +184,7 @@ class Searches:
         is_in_doubt = any(self._asked.model.is_probability(name) for name in self._unreached)
         for share in (_FIRST_SHARE, 1)[not is_in_doubt :]:
             goal = self._share_of_goal(targets, 1 / share)
-            paths = ByPaths(self._asked, goal, self._compiled, self._simulate)
+            paths = self._samplings.by_paths(goal)
             verdict = verdict_of(paths, *search(paths), self._goal.budget)
             self._work += paths.work
             if verdict.cause in (None, Cause.UNSEEN):
@@ -193,7 +213,10 @@ class Searches:
             final_work=round(ordinary_work + sum(v.final_work for v in self._verdicts.values())),
             targets={name: targets[name] for name in self._goal.targets} | targets,
             ladder=tuple(rung for verdict in verdicts for rung in verdict.ladder),
-            rare={name: Choice.made_in(plan.rare[0]) for name, (plan, _) in self._finals.items()},
+            rare={
+                name: Choice.made_in(plan.rare[0], plan.model.is_endless)
+                for name, (plan, _) in self._finals.items()
+            },
             unreached=self._unreached,
         )
 

@@ -23,6 +23,7 @@ class Bound:
     allowed: float | None
     order: float | None
     change: float | None = None  # a further part, where there are slopes
+    horizon: float | None = None  # likewise, in the long run
 
     @property
     def is_met(self) -> bool:
@@ -37,6 +38,15 @@ class Change:
     stderr: float | None
     change: float | None  # the coarser run less the finer
     noise: float | None
+
+
+@dataclass(frozen=True)
+class Scouted:
+    """A target of the long run, as a few paths showed it at one horizon."""
+
+    horizon: float
+    value: float | None
+    stderr: float | None
 
 
 @dataclass(frozen=True)
@@ -70,19 +80,23 @@ class Choice(Stepping):
     climb: Stepping | None = None  # None in a release that climbed at the answer's own step
     batches: tuple[Batch, ...] = RareRun.batches
     changes: Mapping[str, float] = field(default_factory=dict)
+    horizon: float | None = None  # of the long run, and the share that outlives its start-up
+    survival: float | None = None
 
     @classmethod
-    def made_in(cls, run: RareRun) -> "Choice":
+    def made_in(cls, run: RareRun, is_endless: bool) -> "Choice":
         (method, grid), climb = run.stepping(run.answer), Stepping.of(run.method, run.grid.dt)
         own = method.name, grid.dt, method.adapt or False
-        return cls(*own, run.replicas, climb, run.batches, changes_of(run.differences))
+        made = cls(*own, run.replicas, climb, run.batches, changes_of(run.differences))
+        return replace(made, horizon=grid.t_end, survival=run.survival) if is_endless else made
 
     def run(self, name: str, method: Method, grid: TimeGrid) -> RareRun:
         """But for its differences."""
         climb = self.climb or self
         method = replace(method, milstein=PLAIN_SCHEME[climb.scheme], adapt=climb.adapt or 0.0)
         answer = Look(PLAIN_SCHEME[self.scheme], self.adapt or 0.0, round(climb.dt / self.dt))
-        run = RareRun(name, method, replace(grid, dt=climb.dt), self.replicas)
+        grid = replace(grid, dt=climb.dt, t_end=self.horizon or grid.t_end)
+        run = RareRun(name, method, grid, self.replicas, survival=self.survival or 1.0)
         return replace(run, batches=self.batches, answer=answer)
 
 
@@ -99,6 +113,8 @@ class Verdict:
     rare: Mapping[str, Choice] = field(default_factory=dict)
     unreached: Mapping[str, str] = field(default_factory=dict)  # why chains did not get to these
     changes: Mapping[str, float] = field(default_factory=dict)  # of the parameters, for slopes
+    horizon: float | None = None  # of the long run
+    scouted: Mapping[str, tuple[Scouted, ...]] = field(default_factory=dict)  # by target
 
     @property
     def met(self) -> bool:
@@ -116,7 +132,9 @@ class Verdict:
         targets, outdated = dict(self.targets), []
         for name in filter(means.__contains__, self.targets):
             was, mean = targets[name], means[name]
-            if was.value is not None and not math.isclose(mean, was.value, rel_tol=ROUNDING):
+            if was.value is None and self.horizon:  # it was not searched for
+                targets[name] = replace(was, value=mean)
+            elif was.value is not None and not math.isclose(mean, was.value, rel_tol=ROUNDING):
                 targets[name] = replace(was, value=mean)
                 room = (was.bound or 0) * (_OF_TWO_SAMPLES if name in self.rare else 1)
                 if not abs(mean - was.value) <= room:

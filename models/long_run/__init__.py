@@ -1,0 +1,1 @@
+"""Rates, hazards, exponents and limits: how each follows from what the paths remember."""

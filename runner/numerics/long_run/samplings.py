@@ -1,0 +1,112 @@
+"""The two ways of sampling, with the horizon's error in what they read. They double it at need."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....models.digest import seed_of
+from ....models.long_run.chains import UNSCORED, failure_of
+from ....models.long_run.means import waiting_for
+from ...kernel.grid import MOST_STEPS, TimeGrid
+from ..estimator import Sampled
+from ..plan import Plan, RareRun
+from ..rare.estimate import RareEstimate
+from ..rare.limits import has_room_for_loads, is_servable
+from ..references.comparison import sampled_moments
+from ..tolerance.actions import CrossCheck, Run, Step
+from ..tolerance.by_chains import ByChains
+from ..tolerance.by_paths import ByPaths
+from ..tolerance.evidence import MOST_BIAS
+from ..tolerance.goal import Goal
+from ..tolerance.judging import verdict_of
+from ..tolerance.problem import LEAST_STEPS_TO_HORIZON
+from ..tolerance.readings import Reading
+from ..tolerance.search import search
+from ..totals import Totals
+from .horizon import EXPONENTIAL, at_halvings, horizon_error, is_too_short, with_horizon
+
+_SURVIVAL_SHARE = 1 / 16  # of the tolerance, for the share of the paths that outlive the start
+
+
+def until(asked: Plan, goal: Goal, horizon: float) -> Plan:
+    """The plan with that horizon. Its dt leaves enough steps for the windows."""
+    dt = asked.grid.dt
+    if "dt" in goal.free:
+        while horizon < 2 * LEAST_STEPS_TO_HORIZON * dt:
+            dt /= 2
+    horizon = max(horizon, LEAST_STEPS_TO_HORIZON * dt)
+    return replace(asked, grid=TimeGrid(dt, horizon, asked.grid.points))
+
+
+def _doubled(asked: Plan) -> Plan:
+    return replace(asked, grid=replace(asked.grid, t_end=2 * asked.grid.t_end))
+
+
+class EndlessPaths(ByPaths):
+    def _reading(self, plan: Plan, totals: Totals, run: Run) -> Reading:
+        reading = super()._reading(plan, totals, run)
+        if isinstance(run, CrossCheck):
+            return reading
+        means, goal = sampled_moments(plan, totals, "main")[0], self.problem.goal
+        curves = (means[:, plan.model.columns.index(name)] for name in goal.targets)
+        errors = [horizon_error(at_halvings(c, plan.grid.times), plan.paths, goal) for c in curves]
+        return with_horizon(reading, errors)
+
+    def is_too_short(self, reading: Reading) -> bool:
+        """One path can lower its sampling error only by going on."""
+        noise = 0 if self.problem.can_add_paths or self.problem.is_random else reading.sampling
+        return is_too_short(reading.bias + MOST_BIAS * 2 * noise, reading.size, self.problem.goal)
+
+    def lengthen(self) -> bool:
+        longer = _doubled(self.asked)
+        fits = longer.grid.steps <= MOST_STEPS and has_room_for_loads(
+            longer.model, longer.grid.t_end
+        )
+        if fits:
+            self.ask(longer, self.problem.goal)
+        return fits
+
+
+class EndlessChains(ByChains):
+    """The chains find the failures after the start-up, and ordinary paths those during it."""
+
+    _survival, _survival_error = 1.0, 0.0  # the error is relative
+
+    def ask(self, asked: Plan, goal: Goal) -> None:
+        if test := failure_of(asked.model, goal.targets[0]):
+            model = asked.model.observing({"survival": waiting_for(test)})
+            grid = TimeGrid(asked.grid.dt, max(UNSCORED * asked.grid.t_end, asked.grid.dt), 2)
+            seed = seed_of(asked.seed, "survival")
+            plan = Plan(
+                model, asked.method, grid, asked.paths, seed, is_grouped=True, is_trial=True
+            )
+            self._find_survival(plan, goal)
+        super().ask(asked, goal)
+
+    def _find_survival(self, plan: Plan, goal: Goal) -> None:
+        relative = _SURVIVAL_SHARE * (goal.relative or 0.1)
+        own = Goal(relative, 0, ("survival",), goal.budget / 4, (*goal.free, "ensemble"), stored=0)
+        paths = ByPaths(plan, own, plan.compiled(), self._simulate)
+        found = verdict_of(paths, *search(paths), own.budget).targets["survival"]
+        self.work += paths.work
+        self._survival = found.value or np.nan
+        self._survival_error = np.inf if found.bound is None else found.bound / self._survival
+
+    def _climb_at(self, step: Step, replicas: int) -> RareRun:
+        return replace(super()._climb_at(step, replicas), survival=self._survival)
+
+    def _with_other_errors(self, reading: Reading, found: RareEstimate, tally: Sampled) -> Reading:
+        """The scouts have seen all else settle, so the changes fall exponentially."""
+        estimates = at_halvings(found.limits(tally), found.run.grid.times, count=3)
+        clear, whole = horizon_error(estimates, reading.paths, self.problem.goal, EXPONENTIAL)
+        of_survival = 2 * self._survival_error * float(reading.size[0])  # it enters as its square
+        return with_horizon(reading, [(clear + of_survival, whole + of_survival)])
+
+    def is_too_short(self, reading: Reading) -> bool:
+        return is_too_short(reading.bias, reading.size, self.problem.goal)
+
+    def lengthen(self) -> bool:
+        longer, goal = _doubled(self.asked), self._goal
+        if fits := is_servable(longer, goal.targets[0]):
+            self.ask(longer, goal)
+        return fits

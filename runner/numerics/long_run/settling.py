@@ -1,0 +1,245 @@
+"""Judge from the scouts' sightings whether a horizon is long enough for one observable.
+
+A small change of the estimate proves nothing by itself. So each sign of the model must be settling
+too, by its Allan variance: the mean square change of a path's average from one window to the next.
+That rises with the horizon while a motion is slower than the window, however small the motion is,
+and falls once paths forget. What a path never forgets, such as a random parameter, cancels in it.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.language.expressions import Expression, evaluate_many
+from ....models.long_run.means import lifetime_in, waiting_for
+from ....models.long_run.signs import Signs
+from ....models.model import Model
+from ....models.printing import text_of
+from ...compiler.records import Array, Mask
+from ..tolerance.actions import Cause
+from ..tolerance.goal import Goal
+from .horizon import horizon_error, is_too_short
+from .scouts import Sighting, measures_of
+
+_FALLING = 0.6  # of the larger of the two variances before it
+_RISING = 1.5  # three times in a row
+_NEGLIGIBLE = 1e-4  # of the largest variance so far
+_ROUNDING = 1e-10  # of a sign's size
+_FEW = 1 / 16  # of the scouts: so few open paths show no variance
+_FEWEST_FAILURES = 1 / 20  # of the scouts, in the earliest window that a bound takes
+# Paths that differ for good have no one hazard, so all but this share must have failed.
+_MOSTLY_FAILED = 1 / 4
+_LASTING_SPREAD = 2  # times the Allan variance. Paths that forget have a third of that
+_FORCING_SAMPLES, _FORCING_DOUBLINGS = 4096, 40
+_FORCING_CHANGE = 0.1  # of a forcing's largest spread or change, which its samples can resolve
+_ZERO_SHRINKING, _GROWING = 0.75, 1.2  # of an estimate, as the horizon doubles
+
+
+class Obstacle(NamedTuple):
+    """Why a horizon will not do. The text follows the observable's name."""
+
+    cause: Cause
+    text: str
+
+
+@np.errstate(all="ignore")
+def steady_from(model: Model, forcing: Expression, first: float) -> float:
+    """The horizon from which a function of time keeps its mean and spread; infinite if none."""
+    horizons = first * 2.0 ** np.arange(_FORCING_DOUBLINGS)
+    offsets = np.random.default_rng(0).random(_FORCING_SAMPLES)
+    shares = (1 + (np.arange(_FORCING_SAMPLES) + offsets) / _FORCING_SAMPLES) / 2
+    values = evaluate_many(forcing, model.at_start() | {"time": [np.outer(horizons, shares)]})
+    changes = np.abs(np.diff([values.mean(axis=1), values.std(axis=1)])).max(axis=0)
+    if not np.isfinite(changes).all():
+        return math.inf
+    size = max(changes.max(), values.std(axis=1).max())
+    moving = np.flatnonzero(changes > _FORCING_CHANGE * size + _ROUNDING * np.abs(values).max())
+    if not moving.size:
+        return 0.0
+    return float(horizons[moving[-1] + 1]) if moving[-1] + 2 < len(changes) else math.inf
+
+
+def _is_falling(variances: Sequence[float]) -> bool:
+    if len(variances) < 3:
+        return False
+    last = np.array(variances[-4:])
+    is_rising = len(last) == 4 and last[0] > 0 and (last[1:] > _RISING * last[:-1]).all()
+    is_negligible = last[-1] <= _NEGLIGIBLE * max(variances) and not is_rising
+    return bool(last[-1] <= _FALLING * last[-3:-1].max() or is_negligible)
+
+
+def _mean_square(change: Array, size: Array) -> float:
+    return float(np.mean(np.where(np.abs(change) <= _ROUNDING * np.abs(size), 0, change) ** 2))
+
+
+class Settling:
+    """`add` each sighting in turn. `obstacles` then has an entry for each, or None."""
+
+    def __init__(self, model: Model, name: str, signs: Signs, goal: Goal) -> None:
+        self._model, self._name, self._signs, self._goal = model, name, signs, goal
+        self._is_lifetime = lifetime_in(model.questions[name]) is not None
+        self.sightings: list[Sighting] = []
+        self.obstacles: list[Obstacle | None] = []
+        self.rare_obstacles: list[Obstacle | None] = []  # if chains are to find the failures
+        self._variances: dict[str, list[float]] = {}
+        self._steady: list[float] = []  # by forcing
+
+    def open_paths(self, sighting: Sighting) -> Mask:
+        """Those whose future may still change the observable."""
+        is_open: Mask = sighting.is_moving & (sighting.values[self._signs.closed.key] == 0)
+        return is_open
+
+    def waiting(self, k: int) -> Array:
+        """By hazard, the share of the paths that have not failed at sighting k."""
+        values = self.sightings[k].values
+        return np.array([values[waiting_for(test).key].mean() for test in self._signs.failures])
+
+    @np.errstate(all="ignore")
+    def add(self, sighting: Sighting) -> None:
+        if self.sightings:
+            self._note_variances(self.sightings[-1], sighting)
+        else:
+            forcings = self._signs.forcings
+            self._steady = [steady_from(self._model, f, sighting.horizon) for f in forcings]
+        self.sightings.append(sighting)
+        is_emptied = self.open_paths(sighting).mean() < _FEW
+        unsettled = self._heavy_tail() if is_emptied else self._unsettled()
+        unsettled = unsettled or self._before_start()
+        self.rare_obstacles.append(unsettled)
+        self.obstacles.append(unsettled or self._few_failures() or self._still_changing())
+
+    def _note_variances(self, before: Sighting, now: Sighting) -> None:
+        if not (is_open := self.open_paths(now)).any():
+            return
+        pairs = {key: (now.averages[key], before.averages[key]) for key in now.averages}
+        pairs |= {u.key: (now.values[u.key], before.values[u.key]) for u in self._signs.nearness}
+        for key, (later, earlier) in pairs.items():
+            variance = _mean_square((later - earlier)[is_open], later[is_open])
+            self._variances.setdefault(key, []).append(variance)
+
+    def _is_settling(self, measure: Expression) -> bool:
+        return _is_falling(self._variances.get(measure.key, ()))
+
+    def _before_start(self) -> Obstacle | None:
+        if self.sightings[-1].horizon < 8 * self._model.latest_start[0]:
+            return Obstacle(Cause.BUDGET, "needs a horizon well beyond the latest start")
+        return None
+
+    def _unsettled(self) -> Obstacle | None:
+        model, signs, horizon = self._model, self._signs, self.sightings[-1].horizon
+        is_remembered = self._name not in model.of_means
+        for forcing, steady in zip(signs.forcings, self._steady, strict=True):
+            if horizon < 2 * steady and not (is_remembered and steady == math.inf):
+                when = "never settles" if steady == math.inf else f"changes until t={steady:.2g}"
+                return Obstacle(Cause.NO_LIMIT, f"rests on {text_of(forcing, model)}, which {when}")
+        drifting = [
+            sign
+            for sign in signs.settling
+            if not all(map(self._is_settling, measures_of(model, sign)))
+        ]
+        if is_remembered:
+            has_settled = signs.may_settle and not drifting and math.inf not in self._steady
+            if has_settled or all(map(self._is_settling, signs.nearness)):
+                return None
+            return Obstacle(
+                Cause.NO_LIMIT, "may yet change on paths that keep moving near its limit"
+            )
+        if drifting:
+            name = text_of(drifting[0], model)
+            return Obstacle(
+                Cause.NO_LIMIT, f"rests on {name}, which is still drifting or spreading"
+            )
+        if (self.waiting(-1) > _MOSTLY_FAILED).any() and self._paths_differ_for_good():
+            return Obstacle(
+                Cause.BUDGET,
+                "has no one hazard, since the paths differ for good, as by a random parameter, so"
+                " most of them must be followed until they fail",
+            )
+        return None
+
+    def _paths_differ_for_good(self) -> bool:
+        now = self.sightings[-1]
+        is_open, measures = self.open_paths(now), self._signs.settling
+        for key in (m.key for sign in measures for m in measures_of(self._model, sign)):
+            averages = now.averages[key][is_open]
+            spread = _mean_square(averages - averages.mean(), averages)
+            if spread > _LASTING_SPREAD * self._variances[key][-1]:
+                return True
+        return self._signs.has_random_parameters
+
+    def _heavy_tail(self) -> Obstacle | None:
+        """A mean time is finite only if the share that waits falls faster than 1/t."""
+        if not self._is_lifetime:
+            return None
+        shares = [float(self.waiting(k)[0]) for k in range(len(self.sightings))]
+        last_many = max((k for k, share in enumerate(shares) if share >= _FEW), default=None)
+        if last_many is None or (shares[-1] <= 0 and len(shares) <= last_many + 3):
+            return None
+        doublings = min(len(shares) - 1 - last_many, 3)
+        if doublings and shares[last_many + doublings] < shares[last_many] / 2**doublings:
+            return None
+        is_stopped = not self.open_paths(self.sightings[-1]).any() and shares[-1]
+        why = "stop without meeting its test" if is_stopped else "wait for ever longer"
+        return Obstacle(Cause.NO_LIMIT, f"seems to be infinite, since some paths {why}")
+
+    def _few_failures(self) -> Obstacle | None:
+        if not self._signs.failures:
+            return None
+        if len(self.sightings) > 3 and self._model.is_random:
+            before, after = self.waiting(-4), self.waiting(-3)
+            if ((before - after >= _FEWEST_FAILURES) | (after < _MOSTLY_FAILED)).all():
+                return None
+        if not self.waiting(-1).any():
+            return None
+        if (self.waiting(-1) == 1).any():
+            return Obstacle(Cause.UNSEEN, "has a test that no path met")
+        return Obstacle(Cause.BUDGET, "has too few failures within reach")
+
+    def _still_changing(self) -> Obstacle | None:
+        estimates, goal = [each.estimates[self._name] for each in self.sightings], self._goal
+        last, error = estimates[-1], horizon_error(estimates, self.sightings[-1].paths, goal)
+        if not is_too_short(error[0 if self._model.is_random else 1], last.value, goal):
+            return None
+        values = np.array([each.value[0] for each in estimates[-3:]])
+        if not np.isfinite(values[-1]):
+            return Obstacle(Cause.NO_LIMIT, "has no finite value at the horizons that were tried")
+        is_shrinking = (np.abs(values[1:]) <= _ZERO_SHRINKING * np.abs(values[:-1])).all()
+        if not goal.absolute and (is_shrinking or abs(values[-1]) <= 3 * last.stderr[0]):
+            return Obstacle(Cause.ZERO_MEAN, "tends to 0, so no relative tolerance can be met")
+        went = ", ".join(f"{value:.4g}" for value in values)
+        if error[0] < math.inf:
+            return Obstacle(Cause.BUDGET, f"settles slowly: it read {went} as the horizon doubled")
+        return Obstacle(Cause.NO_LIMIT, f"keeps changing: it read {went} as the horizon doubled")
+
+    def least_horizon(self, is_rare: bool = False) -> float | None:
+        """From which every horizon will do."""
+        obstacles, count = self.rare_obstacles if is_rare else self.obstacles, self._telling
+        first = max((k + 1 for k in range(count) if obstacles[k]), default=0)
+        return self.sightings[first].horizon if first < count else None
+
+    @np.errstate(all="ignore")
+    def last_obstacle(self) -> Obstacle | None:
+        """An estimate that is seen to grow says most."""
+        if self.is_growing() and (changing := self._still_changing()):
+            return changing
+        return self.obstacles[self._telling - 1] if self.obstacles else None
+
+    def is_growing(self) -> bool:
+        sizes = np.abs([each.estimates[self._name].value[0] for each in self.sightings[-4:]])
+        return bool(len(sizes) == 4 and (sizes[1:] > _GROWING * sizes[:-1]).all())
+
+    @property
+    def _telling(self) -> int:
+        """The count of sightings, less those that had no paths left for a hazard."""
+        count = len(self.sightings)
+        while self._has_no_hazard(count - 1):
+            count -= 1
+        return count
+
+    def _has_no_hazard(self, k: int) -> bool:
+        is_hazard = self._signs.failures and not self._is_lifetime
+        return bool(
+            is_hazard and k > 0 and self.open_paths(self.sightings[k - 1]).mean() < _FEW / 4
+        )
