@@ -43,7 +43,8 @@ Settings, each with its default first
   scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
   correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
   reference=     fine (reference.refine), paper, exact, file (reference.path), none
-  dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4
+  dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4. With a tolerance,
+                 t_end=inf gives lifetimes, failure rates and stationary values
   adapt=         false; true, or a limit such as 0.01: halve a step where it is too long
   ensemble=      200 paths
   rare=          none; observables to find by subset simulation, down to a probability of 1e-13

@@ -1,5 +1,7 @@
 """What subset simulation climbs to, for a lifetime or a hazard: a first failure in the window."""
 
+from typing import NamedTuple
+
 from ..language.expressions import Expression, apply, constant, variable, walk
 from ..language.memory import has_begun, only_while
 from ..model import Model
@@ -19,8 +21,14 @@ def failure_of(model: Model, name: str) -> Expression | None:
     return lifetime_in(value)
 
 
-def late_failure(test: Expression, horizon: float) -> Expression:
-    """1 on a path that first meets the test after the start-up. From then on it never falls."""
-    start = constant("the end of the start-up", UNSCORED * horizon)
-    early = only_while(apply("<", variable("time"), start), test)
-    return apply("*", apply("ever", only_while(has_begun(start), test)), waiting_for(early))
+class LateFailure(NamedTuple):
+    """Of a test, on a path."""
+
+    is_met: Expression  # after the start-up
+    was_spared: Expression  # during it
+
+    @classmethod
+    def of(cls, test: Expression, horizon: float) -> "LateFailure":
+        start = constant("the end of the start-up", UNSCORED * horizon)
+        early = only_while(apply("<", variable("time"), start), test)
+        return cls(apply("ever", only_while(has_begun(start), test)), waiting_for(early))

@@ -9,16 +9,18 @@ from ..errors import inside
 from ..intervals import JUMPING
 from ..language.expressions import (
     INEQUALITIES,
+    ONE,
     ZERO,
     Expression,
     apply,
     constant,
+    literal,
     negative,
     sides_of,
     variable,
     walk,
 )
-from ..long_run.chains import failure_of, late_failure
+from ..long_run.chains import LateFailure, failure_of
 from ..model import Model
 from ..printing import UNNAMED, text_of
 from .causes import branches_of, causes_of, shocks_of
@@ -28,6 +30,7 @@ from .margins import difference, line_of, never_falls, replaced
 from .ways import has_common_part, ways_of
 
 TARGET, SEVERITY, FIRST_MARGIN = range(3)  # the places of its observables
+_FAR_BELOW = literal(-1000)
 
 
 class Severity(NamedTuple):
@@ -104,6 +107,7 @@ def _margin_text(model: Model, margin: Expression) -> str:
 
 def _condition_text(model: Model, condition: Condition) -> str:
     margins = [condition.shown] if condition.shown else [m.value for m in condition.margins]
+    margins = [margin for margin in margins if margin.op != "where" or "ever" not in margin.uses]
     text = " and ".join(_margin_text(model, margin) for margin in margins)
     if condition.quorum and {margin.weight for margin in condition.margins} == {1}:
         text = f"{math.ceil(condition.quorum)} or more of its tests and counts"
@@ -166,10 +170,24 @@ def _observed(model: Model, place: int, condition: Condition, margin: Margin) ->
 def scored_model(model: Model, name: str, horizon: float = 1.0) -> ScoredModel:
     """The `horizon` matters only to a lifetime or a hazard of the long run."""
     if test := failure_of(model, name):
-        late = scored_model(model.observing({name: late_failure(test, horizon)}), name)
-        return replace(late, is_lasting=True)
+        return _scored_failure(model, name, LateFailure.of(test, horizon))
     with inside(name):
-        target, ways = model.observables[name], ways_of(model, name)
+        return _scored(model, name, ways_of(model, name))
+
+
+def _scored_failure(model: Model, name: str, late: LateFailure) -> ScoredModel:
+    """A path that failed early has a margin far below 0, so that each score still only rises."""
+    spared = Margin(apply("where", late.was_spared, ONE, _FAR_BELOW))
+    ways = [
+        tuple(c if c.quorum else c._replace(margins=(*c.margins, spared)) for c in way)
+        for way in ways_of(model.observing({name: late.is_met}), name)
+    ]
+    scored = _scored(model.observing({name: apply("*", *late)}), name, ways)
+    return replace(scored, is_lasting=True)
+
+
+def _scored(model: Model, name: str, ways: list[Way]) -> ScoredModel:
+    target = model.observables[name]
     conditions = list({condition.key: condition for way in ways for condition in way}.values())
     places = {condition.key: place for place, condition in enumerate(conditions)}
     counted = {margin.event for condition in conditions for margin in condition.margins}

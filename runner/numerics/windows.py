@@ -13,19 +13,18 @@ from ...models.language.expressions import Expression, evaluate_many, walk
 from ..compiler.records import LANES, Array
 from .estimator import Sampled
 
-_ROUNDING = 1e-12  # of a value: a rise below this is none
 _NUDGE = 1e-3  # of an influence, for a formula's slope along it
 
 
 @np.errstate(all="ignore")
-def _rises(curves: Array) -> Array:
+def _rises(curves: Array, opening: float) -> Array:
     """Over the window of each saved time, which is the first axis."""
     slots = np.arange(len(curves))
-    first, length = slots // 2, slots // 8 + 1
+    first, length = (slots * opening).astype(int), slots // 8 + 1
     sums = np.cumsum(np.concatenate([0 * curves[:1], curves - curves[len(curves) // 2]]), axis=0)
     early, late = sums[first + length] - sums[first], sums[slots + 1] - sums[slots + 1 - length]
     rises = ((late - early).T / length).T
-    return np.where(np.abs(rises) <= _ROUNDING * np.abs(curves), 0.0, rises)
+    return np.where(curves[first] == curves, 0.0, rises)  # rounding must not stand for a failure
 
 
 def _in_batches(curves: Array) -> Array:
@@ -43,20 +42,27 @@ def _in_batches(curves: Array) -> Array:
 
 @np.errstate(all="ignore")
 def evaluated(
-    formulas: Mapping[str, Expression], means: Sampled, times: Array, is_random: bool = True
+    formulas: Mapping[str, Expression],
+    means: Sampled,
+    times: Array,
+    is_random: bool = True,
+    opening: float = 1 / 2,
 ) -> dict[str, Sampled]:
-    """Each by saved time, from the ingredients' means[time, ingredient]."""
+    """Each by saved time, from the ingredients' means[time, ingredient].
+
+    A window may open at another share of its time than the half.
+    """
     leaves = {"mean": means}
     if any(part.op == "rise" for part in walk(list(formulas.values()))):
         influences = means.influences if is_random else _in_batches(means.value)
-        leaves["rise"] = Sampled(_rises(means.value), _rises(influences))
+        leaves["rise"] = Sampled(_rises(means.value, opening), _rises(influences, opening))
     nudges = np.array([0.0, _NUDGE, -_NUDGE])[:, None, None, None]
     at = {
         kind: (each.value[..., None] + nudges * each.influences).transpose(2, 0, 1, 3)
         for kind, each in leaves.items()
     }
-    found = {}
+    at["span"], found = _rises(times, opening)[None, :, None], {}
     for name, formula in formulas.items():
-        value, ahead, behind = evaluate_many(formula, {**at, "span": [_rises(times)[:, None]]})
+        value, ahead, behind = evaluate_many(formula, at)
         found[name] = Sampled(value[:, 0], (ahead - behind) / (2 * _NUDGE))
     return found

@@ -78,6 +78,11 @@ def column_targets(summary: Summary) -> dict[str, Bound]:
     return {n: target for n, target in verdict.targets.items() if n in finals} if verdict else {}
 
 
+def horizon_of(summary: Summary) -> float | None:
+    """None unless t_end was inf."""
+    return cast(float | None, (summary.get("tolerance") or {}).get("horizon"))
+
+
 def reached(summary: Summary) -> dict[str, Summary]:
     """The observables that subset simulation found, with what it says of each."""
     return {name: found for name, found in summary.get("rare", {}).items() if not found["failure"]}
@@ -88,7 +93,10 @@ def unbounded_text(summaries: Sequence[Summary], names: Iterable[str]) -> str:
     lacks = {name: any(step_bound(s, name) is None for s in summaries) for name in names}
     groups = grouped(lacks)
     some = listed(groups, (any(lacks[name] for name in members) for members in groups.values()))
-    return f"The step's error is not bounded in {some}." if some else ""
+    errors = "step's error is"
+    if any(map(horizon_of, summaries)):
+        errors = "errors of the step and the horizon are"
+    return f"The {errors} not bounded in {some}." if some else ""
 
 
 def _percent(share: float) -> str:
@@ -122,10 +130,14 @@ def answer_lines(summary: Summary) -> list[str]:
 
 
 def _target(summary: Summary, name: str, target: Bound) -> str:
-    step, sampling = (
-        "unknown" if part is None else f"{part:.2g}" for part in (target.step, target.sampling)
-    )
-    parts = f"(95%: step {step}, sampling {sampling})"
+    errors = {"step": target.step, "sampling": target.sampling}
+    if horizon := horizon_of(summary):
+        errors["horizon"] = target.horizon
+        if target.horizon is None:
+            so_far = f"; it read {number_text(target.value, 3)} at a horizon of {horizon:.3g}"
+            return f"No limit was found for {name}" + so_far * (target.value is not None)
+    texts = (f"{key} {'unknown' if e is None else f'{e:.2g}'}" for key, e in errors.items())
+    parts = f"(95%: {', '.join(texts)})"
     if name in summary["observables"] and target.bound is None:
         return f"{name} = {number_text(target.value, 3)}, with no bound   {parts}"
     if name in summary["observables"]:
@@ -174,8 +186,13 @@ def trust_line(summary: Summary) -> str:
         if not tolerance.met:
             return f"Tolerance not met. {tolerance.reason}"
         seconds = sum(value for key, value in summary["seconds"].items() if key != "compile")
+        met = f"Tolerance met, with {_means_text(summary)}, in {seconds:.{1 + (seconds < 0.1)}f} s."
+        if not tolerance.horizon:
+            return met
+        furthest = max(own[-1].horizon for own in tolerance.scouted.values())
         return (
-            f"Tolerance met, with {_means_text(summary)}, in {seconds:.{1 + (seconds < 0.1)}f} s."
+            f"{met} The horizon is t={tolerance.horizon:.4g}, and nothing slower showed up to"
+            f" t={max(furthest, tolerance.horizon):.2g}."
         )
     if is_in_doubt(summary):
         doubt = summary.get("doubt") or "The run diverged."

@@ -186,7 +186,8 @@ def ways(page: Sheet, name: str, found: Summary) -> None:
         if rest := all_ways[len(shown) :]:
             share = sum(way["share"] for way in rest)
             rows.append([counted(len(rest), "other"), "", f"{share:.1%}"])
-        page.table(1, [f"way to {name}", "its part (95%)", "share"], rows)
+        part = "chance in the window" if found.get("is_of_window") else "part"
+        page.table(1, [f"way to {name}", f"its {part} (95%)", "share"], rows)
 
 
 def _slopes(page: Sheet, summary: Summary) -> None:

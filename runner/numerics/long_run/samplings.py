@@ -16,15 +16,15 @@ from ..references.comparison import sampled_moments
 from ..tolerance.actions import CrossCheck, Run, Step
 from ..tolerance.by_chains import ByChains
 from ..tolerance.by_paths import ByPaths
-from ..tolerance.evidence import MOST_BIAS
 from ..tolerance.goal import Goal
 from ..tolerance.judging import verdict_of
 from ..tolerance.problem import LEAST_STEPS_TO_HORIZON
 from ..tolerance.readings import Reading
 from ..tolerance.search import search
 from ..totals import Totals
-from .horizon import EXPONENTIAL, at_halvings, horizon_error, is_too_short, with_horizon
+from .horizon import at_halvings, horizon_error, is_too_short, start_up_error, with_horizon
 
+_FOR_NOISE_OF_STEPS = 3 / 4  # so that a chaotic path leaves two thirds of the tolerance to its step
 _SURVIVAL_SHARE = 1 / 16  # of the tolerance, for the share of the paths that outlive the start
 
 
@@ -54,8 +54,8 @@ class EndlessPaths(ByPaths):
 
     def is_too_short(self, reading: Reading) -> bool:
         """One path can lower its sampling error only by going on."""
-        noise = 0 if self.problem.can_add_paths or self.problem.is_random else reading.sampling
-        return is_too_short(reading.bias + MOST_BIAS * 2 * noise, reading.size, self.problem.goal)
+        noise = 0 if self.problem.is_random else _FOR_NOISE_OF_STEPS * reading.sampling
+        return is_too_short(reading.bias + noise, reading.size, self.problem.goal)
 
     def lengthen(self) -> bool:
         longer = _doubled(self.asked)
@@ -96,9 +96,12 @@ class EndlessChains(ByChains):
         return replace(super()._climb_at(step, replicas), survival=self._survival)
 
     def _with_other_errors(self, reading: Reading, found: RareEstimate, tally: Sampled) -> Reading:
-        """The scouts have seen all else settle, so the changes fall exponentially."""
-        estimates = at_halvings(found.limits(tally), found.run.grid.times, count=3)
-        clear, whole = horizon_error(estimates, reading.paths, self.problem.goal, EXPONENTIAL)
+        if found.run.name in found.model.of_means:
+            early, answer, late = (found.limits(tally, k * UNSCORED)[[-1]] for k in (1, 2, 4))
+            clear, whole = start_up_error(early, answer, late, reading.paths)
+        else:
+            estimates = at_halvings(found.limits(tally), found.run.grid.times)
+            clear, whole = horizon_error(estimates, reading.paths, self.problem.goal)
         of_survival = 2 * self._survival_error * float(reading.size[0])  # it enters as its square
         return with_horizon(reading, [(clear + of_survival, whole + of_survival)])
 

@@ -140,15 +140,9 @@ class LongRun:
         return max(least, 2 * busy / UNSCORED * is_rare) if goal.rare or is_rare else None
 
     def _by_paths(self, goal: Goal) -> ByPaths:
-        """An average gains as much from a longer path as from another, so it gets a margin."""
         horizons = [chains.asked.grid.t_end for chains in self._chains]
         if not set(goal.targets) <= {chains.problem.goal.targets[0] for chains in self._chains}:
-            horizons = []
-        for name in goal.targets if not horizons else ():
-            is_average = name in self._asked.model.of_means and not self._signs[name].failures
-            settling = self._settling[name]
-            least = settling.least_horizon() or settling.sightings[-1].horizon
-            horizons.append(least * (1 + is_average))
+            horizons = [self._settling[name].best_horizon() for name in goal.targets]
         asked = until(self._asked, goal, max(horizons))
         return EndlessPaths(asked, goal, self._compiled, self._simulate)
 

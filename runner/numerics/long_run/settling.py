@@ -34,6 +34,8 @@ _MOSTLY_FAILED = 1 / 4
 _LASTING_SPREAD = 2  # times the Allan variance. Paths that forget have a third of that
 _FORCING_SAMPLES, _FORCING_DOUBLINGS = 4096, 40
 _FORCING_CHANGE = 0.1  # of a forcing's largest spread or change, which its samples can resolve
+_MARGIN = 4  # on the least horizon
+_WAITING_FOR_LIFETIME, _WAITING_FOR_HAZARD = 0.2, 0.5  # shares, below which longer paths add little
 _ZERO_SHRINKING, _GROWING = 0.75, 1.2  # of an estimate, as the horizon doubles
 
 
@@ -42,6 +44,9 @@ class Obstacle(NamedTuple):
 
     cause: Cause
     text: str
+
+
+_TENDS_TO_ZERO = Obstacle(Cause.ZERO_MEAN, "tends to 0, so no relative tolerance can be met")
 
 
 @np.errstate(all="ignore")
@@ -200,24 +205,46 @@ class Settling:
     def _still_changing(self) -> Obstacle | None:
         estimates, goal = [each.estimates[self._name] for each in self.sightings], self._goal
         last, error = estimates[-1], horizon_error(estimates, self.sightings[-1].paths, goal)
-        if not is_too_short(error[0 if self._model.is_random else 1], last.value, goal):
+        if not goal.absolute and self._is_lost_in_rounding():
+            return _TENDS_TO_ZERO
+        # No more paths can lower the noise of a single one, but the margin on its horizon will.
+        lasting = error[0] if self._model.is_random else max(error[0], error[1] / _MARGIN)
+        if not is_too_short(lasting, last.value, goal):
             return None
         values = np.array([each.value[0] for each in estimates[-3:]])
         if not np.isfinite(values[-1]):
             return Obstacle(Cause.NO_LIMIT, "has no finite value at the horizons that were tried")
         is_shrinking = (np.abs(values[1:]) <= _ZERO_SHRINKING * np.abs(values[:-1])).all()
-        if not goal.absolute and (is_shrinking or abs(values[-1]) <= 3 * last.stderr[0]):
-            return Obstacle(Cause.ZERO_MEAN, "tends to 0, so no relative tolerance can be met")
+        is_zero = abs(values[-1]) <= 3 * last.stderr[0] and not self.is_growing()
+        if not goal.absolute and (is_shrinking or is_zero):
+            return _TENDS_TO_ZERO
         went = ", ".join(f"{value:.4g}" for value in values)
         if error[0] < math.inf:
             return Obstacle(Cause.BUDGET, f"settles slowly: it read {went} as the horizon doubled")
         return Obstacle(Cause.NO_LIMIT, f"keeps changing: it read {went} as the horizon doubled")
+
+    def _is_lost_in_rounding(self) -> bool:
+        """Whether an average adds next to nothing to what its integral gathered at the start."""
+        sums = [abs(each.estimates[self._name].value[0]) * each.horizon for each in self.sightings]
+        is_average = self._name in self._model.of_means and not self._signs.failures
+        return bool(is_average and sums[-1] < _ROUNDING * np.nanmax([0, *sums]) < math.inf)
 
     def least_horizon(self, is_rare: bool = False) -> float | None:
         """From which every horizon will do."""
         obstacles, count = self.rare_obstacles if is_rare else self.obstacles, self._telling
         first = max((k + 1 for k in range(count) if obstacles[k]), default=0)
         return self.sightings[first].horizon if first < count else None
+
+    def best_horizon(self) -> float:
+        """A longer one leaves less doubt, at no cost while the paths still add to the answer."""
+        least = self.least_horizon() or self.sightings[-1].horizon
+        if self._name not in self._model.of_means:
+            return least
+        if not self._signs.failures:
+            return _MARGIN * least
+        enough = _WAITING_FOR_LIFETIME if self._is_lifetime else _WAITING_FOR_HAZARD
+        late = (s.horizon for k, s in enumerate(self.sightings) if self.waiting(k).min() < enough)
+        return min(max(min(late, default=math.inf), least), 2 * _MARGIN * least)
 
     @np.errstate(all="ignore")
     def last_obstacle(self) -> Obstacle | None:
@@ -240,6 +267,4 @@ class Settling:
 
     def _has_no_hazard(self, k: int) -> bool:
         is_hazard = self._signs.failures and not self._is_lifetime
-        return bool(
-            is_hazard and k > 0 and self.open_paths(self.sightings[k - 1]).mean() < _FEW / 4
-        )
+        return bool(is_hazard and k > 0 and self.open_paths(self.sightings[k - 1]).mean() < _FEW)

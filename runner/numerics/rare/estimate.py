@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....models.long_run.chains import UNSCORED
 from ....models.model import Model
 from ....models.rare.scored import ScoredModel, scored_model
 from ...compiler.records import Array
@@ -180,10 +181,11 @@ class RareEstimate:
         moved = {role: k for k, role in enumerate(self.run.variants, by_time(self.run.grid).stop)}
         return total[[moved.get(role.removesuffix(" finer"), MEAN)]]
 
-    def limits(self, total: Sampled) -> Sampled:
+    def limits(self, total: Sampled, opening: float = 2 * UNSCORED) -> Sampled:
         """For the long run: the target, with each saved time as the horizon.
 
         The chains give the failures after the start-up. Those during it count as coming at once.
+        A replica's failures come at much the same time, so a wide window has far less noise.
         """
         failed, times, model = total[by_time(self.run.grid)], self.run.grid.times, self.model
         if self.run.name not in model.of_means:
@@ -192,7 +194,8 @@ class RareEstimate:
         at_risk = waiting.integral(times)
         means = [at_risk if "first" in value.uses else waiting for value in model.ingredients]
         formula = {self.run.name: model.of_means[self.run.name]}
-        return evaluated(formula, Sampled.stacked(means).transposed(), times)[self.run.name]
+        found = evaluated(formula, Sampled.stacked(means).transposed(), times, opening=opening)
+        return found[self.run.name]
 
     @property
     def shown_grid(self) -> TimeGrid:

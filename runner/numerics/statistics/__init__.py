@@ -9,12 +9,14 @@ from .rare import Rare
 from .scramblings import Scramblings
 from .slopes import Slopes
 from .spectrum import Spectrum
+from .start_up import StartUp
 from .statistic import Statistic
 from .waiting import Waiting
 
 STATISTICS: list[Statistic] = [
     Means(),
     Waiting(),
+    StartUp(),
     Errors(),
     Rare(),
     Loads(),

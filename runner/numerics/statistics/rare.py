@@ -163,6 +163,8 @@ def _entry(found: RareEstimate, pair: RareEstimate | None) -> dict[str, Any]:
     }
     if found.failure:
         return entry
+    if run.name in found.model.of_means:  # its ways and curves are of a first failure there
+        entry["is_of_window"] = True
     entry |= {
         "sampling": None if found.rests_on_few else found.sampling_bound(),
         "ways": _ways(found),

@@ -23,7 +23,7 @@ from .problem import problem_of
 from .readings import Reading, joined, read, read_curves, read_slopes, rms
 from .search import CLEARLY, CROSS_CHECK_SLACK, UNRELATED, Sampling, Simulate
 
-_TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES, _TIMES_FOR_WINDOWS = 129, 6, 129  # that a trial saves
+_TIMES_FOR_STATES, _TIMES_FOR_OBSERVABLES, _TIMES_FOR_WINDOWS = 129, 6, 257  # that a trial saves
 _USUAL_SHARE_OF_PATHS = 0.05  # of a variance, in a few paths
 _FEW_PATHS = 20  # the share of so many is no excess, however small the run
 _PATHS_OVER_GROUP = 2  # an excess in a few paths counts this much more than one in a group

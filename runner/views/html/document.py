@@ -39,6 +39,7 @@ _CAPTIONS = {
     "quantiles": "Quantiles over time.",
     "mean": "The states' means and spreads over time.",
     "means*": "The states' means over time.",
+    "horizon": "Each answer as the run grows longer. It has a limit if it levels off.",
     "tolerance": "The trials behind the bound on the step's error.",
     "error": "The difference from the reference, beside the sampling noise.",
     "ess": "How many of the weighted paths count.",

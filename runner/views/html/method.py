@@ -75,6 +75,11 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
             "Each bound is the sum of a 95% interval for sampling and an estimate of the step's"
             " error, by Richardson extrapolation from runs at successively halved steps."
         )
+        if any(verdict.horizon for verdict in verdicts):
+            yield (
+                "Limits for long times were taken over the later half of the run, and each bound"
+                " also holds the changes on doubling its length."
+            )
         if not all(verdict.met for verdict in verdicts):
             yield f"The accuracy that was asked for was not {'always ' * (len(jobs) > 1)}reached."
     elif references := [job["reference_method"] for job in jobs if job["reference_method"]]:

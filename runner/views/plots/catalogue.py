@@ -14,6 +14,7 @@ from . import run
 from .canvas import PALETTE, is_drawn, label_of, look
 from .distribution import PLOTS, Runs
 from .families import plot_families
+from .horizon import plot_horizon
 from .rare import plot_rare
 from .slopes import plot_slopes
 from .tolerance import plot_ladder
@@ -43,7 +44,8 @@ def _drawings(result: Result) -> Drawings:
         "families": (plot_families, any("[" in name for name in result.state + result.observable)),
         "rare": (plot_rare, "rare" in result),
         "slopes": (plot_slopes, "slopes" in result.summary),
-        "tolerance": (plot_ladder, "tolerance" in result.summary),
+        "horizon": (plot_horizon, "horizon" in result.summary.get("tolerance", ())),
+        "tolerance": (plot_ladder, bool(result.summary.get("tolerance", {}).get("ladder"))),
     }
     drawings: Drawings = {
         name: partial(draw, result) for name, (draw, applies) in own.items() if applies
@@ -89,9 +91,9 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "families", "rare", "slopes" and "tolerance" with those. "quantiles", "density",
-            "joint", "exceedance" and "spectrum" need the setting `measure`, and are the only ones
-            that a sweep can have.
+            "families", "rare", "slopes", "horizon" and "tolerance" with those. "quantiles",
+            "density", "joint", "exceedance" and "spectrum" need the setting `measure`, and are the
+            only ones that a sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.
 
     Returns:

@@ -60,7 +60,8 @@ def _paths(panel: Any, result: Result, i: int) -> None:
                 label=label if is_first else None,
                 **style,
             )
-    panel.set(xlabel="t", ylabel=result.state[state], title=f"Paths that meet {name}")
+    title = f"Failures behind {name}" if found.get("is_of_window") else f"Paths that meet {name}"
+    panel.set(xlabel="t", ylabel=result.state[state], title=title)
 
 
 def _banded(panel: Any, along: Any, values: Any, stderr: Any) -> None:
@@ -90,5 +91,8 @@ def _over_time(panel: Any, result: Result, i: int) -> None:
         return
     _banded(panel, result.rare_time[i], mean, result.rare_stderr[i])
     top = np.nanmax(mean)
-    panel.set(xlabel="t", ylabel="probability", title=f"Chance of {result.rare[i]} by time t")
-    panel.set(xlim=(0, result.time[-1]), ylim=(top / 10**_DECADES_IN_TIME, 3 * top))
+    title = f"Chance of {result.rare[i]} by time t"
+    if result.summary["rare"][result.rare[i]].get("is_of_window"):
+        title = "Chance of a failure after the start-up"
+    panel.set(xlabel="t", ylabel="probability", title=title)
+    panel.set(xlim=(0, np.nanmax(result.rare_time[i])), ylim=(top / 10**_DECADES_IN_TIME, 3 * top))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....models.indexed.names import families
-from ...results.answer import step_bound, unbounded_text
+from ...results.answer import horizon_of, step_bound, unbounded_text
 from ...results.families import leading
 from ...results.result import Result
 from .canvas import (
@@ -134,6 +134,8 @@ def observables(result: Result, path: Path | None, title: str) -> Any:
     shown, some = _shown(result, "observables"), thinned(len(result.time))
     t = result.time[some]
     caveat = "Bands cover sampling alone."
+    if horizon_of(result.summary):
+        caveat += " Each curve is the estimate of the limit, with t as the horizon."
     caveat += left_out((result.observable[i] for i in shown), result.observable)
     columns = 1 if len(shown) < 4 else 2
     with panels(path, f"Observables: {title}", len(shown), columns, caveat=caveat) as axes:
