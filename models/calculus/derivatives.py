@@ -9,6 +9,7 @@ import sympy
 from .. import limits
 from ..errors import InputError
 from ..language.expressions import ZERO, variable
+from ..long_run.tangent import shown_in_place
 from ..model import Model
 from ..structure import constants, pack_rows
 from .symbolic import Clamp, Equal, Expr, Less, Partials, Translator, Where
@@ -281,6 +282,8 @@ class Calculus:
             (i, k, 0, 0): self.along(Lf.get((i, k, k, 0), _ZERO), fields, k).get(k, _ZERO)
             for (i, k, _, _), _ in entries
         }
+        shown = {i: translate(value) for i, value in shown_in_place(model.tangent).items()}
+        states = [shown.get(i, x) for i, x in enumerate(self.clamped)]
         terms = {
             "g": _dense(g),
             "J": self.by_state(_dense(g)),
@@ -307,7 +310,7 @@ class Calculus:
             },
             "curvature": curvature if _sparse(curvature) else {},
             "LLf": LLf if _sparse(LLf) else {},
-            "reported": _dense([*self.clamped, *map(translate, model.observables.values())]),
+            "reported": _dense([*states, *map(translate, model.observables.values())]),
             "ingredients": _dense([translate(value) for value in model.ingredients]),
             "exact": _dense([translate(value) for value in model.exact]),
         }

@@ -45,6 +45,22 @@ def _refuse_what_has_no_tangent(model: Model) -> None:
             raise InputError(f"observables: lyapunov() cannot follow a model with {obstacle}")
 
 
+def _squared_length(tangent: range) -> Expression:
+    return apply("+", ZERO, *(apply("^", variable("state", i), literal(2)) for i in tangent))
+
+
+def _log_of_length(tangent: range) -> Expression:
+    rest = apply("*", literal(0.5), apply("log", _squared_length(tangent)))
+    return apply("+", variable("state", tangent.stop), rest)
+
+
+def shown_in_place(tangent: range) -> dict[int, Expression]:
+    """By state: u/|u| and log |u|, which do not depend on when the kernel rescaled u."""
+    length = apply("sqrt", _squared_length(tangent))
+    shown = {i: apply("/", variable("state", i), length) for i in tangent}
+    return shown | {tangent.stop: _log_of_length(tangent)} if tangent else {}
+
+
 def with_tangent(model: Model) -> Model:
     """The model itself, unless an observable asks for the exponent."""
     if not any("growth" in value.uses for value in model.observables.values()):
@@ -54,8 +70,7 @@ def with_tangent(model: Model) -> Model:
     u = {i: variable("state", m + i) for i in range(m)}
     # No symmetry of the model should hold this direction.
     direction = 0.5 + np.arange(1, m + 1) * _GOLDEN % 1
-    squares = apply("+", ZERO, *(apply("^", part, literal(2)) for part in u.values()))
-    growth = apply("+", variable("state", 2 * m), apply("*", literal(0.5), apply("log", squares)))
+    growth = _log_of_length(tangent := range(m, 2 * m))
 
     def varied(values: dict[int, Expression]) -> dict[int, Expression]:
         return {m + i: variation(value, u) for i, value in values.items()}
@@ -63,7 +78,7 @@ def with_tangent(model: Model) -> Model:
     noises = {(m + i, j): variation(f, u) for (i, j), f in model.diffusion.items()}
     return replace(
         model,
-        states=(*model.states, *(f"disturbance of {x}" for x in model.states), "log of its scale"),
+        states=(*model.states, *(f"direction in {x}" for x in model.states), "log of growth"),
         start=(*model.start, *map(Start, direction / np.linalg.norm(direction)), Start(0.0)),
         drift=(*model.drift, *(variation(g, u) for g in model.drift), ZERO),
         diffusion=model.diffusion | {key: f for key, f in noises.items() if not f.is_zero},
@@ -73,5 +88,5 @@ def with_tangent(model: Model) -> Model:
             for name, value in model.observables.items()
         },
         exact=(),
-        tangent=range(m, 2 * m),
+        tangent=tangent,
     )

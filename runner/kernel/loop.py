@@ -34,7 +34,8 @@ class Loop(Stepper):
 def _is_own_frame(model: Model) -> bool:
     """Whether each observable is a watch as it is kept. A `first` that is not met is not."""
     kept = [None if part.op == "first" else part.key for part in model.running]
-    return not model.bounds and kept == [value.key for value in model.observables.values()]
+    is_as_kept = not (model.bounds or model.tangent)
+    return is_as_kept and kept == [value.key for value in model.observables.values()]
 
 
 def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) -> Loop:

@@ -105,6 +105,7 @@ class ByPaths(Sampling):
         self.work += (steps_tried(totals) - steps_tried(begun)) * max(LANES / plan.paths, 1)
         return totals
 
+    @np.errstate(all="ignore")
     def _contradicts(self, plan: Plan, totals: Totals, reading: Reading) -> bool:
         """Whether it ends further from the final run than their noise allows, with some slack."""
         a, b = estimate_of(*self.final, "main"), estimate_of(plan, totals, "main")
