@@ -12,6 +12,7 @@ PARTS = (
     "shapes",
     "searches",
     "tolerance",
+    "long_run",
     "rare",
     "rare_times",
     "signals",

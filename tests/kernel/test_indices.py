@@ -64,6 +64,18 @@ LEAPING = """
     dt: 0.125
     t_end: 0.3
 """
+# Late starts, a disturbance that is rescaled, and the ingredients of a formula.
+LATE = """
+    states: {x: 1}
+    drift: {x: "-20*x"}
+    diffusion: {a: {x: 0.3}}
+    observables:
+      exponent: lyapunov(0.2)
+      failures: hazard(x < 0.1)
+      late: "peak(x, 0.125) + integral(x, 0.2) + rainflow(x, 3, 0.125)"
+    dt: 0.125
+    t_end: 0.375
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -81,6 +93,7 @@ def checked(monkeypatch):
         (EVENTFUL, "scheme=gceml reference=none"),
         (SIGNALLED, "scheme=gceml correction=parabolic reference=none"),
         (LEAPING, "reference=none"),
+        (LATE, "reference=none"),
         (CUT, "scheme=gceml reference=none"),
         (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
     ],

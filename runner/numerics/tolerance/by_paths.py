@@ -1,7 +1,7 @@
 """Sampling by ordinary paths, plain or on Sobol' points. Each run of the search is made anew."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -126,7 +126,14 @@ class _Reader:
     def __init__(self, plan: Plan, totals: Totals, is_paired: bool) -> None:
         self._plan, self._totals, self._is_paired = plan, totals, is_paired
         self._roles = "main", "reference" if is_paired else "main"
-        self._moments = cache(partial(sampled_moments, plan, totals))
+        self._moments = cache(self._moments_of)
+
+    def _moments_of(self, role: str) -> tuple[Sampled, Sampled]:
+        """For a formula of means, the std of a mean with the same error stands in."""
+        (mean, std), model = sampled_moments(self._plan, self._totals, role), self._plan.model
+        columns = map(model.columns.index, model.of_means)
+        stand_ins = {k: Sampled.exact(mean[:, k].stderr * self._plan.paths**0.5) for k in columns}
+        return mean, std.with_columns(stand_ins) if stand_ins else std
 
     @np.errstate(all="ignore")
     def reading(self, observed: list[str], states: list[int]) -> Reading:
@@ -184,8 +191,7 @@ class _Reader:
             return self._moments(role)[0][-1, columns]
 
         fine, stds = means(self._roles[1]), np.nan_to_num(self._moments(self._roles[1])[1].value)
-        # For a formula of means, the std of a mean with the same error stands in.
-        std = np.where(is_formula, np.nan_to_num(fine.stderr) * plan.paths**0.5, stds[-1, columns])
+        std = stds[-1, columns]
         varies = model.is_random and bool(stds[:, : len(model.states)].any() or model.events)
         is_constant = (kinks | bool(model.events)) & (std == 0) & varies
         size = _JUMP_OVER_SIZE * (np.abs(fine.value) if model.tilt else np.hypot(fine.value, std))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.model import Model
-from ...compiler.records import Array, Mask
+from ...compiler.records import LANES, Array, Mask
 from ..estimator import Sampled, student, widening
 from ..slopes.differences import Difference, Means, slope_name
 from .curves import SIGMAS, STUDENT, error_over_stderr, mode_shares, without_noise
@@ -89,8 +89,9 @@ def read(fine: Sampled, coarse: Sampled, paths: int, least: Array, excess: Any =
     were another. `excess` is that of `widening`.
     """
     change, factor = coarse - fine, widening(np.square(fine.influences), excess)
-    sampling = np.fmax(student(paths) * factor * fine.stderr, _NO_HITS * least)
-    noise = np.hypot(student(paths) / STUDENT * change.stderr, least)
+    width = student(paths if paths > 1 else LANES)  # a single path's groups are stretches of time
+    sampling = np.fmax(width * factor * fine.stderr, _NO_HITS * least)
+    noise = np.hypot(width / STUDENT * change.stderr, least)
     return Reading(
         paths, fine.value, fine.stderr, sampling, change.value, noise, factor > _HEAVY_WIDENING
     )

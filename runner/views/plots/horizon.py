@@ -40,7 +40,8 @@ def plot_horizon(result: Result, path: Path | None, title: str) -> Any:
                 _final_run(panel, result, name)
                 horizon = verdict.rare[name].horizon if is_rare else verdict.horizon
                 _answer(panel, horizon or 0, target)
-            panel.set(xlabel="horizon", ylabel=name, xscale="log")
+            panel.set(xlabel="horizon", ylabel=name)
+            logarithmic(panel.xaxis)
     return axes[0].figure
 
 
@@ -59,5 +60,6 @@ def _answer(panel: Any, horizon: float, target: Bound) -> None:
     panel.errorbar([horizon], [value], bound, label="answer, with its whole 95% bound", **style)
     panel.axhline(value, color="black", lw=0.6, ls=":")
     low, high = panel.get_ylim()
+    low, high = min(low, value - (target.allowed or 0)), max(high, value + (target.allowed or 0))
     reach = _REACH * max(target.allowed or 0, bound) or np.inf
     panel.set_ylim(max(low, value - reach), min(high, value + reach))  # early ones may be wild
