@@ -101,7 +101,7 @@ class Writer:
         raise self._not_fixed(f"{name}(...)")
 
     def remembered(self, name: str, args: list[Expression]) -> Expression:
-        raise self._not_fixed("average(...)")
+        raise self._not_fixed(f"{name}(...)")
 
     def _not_fixed(self, name: str) -> InputError:
         return InputError(

@@ -21,6 +21,7 @@ from ..language.expressions import (
     Expression,
     apply,
     constant,
+    literal,
     negative,
     substituted,
     variable,
@@ -30,6 +31,7 @@ from ..model import Model
 from ..rare.margins import FIXED_ON_A_PATH, difference, line_of
 
 _TIME = variable("time")
+STILL_MOVING = literal(1 - 1e-9)  # of the time so far: the least that a moving path's integral is
 _NO_VALUE = constant("what no single path has", math.nan)
 _SUMS_FROM_ZERO = ("integral", "rainflow", "count", "time")
 
@@ -164,6 +166,10 @@ class _Formulas:
         wait = apply("/", self._leaf("rise", first), apply("abs", self._leaf("rise", waiting)))
         share = self._leaf("mean", waiting)
         to_come = apply("where", share, apply("*", share, wait), ZERO)
+        if self._may_stop:  # a path that stops before it has failed never will
+            has_stopped = apply("<", self._time_in_motion, apply("*", STILL_MOVING, _TIME))
+            stranded = self._leaf("mean", apply("*", waiting, has_stopped))
+            to_come = apply("where", stranded, literal(math.inf), to_come)
         return apply("+", self._leaf("mean", first), to_come)
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..intervals import margin
 from ..language.expressions import (
     COMPARISONS,
     ONE,
@@ -20,6 +21,7 @@ from ..language.expressions import (
     variable,
     walk,
 )
+from ..language.memory import restart_of
 from ..model import Model
 from ..rare.causes import causes_of
 from ..rare.margins import difference
@@ -39,6 +41,8 @@ class Signs(NamedTuple):
     may_settle: bool  # no noise goes on, so it also does if `settling` settle
     failures: list[Expression]  # the tests whose hazards it takes
     has_random_parameters: bool
+    events: list[int]  # that change what it rests on, but for any that is its own failure
+    start: float  # the latest at which one of its watches begins
 
 
 def _without_own(value: Expression, state: Expression, op: str) -> list[Expression]:
@@ -107,6 +111,18 @@ def _nearness(model: Model, distance: Expression) -> Expression:
     return apply("/", scale, apply("+", scale, apply("abs", distance)))
 
 
+def _other_events(model: Model, causes: list[Expression], tests: list[Expression]) -> list[int]:
+    own = {part.key for part in walk([*tests, *filter(None, map(margin, tests))])}
+    return [
+        cause.index
+        for cause in causes
+        if cause.op == "count" and cause.key not in own
+        if (event := model.events[cause.index]).changes or event.stops
+        if not (event.when and (margin(event.when) or ZERO).key in own)
+        if not (event.rate and event.rate.value == 0)
+    ]
+
+
 def signs_of(model: Model, name: str) -> Signs:
     value = model.questions[name]
     parts, lifetime = list(walk([value])), lifetime_in(value)
@@ -135,4 +151,6 @@ def signs_of(model: Model, name: str) -> Signs:
         may_settle=may_settle,
         failures=failures,
         has_random_parameters=any(p.op == "drawn" for p in walk([*roots, value])),
+        events=_other_events(model, causes, tests),
+        start=max(((restart_of(p) or ZERO).value for p in parts if p.op in RUNNING), default=0),
     )

@@ -27,7 +27,7 @@ def verdict_entry(verdict: Verdict) -> dict[str, Any]:
     entry["ladder"] = [_without_empty(rung, "rare") for rung in entry["ladder"]]
     optional = "changes", "climb", "horizon", "survival"
     entry["rare"] = {name: _without_empty(c, *optional) for name, c in entry["rare"].items()}
-    return _without_empty(entry, "rare", "unreached", "changes", "horizon", "scouted")
+    return _without_empty(entry, "rare", "unreached", "changes", "horizon", "scouted", "unfired")
 
 
 def _rung(entry: Mapping[str, Any]) -> Rung:

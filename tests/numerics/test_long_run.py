@@ -44,7 +44,13 @@ def with_slow(drift, **more):
     return {**OU, "states": {"x": 0, "y": 0}, "drift": {"x": "y - x", "y": drift}, **more}
 
 
+def with_fates(rate, **other):
+    events = {"dies": {"rate": "r", "stop": True}, "other": {"rate": rate, **other}}
+    return {"states": {"r": 1}, "drift": {"r": 0}, "events": events}
+
+
 KNOWN = {
+    "a few long lives": (with_fates(0.01, set={"r": 0.02}), "first(count(dies) > 0)", 1.5 / 1.01),
     "lifetime": (OU, "first(x > 3)/60", passage_time(3) / 60),
     "half fail at once": ({**OU, "states": {"x": 2.4}}, "first(x > 2.5)", passage_time(2.5, 2.4)),
     "random limit": (
@@ -114,6 +120,22 @@ def test_the_bound_holds(name):
     [
         (WALK, "x^2", "no_limit", "keeps changing"),
         (WALK, "first(x > 1)", "no_limit", "no limit"),
+        (with_fates(0.01, stop=True), "first(count(dies) > 0)", "no_limit", "stop without"),
+        (with_fates(0.01, set={"r": 0.02}), "hazard(count(dies) > 0)", "no_limit", "outlive"),
+        ({**OU, "events": {"wears": {"rate": 1e-9, "set": {"x": 9}}}}, "x^2", "no_limit", "wears"),
+        (OU, "x^2*(1 + sin(t) + 0.05*log(1 + t/1e4))", "no_limit", "never settles"),
+        (
+            {**OU, "drift": {"x": "1 + 9*sin(t) + (t > 1e9)/2 - x"}},
+            "x",
+            "no_limit",
+            "changes until",
+        ),
+        (
+            {"states": {"x": 1}, "drift": {"x": "-5*x"}, "diffusion": {"W": {"x": 1e-3}}},
+            "integral(x^2)",
+            "no_limit",
+            "keeps changing",
+        ),
         (OU, "peak(x)", "no_limit", "may yet change"),
         (with_slow("1e-9"), "x^2", "no_limit", "rests on y"),
         ({**OU, "drift": {"x": "1e-9*t - x"}}, "x^2", "no_limit", "never settles"),
@@ -137,6 +159,15 @@ def test_a_target_with_no_limit_leaves_the_others_their_bounds():
     assert [panel.get_xlabel() for panel in plot(result, "horizon").axes] == ["horizon"] * 2
     said = command("--repeat run/result.h5 plots=false", status=4).stdout
     assert said.startswith("No limit was found for spread")
+
+
+@pytest.mark.parametrize("other, is_met", [("-y", True), ("0.001*(1 - y)", False)])
+def test_a_hazard_shares_a_run_only_while_paths_are_left(other, is_met):
+    model = {**OU, "states": {"x": 0, "y": 0}, "drift": {"x": "-x", "y": other}, "t_end": "inf"}
+    model["observables"] = {"square": "x^2 + y", "failures": "hazard(x > 2, 50)"}
+    verdict = run(model=model, tolerance=0.1, budget=5e8).summary["tolerance"]
+    assert verdict["met"] == is_met and verdict["targets"]["square"]["bound"]
+    assert is_met or "targets=failures" in verdict["reason"]
 
 
 @pytest.mark.slow

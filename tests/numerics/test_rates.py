@@ -48,6 +48,15 @@ def test_each_watch_ignores_what_comes_before_its_start(start, adapt):
     assert {k: means[k] for k in nearest} == pytest.approx(nearest, abs=2e-3 + (start - 2) * 1.1)
 
 
+def test_a_path_that_has_stopped_meets_a_test_no_sooner_than_its_start():
+    model = {
+        "states": {"y": 0},
+        "drift": {"y": 1},
+        "events": {"end": {"when": "y > 0.2", "stop": True}},
+    }
+    assert found(model, {"q": "first(y > 0.1, 0.5)"}, dt=0.125, ensemble=1)["q"]["mean"] == 0.5
+
+
 def test_a_late_peak_is_seen_between_the_steps():
     means = found(WALK, {"high": "peak(x, 3)", "over": "ever(x > 0, 3)"}, dt=0.5)
     assert_near(means["high"], math.sqrt(2 / math.pi))

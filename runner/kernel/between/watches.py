@@ -71,6 +71,8 @@ def keep_time(w: Watch, x: Rows, h: float) -> None:
         elif kind == FIRST:
             part = where(last[e] < 0.0, last[e] / (last[e] - abs(now)), 0.0)
             share = since + span * part if w.is_continuous else spread(1.0)
+            if w.is_continuous and not w.is_inside:  # for a path at rest, only the time goes on
+                share = where((x[w.stopped_row] != 0.0) & (since + span == 0.0), part, share)
             earlier = spread(math.inf) if w.is_start else kept[e]
             is_new = is_watching & (w.seen.values[e] != 0.0) & (earlier == math.inf)
             kept[e] = where(is_new, w.start.clock[0] + h * share, earlier)

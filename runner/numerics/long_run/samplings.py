@@ -1,5 +1,6 @@
 """The two ways of sampling, with the horizon's error in what they read. They double it at need."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ....models.digest import seed_of
 from ....models.long_run.chains import UNSCORED, failure_of
 from ....models.long_run.means import waiting_for
+from ...compiler.records import Array
 from ...kernel.grid import MOST_STEPS, TimeGrid
 from ..estimator import Sampled
 from ..plan import Plan, RareRun
@@ -43,6 +45,14 @@ def _doubled(asked: Plan) -> Plan:
 
 
 class EndlessPaths(ByPaths):
+    """The scouts may have met a rare path that matters, so their `spreads` count too.
+
+    No horizon may pass the `last`.
+    """
+
+    spreads: Array = np.zeros(1)  # by target
+    last = math.inf
+
     def _reading(self, plan: Plan, totals: Totals, run: Run) -> Reading:
         reading = super()._reading(plan, totals, run)
         if isinstance(run, CrossCheck):
@@ -50,10 +60,13 @@ class EndlessPaths(ByPaths):
         means, goal = sampled_moments(plan, totals, "main")[0], self.problem.goal
         curves = (means[:, plan.model.columns.index(name)] for name in goal.targets)
         errors = [horizon_error(at_halvings(c, plan.grid.times), plan.paths, goal) for c in curves]
-        return with_horizon(reading, errors)
+        least = self.spreads / plan.paths**0.5  # half of a 95% bound, in case they were unlucky
+        return with_horizon(replace(reading, sampling=np.fmax(reading.sampling, least)), errors)
 
     def is_too_short(self, reading: Reading) -> bool:
         """One path can lower its sampling error only by going on."""
+        if not reading.is_sound:  # a lifetime is infinite while paths wait and none fails
+            return bool(np.isposinf(reading.value).any())
         noise = 0 if self.problem.is_random else _FOR_NOISE_OF_STEPS * reading.sampling
         return is_too_short(reading.bias + noise, reading.size, self.problem.goal)
 
@@ -62,7 +75,7 @@ class EndlessPaths(ByPaths):
         fits = longer.grid.steps <= MOST_STEPS and has_room_for_loads(
             longer.model, longer.grid.t_end
         )
-        if fits:
+        if fits := fits and longer.grid.t_end <= self.last:
             self.ask(longer, self.problem.goal)
         return fits
 
@@ -106,7 +119,7 @@ class EndlessChains(ByChains):
         return with_horizon(reading, [(clear + of_survival, whole + of_survival)])
 
     def is_too_short(self, reading: Reading) -> bool:
-        return is_too_short(reading.bias, reading.size, self.problem.goal)
+        return reading.is_sound and is_too_short(reading.bias, reading.size, self.problem.goal)
 
     def lengthen(self) -> bool:
         longer, goal = _doubled(self.asked), self._goal

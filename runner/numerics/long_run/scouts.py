@@ -7,7 +7,7 @@ import numpy as np
 
 from ....models.digest import seed_of
 from ....models.language.expressions import ONE, ZERO, Expression, apply, constant, variable
-from ....models.long_run.means import waiting_for
+from ....models.long_run.means import STILL_MOVING, waiting_for
 from ....models.long_run.signs import Signs
 from ....models.model import Model
 from ....models.rare.margins import difference
@@ -25,7 +25,6 @@ from ..windows import evaluated
 _PATHS, _FEWEST_PATHS = 512, 64
 _VALUES_OF_ALL_PATHS = 2**17  # at a saved time; a large model has fewer paths
 _FIRST_STEPS, _SAVED_TIMES = 8, 65
-_MOVING = 1 - 1e-9  # of the time so far, on a path that has not stopped
 
 
 @dataclass(frozen=True)
@@ -75,11 +74,13 @@ class Scouts:
         for name, own in signs.items():
             observed += [model.observables[name] if name not in model.of_means else ZERO]
             observed += [own.closed, *own.nearness, *map(waiting_for, own.failures)]
+            observed += [variable("count", event) for event in own.events]
         self._observed = list({value.key: value for value in observed}.values())
         named = {f"sign {k}": value for k, value in enumerate(self._observed)}
         self._scouting = model.observing(named)
-        affordable = power_below(_VALUES_OF_ALL_PATHS / len(self._scouting.columns))
-        self.paths = min(max(affordable, _FEWEST_PATHS), _PATHS) if model.is_random else 1
+        fitting = power_below(_VALUES_OF_ALL_PATHS / len(self._scouting.columns))
+        self.most_paths = max(fitting, _FEWEST_PATHS) if model.is_random else 1
+        self.paths = min(self.most_paths, _PATHS)
         self.work = 0.0
         self.has_lost_paths = self.is_crowded = False
 
@@ -126,5 +127,5 @@ class Scouts:
             estimates={name: curve[[-1]] for name, curve in estimates.items()},
             values={key: curve[-1].copy() for key, curve in curves.items()},
             averages={k: (c[-1] - c[grid.slots // 2]) * 2 / grid.t_end for k, c in rises.items()},
-            is_moving=curves[self._time_moving.key][-1] >= _MOVING * grid.t_end,
+            is_moving=curves[self._time_moving.key][-1] >= STILL_MOVING.value * grid.t_end,
         )

@@ -8,7 +8,8 @@ import numpy as np
 from ....models.long_run.chains import UNSCORED, failure_of
 from ....models.long_run.signs import signs_of
 from ...compiler.compiled import CompiledModel
-from ..plan import Plan
+from ...kernel.method import Method
+from ..plan import Plan, power_below
 from ..rare.limits import is_servable
 from ..tolerance.actions import Cause, Final, Step
 from ..tolerance.by_chains import ByChains
@@ -22,7 +23,7 @@ from ..tolerance.verdict import Bound, Scouted, Verdict
 from ..totals import Totals
 from .samplings import EndlessChains, EndlessPaths, until
 from .scouts import Scouts
-from .settling import Obstacle, Settling
+from .settling import STRANDED, Obstacle, Settling
 
 # Of the budget: what the scouts spend in any case, to come upon a seldom jump, and at most.
 _LOOK_AHEAD, _MOST_SCOUTING = 1 / 200, 1 / 8
@@ -31,6 +32,7 @@ _FINER_TRIES, _FINER = 3, 8  # of the scouts' step, where it loses paths or pass
 _STEPS_FOR_FORCING = 1024
 _TOO_SOON = 256  # steps, within which a hazard's paths have all failed
 _RARE = 1 / 500  # failures of a path, within the least horizon
+_WORTH_MORE = 4  # times the scouts
 _EMPTY_LEGS = 4  # after which paths that have all failed show nothing more
 
 
@@ -50,6 +52,9 @@ class LongRun:
         goal = self._goal
         rare = [name for name in goal.targets if self._rare_horizon(name)]
         settled = [n for n in goal.targets if n in rare or self._settling[n].least_horizon()]
+        ordinary = [self._settling[name] for name in settled if name not in rare]
+        needed = max((settling.least_horizon() or 0 for settling in ordinary), default=0)
+        settled = [n for n in settled if n in rare or self._settling[n].last_horizon() >= needed]
         if settled:
             chosen = goal.rare and tuple(name for name in goal.rare if name in rare)
             left = replace(goal, targets=tuple(settled), rare=chosen)
@@ -57,7 +62,10 @@ class LongRun:
             verdict, plan, totals = Searches(self._asked, left, samplings, self._scouts.work).run()
         else:
             verdict, plan, totals = self._best_estimate()
-        verdict = replace(verdict, horizon=plan.grid.t_end, scouted=self._scouted())
+        unfired = {event.name: None for n in settled for event in self._settling[n].unfired()}
+        verdict = replace(
+            verdict, horizon=plan.grid.t_end, scouted=self._scouted(), unfired=tuple(unfired)
+        )
         for name in reversed([name for name in goal.targets if name not in settled]):
             cause, reason = self._why_unsettled(name)
             targets = {**verdict.targets, name: Bound(None, None, None, None, None, None)}
@@ -72,18 +80,27 @@ class LongRun:
         method, dt = replace(asked.method, sampling="random"), asked.grid.dt
         dt = problem.dt_at(max(problem.fixed_level, 0)) if may_refine else dt
         for _ in range(_FINER_TRIES if may_refine else 1):
-            self._settling = {n: Settling(asked.model, n, s, goal) for n, s in self._signs.items()}
-            costs, before = [], self._scouts.work
-            for sighting in self._scouts.sightings(method, dt):
-                for settling in self._settling.values():
-                    settling.add(sighting)
-                costs.append(sighting.work - before)
-                if self._has_seen_enough(costs, sighting.horizon):
-                    break
+            self._send_scouts(method, dt)
             if not self._was_too_coarse(dt):
                 break
             dt /= _FINER
-        self._scouted_dt = dt
+        # Where all soon fail, more of them can look for a seldom long wait.
+        scouts, spare = self._scouts, power_below(_LOOK_AHEAD * goal.budget / self._scouts.work)
+        paths = min(spare * scouts.paths, scouts.most_paths)
+        if paths >= _WORTH_MORE * scouts.paths and not (scouts.has_lost_paths or scouts.is_crowded):
+            scouts.paths = paths
+            self._send_scouts(method, self._scouted_dt)
+
+    def _send_scouts(self, method: Method, dt: float) -> None:
+        model, goal, self._scouted_dt = self._asked.model, self._goal, dt
+        self._settling = {n: Settling(model, n, signs, goal) for n, signs in self._signs.items()}
+        costs, before = [], self._scouts.work
+        for sighting in self._scouts.sightings(method, dt):
+            for settling in self._settling.values():
+                settling.add(sighting)
+            costs.append(sighting.work - before)
+            if self._has_seen_enough(costs, sighting.horizon):
+                return
 
     def _has_seen_enough(self, costs: list[float], horizon: float) -> bool:
         """The cost of events may grow far faster than the horizon."""
@@ -143,8 +160,12 @@ class LongRun:
         horizons = [chains.asked.grid.t_end for chains in self._chains]
         if not set(goal.targets) <= {chains.problem.goal.targets[0] for chains in self._chains}:
             horizons = [self._settling[name].best_horizon() for name in goal.targets]
-        asked = until(self._asked, goal, max(horizons))
-        return EndlessPaths(asked, goal, self._compiled, self._simulate)
+        own = [self._settling[name] for name in goal.targets]
+        last = min(settling.last_horizon() for settling in own)
+        asked = until(self._asked, goal, min(max(horizons), last))
+        paths = EndlessPaths(asked, goal, self._compiled, self._simulate)
+        paths.spreads, paths.last = np.array([settling.spread() for settling in own]), last
+        return paths
 
     def _by_chains(self, goal: Goal) -> ByChains:
         name = goal.targets[0]
@@ -177,6 +198,12 @@ class LongRun:
 
     def _why_unsettled(self, name: str) -> tuple[Cause, str]:
         settling, scouts = self._settling[name], self._scouts
+        if settling.least_horizon():
+            return Cause.UNSEEN, (
+                f"Nearly all paths have failed by t={settling.last_horizon():.3g}, and another"
+                f" target needs a longer run, which leaves none for {name}. Ask for it alone, with"
+                f" targets={name}."
+            )
         obstacle = settling.last_obstacle() or Obstacle(Cause.BUDGET, "has not settled")
         reached = settling.sightings[-1].horizon if settling.sightings else 0
         text = f"{name} {obstacle.text}, up to a horizon of {reached:.3g}."
@@ -187,6 +214,11 @@ class LongRun:
                 f"Paths were lost after t={reached:.3g}, before {name} had settled. If they run"
                 " away once they have failed, add an event with `stop: true` at that limit; if a"
                 " state lies under a root or a logarithm, give it `bounds`."
+            )
+        if obstacle is STRANDED:
+            return Cause.NO_LIMIT, (
+                f"{name} {obstacle.text}. For the mean among the others, divide that of"
+                " ever(test)*first(test) by that of ever(test)."
             )
         more = more_budget(0, 8 * self._goal.budget).replace("Try", "try")
         advice = {

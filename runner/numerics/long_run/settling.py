@@ -6,13 +6,15 @@ That rises with the horizon while a motion is slower than the window, however sm
 and falls once paths forget. What a path never forgets, such as a random parameter, cancels in it.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....models.language.expressions import Expression, evaluate_many
+from ....models.events import Event
+from ....models.language.expressions import Expression, variable
 from ....models.long_run.means import lifetime_in, waiting_for
 from ....models.long_run.signs import Signs
 from ....models.model import Model
@@ -20,6 +22,7 @@ from ....models.printing import text_of
 from ...compiler.records import Array, Mask
 from ..tolerance.actions import Cause
 from ..tolerance.goal import Goal
+from .forcings import Forcings
 from .horizon import horizon_error, is_too_short
 from .scouts import Sighting, measures_of
 
@@ -32,8 +35,12 @@ _FEWEST_FAILURES = 1 / 20  # of the scouts, in the earliest window that a bound 
 # Paths that differ for good have no one hazard, so all but this share must have failed.
 _MOSTLY_FAILED = 1 / 4
 _LASTING_SPREAD = 2  # times the Allan variance. Paths that forget have a third of that
-_FORCING_SAMPLES, _FORCING_DOUBLINGS = 4096, 40
-_FORCING_CHANGE = 0.1  # of a forcing's largest spread or change, which its samples can resolve
+_STEADY_RISES, _CLEARLY = 4, 3  # changes in a row that do not fall, each by so many standard errors
+_START_SHARE = 1 / 8  # of the horizon, at most
+_HAZARD_AT_LEAST, _BY_CHANCE = (
+    0.7,
+    0.003,
+)  # of the hazard so far; and the count that this would leave
 _MARGIN = 4  # on the least horizon
 _WAITING_FOR_LIFETIME, _WAITING_FOR_HAZARD = 0.2, 0.5  # shares, below which longer paths add little
 _ZERO_SHRINKING, _GROWING = 0.75, 1.2  # of an estimate, as the horizon doubles
@@ -46,24 +53,9 @@ class Obstacle(NamedTuple):
     text: str
 
 
+STRANDED = Obstacle(Cause.NO_LIMIT, "is infinite, since some paths stop without failing")
+_EMPTIED = Obstacle(Cause.BUDGET, "has too few paths left for chains")
 _TENDS_TO_ZERO = Obstacle(Cause.ZERO_MEAN, "tends to 0, so no relative tolerance can be met")
-
-
-@np.errstate(all="ignore")
-def steady_from(model: Model, forcing: Expression, first: float) -> float:
-    """The horizon from which a function of time keeps its mean and spread; infinite if none."""
-    horizons = first * 2.0 ** np.arange(_FORCING_DOUBLINGS)
-    offsets = np.random.default_rng(0).random(_FORCING_SAMPLES)
-    shares = (1 + (np.arange(_FORCING_SAMPLES) + offsets) / _FORCING_SAMPLES) / 2
-    values = evaluate_many(forcing, model.at_start() | {"time": [np.outer(horizons, shares)]})
-    changes = np.abs(np.diff([values.mean(axis=1), values.std(axis=1)])).max(axis=0)
-    if not np.isfinite(changes).all():
-        return math.inf
-    size = max(changes.max(), values.std(axis=1).max())
-    moving = np.flatnonzero(changes > _FORCING_CHANGE * size + _ROUNDING * np.abs(values).max())
-    if not moving.size:
-        return 0.0
-    return float(horizons[moving[-1] + 1]) if moving[-1] + 2 < len(changes) else math.inf
 
 
 def _is_falling(variances: Sequence[float]) -> bool:
@@ -106,14 +98,15 @@ class Settling:
         if self.sightings:
             self._note_variances(self.sightings[-1], sighting)
         else:
-            forcings = self._signs.forcings
-            self._steady = [steady_from(self._model, f, sighting.horizon) for f in forcings]
+            forcings = Forcings(self._model, sighting.horizon)
+            self._steady = [*map(forcings.steady_from, self._signs.forcings)]
         self.sightings.append(sighting)
         is_emptied = self.open_paths(sighting).mean() < _FEW
         unsettled = self._heavy_tail() if is_emptied else self._unsettled()
-        unsettled = unsettled or self._before_start()
-        self.rare_obstacles.append(unsettled)
-        self.obstacles.append(unsettled or self._few_failures() or self._still_changing())
+        unsettled = self._stranded() or unsettled or self._before_start()
+        self.rare_obstacles.append(_EMPTIED if is_emptied and self._signs.failures else unsettled)
+        unsettled = unsettled or self._event_to_come() or self._few_failures()
+        self.obstacles.append(unsettled or self._still_changing())
 
     def _note_variances(self, before: Sighting, now: Sighting) -> None:
         if not (is_open := self.open_paths(now)).any():
@@ -128,8 +121,31 @@ class Settling:
         return _is_falling(self._variances.get(measure.key, ()))
 
     def _before_start(self) -> Obstacle | None:
-        if self.sightings[-1].horizon < 8 * self._model.latest_start[0]:
+        if _START_SHARE * self.sightings[-1].horizon < self._signs.start:
             return Obstacle(Cause.BUDGET, "needs a horizon well beyond the latest start")
+        return None
+
+    def _stranded(self) -> Obstacle | None:
+        now = self.sightings[-1]
+        if self._is_lifetime and (~now.is_moving & (now.values[self._signs.closed.key] == 0)).any():
+            return STRANDED
+        return None
+
+    def unfired(self) -> list[Event]:
+        """The events that could change the observable, and that no scout has met."""
+        values = self.sightings[-1].values if self.sightings else {}
+        counts = {e: values.get(variable("count", e).key, np.ones(1)) for e in self._signs.events}
+        return [self._model.events[e] for e, count in counts.items() if not count.any()]
+
+    def _event_to_come(self) -> Obstacle | None:
+        """A shock is sure to come, and noise is likely to bring a stop."""
+        model, is_open = self._model, self.open_paths(self.sightings[-1]).any()
+        is_average = self._name in model.of_means and not self._signs.failures
+        for event in self.unfired() if is_average and is_open else ():
+            if event.rate or (event.stops and (model.diffusion or model.spectra)):
+                return Obstacle(
+                    Cause.NO_LIMIT, f"rests on the event {event.name}, which no path met"
+                )
         return None
 
     def _unsettled(self) -> Obstacle | None:
@@ -185,9 +201,7 @@ class Settling:
         doublings = min(len(shares) - 1 - last_many, 3)
         if doublings and shares[last_many + doublings] < shares[last_many] / 2**doublings:
             return None
-        is_stopped = not self.open_paths(self.sightings[-1]).any() and shares[-1]
-        why = "stop without meeting its test" if is_stopped else "wait for ever longer"
-        return Obstacle(Cause.NO_LIMIT, f"seems to be infinite, since some paths {why}")
+        return Obstacle(Cause.NO_LIMIT, "seems to be infinite, since some paths wait ever longer")
 
     def _few_failures(self) -> Obstacle | None:
         if not self._signs.failures:
@@ -207,6 +221,8 @@ class Settling:
         last, error = estimates[-1], horizon_error(estimates, self.sightings[-1].paths, goal)
         if not goal.absolute and self._is_lost_in_rounding():
             return _TENDS_TO_ZERO
+        if self._rises_steadily():
+            error = math.inf, math.inf
         # No more paths can lower the noise of a single one, but the margin on its horizon will.
         lasting = error[0] if self._model.is_random else max(error[0], error[1] / _MARGIN)
         if not is_too_short(lasting, last.value, goal):
@@ -218,10 +234,20 @@ class Settling:
         is_zero = abs(values[-1]) <= 3 * last.stderr[0] and not self.is_growing()
         if not goal.absolute and (is_shrinking or is_zero):
             return _TENDS_TO_ZERO
-        went = ", ".join(f"{value:.4g}" for value in values)
+        digits = math.log10(abs(values[-1]) / (np.ptp(np.nan_to_num(values)) or 1) + 1) + 3
+        went = ", ".join(f"{value:.{min(int(digits), 12)}g}" for value in values)
         if error[0] < math.inf:
             return Obstacle(Cause.BUDGET, f"settles slowly: it read {went} as the horizon doubled")
         return Obstacle(Cause.NO_LIMIT, f"keeps changing: it read {went} as the horizon doubled")
+
+    def _rises_steadily(self) -> bool:
+        """Or falls. However slight such changes are, they add up without limit."""
+        estimates = [each.estimates[self._name] for each in self.sightings[-_STEADY_RISES - 1 :]]
+        changes = [later - earlier for earlier, later in itertools.pairwise(estimates)]
+        sizes, noises = np.array([(c.value[0], c.stderr[0]) for c in changes]).reshape(-1, 2).T
+        least = _CLEARLY * noises + _ROUNDING * np.abs(estimates[-1].value)
+        are_clear = len(sizes) == _STEADY_RISES and (np.abs(sizes) > least).all()
+        return bool(are_clear and (sizes[1:] / sizes[:-1] > 1).all())
 
     def _is_lost_in_rounding(self) -> bool:
         """Whether an average adds next to nothing to what its integral gathered at the start."""
@@ -232,8 +258,31 @@ class Settling:
     def least_horizon(self, is_rare: bool = False) -> float | None:
         """From which every horizon will do."""
         obstacles, count = self.rare_obstacles if is_rare else self.obstacles, self._telling
-        first = max((k + 1 for k in range(count) if obstacles[k]), default=0)
+        barred = (k for k in range(count) if obstacles[k] or (not is_rare and self._is_outlived(k)))
+        first = max(barred, default=-1) + 1
         return self.sightings[first].horizon if first < count else None
+
+    def last_horizon(self) -> float:
+        """Beyond this, too few paths are left for a hazard."""
+        count = self._telling
+        return self.sightings[count - 1].horizon if count < len(self.sightings) else math.inf
+
+    @np.errstate(all="ignore")
+    def _is_outlived(self, k: int) -> bool:
+        """Whether some path lasts far longer than the hazard at sighting k allows."""
+        if not (self._signs.failures and k):
+            return False
+        times = np.array([each.horizon for each in self.sightings[k - 1 :]])
+        left = np.array([self.open_paths(each).sum() for each in self.sightings[k - 1 :]])
+        hazard = _HAZARD_AT_LEAST * np.log(left[0] / left[1]) / (times[1] - times[0])
+        return bool(left[left[1] * np.exp(-hazard * (times - times[1])) < _BY_CHANCE].any())
+
+    def spread(self) -> float:
+        """Of one path's part in a lifetime or a remembered value, at the furthest horizon."""
+        last = self.sightings[-1]
+        if self._name in self._model.of_means and not self._is_lifetime:
+            return 0.0
+        return float(np.nan_to_num(last.estimates[self._name].stderr[0]) * last.paths**0.5)
 
     def best_horizon(self) -> float:
         """A longer one leaves less doubt, at no cost while the paths still add to the answer."""
@@ -249,8 +298,12 @@ class Settling:
     @np.errstate(all="ignore")
     def last_obstacle(self) -> Obstacle | None:
         """An estimate that is seen to grow says most."""
+        if STRANDED in self.obstacles:
+            return STRANDED
         if self.is_growing() and (changing := self._still_changing()):
             return changing
+        if self.sightings and self._is_outlived(self._telling - 1):
+            return Obstacle(Cause.NO_LIMIT, "falls further on a few paths that outlive the rest")
         return self.obstacles[self._telling - 1] if self.obstacles else None
 
     def is_growing(self) -> bool:

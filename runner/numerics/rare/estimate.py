@@ -192,7 +192,11 @@ class RareEstimate:
             return failed
         waiting = Sampled.exact(0 * times + self.run.survival) - failed
         at_risk = waiting.integral(times)
-        means = [at_risk if "first" in value.uses else waiting for value in model.ingredients]
+        stranded = waiting * 0  # the chains serve only where no path stops without failing
+        means = [
+            at_risk if "first" in value.uses else stranded if "integral" in value.uses else waiting
+            for value in model.ingredients
+        ]
         formula = {self.run.name: model.of_means[self.run.name]}
         found = evaluated(formula, Sampled.stacked(means).transposed(), times, opening=opening)
         return found[self.run.name]

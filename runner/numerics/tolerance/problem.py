@@ -16,6 +16,7 @@ _TRIALS_IN_BUDGET = 40  # at the least, with their fewest paths and half the mod
 LEAST_STEPS_TO_HORIZON = 32  # so that the windows of the long run have some
 # In the long run, few long paths waste less on their start than many short ones.
 _LONG_TRIAL, _LONG_CROSS_CHECK = 256, 64
+_LONG_TRIAL_STEPS = 1e6  # of all its paths: short ones are many, to come upon a seldom long wait
 _USUAL_TOLERANCE = 0.01  # stands in where only an absolute one is given
 _LARGE_FOR_SOBOL = 2**14  # paths, since its runs keep their blocks sooner
 _SMOOTH = Orders(1, 2)
@@ -137,5 +138,6 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
     if not model.is_endless:
         return problem
     highest = max(problem.highest, problem.level_of(grid.t_end / LEAST_STEPS_TO_HORIZON))
-    sizes = replace(sizes, trial=_LONG_TRIAL, cross_check=_LONG_CROSS_CHECK)
+    trial = min(max(power_below(_LONG_TRIAL_STEPS / grid.steps), _LONG_TRIAL), 4 * sizes.trial)
+    sizes = replace(sizes, trial=trial, cross_check=_LONG_CROSS_CHECK)
     return replace(problem, sizes=sizes, highest=min(highest, 0))

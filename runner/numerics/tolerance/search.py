@@ -86,7 +86,7 @@ def search(sampling: Sampling) -> tuple[Evidence, Stop]:
 
 
 def _is_telling(reading: Reading) -> bool:
-    return reading.is_sound and reading.too_long <= MOST_HARMLESS and not reading.blind
+    return not reading.lost and reading.too_long <= MOST_HARMLESS and not reading.blind
 
 
 def _shows_the_horizon(run: Run) -> bool:
@@ -106,7 +106,7 @@ def _given_up(sampling: Sampling, evidence: Evidence, stop: Stop) -> tuple[Evide
 def _changes_that_fit(sampling: Sampling, reading: Reading) -> dict[str, float] | None:
     """Smaller changes of the parameters, if those so far leave too much error in the slopes."""
     measures, changes = sampling.measures, changes_of(sampling.differences)
-    if not (changes and len(reading.value) == len(measures)):
+    if not (changes and reading.is_sound and len(reading.value) == len(measures)):
         return None
     room = MOST_BIAS * sampling.problem.goal.allowed(reading.size) + 1e-300
     excesses = np.fmax(reading.bias - reading.bias_noise, reading.overreach) / room

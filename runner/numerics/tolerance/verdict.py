@@ -1,7 +1,7 @@
 """Whether a tolerance was met, and within what bounds. A number that is unknown is None."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ...kernel.grid import TimeGrid
@@ -115,12 +115,18 @@ class Verdict:
     changes: Mapping[str, float] = field(default_factory=dict)  # of the parameters, for slopes
     horizon: float | None = None  # of the long run
     scouted: Mapping[str, tuple[Scouted, ...]] = field(default_factory=dict)  # by target
+    unfired: Sequence[str] = ()  # the events that the scouts never met, and that could matter
 
     @property
     def met(self) -> bool:
         return self.reason is None
 
     def notes(self) -> Iterator[str]:
+        for name in self.unfired:
+            yield (
+                f"The paths that were sent ahead never met the event {name}. If it changes a path"
+                " for good, the answer holds only until then."
+            )
         for name, failure in self.unreached.items():
             if failure != self.reason:
                 yield (
