@@ -21,6 +21,7 @@ rare: null      # none, unless a tolerance chooses some
 replicas: null  # 32, unless a tolerance chooses them
 slopes: null
 slope_change: null  # 2.3%, or 1% for a rare event; a tolerance halves it as needed
+sensitivity: false
 watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1

@@ -1,8 +1,8 @@
 """Correlated noises, as mixtures of independent ones."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,48 @@ from .language.scope import Scope, mapping
 
 _ROUNDING = 1e-12
 
-Pair = tuple[int, int, Any]  # two noises, and their correlation as it was written
+Pair = tuple[int, int, Any]  # two places, and their correlation as it was written
+
+
+class Correlations(NamedTuple):
+    matrix: NDArray[np.float64]
+    linked: NDArray[np.float64]  # 1 where any chain of named pairs joins two, whatever the values
+    named: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, pairs: Iterable[Pair], names: list[str], scope: Scope, what: str) -> "Correlations":
+        """`what` has the correlations, for a message."""
+        matrix, linked, named = np.eye(len(names)), np.eye(len(names)), []
+        for i, j, value in pairs:
+            with inside(f"correlation.{names[i]}.{names[j]}"):
+                if not -1 <= (rho := scope.number(value)) <= 1:
+                    raise InputError(f"is {rho:g}; a correlation lies from -1 to 1")
+                if linked[i, j] and matrix[i, j] != rho:
+                    raise InputError(f"is {rho:g}, but must be {matrix[i, j]:g}; remove it")
+            named += [(i, j)] * (not linked[i, j])
+            matrix[i, j] = matrix[j, i] = rho
+            linked[i, j] = linked[j, i] = 1
+        if named and (lowest := np.linalg.eigvalsh(matrix)[0]) < -len(names) * _ROUNDING:
+            raise InputError(
+                f"correlation: no {what} can have these correlations, since their matrix is not"
+                f" positive semi-definite (it has the eigenvalue {lowest:.2g}); weaken them"
+            )
+        for _ in range(len(names).bit_length() if named else 0):
+            linked = np.sign(linked @ linked)
+        return cls(matrix, linked, named)
+
+    def factor(self) -> NDArray[np.float64]:
+        """Cholesky's, which libraries refuse for a matrix that is only semi-definite."""
+        factor = np.zeros_like(self.matrix)
+        for k in range(len(factor)):
+            column = self.matrix[k:, k] - factor[k:, :k] @ factor[k, :k]
+            if column[0] > _ROUNDING:
+                factor[k:, k] = column / np.sqrt(column[0])
+        return factor
+
+    def partners_up_to(self, j: int) -> list[int]:
+        """The entries of the factor's row j that can be other than 0."""
+        return np.flatnonzero(self.linked[j, : j + 1]).tolist()
 
 
 class Mixing:
@@ -21,30 +62,14 @@ class Mixing:
 
     def __init__(self, section: Any, noises: list[str], scope: Scope) -> None:
         """`section` is the model's `correlation`: pairs by name, or a whole matrix."""
-        matrix, linked = np.eye(len(noises)), np.eye(len(noises))
-        is_matrix = isinstance(section, list)
-        pairs = (
-            _matrix_pairs(section, noises, scope) if is_matrix else _named_pairs(section, noises)
-        )
-        for i, j, value in pairs:
-            with inside(f"correlation.{noises[i]}.{noises[j]}"):
-                if not -1 <= (rho := scope.number(value)) <= 1:
-                    raise InputError(f"is {rho:g}; a correlation lies from -1 to 1")
-                if linked[i, j] and matrix[i, j] != rho:
-                    raise InputError(f"is {rho:g}, but must be {matrix[i, j]:g}; remove it")
-            matrix[i, j] = matrix[j, i] = rho
-            linked[i, j] = linked[j, i] = 1
-        if section and (lowest := np.linalg.eigvalsh(matrix)[0]) < -len(noises) * _ROUNDING:
-            raise InputError(
-                "correlation: no noises can have these correlations, since their matrix is not"
-                f" positive semi-definite (it has the eigenvalue {lowest:.2g}); weaken them"
-            )
-        self.factor = _factor(matrix) if section else None
-        # Which entries can be non-zero must not depend on the values.
-        for _ in range(len(noises).bit_length() if section else 0):
-            linked = np.sign(linked @ linked)
-        self._pairs = [(int(j), int(k)) for j, k in np.argwhere(np.tril(linked))]
-        self._is_alone = linked.sum(axis=0) == 1
+        if isinstance(section, list):
+            pairs = _matrix_pairs(section, noises, scope)
+        else:
+            pairs = named_pairs(section, noises, "noise")
+        found = Correlations.of(pairs, noises, scope, "noises")
+        self.factor = found.factor() if section else None
+        self._pairs = [(j, k) for j in range(len(noises)) for k in found.partners_up_to(j)]
+        self._is_alone = found.linked.sum(axis=0) == 1
 
     def _times(
         self, name: str, matrix: NDArray[np.float64], j: int, k: int, value: Expression
@@ -88,18 +113,18 @@ class Mixing:
         return substituted(value, noises)
 
 
-def _named_pairs(section: Any, noises: list[str]) -> Iterator[Pair]:
+def named_pairs(section: Any, names: list[str], kind: str) -> Iterator[Pair]:
     with inside("correlation"):
         if not isinstance(section, dict | None):
             raise InputError("expected pairs of noises, as in {W1: {W2: 0.5}}, or a matrix")
-        rows = mapping(section, noises, "noise")
+        rows = mapping(section, names, kind)
     for first, row in rows.items():
         with inside(f"correlation.{first}"):
             if not isinstance(row, dict | None):
-                raise InputError("expected the other noise and the value, as in {W2: 0.5}")
-            entries = mapping(row, noises, "noise")
+                raise InputError(f"expected the other {kind} and the value, as in {{W2: 0.5}}")
+            entries = mapping(row, names, kind)
         for second, value in entries.items():
-            yield noises.index(first), noises.index(second), value
+            yield names.index(first), names.index(second), value
 
 
 def _matrix_pairs(rows: list[Any], noises: list[str], scope: Scope) -> Iterator[Pair]:
@@ -127,13 +152,3 @@ def _matrix_pairs(rows: list[Any], noises: list[str], scope: Scope) -> Iterator[
     for i, j in itertools.combinations(range(size), 2):
         if not scope.expression(rows[i][j]).is_zero:
             yield i, j, rows[i][j]
-
-
-def _factor(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Cholesky's, which libraries refuse for a matrix that is only semi-definite."""
-    factor = np.zeros_like(matrix)
-    for k in range(len(matrix)):
-        column = matrix[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if column[0] > _ROUNDING:
-            factor[k:, k] = column / np.sqrt(column[0])
-    return factor

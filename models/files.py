@@ -15,6 +15,8 @@ from .language.scope import mapping
 from .model import Model
 from .reader import KEYS, build_model
 from .text import read_text, user_path
+from .uncertain.samples import PREFIX
+from .uncertain.suites import suite_of
 
 SUFFIXES = (".yaml", ".yml")
 _BUILT_IN = Path(__file__).parent.with_name("conf")
@@ -81,7 +83,9 @@ def model_with(
     for section, key, *rest in paths:  # an array is stored before its scale
         if section in ("parameters", "second_order") and rest != ["scale"]:
             changed.add(key if section == "parameters" else f"second_order_{key}")
-    kept = {key: signal for key, signal in (samples or {}).items() if key not in changed}
+    kept = {key: value for key, value in (samples or {}).items() if suite_of(key) not in changed}
+    if any(key.partition(".")[0] == "samples" for key in overrides):
+        kept = {key: value for key, value in kept.items() if not key.startswith(PREFIX)}
     return build_model(document, name, folder, kept, t_end)
 
 
@@ -103,7 +107,9 @@ def _override(document: Document, path: list[str], value: Any) -> None:
     *parents, last = map(plain, path)
     section = document
     for key in parents:
-        if parents[0] in ("inputs", "spectra") and isinstance(section.get(key), str):
+        if parents[0] in ("inputs", "spectra", "samples") and isinstance(
+            section.get(key), str | list
+        ):
             section[key] = {"file": section[key]}
         section[key] = mapping(section.get(key))
         section = section[key]

@@ -118,6 +118,9 @@ class Model:
     arrays: dict[str, Array] = field(default_factory=dict)  # the lists and matrices from files
     sizes: frozenset[str] = frozenset()  # the parameters that set a range or an index
     stricter_tests: tuple[tuple[str, str], ...] = ()  # an observable with x > b, an event at x >= b
+    correlations: tuple[tuple[str, str, float], ...] = ()  # of the normals behind parameters
+    factors: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the draws of each
+    notes: tuple[str, ...] = ()  # on what was assumed in reading it
     # The rest are from long_run/.
     is_endless: bool = False  # t_end is inf, so each observable means its limit
     questions: dict[str, Expression] = field(default_factory=dict)  # the observables as written
@@ -226,9 +229,22 @@ class Model:
 
     @property
     def is_random(self) -> bool:
+        return bool(self.has_other_noise or self.draws or any(s.is_drawn for s in self.start))
+
+    @property
+    def is_static(self) -> bool:
+        """Whether nothing in it moves, so that no step can change an answer."""
+        moves = self.diffusion or self.events or self.signals or self.running or self.is_endless
+        is_timed = any(value.uses & {"time", "input"} for value in self.observables.values())
+        return not (moves or is_timed) and all(g.is_zero for g in self.drift)
+
+    @property
+    def has_other_noise(self) -> bool:
+        """Whether anything is random besides its `factors`."""
         has_shocks = self.marks or any(event.rate for event in self.events)
-        has_spread = any(start.scale or start.is_drawn for start in self.start)
-        return bool(self.diffusion or self.draws or self.spectra or has_shocks or has_spread)
+        has_spread = any(start.scale and not start.formula for start in self.start)
+        has_own_draws = len(self.draws) > sum(map(len, self.factors.values()))
+        return bool(self.diffusion or self.spectra or has_shocks or has_spread or has_own_draws)
 
     @property
     def is_watched(self) -> bool:

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import limits
 from .boundaries import with_limits_observed
@@ -30,12 +30,16 @@ from .second_order import SecondOrder
 from .signals.reading import read_spectrum
 from .signals.ringing import ringing_of
 from .signals.spectrum import Ringing
+from .uncertain import copula
+from .uncertain.factors import factors_of
+from .uncertain.samples import PREFIX, declare_columns, read_samples_table
+from .uncertain.suites import Suites, suite_of
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
     *("paper_reference", "correlation", "walls", "events", "spectra", "history", "indices"),
-    "labels",
+    *("labels", "samples"),
 )
 
 
@@ -53,30 +57,49 @@ def build_model(
     document, samples = mapping(document, KEYS), samples or {}
     arrays = {key: values for key, values in samples.items() if not isinstance(values, Signal)}
     signals = {key: values for key, values in samples.items() if isinstance(values, Signal)}
-    expansion = Expansion(document, folder, arrays)
+    expansion, notes = Expansion(document, folder, arrays), list[str]()
+    columns = read_samples_table(document.get("samples"), folder, arrays, notes)
+
+    def read(plain: Document) -> Model:
+        return _Reader(plain, expansion.numbers, t_end, _Files(folder, signals, columns)).model(
+            name
+        )
+
     if sketch := sketch_of(expansion.document):
         try:
-            part = _Reader(sketch.document, expansion.numbers, t_end).model(name, folder, signals)
+            part = read(sketch.document)
         except InputError:
             pass  # if the whole has this fault too, it is reported below
         else:
             check_sketch(part, sketch.sampled, sketch.long_drifts)
     try:
-        model = _Reader(expansion.document, expansion.numbers, t_end).model(name, folder, signals)
+        model = read(expansion.document)
     except InputError as error:
         raise InputError(expansion.as_written(str(error))) from None
-    return replace(model, document=document, arrays=expansion.files, sizes=expansion.sizes)
+    (files := expansion.files).update({PREFIX + key: v[:, None] for key, v in columns.items()})
+    return replace(
+        model, document=document, arrays=files, sizes=expansion.sizes, notes=(*notes, *model.notes)
+    )
+
+
+class _Files(NamedTuple):
+    folder: Path
+    signals: Mapping[str, Signal]  # those that need no reading
+    columns: Mapping[str, Array]  # of `samples`
 
 
 class _Reader:
-    def __init__(self, document: Document, numbers: Mapping[str, float], t_end: str | None) -> None:
-        self.document = document
+    def __init__(
+        self, document: Document, numbers: Mapping[str, float], t_end: str | None, files: _Files
+    ) -> None:
+        self.document, self.files = document, files
         self.second_order = SecondOrder(self.document.get("second_order"))
         self.starts = self.section("states")
         self.states = list(dict.fromkeys([*self.second_order.states, *self.starts]))
         self.places = {state: i for i, state in enumerate(self.states)}
         self.noises = list(self.second_order.noise | self.section("diffusion"))
-        if not self.states:
+        is_timeless = self.section("observables") and not (self.section("drift") or self.noises)
+        if not (self.states or is_timeless):
             raise InputError("states: missing; name each with its start value, as in {x: 1}")
         for kind, count, most in (
             ("states", len(self.states), limits.STATES),
@@ -101,11 +124,13 @@ class _Reader:
         for section, kind, names in (
             ("states", "state", self.states),
             ("diffusion", "noise", self.noises),
-            ("inputs", "input", list(self.section("inputs"))),
             ("spectra", "load", list(self.section("spectra"))),
         ):
             for index, name in enumerate(names):
                 self.scope.declare(section, name, variable(kind, index))
+        self.suites = Suites(self.section("inputs"), files.folder, files.signals)
+        self.suites.declare(self.scope)
+        self.row_draws = declare_columns(files.columns, self.scope)
         self.scope.take_numbers(numbers)
         self.events = EventReader(self.section("events"), self.scope)
         # An observable may report a definition under its own name, as in {energy: energy}.
@@ -115,10 +140,12 @@ class _Reader:
             for name, value in self.section("observables").items()
             if not (name in definitions and value == name)
         }
+        parameters = {k: v for k, v in self.section("parameters").items() if k not in files.columns}
         self.scope.define(
-            {"parameters": self.section("parameters"), "define": definitions}
-            | {"observables": observables}
+            {"parameters": parameters, "define": definitions, "observables": observables}
         )
+        self.noise_pairs, pairs = copula.split(self.document.get("correlation"), self.scope)
+        self.correlations = copula.correlate(pairs, self.scope)
 
     def section(self, key: str, names: list[str] | None = None, kind: str = "state") -> Document:
         with inside(key):
@@ -146,16 +173,19 @@ class _Reader:
         with inside("t_end"):
             return None if value is None else self.scope.end(value)
 
-    def model(self, name: str, folder: Path, samples: Mapping[str, Signal]) -> Model:
+    def model(self, name: str) -> Model:
+        folder, samples, _ = self.files
         drift, diffusion = self.second_order.equations(self.scope)
         self.word("description", "")
         tilt = self.expressions("tilt", self.noises, "noise")
-        mixing = Mixing(self.document.get("correlation"), self.noises, self.scope)
+        mixing = Mixing(self.noise_pairs, self.noises, self.scope)
         bounds, walls = self.limits("bounds"), self.limits("walls")
         if both := bounds.keys() & walls.keys():
             raise InputError(f"walls.{self.states[min(both)]}: it has bounds too; keep one of them")
-        inputs = self.section("inputs").items()
-        options = {name: input_options(name, entry, self.scope) for name, entry in inputs}
+        inputs = self.suites.entries.items()
+        options = {name: input_options(suite_of(name), entry, self.scope) for name, entry in inputs}
+        timeless = None if self.states else 1.0  # then one step will do
+        own_draws = self.suites.draws | {"samples": self.row_draws}
         model = Model(
             name=self.word("name", name),
             document=self.document,
@@ -171,7 +201,7 @@ class _Reader:
             marks=tuple(self.events.marks),
             mixing=mixing.factor,
             inputs={
-                name: samples.get(name) or read_input(name, entry, folder, self.scope)
+                name: samples.get(name) or read_input(suite_of(name), entry, folder, self.scope)
                 for name, entry in inputs
             },
             input_options=options,
@@ -185,8 +215,8 @@ class _Reader:
                 {self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero}
             ),
             exact=tuple(map(mixing.formula, self.exact())),
-            dt=self.positive("dt"),
-            t_end=self.end(self.document.get("t_end")),
+            dt=self.positive("dt") or timeless,
+            t_end=self.end(self.document.get("t_end")) or timeless,
             is_endless=is_infinity(self.t_end) and self.end(self.t_end) == math.inf,
             paper_steps=self.paper_steps(),
             drawn=tuple(self.scope.drawn),
@@ -195,6 +225,9 @@ class _Reader:
             delays=tuple(self.scope.delays),
             history=self.history(),
             labels=self.labels(),
+            correlations=self.correlations,
+            factors=factors_of({**self.scope.own_draws, **own_draws}, self.correlations),
+            notes=tuple(self.notes_on_samples()),
             latest_start=self.scope.latest_start,
         )
         check_nesting(model)
@@ -205,6 +238,15 @@ class _Reader:
         ringing = ringing_of(model) if model.spectra else Ringing()
         spectra = {key: replace(each, ringing=ringing) for key, each in model.spectra.items()}
         return replace(model, spectra=spectra)
+
+    def notes_on_samples(self) -> Iterator[str]:
+        columns, written = list(self.files.columns), str({**self.document, "samples": None})
+        if replaced := [name for name in columns if name in self.section("parameters")]:
+            yield f"The table of samples gives {', '.join(replaced[:8])}, in place of `parameters`."
+        if unused := [
+            name for name in columns if not re.search(rf"\b{re.escape(name)}(?!\w)", written)
+        ]:
+            yield f"Nothing in the model uses the column {', '.join(unused[:8])} of the samples."
 
     def fixed_parameters(self) -> dict[str, float]:
         meanings = {name: self.scope.lookup(name) for name in self.section("parameters")}

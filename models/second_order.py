@@ -12,9 +12,9 @@ from .language.document import Document
 from .language.expressions import ONE, ZERO, Expression, apply, constant, negative
 from .language.parser import plain
 from .language.scope import DYNAMIC, Scope, mapping, text
+from .uncertain.masses import Matrix, blocks_of, random_inverses
 
 _KEYS = ("coordinates", "mass", "damping", "stiffness", "force", "noise")
-Matrix = list[dict[int, Expression]]  # the entries of each row that are not zero
 
 
 class SecondOrder:
@@ -45,7 +45,8 @@ class SecondOrder:
         u = [scope.expression(name) for name in self.states[::2]]
         u_dot = [scope.expression(name) for name in self.states[1::2]]
         with inside("second_order.mass"):
-            inverse = _inverse(self._matrix(scope, self._entries.get("mass", ["1"] * len(u)), ()))
+            mass = self._matrix(scope, self._entries.get("mass", ["1"] * len(u)), ("drawn",))
+            inverse = _inverse(mass, scope)
         with inside("second_order.force"):
             force = self._vector(scope, self._entries.get("force") or ["0"] * len(u))
         for key, vector in ("damping", u_dot), ("stiffness", u):
@@ -117,8 +118,18 @@ def _times(matrix: Matrix, vector: list[Expression]) -> list[Expression]:
     ]
 
 
-def _inverse(mass: Matrix) -> Matrix:
-    """The inverse of the constant mass matrix. Raises InputError if it has none."""
+def _inverse(mass: Matrix, scope: Scope) -> Matrix:
+    """Raises InputError if there is none."""
+    are_random = [not all(entry.is_number for entry in row.values()) for row in mass]
+    if not any(are_random):
+        return _fixed_inverse(mass)
+    blocks = [block for block in blocks_of(mass) if any(are_random[i] for i in block)]
+    random = random_inverses(mass, blocks, scope)
+    fixed = _fixed_inverse([{i: ONE} if i in random else row for i, row in enumerate(mass)])
+    return [random.get(i, row) for i, row in enumerate(fixed)]
+
+
+def _fixed_inverse(mass: Matrix) -> Matrix:
     size = len(mass)
     values, linked = np.zeros((size, size)), np.eye(size)
     for i, row in enumerate(mass):

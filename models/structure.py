@@ -1,6 +1,6 @@
 """What a model's compiled code depends on, apart from the values of its constants."""
 
-from .language.expressions import Expression, walk
+from .language.expressions import ONE, Expression, walk
 from .model import Model
 
 
@@ -12,6 +12,7 @@ def _roots(model: Model) -> list[Expression]:
         *(*model.observables.values(), *model.ingredients),
         *(*model.exact, *bounds, *model.history.values()),
         *(part for parts in (*model.between_steps, *model.margins) for part in parts),
+        *(spectrum.factor or ONE for spectrum in model.spectra.values()),
         *(*model.drawn, *(start.formula for start in model.start if start.formula)),
         *(part for event in model.events for part in (event.rate, *event.changes.values()) if part),
     ]

@@ -50,6 +50,7 @@ Settings, each with its default first
   rare=          none; observables to find by subset simulation, down to a probability of 1e-13
                  (replicas=32). A tolerance chooses both
   slopes=        none; parameters, as [k,sigma], by which to differentiate each observable's mean
+  sensitivity=   false; true shares each observable's variance among the random parameters
   seed=          0
   sampling=      random, or sobol
   watch=         continuous, or steps: where peak, ever, first and events look

@@ -8,7 +8,7 @@ import sympy
 
 from .. import limits
 from ..errors import InputError
-from ..language.expressions import ZERO, variable
+from ..language.expressions import ONE, ZERO, variable
 from ..long_run.tangent import shown_in_place
 from ..model import Model
 from ..structure import constants, pack_rows
@@ -305,6 +305,7 @@ class Calculus:
             "first_margins": _dense([translate(value) for value in model.margins.firsts]),
             **self.of_events(g, fields),
             "drawn": _dense([translate(value) for value in model.drawn]),
+            "load_factors": _dense([translate(s.factor or ONE) for s in model.spectra.values()]),
             "starts": {
                 (i, 0, 0, 0): translate(s.formula) for i, s in enumerate(model.start) if s.formula
             },

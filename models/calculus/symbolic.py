@@ -71,6 +71,7 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
     "exprel": lambda x: Exprel(x, 0),
     "atan2": _function("atan2", lambda d, y, x: (x * d(y) - y * d(x)) / (x**2 + y**2)),
     "floor": Floor,
+    "entry": _function("entry", lambda d, table, place: 0),
     "mod": _mod,
     "+": sympy.Add,
     "*": sympy.Mul,

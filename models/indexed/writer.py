@@ -124,7 +124,11 @@ class Writer:
             elif isinstance(after, Bracketed) and part in self.places and part not in FUNCTIONS:
                 raise InputError(f"an index goes in square brackets, as in {part}[i]")
             else:
-                words.append(part if isinstance(after, Bracketed) else self._word(part, bound))
+                words.append(
+                    part
+                    if isinstance(after, Bracketed) or after == "="
+                    else self._word(part, bound)
+                )
         return " ".join(words)
 
     def _word(self, word: str, bound: Bound) -> str:

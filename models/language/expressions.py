@@ -91,6 +91,8 @@ class Expression:
     size: int = 1
     depth: int = 1
     derivative_size: int = 1
+    # Of a constant that `entry(table, i)` reads: its last i, and then its values.
+    table: Any = field(default=None, repr=False)
 
     @property
     def is_number(self) -> bool:
@@ -109,6 +111,14 @@ def literal(value: float) -> Expression:
 def constant(origin: str, value: float) -> Expression:
     """A number that depends on parameters. Its key comes from `origin`, and not from its value."""
     return Expression("constant", digest(origin), value=float(value))
+
+
+def table_of(origin: str, values: Any) -> Expression:
+    return Expression("constant", digest(origin), table=np.append(len(values) - 1.0, values))
+
+
+def _entries(table: Any, places: Any) -> Any:
+    return table[1 + np.nan_to_num(places).clip(0, table[0]).astype(int)]
 
 
 def variable(kind: str, index: int = 0) -> Expression:
@@ -222,6 +232,8 @@ def evaluate_many(
     known = dict(given or {})
 
     def value(part: Expression) -> Any:
+        if part.op == "entry":
+            return _entries(part.args[0].table, np.asarray(value(part.args[1])))
         if not part.args:
             return part.value if part.is_number else at[part.op][part.index]
         if part.key not in known:

@@ -17,8 +17,9 @@ from .expressions import (
     negative,
 )
 from .hints import is_unit, unknown_function
-from .laws import LAWS, Draw, drawn_from
+from .laws import LAWS, Draw, Law, drawn_from, truncated
 from .memory import REMEMBERING, arguments_of
+from .moments import law_of
 
 
 class Names(Protocol):
@@ -48,9 +49,10 @@ FUNCTIONS = dict.fromkeys([*SMOOTH, "abs", "sign", "floor", "count"], Arity(1, 1
     "mod": Arity(2, 2),
     "atan2": Arity(2, 2),
     **{name: Arity(arguments_of(name), arguments_of(name) + 1) for name in REMEMBERING},
-    **{law: Arity(count, count) for law, count in LAWS.items()},
+    **{law: Arity(len(own), len(own)) for law, own in LAWS.items()},
+    "truncated": Arity(3, 3),
 }
-_NEWER = ("rate", "hazard", "lyapunov")  # a released model may delay a state of such a name
+_MAY_BE_OWN = {*LAWS, "truncated", "rate", "hazard", "lyapunov"}  # a delayed state may be so named
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
@@ -211,12 +213,14 @@ class _Parser:
             if not (is_name(event) and self.take(")")):
                 raise InputError("count() takes the name of an event, as in count(spike)")
             return self.names.lookup(f"count({event})")
+        if name in _MAY_BE_OWN and self.knows(name) and self.is_earlier_value(name):
+            return self.earlier_value(name)
+        if name in LAWS or name == "truncated":
+            return self.random_value(name)
         args = [] if name == "lyapunov" and self.words[self.at] == ")" else [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.close()
-        if name in _NEWER and [arg.uses for arg in args] == [{"time"}] and self.knows(name):
-            return self.names.called(name, args[0])
         fewest, most = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
             or_else = most if most == fewest + 1 else "more"
@@ -231,14 +235,57 @@ class _Parser:
             )
         if name in REMEMBERING:
             return self.names.remembered(name, args)
-        if name not in LAWS:
-            return apply(name, *args)
+        return apply(name, *args)
+
+    def is_earlier_value(self, name: str) -> bool:
+        """Whether the call of a model's own name is no call of the function with that name."""
+        closing = self.words.index(")", self.at) if ")" in self.words[self.at :] else 0
+        is_delay = "t" in self.words[self.at : closing] and "state" in self.names.lookup(name).uses
+        return is_delay or not (self.draw or name in REMEMBERING)
+
+    def random_value(self, name: str) -> Expression:
         if not self.draw:
             raise InputError(
                 f"{name}(...) can stand only in a parameter, a start value or an event's `set`;"
                 " make it a parameter, or put noise under diffusion"
             )
-        return drawn_from(name, args, self.draw)
+        if name in LAWS:
+            return drawn_from(self.law(name), self.draw)
+        usage = InputError("write truncated(law, low, high), as in truncated(normal(1, 2), 0, inf)")
+        if not ((inner := self.take(*LAWS)) and self.take("(")):
+            raise usage
+        law, ends = self.law(inner), []
+        while self.take(","):
+            ends.append(self.end_of_range())
+        if len(ends) != 2:
+            raise usage
+        self.close()
+        return truncated(law, ends[0], ends[1], self.draw)
+
+    def law(self, name: str) -> Law:
+        """Its arguments, up to the closing bracket."""
+        args, named = list[Expression](), dict[str, Expression]()
+        while not (args or named) or self.take(","):
+            key, after = [*self.words, ""][self.at : self.at + 2]
+            if after == "=" and key not in named:
+                self.at += 2
+                named[key] = self.comparison()
+            elif named:
+                raise InputError(f"{name}() needs each argument once, and those with names last")
+            else:
+                args.append(self.comparison())
+        self.close()
+        return law_of(name, args, named)
+
+    def end_of_range(self) -> Expression:
+        """It may be infinite."""
+        at, sign = self.at, self.take("+", "-")
+        self.at += self.words[self.at] == "."
+        if is_infinity(word := self.words[self.at]) and not self.knows(word):
+            self.at += 1
+            return literal(-math.inf if sign == "-" else math.inf)
+        self.at = at
+        return self.comparison()
 
     def earlier_value(self, name: str) -> Expression:
         if not self.knows(name):

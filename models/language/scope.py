@@ -84,6 +84,7 @@ class Scope:
         self.draws: list[bool] = []  # of each path; True for a uniform
         self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
         self.drawn_names: list[str] = []
+        self.own_draws: dict[str, range] = {}  # by parameter: those of the laws in its own text
         self.delays: list[Delay] = []
         self.latest_start = 0.0, ""  # of a function that remembers, with its name
 
@@ -142,11 +143,19 @@ class Scope:
         )
 
     def _parameter(self, name: str, source: str) -> Expression:
+        first = len(self.draws)
         if (value := self.random(name, source)).is_number:
             return constant(f"parameter {name}", self.number(source))
-        self.drawn.append(value)
+        self.own_draws[name] = range(first, len(self.draws))
+        return self.add_drawn(name, value)
+
+    def add_drawn(self, name: str, formula: Expression) -> Expression:
+        self.drawn.append(formula)
         self.drawn_names.append(name)
         return variable("drawn", len(self.drawn) - 1)
+
+    def is_parameter(self, name: str) -> bool:
+        return self._sections.get(name) in ("parameters", "samples")
 
     def random(self, name: str, value: Any) -> Expression:
         """The value of a parameter or a start, in terms of the path's draws alone."""
@@ -174,10 +183,10 @@ class Scope:
         return result
 
     def function_of(self, name: str, argument: Expression, value: Any) -> Expression:
-        """A fixed formula in which `name` is the argument, whatever it means elsewhere."""
+        """A formula of the parameters and of `name`, whatever that means elsewhere."""
         meanings, self._meanings = self._meanings, self._meanings | {name: argument}
         try:
-            return self.expression(value, allowed=())
+            return self.expression(value, allowed=("drawn",))
         finally:
             self._meanings = meanings
 
@@ -287,9 +296,10 @@ def _with_constants(value: Expression, place: str) -> Expression:
 
 
 def _names(source: str) -> set[str]:
-    """The words of an expression that are not called as functions."""
+    """The words of an expression that are neither called as functions nor name arguments."""
     words = tokens(re.sub(r"\bcount\s*\([^()]*\)", "", source))
-    return {word for word, after in zip(words, [*words[1:], ""], strict=False) if after != "("}
+    pairs = zip(words, [*words[1:], ""], strict=False)
+    return {word for word, after in pairs if after not in ("(", "=")}
 
 
 def _restricted(expression: Expression, allowed: Collection[str]) -> Expression:

@@ -35,8 +35,11 @@ class Branch(NamedTuple):
 
 def _drivers(model: Model, part: Expression) -> list[Expression]:
     """What the quantity depends on directly."""
-    if part.op in ("mark", "load"):
+    if part.op == "mark":
         return []
+    if part.op == "load":
+        factor = list(model.spectra.values())[part.index].factor or ZERO
+        return [leaf for leaf in walk([factor]) if leaf.op == "drawn"]
     if part.op == "drawn":
         return [model.drawn[part.index]]
     if part.op == "count":

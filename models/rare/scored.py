@@ -85,11 +85,11 @@ class ScoredModel:
         return any(part.op in JUMPING for part in walk(self.tested))
 
     @property
-    def tested_state(self) -> str:
-        """The first that a margin reads, or else the model's first."""
+    def tested_state(self) -> str | None:
+        """The first that a margin reads, or else the model's first, if it has any."""
         observed = list(self.model.observables.values())[FIRST_MARGIN:]
         places = (part.index for part in walk(observed) if part.op == "state")
-        return self.model.states[next(places, 0)]
+        return self.model.states[next(places, 0)] if self.model.states else None
 
     def way_text(self, way: int) -> str:
         texts = (_condition_text(self.model, self.conditions[c]) for c in self.ways[way])

@@ -12,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..inputs.signals import Array
+from ..language.expressions import evaluate_many
 from .slow import gauss_lines, split
 from .spectrum import Spectrum
 
@@ -27,6 +28,7 @@ _LONGEST_FOR_RESPONSES = 16  # runs
 _FINER = 4  # how much longer the period is that stands in for the truth
 _WORTH_SLOW_LINES = 4  # they are used where the period would else be more than so many times longer
 _DROWNING = 10  # times the rest's variance, beyond which the tests of the whole are blind to it
+_MOST_IF_RANDOM = 2**18  # samples, since each path works out its density at every line
 _SMALL_ANGLE = 1e-3
 
 
@@ -39,6 +41,7 @@ class Lines:
     slow_frequencies: Array  # of the lines that lie off the grid k/P, and come last
     variances: Array  # from the first line on
     ranking: Array  # likewise: what decides which lines Sobol' points set
+    places: Array | None = None  # likewise: where a random density is taken, if not at the line
 
     @property
     def period(self) -> float:
@@ -96,11 +99,34 @@ def _responses(covariances: Array, spectrum: Spectrum) -> Array:
     return np.asarray(2 * np.fft.rfft(weighted, 4 * len(lags)).real[is_near] - weighted[0])
 
 
+def _bins(spectrum: Spectrum, samples: int) -> tuple[Array, Array]:
+    """For the lines from 0 on: the width and the middle of each one's part of the band."""
+    count = samples // OVERSAMPLING
+    edges = ((np.arange(count + 2) - 0.5) * (spectrum.band[1] / count)).clip(*spectrum.band)
+    return np.diff(edges), (edges[1:] + edges[:-1]) / 2
+
+
 def _is_long_enough(spectrum: Spectrum, samples: int, cycles: float) -> bool:
-    lags = math.ceil(OVERSAMPLING * cycles) + 1
-    variances = [_variances(spectrum, count) for count in (samples, _FINER * samples)]
+    """A path with a random shape takes its density at points, which must do for every case."""
+    if not (spectrum.cases and spectrum.factor):
+        return _stands_for(spectrum, _variances(spectrum, samples), cycles)
+    widths, middles = _bins(spectrum, samples)
+    return all(
+        _stands_for(
+            replace(case.spectrum, ringing=spectrum.ringing),
+            widths * evaluate_many(spectrum.factor, {"time": [middles], "drawn": case.drawn}),
+            cycles,
+        )
+        for case in spectrum.cases
+    )
+
+
+def _stands_for(spectrum: Spectrum, own: Array, cycles: float) -> bool:
+    """Whether lines with these variances do, over a run."""
+    lags, samples = math.ceil(OVERSAMPLING * cycles) + 1, OVERSAMPLING * (len(own) - 1)
+    variances = [own, _variances(spectrum, _FINER * samples)]
     ours, finer = (_covariances(each, lags) for each in variances)
-    if np.abs(ours - finer).max() > _COVARIANCE_ERROR * spectrum.variance:
+    if not np.abs(ours - finer).max() <= _COVARIANCE_ERROR * spectrum.variance:
         return False
     if samples >= _LONGEST_FOR_RESPONSES * lags:
         return True
@@ -127,6 +153,9 @@ def _all_lines(spectrum: Spectrum, t_end: float, samples: int, has_slow: bool) -
     rate = OVERSAMPLING * spectrum.band[1]
     kept = min(math.floor(rate * t_end) + SPLINE_POINTS + 1, samples)
     slow_frequencies = slow_variances = np.zeros(0)
+    if spectrum.cases:
+        (widths, middles), ranking = _bins(spectrum, samples), _variances(spectrum, samples)
+        return Lines(rate, samples, kept, 0, slow_frequencies, widths, ranking, middles)
     if has_slow:
         slow, spectrum = split(spectrum, t_end)
         slow_frequencies, slow_variances = gauss_lines(slow)
@@ -168,7 +197,14 @@ def lines_of(spectrum: Spectrum, t_end: float) -> Lines:
             _all_lines(each, t_end, like.samples, like.slow_frequencies.size > 0)
             for each in (spectrum, spectrum.like)
         )
-        return replace(own, ranking=main.variances)
+        return replace(own, ranking=main.ranking)
+    if spectrum.cases:
+        if samples := _fewest_samples(spectrum, t_end, _FEWEST_SAMPLES, _MOST_IF_RANDOM):
+            return _all_lines(spectrum, t_end, samples, has_slow=False)
+        raise InputError(
+            f"its random shape needs a record of over {_MOST_IF_RANDOM:,} samples for each path;"
+            " narrow the band, lower t_end, or smooth its jumps and its steepest part"
+        )
     slow, rest = split(spectrum, t_end)
     samples = _fewest_samples(rest, t_end, _FEWEST_SAMPLES, limits.LOAD_SAMPLES)
     if slow.variance:

@@ -1,6 +1,7 @@
 """An entry of a model's `spectra` -> its Spectrum."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,20 @@ from ..inputs.options import options_of
 from ..inputs.reading import read_samples
 from ..inputs.signals import Array, Signal
 from ..language.document import Document
-from ..language.expressions import evaluate_many, variable
+from ..language.expressions import (
+    ONE,
+    Expression,
+    apply,
+    constant,
+    evaluate_many,
+    literal,
+    substituted,
+    variable,
+)
 from ..language.parser import tokens
 from ..language.scope import Scope, mapping, text
-from .spectrum import Density, Spectrum, integrated
+from ..uncertain.values import even_normals, values_at
+from .spectrum import Case, Density, Spectrum, integrated
 
 # The options of a file, by the names that they have for an input.
 _OF_A_FILE = {"file": "file", "column": "column", "skip": "skip", "decimal": "decimal"}
@@ -28,6 +39,7 @@ _KEYS = {
     "file": (*_OF_A_FILE, "between", *_OF_ALL),
 }
 _LOWEST_TOP, _HIGHEST_TOP = 1e-30, 1e30  # of a band
+_SCALE_CASES, _SHAPE_CASES = 4096, 16  # of the random parameters, at which a spectrum is checked
 
 
 def read_spectrum(
@@ -42,8 +54,12 @@ def read_spectrum(
         mapping(given, _KEYS[kinds[0]])
         is_angular = _word(given, "angular", ("false", "true")) == "true"
         symbol, table = "omega" if is_angular else "f", None
+        with inside("scale"):
+            scale = scope.expression(given.get("scale", "1"), ("drawn",))
+        shape = None
         if "density" in given:
-            density, knots = _formula(given["density"], symbol, scope), _band(given, scope)
+            shape, scale = _without_random_factors(_formula(given["density"], symbol, scope), scale)
+            density, knots = _density_of(shape), _band(given, scope)
         else:
             if "file" in given:
                 table = stored or _file(given, is_angular, folder, scope)
@@ -51,12 +67,62 @@ def read_spectrum(
             density, knots = _interpolated(*rows, given, scope)
         if not _LOWEST_TOP <= knots[-1] <= _HIGHEST_TOP:
             raise InputError(f"the band ends at {knots[-1]:g}; choose a unit of time nearer to it")
+        per_cycle = 2 * math.pi if is_angular else 1
+        if shape and "drawn" in shape.uses:
+            return _with_random_shape(apply("*", scale, shape), knots, symbol, per_cycle, scope)
         frequencies, cells = integrated(density, knots, symbol)
         with inside("scale"):
-            scale = scope.number(given.get("scale", "1"))
-            if not 0 <= scale * float(cells.sum()) < math.inf or scale < 0:
-                raise InputError(f"multiplies the density, so it cannot be {scale:g}; correct it")
-        return Spectrum(frequencies / (2 * math.pi if is_angular else 1), scale * cells, table)
+            scales = evaluate_many(scale, {"drawn": list(_cases(scope, scale, _SCALE_CASES))})
+            least, mean = float(np.min(scales)), float(np.mean(scales))
+            if not 0 <= mean * float(cells.sum()) < math.inf or not least >= 0:
+                raise InputError(f"multiplies the density, so it cannot be {least:g}; correct it")
+        factor = None
+        if not scale.is_number:
+            factor = apply("/", scale, constant(f"the mean of {scale.key}", mean or 1))
+        return Spectrum(frequencies / per_cycle, mean * cells, table, factor=factor)
+
+
+def _cases(scope: Scope, value: Expression, count: int) -> Array:
+    """Values of the random parameters, by parameter and case, if the value uses any."""
+    if "drawn" not in value.uses:
+        return np.zeros((0, count))
+    return values_at(scope.drawn, scope.draws, even_normals(len(scope.draws), count))
+
+
+def _without_random_factors(shape: Expression, scale: Expression) -> tuple[Expression, Expression]:
+    """Those that do not depend on the frequency go to the scale, which costs far less."""
+    if "drawn" not in shape.uses:
+        return shape, scale
+    if "frequency" not in shape.uses:
+        return ONE, apply("*", scale, shape)
+    if shape.op == "/":
+        above, scale = _without_random_factors(shape.args[0], scale)
+        below, divisor = _without_random_factors(shape.args[1], ONE)
+        return apply("/", above, below), apply("/", scale, divisor)
+    if shape.op != "*":
+        return shape, scale
+    rests, factors = zip(*(_without_random_factors(arg, ONE) for arg in shape.args), strict=True)
+    return apply("*", *rests), apply("*", scale, *factors)
+
+
+def _with_random_shape(
+    density: Expression, knots: Array, symbol: str, per_cycle: float, scope: Scope
+) -> Spectrum:
+    cases = []
+    for drawn in _cases(scope, density, _SHAPE_CASES).T.tolist():
+        frequencies, cells = integrated(_density_of(density, drawn), knots, symbol)
+        cases.append(Case(drawn, Spectrum(frequencies / per_cycle, cells)))
+    in_cycles = {variable("frequency").key: apply("*", literal(per_cycle), variable("time"))}
+    return replace(
+        cases[0].spectrum,
+        cells=np.mean([case.spectrum.cells for case in cases], axis=0),
+        factor=apply("*", literal(per_cycle), substituted(density, in_cycles)),
+        cases=tuple(cases),
+    )
+
+
+def _density_of(formula: Expression, drawn: Sequence[float] = ()) -> Density:
+    return lambda f: np.asarray(evaluate_many(formula, {"frequency": [f], "drawn": drawn}))
 
 
 def _word(given: Document, key: str, words: tuple[str, ...]) -> str:
@@ -67,15 +133,14 @@ def _word(given: Document, key: str, words: tuple[str, ...]) -> str:
     return word
 
 
-def _formula(source: Any, symbol: str, scope: Scope) -> Density:
+def _formula(source: Any, symbol: str, scope: Scope) -> Expression:
     with inside("density"):
         words = tokens(text(source))
         other = "f" if symbol == "omega" else "omega"
         if symbol not in words and other in words:
             change = "remove `angular`" if symbol == "omega" else "add `angular: true`"
             raise InputError(f"must be a formula in {symbol}; for one in {other}, {change}")
-        formula = scope.function_of(symbol, variable("frequency"), source)
-    return lambda frequencies: np.asarray(evaluate_many(formula, {"frequency": [frequencies]}))
+        return scope.function_of(symbol, variable("frequency"), source)
 
 
 def _band(given: Document, scope: Scope) -> Array:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.signals import Array, Signal
+from ..language.expressions import Expression
 
 Density = Callable[[Array], Array]
 
@@ -34,6 +36,10 @@ class Spectrum:
     table: Signal | None = None  # what was read, if it is from a file
     ringing: Ringing = field(default_factory=Ringing)  # of the model that it drives
     like: "Spectrum | None" = None  # whose lines it takes, so that each has the same normals
+    # With random parameters, `cells` is their mean. A path's lines have their variances times
+    # `factor`, a formula of its parameters in which t stands for the frequency.
+    factor: Expression | None = None
+    cases: tuple["Case", ...] = ()  # if the shape is random: then `factor` is the whole density
 
     @property
     def variance(self) -> float:
@@ -58,6 +64,13 @@ class Spectrum:
     def share_above(self, frequency: float) -> float:
         above = float(self.variances_between(np.array([frequency, np.inf]))[0])
         return above / self.variance if self.variance else 0.0
+
+
+class Case(NamedTuple):
+    """The spectrum at some values of the random parameters."""
+
+    drawn: list[float]
+    spectrum: Spectrum
 
 
 @np.errstate(all="ignore")

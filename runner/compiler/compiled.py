@@ -13,6 +13,7 @@ from ...models.model import Model
 from ...models.structure import constants, pack_rows, structure
 from . import dump
 from .cache import cached, package_digest
+from .checks import address_of
 from .codegen import Routine, functions_in
 from .elementary import on_rows
 from .loader import assembly_address, routine_address, symbol_of
@@ -51,7 +52,10 @@ class CompiledModel:
         self.rows = pack_rows(model)
         self.row_count = max(rows.stop for rows in self.rows.values())
         self._clock = np.zeros(self._code.clock_size)
-        values = [number.value for number in constants(model)]
+        values = [
+            number.value if number.table is None else number.table.ctypes.data
+            for number in constants(model)
+        ]
         self._clock[2 + 2 * len(model.inputs) :][: len(values)] = values
 
     def coefficients(self, pack: Integers, signal_row: int) -> Coefficients:
@@ -62,6 +66,7 @@ class CompiledModel:
         """
         spare, pattern = self._code.spare_rows, self._code.terms
         room = rows(spare + len(self._clock) // LANES + 1)
+        address_of(room)  # the model's code hands its spare rows to functions that may be checked
         room.view(np.int64)[spare - 1, -2:] = LANES * signal_row, pack.ctypes.data
         clock = room[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock

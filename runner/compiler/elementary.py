@@ -14,10 +14,13 @@ from .language import (
     compiled,
     fitted,
     from_bits,
+    gather,
     inlined,
+    larger,
     largest,
     libm,
     polynomial,
+    smaller,
     spread,
     sqrt,
     where,
@@ -234,10 +237,21 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
     return sign_from(bits_of(y), 63) * where(x < 0.0, math.pi - angle, angle)
 
 
+@compiled
+def entry(table: Lanes, place: Lanes) -> Lanes:
+    """Of the table at that address, whose first cell holds its last place. No place leaves it."""
+    return gather(table + 8.0 * (1.0 + smaller(larger(place, 0.0), gather(table))))
+
+
 _UNARY: dict[str, Callable[..., Lanes]] = {
     f.__name__: f for f in (sin, cos, exp, tanh, log, expm1, log1p, asinh, acosh, atanh, erf, erfc)
 }
-_BINARY: dict[str, Callable[..., Lanes]] = {"pow": power, "exprel": exprel, "atan2": atan2}
+_BINARY: dict[str, Callable[..., Lanes]] = {
+    "pow": power,
+    "exprel": exprel,
+    "atan2": atan2,
+    "entry": entry,
+}
 
 
 def function_named(name: str) -> Callable[..., Lanes]:

@@ -91,6 +91,8 @@ from_lane: _Offset = Primitive("from_lane")
 """`from_lane(rows, k)` is `rows[:, k:]`."""
 scatter: Callable[..., None] = Primitive("scatter")
 """`scatter(rows, places, values)` is `rows[int(places[k]), k] = values[k]` for each lane k."""
+gather: Callable[[Lanes], Lanes] = Primitive("gather")
+"""The number at each lane's address. It is not checked."""
 call: Callable[..., None] = Primitive("call")
 """`call(address, ...)` runs a routine that was compiled apart. Its arguments are not checked."""
 poll: Callable[..., int] = Primitive("poll")

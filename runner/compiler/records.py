@@ -57,7 +57,8 @@ class Length:
 
 Row = Annotated[Rows, Length(lambda record: 1)]
 """Scratch memory for one value of each path, which is `field[0]`."""
-ByState = Annotated[Rows, Length(lambda record: record.states)]
+# With no states there is still one row, since a draw may pass through it.
+ByState = Annotated[Rows, Length(lambda record: max(record.states, 1))]
 ByNoise = Annotated[Rows, Length(lambda record: record.noises)]
 Real = Annotated[Reals, Length(lambda record: 1)]
 """Scratch memory for one number that all paths share, which is `field[0]`."""

@@ -62,6 +62,7 @@ class Coefficients(Record):
     rates: Term
     sets: Term  # the states' values after each event; `noise` is the event
     drawn: Term  # the random parameters
+    load_factors: Term  # by load: on the variance of its line at the frequency t
     starts: Term  # those that are formulas of the draws
     curvature: Term  # ½ Σⱼ fⱼᵀ(∂²f/∂x²)fⱼ; has the pattern of f, or no entries
     LLf: Term  # LᵏLᵏfₖ; likewise

@@ -32,6 +32,7 @@ from .features.rare import (
     read_rare,
     runs_at_one_step,
 )
+from .features.sensitivity import SENSITIVITY
 from .features.signals import check_signals
 from .features.slopes import Slopes, read_slopes, ready_for_slopes
 from .features.tolerance import first_guesses, read_goal
@@ -74,6 +75,7 @@ class Settings:
     rare: tuple[str, ...] | None = None  # None: not set, so that a tolerance may choose them
     replicas: int | None = None  # likewise
     slopes: Slopes = field(default_factory=Slopes)
+    sensitivity: bool = False
     goal: Goal | None = None
     searched_changes: Mapping[str, float] | None = None  # of the slopes, in a run of a search
     searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
@@ -107,6 +109,7 @@ class Settings:
             reference and replace(reference, watch=self.watch, sampling=self.sampling),
             differences=self._differences(self._changes()),
             measure=self.measure,
+            shares_variance=self.sensitivity,
             is_grouped=self.goal is not None,
             rare=self._rare_runs(method, grid),
         )
@@ -208,6 +211,7 @@ class Settings:
             **({"measure": vars(self.measure)} if self.measure != Measure() else {}),
             **rare_config(self.rare, self.replicas),
             **self.slopes.config,
+            **({"sensitivity": True} if self.sensitivity else {}),
             **self._goal_config(),
             "checksums": checksums,
             "plots": self.vector_format or self.plots,
@@ -267,12 +271,16 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     `given` are the settings that the user set, and that a tolerance may not choose.
     """
     composed = {**composed, **_lighter_storage(composed, model, given)}
+    if not model.states and "reference" not in given:  # there is no step for it to judge
+        composed["reference.name"] = "none"
     values = Values(composed)
     goal = read_goal(values, model, given)
     rare, replicas = read_rare(values, model, has_tolerance=bool(goal))
     slopes = read_slopes(values, model)
     rare_changes = slopes.changes(is_rare=True, has_tolerance=True)
-    goal = goal and replace(goal, rare=rare, replicas=replicas, rare_changes=rare_changes)
+    sensitivity = values.flag("sensitivity")
+    served = () if sensitivity and rare is None else rare  # shares need ordinary paths
+    goal = goal and replace(goal, rare=served, replicas=replicas, rare_changes=rare_changes)
     if model.is_endless:
         check_goal(goal, model)
         composed["t_end"], first_dt = first_horizon(values, model)
@@ -300,6 +308,7 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     settings = Settings(
         model=ready_for_slopes(model, slopes, t_end, is_end_set=bool(values.text("t_end"))),
         slopes=slopes,
+        sensitivity=sensitivity,
         scheme=values.choice("scheme", tuple(PLAIN_SCHEME)),
         correction=values.choice("correction", tuple(CORRECTIONS)),
         cap=cap,
@@ -401,6 +410,8 @@ def _refuse_combinations(settings: Settings) -> None:
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,
+        "sensitivity": SENSITIVITY if settings.sensitivity else None,
+        "absolute_tolerance": bool(settings.goal and settings.goal.absolute),
         "t_end=inf": LONG_RUN if settings.model.is_endless else None,
         "measure.start": settings.measure.start is not None,
         "rare": RARE if settings.rare else None,

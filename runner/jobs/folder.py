@@ -51,6 +51,7 @@ _OUTPUTS = (
 _NO_EFFECT = re.compile(
     r"plots|threads|reference\.path|model\.description|model\.labels(\..*)?|model\.inputs\.\w+(\.file)?"
     r"|model\.spectra\.\w+(\.file)?|model\.(parameters|second_order)\.\w+\.file"
+    r"|model\.samples(\.file)?"
 )
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...models.digest import seed_of
 from ...models.signals.lines import lines_of
 from ..compiler.checks import address_of
 from ..compiler.compiled import CompiledModel
@@ -31,7 +32,7 @@ from .layout import (
     run_all,
     take_step,
 )
-from .method import Method
+from .method import Method, Swap
 
 W = TypeVar("W", bound=Stepper)
 
@@ -105,6 +106,7 @@ class Assembly:
         listed: Listed | None = None,
     ) -> None:
         self.compiled, self.model, self.method = compiled, compiled.model, method
+        self.swap, self.seed = method.swap or Swap((), False), seed
         self.grid, self.schedule = grid, schedule_of(self.model, grid)
         self.stop = np.zeros(1, np.int64)  # another thread sets it to end the run
         m, n, delays = len(self.model.states), len(self.model.noises), len(self.model.delays)
@@ -139,7 +141,7 @@ class Assembly:
         self.stepper = Stepper.new(
             states=m,
             noises=n,
-            seed=seed,
+            seed=seed_of(seed, "swapped") if self.swap.noise else seed,
             # Steps that adapt make their parts by halving.
             parts=1 if method.adapt else method.parts,
             stride=1 if method.adapt else method.stride,

@@ -38,6 +38,12 @@ def install_all(assembly: Assembly) -> joint.Joint | None:
         windows.install(assembly)
         assembly.close()
         return None
+    if assembly.model.is_static and not (
+        assembly.model.walls or assembly.method.milstein == "exact"
+    ):
+        assembly.begin.append(Stage(losses.check, assembly.stepper))
+        assembly.close()
+        return None
     arrivals = signals.install(assembly)
     (correction.split if correction else brownian.install_split)(assembly)
     tilt.install(assembly)

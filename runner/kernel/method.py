@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 MOST_PARTS = 1_000_000
 PLAIN_SCHEME = {
@@ -13,6 +14,13 @@ PLAIN_SCHEME = {
     "gciml": "iml",
 }
 """Each scheme, and the Milstein step that it is built on."""
+
+
+class Swap(NamedTuple):
+    """The random numbers that a run takes from a second, independent set."""
+
+    draws: tuple[int, ...]  # of the model's own
+    noise: bool  # all but the model's own draws
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class Method:
     stride: int = 1  # parts taken at a time
     adapt: float = 0.0  # the limit on a step's error, past which it is halved; 0 for fixed steps
     shares_maxima: bool = False  # between the steps, with a run of two parts on the same paths
+    swap: Swap | None = None
 
     @property
     def name(self) -> str:

@@ -14,9 +14,11 @@ import numpy as np
 
 from ..compiler.compiled import CompiledModel
 from ..compiler.records import LANES, Array, Integers
+from .estimator import Groups
 from .partners import ComputedPartners, Partners, RecordedPartners, shared_partners
 from .plan import Plan, RareRun
 from .rare.subsets import Subsets
+from .sensitivity.shares import sums_of
 from .simulator import Simulator
 from .statistics import STATISTICS
 from .statistics.statistic import Reader, Statistic
@@ -154,12 +156,25 @@ class Ensemble:
                 run.begin(paths)
             with self._partners(index, paths, worker) as partners:
                 totals = self._advance(paths, worker["main"], partners)
+            totals.sums.update(self._shares(paths, worker))
         finally:
             self._idle.put(worker)
         if isinstance(partners, RecordedPartners):
             self._read_back.append(len(paths) * (self._plan.steps_per_path - self._plan.grid.steps))
         totals.seconds[1] = time.perf_counter() - began - totals.seconds[0] if partners else 0
         return totals
+
+    def _shares(self, paths: range, worker: Worker) -> dict[str, Groups]:
+        """A trial has them at its finer step too."""
+        plan, frames = self._plan, {r: run.population.last_frame for r, run in worker.items()}
+        endings = {"main": ""} | (
+            {"reference": " finer"} if plan.is_trial and plan.reference else {}
+        )
+        return {
+            f"{role} shares": sums_of(plan.model, len(paths), frames[role], frames, ending)
+            for role, ending in endings.items()
+            if plan.shares_variance
+        }
 
     def _readers(self, paths: int) -> list[Reader]:
         readers = (s.reader(self._plan, paths, self._surveys.get(s)) for s in self._statistics)

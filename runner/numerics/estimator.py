@@ -51,6 +51,15 @@ class Sampled:
     def __mul__(self, factor: float) -> "Sampled":
         return Sampled(self.value * factor, self.influences * factor)
 
+    @np.errstate(all="ignore")
+    def times(self, other: "Sampled") -> "Sampled":
+        ours, theirs = self.value[..., None], other.value[..., None]
+        return Sampled(self.value * other.value, self.influences * theirs + ours * other.influences)
+
+    @np.errstate(all="ignore")
+    def over(self, other: "Sampled") -> "Sampled":
+        return self.times(Sampled(1 / other.value, -other.influences / other.value[..., None] ** 2))
+
     def __getitem__(self, index: Any) -> "Sampled":
         return Sampled(self.value[index], self.influences[index])
 

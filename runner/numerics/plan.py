@@ -15,6 +15,7 @@ from ..kernel.corrections import CORRECTIONS
 from ..kernel.corrections.correction import Correction
 from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
+from .sensitivity.shares import runs_of
 from .slopes.differences import Difference, variants_of
 
 MOST_PATHS = 4_000_000_000  # the generator counts paths in 32 bits
@@ -186,6 +187,7 @@ class Plan:
     is_trial: bool = False  # only moments are wanted
     rare: tuple[RareRun, ...] = ()  # whose blocks follow those of the paths
     leg: Leg | None = None
+    shares_variance: bool = False  # for sensitivity=true; its runs are `variants` too
 
     @cached_property
     def runs(self) -> dict[str, Run]:
@@ -199,12 +201,19 @@ class Plan:
 
     @cached_property
     def variants(self) -> dict[str, Run]:
-        """By role, the runs with a moved parameter. A trial has them at both its steps."""
+        """By role, the runs with a moved parameter or swapped draws. A trial has both its steps."""
         finer = self.reference if self.is_trial else None
-        return {
+        moved = {
             role: Run(finer if finer and is_finer else self.method, model)
             for role, model, is_finer in variants_of(self.differences, bool(finer))
         }
+        swapped = {
+            role + ending: Run(replace(method, swap=swap), self.model)
+            for role, swap in (runs_of(self.model) if self.shares_variance else {}).items()
+            for ending, method in (("", self.method), (" finer", finer))
+            if method
+        }
+        return moved | swapped
 
     @property
     def keeps_groups(self) -> bool:
@@ -230,7 +239,7 @@ class Plan:
 
     def checked_paths(self, role: str) -> int:
         """The first so many have their steps' errors estimated, which slows them a little."""
-        if self.leaps(role):
+        if self.leaps(role) or self.model.is_static:
             return 0
         method = self.methods[role]
         is_bounded = self.is_grouped and role == ("reference" if self.is_trial else "main")
@@ -336,7 +345,7 @@ class Plan:
     def is_specialised(self, role: str) -> bool:
         """Whether a run repays code that is compiled for its model and method together."""
         method, model = self.methods[role], self.model
-        if self.couples_paths or self.leaps(role):
+        if self.couples_paths or self.leaps(role) or model.is_static:
             return False
         paths, steps = max(self.paths, LANES), self.grid.steps * method.substeps
         if self.lanes < LANES:

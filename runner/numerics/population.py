@@ -45,6 +45,9 @@ class Population:
         self.loop = new_loop(assembly, assembly.grid.saved_steps, is_specialised)
         assembly.link()
         self._advance = _ADVANCE(address(advance))
+        self.last_frame = rows(
+            0
+        )  # it is filled only if frames are kept, or the loop must make them
 
     @property
     def progress(self) -> int:
@@ -91,6 +94,7 @@ class Population:
         self._advance(self.loop.address, slots.start, slots.stop)
         if self.loop.stop[0]:
             raise Stopped
+        self.last_frame = frames[-1] if len(frames) else self.last_frame
         return frames
 
     def take(self, wanted: int | slice, paths: int | None = None) -> Array:
@@ -101,6 +105,8 @@ class Population:
 
     def too_long(self, paths: Array) -> Mask:
         """The paths[row, path] with a step that was too long, far too long, and blind."""
+        if self.assembly.model.is_static:
+            return np.zeros((3, paths.shape[1]), bool)
         kinds = np.array(too_long(self.loop, paths))
         if self._joint_tests and not self.assembly.method.adapt:
             kinds[:2] |= in_doubt(self._joint_tests, paths)

@@ -32,6 +32,7 @@ class Simulator:
         if role == "main" and not plan.model.tilt:
             assembly.diagnosed_paths = plan.stored
         self.population = Population(assembly, plan.is_specialised(role))
+        self.population.loop.is_own_frame &= not plan.shares_variance  # which reads the last frame
         self.advance = self.population.advance
         self.begin(range(1))  # so that its tallies are compiled before any thread starts
 

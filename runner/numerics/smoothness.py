@@ -168,6 +168,9 @@ class Forcing:
         self._model, self._t_end, self._tested = model, t_end, {part.key for part in tested}
         self._unjudged = {part.key for part in _forcings(others)}  # by the steps' errors
         parts = {part.key: part for part in _forcings(judged + others) if part.op != "time"}
+        # A typical path has only one record of a suite.
+        if any(part.uses >= {"input", "drawn"} for part in parts.values()):
+            parts |= {leaf.key: leaf for leaf in walk([*parts.values()]) if leaf.op == "input"}
         self._parts = list(parts.values())
         if self._parts:
             offsets = np.random.default_rng(0).random(samples)

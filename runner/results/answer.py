@@ -69,6 +69,8 @@ def step_bound(summary: Summary, name: str) -> float | None:
     target = bound_in(summary, name)
     if target and target.bound is not None:
         return target.step
+    if not summary["final"]:  # it has no states
+        return 0.0
     return 0.0 if summary.get("leaps") and name not in reached(summary) else None
 
 
@@ -136,6 +138,8 @@ def _target(summary: Summary, name: str, target: Bound) -> str:
         if target.horizon is None:
             so_far = f"; it read {number_text(target.value, 3)} at a horizon of {horizon:.3g}"
             return f"No limit was found for {name}" + so_far * (target.value is not None)
+    if not summary["final"]:
+        del errors["step"]
     texts = (f"{key} {'unknown' if e is None else f'{e:.2g}'}" for key, e in errors.items())
     parts = f"(95%: {', '.join(texts)})"
     if name in summary["observables"] and target.bound is None:
@@ -155,24 +159,24 @@ def _target(summary: Summary, name: str, target: Bound) -> str:
 
 
 def _estimate(summary: Summary, name: str, entry: Summary) -> str:
-    when = f"at t={summary['t_end']:g}"
+    when = f" at t={summary['t_end']:g}" if summary["final"] else ""
     if entry["mean"] is None:
-        return f"{name} has no value {when}"
+        return f"{name} has no value{when}"
     if "lower_bound" in entry:
-        return f"{name} > {entry['lower_bound']:.6g} {when}   (95%: every path hit)"
+        return f"{name} > {entry['lower_bound']:.6g}{when}   (95%: every path hit)"
     if "upper_bound" in entry:
         is_bound = entry["upper_bound"] < 1
         found = f"< {entry['upper_bound']:.2g}" if is_bound else "is unknown"
-        return f"{name} {found} {when}   ({'95%: ' * is_bound}no path hit)"
+        return f"{name} {found}{when}   ({'95%: ' * is_bound}no path hit)"
     if "interval" in entry:
         hits = round(entry["mean"] * (paths := summary["ensemble"] - summary["lost_paths"]))
-        return f"{name} = {interval_text(entry)} {when}   (95%: {hits:,} of {paths:,} paths hit)"
+        return f"{name} = {interval_text(entry)}{when}   (95%: {hits:,} of {paths:,} paths hit)"
     if (width := sampling_width(summary, name)) is None:
-        return f"{name} = {number_text(entry['mean'])} {when}, with no bound"
+        return f"{name} = {number_text(entry['mean'])}{when}, with no bound"
     value = bounded(entry["mean"], width)
     if name in summary["observables"] or not entry["std"]:
-        return f"{name} = {value} {when}"
-    return f"{name} has mean {value} and std {number_text(entry['std'], 3)} {when}"
+        return f"{name} = {value}{when}"
+    return f"{name} has mean {value} and std {number_text(entry['std'], 3)}{when}"
 
 
 def is_in_doubt(summary: Summary) -> bool:
@@ -213,6 +217,8 @@ def _means_text(summary: Summary) -> str:
         reached(summary),
         f"{step_text(summary)} and {counted(summary['ensemble'], 'path')}",
     )
+    if not summary["final"]:
+        return "subset simulation" if rare else counted(summary["ensemble"], "sample")
     if not rare:
         return ordinary
     if rare.keys() >= column_targets(summary).keys():
@@ -232,6 +238,8 @@ def _rare_step_error(name: str, found: Summary) -> str:
 
 
 def _step_error(summary: Summary) -> str:
+    if not summary["final"]:
+        return "model has no time in it, so there is no step's error"
     if rare := reached(summary):
         return _rare_step_error(*next(iter(rare.items())))
     if summary.get("leaps"):

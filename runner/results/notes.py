@@ -1,11 +1,14 @@
 """What a user should know before trusting a result, in words."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...models.indexed.array_files import triangle_notes
+from ...models.inputs.signals import Signal
 from ...models.language.expressions import Expression, degree, walk
+from ...models.uncertain.suites import suite_of
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
 from ..kernel.between.events import MOST_IN_A_STEP
@@ -257,28 +260,43 @@ def _rare_settings(settings: Settings) -> Iterator[str]:
 
 
 def _inputs(settings: Settings) -> Iterator[str]:
-    for name, signal in settings.model.inputs.items():
-        yield from (f"The input {name} {note}" for note in signal.notes)
-        if signal.times[0] >= settings.t_end or signal.times[-1] <= 0:
-            yield Doubt(
-                f"The input {name} is 0 throughout: its samples run from t={signal.times[0]:g} to"
-                f" {signal.times[-1]:g}, and the run from 0 to {settings.t_end:g}. Shift its times"
-                " to start at 0, or correct `time`, `time_scale` or t_end."
-            )
-            continue
-        if settings.t_end > signal.times[-1] * (1 + 1e-9):
-            yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
-        if signal.times[0] > settings.dt:
-            yield f"The input {name} is 0 until its first sample, at t={signal.times[0]:g}."
-        times = signal.times[: np.searchsorted(signal.times, settings.t_end) + 1]
-        spacing = signal.spacing
-        if settings.dt > (times[2:] - times[:-2]).min(initial=np.inf):  # a peak may lie between
-            spacing = min(spacing, np.diff(times).min())
-        if settings.dt > 1.001 * spacing and not settings.goal:
-            yield f"dt steps over samples of the input {name}. Use dt={spacing:g} or less."
+    """Of a suite's records, only the first with each kind of note is named."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for label, signal in settings.model.inputs.items():
+        for note in _of_input(label, signal, settings):
+            kind = re.sub(r"[-+.\d]+(e[-+]?\d+)?", "", note.replace(label, ""))
+            alike.setdefault(
+                (suite_of(label), kind if suite_of(label) != label else note), []
+            ).append(note)
+    for first, *others in alike.values():
+        more = f" The like holds for {len(others)} more of its records." * bool(others)
+        yield type(first)(first + more)
+
+
+def _of_input(name: str, signal: Signal, settings: Settings) -> Iterator[str]:
+    yield from (f"The input {name} {note}" for note in signal.notes)
+    if signal.times[0] >= settings.t_end or signal.times[-1] <= 0:
+        yield Doubt(
+            f"The input {name} is 0 throughout: its samples run from t={signal.times[0]:g} to"
+            f" {signal.times[-1]:g}, and the run from 0 to {settings.t_end:g}. Shift its times"
+            " to start at 0, or correct `time`, `time_scale` or t_end."
+        )
+        return
+    if settings.t_end > signal.times[-1] * (1 + 1e-9):
+        yield f"The run outlasts the input {name}, which is 0 after t={signal.times[-1]:g}."
+    if signal.times[0] > settings.dt:
+        yield f"The input {name} is 0 until its first sample, at t={signal.times[0]:g}."
+    times = signal.times[: np.searchsorted(signal.times, settings.t_end) + 1]
+    spacing = signal.spacing
+    if settings.dt > (times[2:] - times[:-2]).min(initial=np.inf):  # a peak may lie between
+        spacing = min(spacing, np.diff(times).min())
+    if settings.dt > 1.001 * spacing and not settings.goal:
+        yield f"dt steps over samples of the input {name}. Use dt={spacing:g} or less."
 
 
 def _noise(settings: Settings, findings: Findings, compiled: CompiledModel) -> Iterator[str]:
+    if not settings.model.states:
+        return
     times, states = settings.plan.grid.times, len(settings.model.states)
     chosen = np.linspace(0, len(times) - 1, 12).astype(int)
     with np.errstate(all="ignore"):

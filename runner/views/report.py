@@ -1,6 +1,7 @@
 """The closing report of a run, for the terminal and for its page."""
 
 from ...models.indexed.names import family_and_place, grouped
+from ...models.uncertain.suites import suite_of
 from ..kernel.method import PLAIN_SCHEME
 from ..numerics.estimator import student
 from ..numerics.references.comparison import ROUNDING
@@ -28,6 +29,7 @@ from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.verdicts import verdict_in
 from .page import Sheet, seconds_text
+from .uncertain import correlation_lines, failing_values, shares
 
 _MOST_STATES = 12  # in a run's table
 _MOST_RUNGS = 8
@@ -106,6 +108,15 @@ def _input_line(name: str, entry: Summary) -> str:
     )
 
 
+def _suite_line(name: str, records: list[Summary]) -> str:
+    durations, peaks = ([record[key] for record in records] for key in ("duration", "peak"))
+    return (
+        f"Input {name}: one of {counted(len(records), 'record')} for each path, with durations from"
+        f" {min(durations):g} to {max(durations):g} and peaks from {min(peaks):.4g} to"
+        f" {max(peaks):.4g}"
+    )
+
+
 def _load_line(name: str, entry: Summary) -> str:
     (low, high), source = entry["band"], entry["source"]
     return (
@@ -116,8 +127,15 @@ def _load_line(name: str, entry: Summary) -> str:
 
 def source_lines(summary: Summary) -> list[str]:
     """Older results lack these keys."""
-    inputs = [_input_line(*entry) for entry in summary.get("inputs", {}).items()]
-    return inputs + [_load_line(*entry) for entry in summary.get("spectra", {}).items()]
+    suites: dict[str, dict[str, Summary]] = {}
+    for label, entry in summary.get("inputs", {}).items():
+        suites.setdefault(suite_of(label), {})[label] = entry
+    inputs = [
+        _input_line(name, own[name]) if name in own else _suite_line(name, list(own.values()))
+        for name, own in suites.items()
+    ]
+    loads = [_load_line(*entry) for entry in summary.get("spectra", {}).items()]
+    return inputs + loads + correlation_lines(summary)
 
 
 def _quantiles(page: Sheet, summary: Summary) -> None:
@@ -165,12 +183,14 @@ def _ladder(page: Sheet, summary: Summary, verdict: Verdict) -> None:
 
 
 def ways(page: Sheet, name: str, found: Summary) -> None:
-    climb = step_text(found.get("climb", found))
+    step, climb = step_text(found), step_text(found.get("climb", found))
+    stepping = f", {step}" + f", from a climb at {climb}" * (climb != step)
     page.line()
     page.line(
         f"{name} is from subset simulation: {counted(found['replicas'], 'replica')} of"
-        f" {counted(found['levels'], 'level')}, {counted(found['paths'], 'path')},"
-        f" {step_text(found)}" + (f", from a climb at {climb}" if climb != step_text(found) else "")
+        f" {counted(found['levels'], 'level')}, {counted(found['paths'], 'path')}"
+        + stepping
+        * bool(found.get("tested_state"))
     )
     if len(all_ways := found["ways"]) > 1:
         shown = [way for way in all_ways[:_MOST_WAYS] if way["share"] >= _LEAST_SHARE]
@@ -188,6 +208,7 @@ def ways(page: Sheet, name: str, found: Summary) -> None:
             rows.append([counted(len(rest), "other"), "", f"{share:.1%}"])
         part = "chance in the window" if found.get("is_of_window") else "part"
         page.table(1, [f"way to {name}", f"its {part} (95%)", "share"], rows)
+    failing_values(page, name, found)
 
 
 def _slopes(page: Sheet, summary: Summary) -> None:
@@ -229,6 +250,19 @@ def _adapt_text(summary: Summary) -> str:
     )
 
 
+def _method_text(summary: Summary) -> str:
+    scheme, sobol = summary["scheme"], "Sobol' " * (summary.get("sampling") == "sobol")
+    if not summary["final"]:
+        return f"{counted(summary['ensemble'], sobol + 'sample')}, with no time in it"
+    correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
+    is_stepwise = bool(summary.get("watch") == "steps" and summary["observables"])
+    return (
+        f"{scheme}{correction}, {counted(summary['ensemble'], sobol + 'path')},"
+        f" {counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}"
+        f"{_adapt_text(summary)}{', watched at the steps only' * is_stepwise}"
+    )
+
+
 def report_run(page: Sheet, summary: Summary) -> None:
     answers(page, summary)
     for name, found in reached(summary).items():
@@ -251,21 +285,14 @@ def answers(page: Sheet, summary: Summary) -> None:
         page.line(line, "bold")
     page.line(trust_line(summary), "yellow" if is_in_doubt(summary) else "")
     _slopes(page, summary)
+    shares(page, summary)
 
 
 def details(page: Sheet, summary: Summary) -> None:
-    scheme, errors = summary["scheme"], summary["error"]
-    sobol = "Sobol' " * (summary.get("sampling") == "sobol")
-    correction = f" ({summary['correction']})" if PLAIN_SCHEME[scheme] != scheme else ""
-    page.line(
-        f"{summary['model']}: {scheme}{correction}, {counted(summary['ensemble'], sobol + 'path')},"
-        f" {counted(summary['steps'], 'step')} of dt={summary['dt']:g} to t={summary['t_end']:g}"
-        + _adapt_text(summary)
-        + ", watched at the steps only"
-        * bool(summary.get("watch") == "steps" and summary["observables"])
-    )
+    errors = summary["error"]
+    page.line(f"{summary['model']}: {_method_text(summary)}")
     method = summary["reference_method"]
-    if method or "tolerance" not in summary:
+    if method or ("tolerance" not in summary and summary["final"]):
         page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))
     for line in source_lines(summary):
         page.line(line)
@@ -276,7 +303,8 @@ def details(page: Sheet, summary: Summary) -> None:
         [state, final_value(summary, state), number_text(at["std"], 4)]
         for state, at in final.items()
     ]
-    _final_table(page, summary, ["state", "final mean (95%)", "final std"], rows, labels)
+    if rows:
+        _final_table(page, summary, ["state", "final mean (95%)", "final std"], rows, labels)
     if errors:
         header = ["state", "mean error", "noise", "resolved", "std error", "strong error"]
         page.table(1, header, (_worst_errors(errors, state) for state in states))

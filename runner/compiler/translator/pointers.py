@@ -153,6 +153,16 @@ class Memory:
         every = ", ".join(["i1 true"] * width)
         code.do(f"call void @{name}({values}, {first}, i32 8, {all_lanes} <{every}>)")
 
+    def gather(self, addresses: Value) -> Value:
+        code, lanes, width = self._code, self._arithmetic.lanes, self._arithmetic.width
+        numbers, cells, mask = (Number(kind, width) for kind in ("i64", "ptr", "i1"))
+        whole = code.find(numbers, f"fptoui {addresses} to {numbers}")
+        places = code.find(cells, f"inttoptr {whole} to {cells}")
+        name, every = f"llvm.masked.gather.v{width}f64.v{width}p0", ", ".join(["i1 true"] * width)
+        code.module.parts[name] = f"declare {lanes} @{name}({cells}, i32, {mask}, {lanes})"
+        arguments = f"{places}, i32 8, {mask} <{every}>, {lanes} poison"
+        return code.find(lanes, f"call {lanes} @{name}({arguments})")
+
     def poll(self, flag: Value) -> Value:
         return self._code.find(INTEGER, f"load atomic i64, {flag} monotonic, align 8")
 

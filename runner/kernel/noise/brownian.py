@@ -54,7 +54,8 @@ def split(w: Drawing, x: Rows, h: float) -> None:
 def draw_start(w: Starts, x: Rows, h: float) -> None:
     for i in range(w.count):
         value = offset(x, w.targets[i])
-        value[0] = w.locations[i] + w.scales[i] * start_number(w, i, w.is_uniform[i], value)
+        number = start_number(w, i, w.is_uniform[i], w.is_swapped[i], value)
+        value[0] = w.locations[i] + w.scales[i] * number
 
 
 def install(assembly: Assembly) -> None:

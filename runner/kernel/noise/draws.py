@@ -95,20 +95,20 @@ def paired_normal(w: Stepper, first: int, second: int, stream: int, spare: Rows)
 
 
 @inlined
-def start_number(w: Stepper, i: int, is_uniform: int, spare: Rows) -> Lanes:
+def start_number(w: Stepper, i: int, is_uniform: int, is_swapped: int, spare: Rows) -> Lanes:
     """A standard normal or uniform number, for entry i of the starts and random parameters."""
     if w.listed.is_used:
         z: Lanes = w.listed.values[i]
         return _as_uniform(z) if is_uniform else z
     if is_uniform:
-        return uniform(random_words(w.seed, _paths(w), 0, 0, START + i)[0])
-    return paired_normal(w, 0, 0, START + i, spare)
+        return uniform(random_words(w.seed, _paths(w), is_swapped, 0, START + i)[0])
+    return paired_normal(w, is_swapped, 0, START + i, spare)
 
 
 @compiled
-def padding_uniform(w: Stepper, dimension: int) -> Lanes:
+def padding_uniform(w: Stepper, seed: int, dimension: int) -> Lanes:
     """For a dimension beyond those that Sobol' points have."""
-    return short_uniform(random_words(w.seed, _paths(w), dimension, 0, PADDING)[0])
+    return short_uniform(random_words(seed, _paths(w), dimension, 0, PADDING)[0])
 
 
 @inlined

@@ -56,6 +56,9 @@ _WIDEST = 4.62  # √(−ln 4u(1 − u)), at the smallest uniform
 class Sobol(Starts):
     directions: Integers  # 32 for each dimension, with their bits reversed
     keys: Rows  # 64 random bits for each dimension and scrambling
+    first_seed: Varying  # the run's own, even where the noise is swapped
+    swapped_from: Varying  # the dimension at which the second set of draws begins
+    has_swapped_noise: bool
     knots: Varying
     knot_steps: Integers  # in time order, after a first knot at 0
     knot_times: Reals
@@ -88,7 +91,7 @@ _normal_series = fitted(_normal_ratio, 26)
 def scrambled(w: Sobol, dimension: int) -> Lanes:
     """The pack's point in one dimension, between 0 and 1."""
     if dimension >= _DIMENSIONS:
-        return padding_uniform(w, dimension)
+        return padding_uniform(w, w.first_seed, dimension)
     index, point, bit = w.at[PATH] // LANES, 0, 32 * dimension
     while index:
         point ^= w.directions[bit] * (index & 1)
@@ -115,11 +118,12 @@ def set_knots(w: Sobol, x: Rows, h: float) -> None:
     for i in range(w.count):
         value = spread(w.locations[i])
         if w.is_drawn[i]:
-            u = scrambled(w, dimension)
+            u = scrambled(w, dimension + w.swapped_from * w.is_swapped[i])
             value += w.scales[i] * (u if w.is_uniform[i] else normal_of(u))
             dimension += 1
         x[w.targets[i]] = value
     W = offset(x, w.knot_row)
+    dimension += w.swapped_from if w.has_swapped_noise else 0
     for k in range(w.knots):
         knot, before, after = w.knot_in_turn[k], w.knot_before[k], w.knot_after[k]
         for j in range(n):
@@ -225,13 +229,18 @@ def install(assembly: Assembly) -> None:
     assembly.leading_lines = {key: assembly.claim_for_draws(2) for key in _leading_lines(assembly)}
     starts, n = new_starts(assembly), assembly.stepper.noises
     knots = _knots(assembly.grid, min(_MOST_KNOTS, max(1, _KNOTS_OF_ALL_NOISES // max(n, 1))))
-    keys = rows(starts.count + n * knots["knots"])
-    keys.view(np.uint64)[:] = np.random.Philox(assembly.stepper.seed).random_raw(keys.shape)
+    dimensions = int(starts.is_drawn.sum()) + n * knots["knots"]
+    keys = rows(dimensions * (1 + bool(assembly.method.swap)))
+    keys.view(np.uint64)[:] = np.random.Philox(assembly.seed).random_raw(keys.shape)
     workspace = assembly.workspace(
         Sobol,
         starts,
+        seed=assembly.stepper.seed,  # of the noise between the knots
+        first_seed=assembly.seed,
         directions=directions(),
         keys=keys,
+        swapped_from=dimensions,
+        has_swapped_noise=assembly.swap.noise,
         **knots,
         knot_row=0,
         spare_row=assembly.claim_for_draws(n),

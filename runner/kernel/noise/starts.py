@@ -16,6 +16,7 @@ class Starts(Stepper):
     scales: Reals
     is_uniform: Integers
     is_drawn: Integers  # 0 for a start that is fixed, or a formula
+    is_swapped: Integers  # 1 for each that is from the second set of draws
     drawn_row: int  # the first of the random parameters, which are formulas of the draws
 
 
@@ -25,8 +26,12 @@ def new_starts(assembly: Assembly) -> Starts:
     starts, draws = model.start, len(model.draws) + len(line_rows)
     are_drawn = [bool(start.scale or start.is_drawn) and not start.formula for start in starts]
     are_uniform = [*(start.law == "uniform" for start in starts), *model.draws]
+    swap, own = assembly.swap, set(assembly.swap.draws)
+    are_swapped = [swap.noise] * len(starts) + [k in own for k in range(len(model.draws))]
     return assembly.workspace(
         Starts,
+        seed=assembly.seed,
+        is_swapped=np.array(are_swapped + [swap.noise] * len(line_rows), np.int64),
         count=len(starts) + draws,
         targets=np.array([*rows["state"], *rows["draw"], *line_rows], np.int64),
         locations=np.array([start.location for start in starts] + [0] * draws, float),

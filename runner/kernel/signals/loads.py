@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 
 from ....models.signals.lines import SPLINE_POINTS, Lines
-from ...compiler.language import compiled, fallback, inlined, offset
+from ...compiler.language import call, compiled, fallback, inlined, offset, sqrt
 from ...compiler.records import Integers, Length, Reals, Rows, Varying, rows
-from ...compiler.terms import SIGNAL_ROWS
+from ...compiler.terms import SIGNAL_ROWS, Coefficients
 from ..assembly import Assembly, Stage
-from ..layout import Stepper, in_hand
+from ..layout import Stepper, evaluate, in_hand
 from ..noise.draws import line_normals
 from .fourier import inverse_transform
 
@@ -38,6 +38,9 @@ class Load(Stepper):
     start_rows: Integers  # by line: the first of two rows that hold its normals, or −1
     reversed_order: Integers  # by point
     circle: Reals
+    is_random: bool  # its spectrum has random parameters
+    terms: Coefficients  # whose clock is then set to each line's frequency
+    frequencies: Reals
     normals: Annotated[Rows, Length(lambda w: 2)]
 
 
@@ -69,13 +72,25 @@ def _look_up(w: Load, t: float, signal: Rows) -> None:
         signal[1] = w.rate * (rises + 0.5 * u * u * (c[3] - c[2]))
 
 
+@fallback
+def _scale_normals(w: Load, x: Rows, line: int, normals: Rows) -> None:
+    """To each path's own spectrum. One whose density is below 0 is lost."""
+    w.terms.clock[0] = w.frequencies[line]
+    call(w.terms.tick, w.terms.clock)
+    evaluate(w.terms.load_factors, x)
+    root = sqrt(w.terms.load_factors.values[w.number])
+    w.normals[0], w.normals[1] = root * normals[0], root * normals[1]
+
+
 @inlined
 def _normals_of(w: Load, x: Rows, line: int, name: int) -> Rows:
     """`name` tells its draws from those of the load's other lines."""
     normals = offset(x, w.start_rows[line]) if w.start_rows[line] >= 0 else w.normals
     if w.start_rows[line] < 0:
         line_normals(w, w.number, name, w.first_listed + line, normals)
-    return normals
+    if w.is_random:
+        _scale_normals(w, x, line, normals)
+    return w.normals if w.is_random else normals
 
 
 @fallback
@@ -134,7 +149,9 @@ def _amplitudes(lines: Lines) -> Reals:
 
 def install(assembly: Assembly) -> None:
     first_listed = 0
+    end, spectra = assembly.stepper.end, list(assembly.model.spectra.values())
     for number, lines in enumerate(assembly.lines):
+        is_random = spectra[number].factor is not None
         order, circle = _tables(lines.samples // 2)
         start_rows = np.full(len(lines.variances), -1, np.int64)
         for (load, line), row in assembly.leading_lines.items():
@@ -158,6 +175,9 @@ def install(assembly: Assembly) -> None:
             start_rows=start_rows,
             reversed_order=order,
             circle=circle,
+            is_random=is_random,
+            terms=assembly.coefficients(signals_of=end) if is_random else end,
+            frequencies=lines.frequencies if lines.places is None else lines.places,
         )
         first_listed += len(lines.variances)
         assembly.begin.append(Stage(make_record, workspace))

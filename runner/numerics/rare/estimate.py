@@ -13,7 +13,7 @@ import numpy as np
 from ....models.long_run.chains import UNSCORED
 from ....models.model import Model
 from ....models.rare.scored import ScoredModel, scored_model
-from ...compiler.records import Array
+from ...compiler.records import Array, Integers
 from ...kernel.grid import TimeGrid
 from ..estimator import Sampled, student, widening
 from ..moments import Estimate
@@ -50,6 +50,28 @@ class Examples(Sums):
 
     def merged(self, other: "Examples") -> "Examples":
         return Examples(np.concatenate([self.paths, other.paths]), np.append(self.ways, other.ways))
+
+
+@dataclass(frozen=True)
+class Failing(Sums):
+    """The draws of paths that meet the event, from the first replicas."""
+
+    normals: Array  # by path and draw
+    ways: Integers
+    probabilities: Array  # that its replica found for its way
+
+    def merged(self, other: "Failing") -> "Failing":
+        return Failing(*(np.concatenate([own, vars(other)[k]]) for k, own in vars(self).items()))
+
+    def covered(self, by_way: Array) -> float:
+        """The share of the probabilities `by_way` for which it has paths."""
+        return float(by_way[np.unique(self.ways)].sum() / by_way.sum()) if by_way.any() else 0.0
+
+    def weights(self, by_way: Array) -> Array:
+        """By path. They add up to 1."""
+        totals = np.bincount(self.ways, self.probabilities)[self.ways]
+        weights = by_way[self.ways].clip(min=0) * self.probabilities / totals
+        return np.asarray(weights / weights.sum())
 
 
 @dataclass(frozen=True)
@@ -128,6 +150,10 @@ class RareEstimate:
     @property
     def examples(self) -> Examples | None:
         return self.totals.sums.get(sums_name(self.run, Examples))
+
+    @property
+    def failing(self) -> Failing | None:
+        return self.totals.sums.get(sums_name(self.run, Failing))
 
     @cached_property
     def measured(self) -> dict[Look | None, Sampled]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..estimator import Groups
 from ..plan import Plan, RareRun, power_below
 from ..totals import Sums, Totals
 from .chains import Chains, Survey
-from .estimate import Effort, Examples, PilotReport, shown_look, sums_name
+from .estimate import Effort, Examples, Failing, PilotReport, shown_look, sums_name
 from .pilot import NEGLIGIBLE, Ending, Found, Levels, Pilot, Task
 from .scouts import scouted
 from .strata import MEAN, MET, SQUARE, by_time
@@ -30,6 +31,7 @@ _TRUST_IN_PILOT = 0.75  # the period grows with this power of how small the pilo
 _PILOT_ERROR = 2  # the factor by which it is often off
 _EXAMPLE_REPLICAS, _EXAMPLES_EACH = 8, 2
 EXAMPLES_OF_A_WAY, EXAMPLE_WAYS = _EXAMPLE_REPLICAS * _EXAMPLES_EACH, 8
+_FAILING_REPLICAS, _MOST_DRAWS_KEPT = 32, 500
 _KEPT_BITS = 30  # below the scale of a column, which leaves 23 for its sum to grow into
 
 
@@ -117,6 +119,7 @@ class Subsets:
         with self._chains(run) as chains:
             chains.score_leads(bool(self._strata.scouted))
             before, examples = _effort_of(chains), list[tuple[Array, int]]()
+            failing: list[Failing] = []
             for j, (found, period) in enumerate(zip(self._ways, self._periods, strict=True)):
                 # A pair also tries the ways that its coarser step makes out to be negligible.
                 period = period or _LONGEST_PERIOD * bool(run.pairing and not found.way.gates)
@@ -129,12 +132,16 @@ class Subsets:
                 tallies = self._strata.tallies(found.way, found.levels, strata, chains, seen)
                 for look, tally in zip((None, *batch.looks), tallies, strict=True):
                     sums[sums_name(run, j, look)] = self._as_groups(tally, number)
+                if number < _FAILING_REPLICAS and not run.pairing and found.way.lead is None:
+                    failing += _failing(chains, j, tallies[0][0, MET])
                 if number < _EXAMPLE_REPLICAS and j in self._largest_ways and not run.pairing:
                     paths = chains.examples(shown_look(run), seed)[:_EXAMPLES_EACH]
                     examples += [(path, j) for path in paths]
             sums[sums_name(run, Effort)] = Effort(*(_effort_of(chains) - before))
         if examples:
             sums[sums_name(run, Examples)] = Examples(*map(np.array, zip(*examples, strict=True)))
+        if failing:
+            sums[sums_name(run, Failing)] = reduce(Failing.merged, failing)
         sums[sums_name(run, PilotReport)] = self._report
         return Totals(1, sums, seconds=np.array([time.perf_counter() - began, 0]))
 
@@ -145,6 +152,15 @@ class Subsets:
         units, nothing = self._units[: tally.shape[1]], np.zeros((1, 1, 1))
         rounded = np.rint(tally / units) * units
         return Groups(is_own, is_own, nothing, rounded[..., None] * is_own, nothing)
+
+
+def _failing(chains: Chains, way: int, probability: float) -> list[Failing]:
+    """After a climb that met its way, every chain stands on a path that does."""
+    model = chains.scored.model
+    if not (model.drawn and probability > 0 and len(model.draws) <= _MOST_DRAWS_KEPT):
+        return []
+    normals = chains.lists[len(model.states) :][: len(model.draws)].T.copy()
+    return [Failing(normals, np.full(LANES, way), np.full(LANES, probability))]
 
 
 def _effort_of(chains: Chains) -> Array:

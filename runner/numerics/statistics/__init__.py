@@ -11,6 +11,7 @@ from .slopes import Slopes
 from .spectrum import Spectrum
 from .start_up import StartUp
 from .statistic import Statistic
+from .uncertain import Uncertain
 from .waiting import Waiting
 
 STATISTICS: list[Statistic] = [
@@ -19,6 +20,7 @@ STATISTICS: list[Statistic] = [
     StartUp(),
     Errors(),
     Rare(),
+    Uncertain(),
     Loads(),
     Slopes(),
     Scramblings(),

@@ -92,9 +92,13 @@ class Slopes(Statistic):
     def notes(self, findings: Findings) -> Iterator[str]:
         plan, slopes = findings.plan, list(_slopes(findings))
         names = [slope_name(slope.observable, slope.difference.parameter) for slope in slopes]
-        if lost := [
-            role for role in plan.variants if findings.totals.sums[role].count[-1, 0] < plan.paths
-        ]:
+        if plan.differences and (
+            lost := [
+                role
+                for role in plan.variants
+                if findings.totals.sums[role].count[-1, 0] < plan.paths
+            ]
+        ):
             yield Doubt(
                 f"Paths were lost where {lost[0].split()[0]} was moved, so its slopes are biased."
                 " Try a smaller dt, or a smaller slope_change."

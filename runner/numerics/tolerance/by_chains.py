@@ -71,6 +71,7 @@ class ByChains(Sampling):
         level = max(level, problem.adaptive_level - 1)  # its half must follow the functions of time
         finest = max(level, 0) if problem.is_free("dt") else 0
         self._levels = [k for k in range(level, finest + 1) if self._fits(k)] or [0]
+        self._levels = [0] if problem.is_static else self._levels
         self._done: dict[object, tuple[RareRun, Totals]] = {}  # by series
         self._piloted: set[RareRun] = set()
         self._choose_guide()
@@ -88,11 +89,13 @@ class ByChains(Sampling):
             if _is_good_guide(found, problem.goal):
                 self._guide = step
             elif found.failure:  # it may be impossible, so few more steps are tried
-                may_refine = problem.is_free("dt") and self._fits(_SECOND_LOOK)
+                may_refine = problem.is_free("dt") and not problem.is_static
+                may_refine &= self._fits(_SECOND_LOOK)
                 later = self._levels[-1:] or [_SECOND_LOOK] * (
                     step.level < _SECOND_LOOK and may_refine
                 )
                 self._levels = [] if found.scored.has_common_part else later
+        self._guide = None if problem.is_static else self._guide  # there is no finer step
         self.begin_again(self.differences)
 
     def _climb_at(self, step: Step, replicas: int) -> RareRun:

@@ -12,6 +12,7 @@ from ...kernel.grid import TimeGrid
 from ..estimator import Sampled, binomial_interval
 from ..plan import Plan, paired_methods
 from ..references.comparison import estimate_of, is_strongly_tilted, sampled_moments
+from ..sensitivity.shares import runs_of, shares_in
 from ..slopes.differences import Difference
 from ..smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
 from ..step_lengths import steps_tried
@@ -79,6 +80,7 @@ class ByPaths(Sampling):
             grid = replace(grid, points=_TIMES_FOR_WINDOWS if is_endless else times)
             (coarse, fine), seed = paired_methods(method), seed_of(asked.seed, level)
             plan = Plan(asked.model, coarse, grid, run.paths, seed, is_grouped=True, is_trial=True)
+            plan = replace(plan, shares_variance=asked.shares_variance)
             return replace(plan, reference=fine, differences=self.differences)
         if reference and reference.correction:
             reference = replace(reference, milstein=run.step.milstein, adapt=run.step.limit)
@@ -147,8 +149,12 @@ class _Reader:
             excess = _PATHS_OVER_GROUP * (shares - _USUAL_SHARE_OF_PATHS - _FEW_PATHS / plan.paths)
         of_observed, *slopes = self._of_observables(observed, excess[0])
         runs = 1 + sum(len(each.weights() | each.weights(2)) for each in plan.differences)
+        of_states, shares = [self._of_states(states, excess[1])] if states else [], []
+        if plan.shares_variance:  # a mean may then be 0, and is held to its std if that is larger
+            of_observed = replace(of_observed, least_size=of_observed.spread)
+            shares, runs = self._of_shares(observed), runs + len(runs_of(plan.model))
         reading = joined(
-            [of_observed, *([self._of_states(states, excess[1])] if states else []), *slopes],
+            [of_observed, *of_states, *slopes, *shares],
             tries=runs * float(steps.tried) / plan.paths,
             coarse_tries=runs * float(coarse_steps.tried) / plan.paths,
             firings=runs * float(steps.firings) / plan.paths,
@@ -192,7 +198,9 @@ class _Reader:
 
         fine, stds = means(self._roles[1]), np.nan_to_num(self._moments(self._roles[1])[1].value)
         std = stds[-1, columns]
-        varies = model.is_random and bool(stds[:, : len(model.states)].any() or model.events)
+        varies = model.is_random and bool(
+            stds[:, : len(model.states)].any() or model.events or model.drawn
+        )
         is_constant = (kinks | bool(model.events)) & (std == 0) & varies
         size = _JUMP_OVER_SIZE * (np.abs(fine.value) if model.tilt else np.hypot(fine.value, std))
         stated = [*map(stated_jump, values)]
@@ -221,6 +229,21 @@ class _Reader:
                 overreach=self._overreach(each, columns, jumps),
             )
             for each in (plan.differences if names else ())
+        ]
+
+    def _of_shares(self, names: list[str]) -> list[Reading]:
+        """Each is held to the tolerance itself, as if its size were 1."""
+        plan, model = self._plan, self._plan.model
+        names = [name for name in names if name not in model.of_means]
+        places = [list(model.observables).index(name) for name in names]
+        coarse, fine = (shares_in(self._totals.sums[f"{role} shares"]) for role in self._roles)
+        # What one more path would add, if a test turned on it.
+        may_turn = np.array([*map(model.is_probability, names)], bool) & (fine.variance[places] > 0)
+        least = np.where(may_turn, 1 / (2 * plan.paths * fine.variance[places]), 0)
+        return [
+            replace(read(ours[i, places], theirs[i, places], plan.paths, least), least_size=1.0)
+            for ours, theirs in ((fine.first, coarse.first), (fine.total, coarse.total))
+            for i in range(len(ours.value))
         ]
 
     def _overreach(self, each: Difference, columns: list[int], jumps: Array) -> Array:

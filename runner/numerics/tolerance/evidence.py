@@ -129,6 +129,8 @@ class Evidence:
 
     def bound(self, step: Step) -> tuple[Array, Array]:
         """On a step's error in each measure, and the order behind it. Infinite if there is none."""
+        if self.problem.is_static:
+            return np.zeros(1), np.array([np.nan])
         approach = self.ladder_through(step)
         return approach.ladder.bound(step.level - approach.first.level)
 

@@ -85,7 +85,7 @@ def _root_cause(sampling: Sampling, reading: Reading, i: int, cause: Cause) -> C
     if cause in (Cause.LOST, Cause.UNRESOLVED):
         return cause
     is_tilted, is_telling = is_strongly_tilted(*sampling.final), reading.paths >= _TELLING_PATHS
-    _, column, parameter = sampling.measures[i]
+    _, column, parameter, is_share = sampling.measures[i]
     own = [measure.name for measure in sampling.measures].index(column)
     if reading.is_constant[i] and not reading.value[own]:
         return Cause.UNSEEN
@@ -93,14 +93,16 @@ def _root_cause(sampling: Sampling, reading: Reading, i: int, cause: Cause) -> C
         return Cause.ONE_SIDED
     if reading.is_heavy[i] and (is_tilted or is_telling):
         return Cause.HEAVY_TAIL
-    is_zero = not parameter and abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
+    is_zero = (
+        not (parameter or is_share) and abs(reading.value[i]) < _ZERO_WITHIN * reading.stderr[i]
+    )
     return (
         Cause.ZERO_MEAN if is_zero and is_telling and not sampling.problem.goal.absolute else cause
     )
 
 
 def _reason(sampling: Sampling, reading: Reading, i: int, stop: Stop, budget: float) -> str:
-    (name, observable, _), model, problem = (
+    (name, observable, _, _), model, problem = (
         sampling.measures[i],
         sampling.asked.model,
         sampling.problem,

@@ -59,6 +59,7 @@ class Problem:
     sizes: Sizes = field(default_factory=Sizes)
     highest: int = -_COARSER_LEVELS  # the sampling can run no coarser level
     firings: float = 0.0  # of a path's events, if their rates stayed as they start
+    is_static: bool = False  # nothing moves, so no step has an error
 
     def dt_at(self, level: int) -> float:
         return math.ldexp(self.dt, -level)
@@ -134,6 +135,7 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         math.ceil(asked.steps_per_path / (grid.steps * runs)),
         sizes,
         firings=grid.t_end * sum(rates),
+        is_static=model.is_static and not asked.differences,
     )
     if not model.is_endless:
         return problem

@@ -1,7 +1,8 @@
 """What one run says about the targets, however it was sampled.
 
 An observable is one *measure*: its mean at t_end. A state is two: its mean and its std, each as an
-RMS over the saved times. Each slope is one more. Arrays here run over the measures, in that order.
+RMS over the saved times. Each slope is one more, and so is each share of a variance. Arrays here
+run over the measures, in that order.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -12,6 +13,7 @@ import numpy as np
 from ....models.model import Model
 from ...compiler.records import LANES, Array, Mask
 from ..estimator import Sampled, student, widening
+from ..sensitivity.shares import KINDS, share_name
 from ..slopes.differences import Difference, Means, slope_name
 from .curves import SIGMAS, STUDENT, error_over_stderr, mode_shares, without_noise
 
@@ -24,13 +26,23 @@ class Measure(NamedTuple):
     name: str
     column: str  # the state or the observable that it is of
     parameter: str | None = None  # by which it is a slope
+    is_share: bool = False  # of its variance
 
 
-def measures_of(model: Model, targets: tuple[str, ...], parameters: list[str]) -> list[Measure]:
+def measures_of(
+    model: Model, targets: tuple[str, ...], parameters: list[str], factors: list[str]
+) -> list[Measure]:
     observed = [name for name in targets if name in model.observables]
     states = [name for name in targets if name not in observed]
     slopes = [Measure(slope_name(name, by), name, by) for by in parameters for name in observed]
-    return [Measure(name, name) for name in observed + 2 * states] + slopes
+    shares = [
+        Measure(share_name(name, factor, kind), name, is_share=True)
+        for kind in KINDS
+        for factor in factors
+        for name in observed
+        if name not in model.of_means
+    ]
+    return [Measure(name, name) for name in observed + 2 * states] + slopes + shares
 
 
 @dataclass(frozen=True)

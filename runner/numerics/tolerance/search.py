@@ -11,6 +11,7 @@ import numpy as np
 
 from ...kernel.method import Method
 from ..plan import Plan
+from ..sensitivity.shares import swaps_of
 from ..slopes.differences import Difference, changes_of, differences_of
 from ..totals import Totals
 from .actions import Cause, Final, Outcome, Run, Step, Stop, Trial
@@ -60,7 +61,8 @@ class Sampling:
     @property
     def measures(self) -> list[Measure]:
         parameters = [each.parameter for each in self.differences]
-        return measures_of(self.asked.model, self.problem.goal.targets, parameters)
+        factors = list(swaps_of(self.asked.model)) if self.asked.shares_variance else []
+        return measures_of(self.asked.model, self.problem.goal.targets, parameters, factors)
 
 
 def search(sampling: Sampling) -> tuple[Evidence, Stop]:
@@ -111,7 +113,7 @@ def _changes_that_fit(sampling: Sampling, reading: Reading) -> dict[str, float] 
     room = MOST_BIAS * sampling.problem.goal.allowed(reading.size) + 1e-300
     excesses = np.fmax(reading.bias - reading.bias_noise, reading.overreach) / room
     smaller = dict(changes)
-    for (_, _, parameter), excess in zip(measures, excesses, strict=True):
+    for (_, _, parameter, _), excess in zip(measures, excesses, strict=True):
         if parameter and excess > 1:
             halvings = min(math.ceil(math.log(excess, 4)), _MOST_HALVINGS_AT_ONCE)
             halved = min(smaller[parameter], changes[parameter] / 2**halvings)

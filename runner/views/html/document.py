@@ -29,6 +29,7 @@ _MOST_PLOTS = 8
 _CAPTIONS = {
     "observables_vs_*": "Each answer against the swept setting, with its 95% bar.",
     "rare": "How the event comes about, and its probability by level and by time.",
+    "sensitivity": "Each factor's share of the variance, the largest first.",
     "slopes": "What 1% more of each parameter does, the strongest first.",
     "families": "Each family over its index, and over time.",
     "exceedance": "The probability of ending above each level.",

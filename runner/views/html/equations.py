@@ -119,7 +119,7 @@ def _options(entry: Document) -> list[Markup]:
 
 def _loads(document: Document) -> Iterator[list[Markup]]:
     for name, given in mapping(document.get("inputs")).items():
-        entry = {"file": given} if isinstance(given, str) else mapping(given)
+        entry = mapping(given) if isinstance(given, dict) else {"file": given}
         yield [*_equal(name, entry), *_options(entry)]
     for name, given in mapping(document.get("spectra")).items():
         entry = {"file": given} if isinstance(given, str) else mapping(given)
@@ -132,6 +132,12 @@ def _loads(document: Document) -> Iterator[list[Markup]]:
         line += [row(_words("times"), _factor(entry["scale"]))] if "scale" in entry else []
         line += [row(_words("on"), value_of(entry["band"]))] if "band" in entry else []
         yield [*line, *_options(entry)]
+
+
+def _samples(given: Any) -> Iterator[list[Markup]]:
+    if given:
+        entry = given if isinstance(given, dict) else {"file": given}
+        yield [_words("each path takes a row of parameters"), value_of(entry), *_options(entry)]
 
 
 def _events(document: Document) -> Iterator[list[Markup]]:
@@ -150,6 +156,7 @@ def sections_of(model: Model) -> list[Section]:
     parts = {
         f"Motion ({'Stratonovich' if model.stratonovich else 'Itô'})": _motion(document, model),
         "Definitions": _definitions(document.get("define")),
+        "Samples": _samples(document.get("samples")),
         "Loads": _loads(document),
         "Start and limits": _conditions(document),
         "Events": _events(document),

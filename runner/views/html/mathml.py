@@ -144,7 +144,7 @@ def _part(part: str | Subscripted | Bracketed | Reduction) -> Markup:
         under = [*map(_word, part.indices), *([_list(part.condition)] if part.condition else [])]
         operator = sign("∑") if part.kind == "sum" else tag("mi", part.kind)
         return row(tag("munder", operator, _joined(under, sign(","))), bracketed(_list(part.term)))
-    return _word(part)
+    return sign(part) if part == "=" else _word(part)
 
 
 def _word(word: str) -> Markup:

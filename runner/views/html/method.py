@@ -39,8 +39,12 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
     schemes = ", and by ".join(dict.fromkeys(map(_scheme, jobs)))
     halved = ", halved for each path where needed" * any(job.get("adapt") for job in jobs)
     yield (
-        f"The equations were integrated to t = {spanned('t_end')} with gcm-run {version}, by"
-        f" {schemes}, at a step of {spanned('dt', '.4g')}{halved}."
+        f"The model was evaluated with gcm-run {version}."
+        if not model.states
+        else (
+            f"The equations were integrated to t = {spanned('t_end')} with gcm-run {version}, by"
+            f" {schemes}, at a step of {spanned('dt', '.4g')}{halved}."
+        )
     )
     if any(job.get("watch") == "steps" for job in jobs) and model.is_watched:
         yield "Extremes and crossings were looked for at the steps only."
@@ -69,6 +73,11 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
         )
     if any("slopes" in job for job in jobs):
         yield "Derivatives are finite differences of runs on common random numbers."
+    if any("sensitivity" in job for job in jobs):
+        yield "Shares of the variance are Sobol' indices, by the estimators of Saltelli and Jansen."
+    if not model.states:
+        yield "Intervals are 95% intervals for sampling."
+        return
     intervals = "Intervals cover sampling alone. " * model.is_random
     if verdicts := list(filter(None, map(verdict_in, jobs))):
         yield (

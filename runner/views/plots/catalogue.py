@@ -16,6 +16,7 @@ from .distribution import PLOTS, Runs
 from .families import plot_families
 from .horizon import plot_horizon
 from .rare import plot_rare
+from .sensitivity import plot_sensitivity
 from .slopes import plot_slopes
 from .tolerance import plot_ladder
 
@@ -36,13 +37,14 @@ def _overlays(runs: Runs) -> Drawings:
 def _drawings(result: Result) -> Drawings:
     """The plots that one run has the data for."""
     own = {
-        "mean": (run.mean, True),
-        "error": (run.error, "reference_mean" in result),
+        "mean": (run.mean, bool(result.state)),
+        "error": (run.error, "reference_mean" in result and bool(result.state)),
         "phase": (run.phase, len(result.state) > 1),
         "ess": (run.ess, result.summary["ess"] is not None),
-        "observables": (run.observables, bool(result.observable)),
+        "observables": (run.observables, bool(result.observable and result.state)),
         "families": (plot_families, any("[" in name for name in result.state + result.observable)),
         "rare": (plot_rare, "rare" in result),
+        "sensitivity": (plot_sensitivity, "sensitivity" in result.summary),
         "slopes": (plot_slopes, "slopes" in result.summary),
         "horizon": (plot_horizon, "horizon" in result.summary.get("tolerance", ())),
         "tolerance": (plot_ladder, bool(result.summary.get("tolerance", {}).get("ladder"))),
@@ -55,7 +57,8 @@ def _drawings(result: Result) -> Drawings:
 
 def _title(result: Result) -> str:
     summary = result.summary
-    return f"{summary['model'][:40]}, {summary['scheme']}, dt={summary['dt']:g}"
+    stepping = f", {summary['scheme']}, dt={summary['dt']:g}" * bool(result.state)
+    return f"{summary['model'][:40]}{stepping}"
 
 
 def _sweep_title(runs: Runs, jobs: int) -> str:
@@ -91,9 +94,9 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "families", "rare", "slopes", "horizon" and "tolerance" with those. "quantiles",
-            "density", "joint", "exceedance" and "spectrum" need the setting `measure`, and are the
-            only ones that a sweep can have.
+            "families", "rare", "slopes", "sensitivity", "horizon" and "tolerance" with those.
+            "quantiles", "density", "joint", "exceedance" and "spectrum" need the setting
+            `measure`, and are the only ones that a sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.
 
     Returns:

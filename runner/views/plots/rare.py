@@ -17,8 +17,9 @@ _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "95% int
 
 def plot_rare(result: Result, path: Path | None, title: str) -> Any:
     names = result.rare[:_MOST_TARGETS]
-    has_times = bool(np.isfinite(result.rare_mean[: len(names), 0]).any())
-    columns, caveat = 2 + has_times, unbounded_text([result.summary], names)
+    has_paths = bool(result.state)
+    has_times = has_paths and bool(np.isfinite(result.rare_mean[: len(names), 0]).any())
+    columns, caveat = 1 + has_paths + has_times, unbounded_text([result.summary], names)
     caveat = caveat or "The curves' bands cover sampling alone."
     caveat += left_out(names, result.rare)
     with panels(
@@ -26,8 +27,9 @@ def plot_rare(result: Result, path: Path | None, title: str) -> Any:
     ) as axes:
         for i in range(len(names)):
             row = axes[columns * i : columns * (i + 1)]
-            _paths(row[0], result, i)
-            _exceedance(row[1], result, i)
+            if has_paths:
+                _paths(row[0], result, i)
+            _exceedance(row[int(has_paths)], result, i)
             if has_times:
                 _over_time(row[2], result, i)
     return axes[0].figure

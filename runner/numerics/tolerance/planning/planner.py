@@ -7,17 +7,18 @@
 5. Enlarge its final run, until the sampling error fits too.
 """
 
-import math
 from collections.abc import Sequence
 
 from ...plan import power_below
 from ..actions import Cause, CrossCheck, Final, Outcome, Run, Stop, Trial
 from ..evidence import Approach, Evidence
-from ..problem import Problem, Sizes
+from ..problem import Problem
 from .approaches import open_approaches
 from .climbing import effort, forecast, may_climb, may_gain, next_rung, rung_cost
 from .giving_up import dead_end, last_resort, too_costly
 from .options import Option, best_option
+from .sizes import MOST_GROWTH, grown
+from .timeless import sample_on
 
 _MOST_RUNS = 300  # so that a search ends, whatever the model does
 _MOST_FAILED_FINALS = 4
@@ -27,15 +28,14 @@ _OUT_OF_REACH = 3  # times what is left of the budget
 _EXPLORING = 8  # a new rung is tried while it costs this many times less than the best way
 _PATIENCE = 0.01  # of the budget: what a run may cost that only checks a forecast
 _PROBING = 4  # times that, for the last such run
-# Sobol' points often do better than a small run foretells, so a run grows in stages.
 _FIRST_LOOK = 0.25  # of the paths that seem to be needed
-_MOST_GROWTH = 8
-_LEAST_FREE_GROWTH, _MOST_FREE_GROWTH = 1.1, 1.5
 _LEAST_ROOM = 0.2  # of the tolerance, that the advice on an ensemble leaves to sampling
 
 
 def next_action(problem: Problem, outcomes: Sequence[Outcome]) -> Run | Stop:
     evidence = Evidence(problem, outcomes)
+    if problem.is_static:
+        return sample_on(evidence)
     if evidence.finals and (conclusion := _conclude(evidence, evidence.finals[-1])):
         return conclusion
     action = _advance(evidence)
@@ -98,9 +98,7 @@ def _pursue(evidence: Evidence, option: Option) -> Run | Stop | None:
     if not small:
         return _final(evidence, option)
     k = min(small, key=lambda k: approach.rungs[k].paths)
-    trial = Trial(
-        approach.first.finer(k), min(option.paths, _MOST_GROWTH * approach.rungs[k].paths)
-    )
+    trial = Trial(approach.first.finer(k), min(option.paths, MOST_GROWTH * approach.rungs[k].paths))
     cost = trial.paths * approach.trial_cost(evidence.problem, trial.step.level)
     return trial if cost < evidence.left else None
 
@@ -118,7 +116,7 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
     if problem.sizes.is_nested:  # the step's bound shrinks too
         needed = option.paths
     if begun:
-        paths = _grown(begun.paths, needed, affordable, problem.sizes)
+        paths = grown(begun.paths, needed, affordable, problem.sizes)
         return Final(step, paths) if paths > begun.paths else None
     if problem.sizes.has_any_size:
         return Final(
@@ -127,23 +125,6 @@ def _final(evidence: Evidence, option: Option) -> Final | Stop | None:
     first_look = min(_FIRST_LOOK * needed, _PATIENCE * problem.goal.budget / cost_of_path)
     paths = power_below(min(max(first_look, problem.final_paths), affordable))
     return Final(step, max(paths, problem.sizes.least_trial))
-
-
-def _grown(paths: int, needed: float, affordable: float, sizes: Sizes) -> int:
-    """The next size of a final run, for which so many more paths are affordable."""
-    if sizes.has_any_size:  # a forecast from few replicas is rough, so it is approached by thirds
-        least, most = (
-            paths * _LEAST_FREE_GROWTH,
-            min(_MOST_FREE_GROWTH * paths, paths + affordable, sizes.most),
-        )
-        return int(min(max(min(needed, least + (needed - paths) / 3), least), most))
-    in_stages = power_below(min(max(needed / 2, 2 * paths), _MOST_GROWTH * paths))
-    if paths < sizes.large:
-        return min(in_stages, power_below(affordable))
-    quarter = power_below(paths) // 4
-    wanted = in_stages if needed >= 2 * paths else max(needed, paths + quarter)
-    most = min(paths + affordable, sizes.most)
-    return quarter * min(math.ceil(wanted / quarter), math.floor(most / quarter))
 
 
 def _doubt_forecast(
@@ -157,6 +138,6 @@ def _doubt_forecast(
     if not (best and sampled and problem.can_add_paths) or evidence.work > patience:
         return None
     step = best.approach.step_at(min(best.level, best.approach.finest.level))
-    paths = _MOST_GROWTH * power_below(sampled.paths)
+    paths = MOST_GROWTH * power_below(sampled.paths)
     is_cheap = paths * best.approach.final_cost(problem, step.level) < _PROBING * patience
     return Final(step, paths) if is_cheap and paths <= problem.sizes.most else None

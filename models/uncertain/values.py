@@ -1,0 +1,27 @@
+"""The values that random parameters take, worked out in Python from standard normals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..inputs.signals import Array
+from ..language.expressions import Expression, evaluate_many
+
+_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def values_at(drawn: Sequence[Expression], draws: Sequence[bool], normals: Array) -> Array:
+    """By parameter and point, from normals[draw, point]. `draws` is True for each uniform."""
+    pairs = zip(draws, normals, strict=False)
+    at = {"draw": [_erfc(-z / math.sqrt(2)) / 2 if is_uniform else z for is_uniform, z in pairs]}
+    values = [evaluate_many(value, at) + np.zeros(normals.shape[1]) for value in drawn]
+    return np.reshape(values, (len(drawn), normals.shape[1]))
+
+
+def even_normals(draws: int, points: int) -> Array:
+    """A Latin hypercube, by draw and point. It is the same at every call."""
+    from statistics import NormalDist
+
+    normals = [NormalDist().inv_cdf((k + 0.5) / points) for k in range(points)]
+    return np.asarray(np.random.default_rng(0).permuted(np.tile(normals, (draws, 1)), axis=1))

@@ -1,0 +1,1 @@
+"""sensitivity=true: the shares of an observable's variance, from runs that swap some draws."""
