@@ -71,6 +71,13 @@ def lifetime_in(value: Expression) -> Expression | None:
     return term.args[0] if term.op == "first" else None
 
 
+def is_long_average(model: Model, name: str) -> bool:
+    """Whether the observable is an average or a rate over the long run, and takes no hazard."""
+    if not (model.is_endless and name in model.of_means):
+        return False
+    return not (lifetime_in(model.questions[name]) or "hazard" in model.questions[name].uses)
+
+
 def _starts_at_zero(value: Expression) -> bool:
     if value.op in ("+", "*"):
         varying = [arg for arg in value.args if not arg.uses <= FIXED_ON_A_PATH]

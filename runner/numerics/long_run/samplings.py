@@ -15,7 +15,7 @@ from ..plan import Plan, RareRun
 from ..rare.estimate import RareEstimate
 from ..rare.limits import has_room_for_loads, is_servable
 from ..references.comparison import sampled_moments
-from ..tolerance.actions import CrossCheck, Run, Step
+from ..tolerance.actions import CrossCheck, Outcome, Run, Step, Trial
 from ..tolerance.by_chains import ByChains
 from ..tolerance.by_paths import ByPaths
 from ..tolerance.goal import Goal
@@ -27,6 +27,7 @@ from ..totals import Totals
 from .horizon import at_halvings, horizon_error, is_too_short, start_up_error, with_horizon
 
 _FOR_NOISE_OF_STEPS = 3 / 4  # so that a chaotic path leaves two thirds of the tolerance to its step
+_NEARLY_SETTLED = 0.1  # the relative change on the last doubling
 _SURVIVAL_SHARE = 1 / 16  # of the tolerance, for the share of the paths that outlive the start
 
 
@@ -59,7 +60,12 @@ class EndlessPaths(ByPaths):
             return reading
         means, goal = sampled_moments(plan, totals, "main")[0], self.problem.goal
         curves = (means[:, plan.model.columns.index(name)] for name in goal.targets)
-        errors = [horizon_error(at_halvings(c, plan.grid.times), plan.paths, goal) for c in curves]
+        estimates = [at_halvings(curve, plan.grid.times) for curve in curves]
+        errors = [horizon_error(own, plan.paths, goal) for own in estimates]
+        with np.errstate(all="ignore"):
+            self._last_change = np.max(
+                [abs(own[-2].value / own[-1].value - 1) for own in estimates]
+            )
         least = self.spreads / plan.paths**0.5  # half of a 95% bound, in case they were unlucky
         return with_horizon(replace(reading, sampling=np.fmax(reading.sampling, least)), errors)
 
@@ -70,14 +76,17 @@ class EndlessPaths(ByPaths):
         noise = 0 if self.problem.is_random else _FOR_NOISE_OF_STEPS * reading.sampling
         return is_too_short(reading.bias + noise, reading.size, self.problem.goal)
 
-    def lengthen(self) -> bool:
+    def lengthen(self, outcomes: list[Outcome]) -> list[Outcome] | None:
+        """If the targets have nearly settled, so have the step's errors, and the trials stand."""
         longer = _doubled(self.asked)
-        fits = longer.grid.steps <= MOST_STEPS and has_room_for_loads(
-            longer.model, longer.grid.t_end
-        )
-        if fits := fits and longer.grid.t_end <= self.last:
-            self.ask(longer, self.problem.goal)
-        return fits
+        fits = longer.grid.steps <= MOST_STEPS and longer.grid.t_end <= self.last
+        if not (fits and has_room_for_loads(longer.model, longer.grid.t_end)):
+            return None
+        highest = self.problem.highest
+        self.ask(longer, self.problem.goal)
+        self.problem = replace(self.problem, highest=highest)
+        is_near = outcomes[-1].reading.is_sound and self._last_change < _NEARLY_SETTLED
+        return [each for each in outcomes if is_near and isinstance(each.run, Trial)]
 
 
 class EndlessChains(ByChains):
@@ -121,8 +130,9 @@ class EndlessChains(ByChains):
     def is_too_short(self, reading: Reading) -> bool:
         return reading.is_sound and is_too_short(reading.bias, reading.size, self.problem.goal)
 
-    def lengthen(self) -> bool:
+    def lengthen(self, outcomes: list[Outcome]) -> list[Outcome] | None:
         longer, goal = _doubled(self.asked), self._goal
-        if fits := is_servable(longer, goal.targets[0]):
-            self.ask(longer, goal)
-        return fits
+        if not is_servable(longer, goal.targets[0]):
+            return None
+        self.ask(longer, goal)
+        return []

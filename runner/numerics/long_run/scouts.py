@@ -22,7 +22,7 @@ from ..tolerance.search import Simulate
 from ..totals import Totals, Tracks
 from ..windows import evaluated
 
-_PATHS, _FEWEST_PATHS = 512, 64
+_PATHS, _THINNED, _FEWEST_PATHS = 512, 128, 64
 _VALUES_OF_ALL_PATHS = 2**17  # at a saved time; a large model has fewer paths
 _FIRST_STEPS, _SAVED_TIMES = 8, 65
 
@@ -84,11 +84,16 @@ class Scouts:
         self.work = 0.0
         self.has_lost_paths = self.is_crowded = False
 
-    def sightings(self, method: Method, dt: float) -> Iterator[Sighting]:
-        """At doubling horizons, from t=0, until a path is lost or the run could be no longer."""
+    def sightings(self, method: Method, dt: float, thinned_after: float) -> Iterator[Sighting]:
+        """At doubling horizons, from t=0, until a path is lost or the run could be no longer.
+
+        Once the work is past `thinned_after`, only some go on, and so get further.
+        """
         steps, tried, last = _FIRST_STEPS, 0.0, None
         self.has_lost_paths = self.is_crowded = False
         while steps <= MOST_STEPS and has_room_for_loads(self._model, steps * dt):
+            if self.work > thinned_after and self.paths > _THINNED:
+                tried, self.paths = tried * _THINNED / self.paths, _THINNED
             grid = TimeGrid(dt, steps * dt, _SAVED_TIMES)
             plan = Plan(self._scouting, method, grid, self.paths, self._seed, is_trial=True)
             goes_on = last is not None and plan.can_go_on
@@ -102,7 +107,9 @@ class Scouts:
                 return
             frames = tracks.frames
             if last and goes_on:  # the window needs only the last of the earlier times
-                earlier = np.repeat(last.frames[-1:], grid.slots - len(frames), axis=0)
+                earlier = np.repeat(
+                    last.frames[-1:, :, : self.paths], grid.slots - len(frames), axis=0
+                )
                 frames = np.concatenate([earlier, frames])
             yield self._sighting(grid, frames[:, len(self._model.states) :])
             steps, tried, last = 2 * steps, steps_tried(totals), tracks

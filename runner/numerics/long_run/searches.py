@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....models.long_run.chains import UNSCORED, failure_of
+from ....models.long_run.means import is_long_average
 from ....models.long_run.signs import signs_of
 from ...compiler.compiled import CompiledModel
 from ...kernel.method import Method
@@ -95,7 +96,9 @@ class LongRun:
         model, goal, self._scouted_dt = self._asked.model, self._goal, dt
         self._settling = {n: Settling(model, n, signs, goal) for n, signs in self._signs.items()}
         costs, before = [], self._scouts.work
-        for sighting in self._scouts.sightings(method, dt):
+        are_averages = all(is_long_average(model, name) for name in goal.targets)
+        thinned_after = _LOOK_AHEAD * goal.budget if are_averages else math.inf
+        for sighting in self._scouts.sightings(method, dt, thinned_after):
             for settling in self._settling.values():
                 settling.add(sighting)
             costs.append(sighting.work - before)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....models.events import Event
 from ....models.language.expressions import Expression, variable
-from ....models.long_run.means import lifetime_in, waiting_for
+from ....models.long_run.means import is_long_average, lifetime_in, waiting_for
 from ....models.long_run.signs import Signs
 from ....models.model import Model
 from ....models.printing import text_of
@@ -41,6 +41,7 @@ _HAZARD_AT_LEAST, _BY_CHANCE = (
     0.7,
     0.003,
 )  # of the hazard so far; and the count that this would leave
+_CYCLES_FOR_HAZARD = 8  # times the horizon from which a forcing is steady
 _MARGIN = 4  # on the least horizon
 _WAITING_FOR_LIFETIME, _WAITING_FOR_HAZARD = 0.2, 0.5  # shares, below which longer paths add little
 _ZERO_SHRINKING, _GROWING = 0.75, 1.2  # of an estimate, as the horizon doubles
@@ -77,6 +78,7 @@ class Settling:
     def __init__(self, model: Model, name: str, signs: Signs, goal: Goal) -> None:
         self._model, self._name, self._signs, self._goal = model, name, signs, goal
         self._is_lifetime = lifetime_in(model.questions[name]) is not None
+        self._is_average = is_long_average(model, name)
         self.sightings: list[Sighting] = []
         self.obstacles: list[Obstacle | None] = []
         self.rare_obstacles: list[Obstacle | None] = []  # if chains are to find the failures
@@ -114,7 +116,7 @@ class Settling:
         pairs = {key: (now.averages[key], before.averages[key]) for key in now.averages}
         pairs |= {u.key: (now.values[u.key], before.values[u.key]) for u in self._signs.nearness}
         for key, (later, earlier) in pairs.items():
-            variance = _mean_square((later - earlier)[is_open], later[is_open])
+            variance = _mean_square((later - earlier[: now.paths])[is_open], later[is_open])
             self._variances.setdefault(key, []).append(variance)
 
     def _is_settling(self, measure: Expression) -> bool:
@@ -140,8 +142,7 @@ class Settling:
     def _event_to_come(self) -> Obstacle | None:
         """A shock is sure to come, and noise is likely to bring a stop."""
         model, is_open = self._model, self.open_paths(self.sightings[-1]).any()
-        is_average = self._name in model.of_means and not self._signs.failures
-        for event in self.unfired() if is_average and is_open else ():
+        for event in self.unfired() if self._is_average and is_open else ():
             if event.rate or (event.stops and (model.diffusion or model.spectra)):
                 return Obstacle(
                     Cause.NO_LIMIT, f"rests on the event {event.name}, which no path met"
@@ -252,8 +253,7 @@ class Settling:
     def _is_lost_in_rounding(self) -> bool:
         """Whether an average adds next to nothing to what its integral gathered at the start."""
         sums = [abs(each.estimates[self._name].value[0]) * each.horizon for each in self.sightings]
-        is_average = self._name in self._model.of_means and not self._signs.failures
-        return bool(is_average and sums[-1] < _ROUNDING * np.nanmax([0, *sums]) < math.inf)
+        return bool(self._is_average and sums[-1] < _ROUNDING * np.nanmax([0, *sums]) < math.inf)
 
     def least_horizon(self, is_rare: bool = False) -> float | None:
         """From which every horizon will do."""
@@ -293,7 +293,9 @@ class Settling:
             return _MARGIN * least
         enough = _WAITING_FOR_LIFETIME if self._is_lifetime else _WAITING_FOR_HAZARD
         late = (s.horizon for k, s in enumerate(self.sightings) if self.waiting(k).min() < enough)
-        return min(max(min(late, default=math.inf), least), 2 * _MARGIN * least)
+        # A hazard ripples with a periodic forcing, far more than an average does.
+        smooth = _CYCLES_FOR_HAZARD * max(filter(math.isfinite, self._steady), default=0)
+        return min(max(min(late, default=math.inf), least, smooth), 2 * _MARGIN * least)
 
     @np.errstate(all="ignore")
     def last_obstacle(self) -> Obstacle | None:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ....models.digest import seed_of
+from ....models.long_run.means import is_long_average
 from ...compiler.compiled import CompiledModel
 from ...compiler.records import LANES, Array
 from ...kernel.grid import TimeGrid
@@ -205,6 +206,8 @@ class _Reader:
         size = _JUMP_OVER_SIZE * (np.abs(fine.value) if model.tilt else np.hypot(fine.value, std))
         stated = [*map(stated_jump, values)]
         jump = size if model.tilt else np.where(is_test, 1.0, np.fmax(size, stated))
+        # An average over the long run holds so many jumps that one more is nothing.
+        jumps &= np.array([not is_long_average(model, name) for name in names], bool)
         least = jump / plan.paths * ((jumps & varies) | is_constant)
         reading = read(fine, means("main"), plan.paths, least, excess[columns] * ~is_formula)
         for k in np.flatnonzero(is_test & (not plan.is_weighted(plan.method))):

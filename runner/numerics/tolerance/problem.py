@@ -59,6 +59,7 @@ class Problem:
     sizes: Sizes = field(default_factory=Sizes)
     highest: int = -_COARSER_LEVELS  # the sampling can run no coarser level
     firings: float = 0.0  # of a path's events, if their rates stayed as they start
+    is_endless: bool = False  # its cost lies in the horizon, which no other way to step shortens
     is_static: bool = False  # nothing moves, so no step has an error
 
     def dt_at(self, level: int) -> float:
@@ -142,4 +143,4 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
     highest = max(problem.highest, problem.level_of(grid.t_end / LEAST_STEPS_TO_HORIZON))
     trial = min(max(power_below(_LONG_TRIAL_STEPS / grid.steps), _LONG_TRIAL), 4 * sizes.trial)
     sizes = replace(sizes, trial=trial, cross_check=_LONG_CROSS_CHECK)
-    return replace(problem, sizes=sizes, highest=min(highest, 0))
+    return replace(problem, is_endless=True, sizes=sizes, highest=min(highest, 0))

@@ -51,9 +51,9 @@ class Sampling:
         """Whether the horizon leaves too much error. Only the long run has any."""
         return False
 
-    def lengthen(self) -> bool:
-        """Begin again with twice the horizon, or return False if that is past a limit."""
-        return False
+    def lengthen(self, outcomes: list[Outcome]) -> list[Outcome] | None:
+        """Double the horizon. Returns the outcomes that still count, or None if past a limit."""
+        return None
 
     def method(self, step: Step) -> Method:
         return replace(self.asked.method, milstein=step.milstein, adapt=step.limit)
@@ -80,9 +80,9 @@ def search(sampling: Sampling) -> tuple[Evidence, Stop]:
         if may_begin_again and (changes := _changes_that_fit(sampling, reading)):
             sampling.begin_again(differences_of(sampling.asked.model, changes, problem.t_end, True))
             outcomes = []  # all that was measured was of the others
-        elif _shows_the_horizon(action) and sampling.is_too_short(reading):
-            if may_begin_again and sampling.lengthen():
-                outcomes = []
+        elif _shows_the_horizon(action, reading) and sampling.is_too_short(reading):
+            if may_begin_again and (kept := sampling.lengthen(outcomes)) is not None:
+                outcomes = kept
             elif np.isinf(reading.bias).any():
                 return _given_up(sampling, Evidence(problem, outcomes), Stop(Cause.NO_LIMIT))
 
@@ -91,11 +91,11 @@ def _is_telling(reading: Reading) -> bool:
     return not reading.lost and reading.too_long <= MOST_HARMLESS and not reading.blind
 
 
-def _shows_the_horizon(run: Run) -> bool:
-    """A trial of a coarse step may have a slow drift of its own."""
+def _shows_the_horizon(run: Run, reading: Reading) -> bool:
+    """A small trial is too noisy, unless it has no finite value at all."""
     if isinstance(run, Final):
         return not run.last_resort
-    return isinstance(run, Trial) and run.step.level >= 0
+    return isinstance(run, Trial) and run.step.level >= 0 and not reading.is_sound
 
 
 def _given_up(sampling: Sampling, evidence: Evidence, stop: Stop) -> tuple[Evidence, Stop]:

@@ -86,6 +86,8 @@ def _is_costly(evidence: Evidence, approaches: list[Approach]) -> bool:
     work = forecast(evidence, approaches)
     certain = evidence.work + min((rung_cost(evidence, a) for a in approaches), default=0)
     is_long = work > _COSTLY and certain > _CERTAIN_SHARE * _COSTLY
+    if evidence.problem.is_endless:
+        return is_long and not all(evidence.is_sound(r) for a in approaches for r in a.rungs[-1:])
     return work > evidence.left or (is_long and not evidence.problem.sizes.is_nested)
 
 
