@@ -15,6 +15,7 @@ PARTS = (
     "long_run",
     "rare",
     "rare_times",
+    "uncertain",
     "signals",
     "indexed",
     "slopes",

@@ -76,6 +76,11 @@ LATE = """
     dt: 0.125
     t_end: 0.375
 """
+# No states, a table, and draws that are swapped.
+TIMELESS = """
+    parameters: {a: "gamma(2, 1)", b: "uniform(0, 1)"}
+    observables: {q: a^b}
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -94,6 +99,7 @@ def checked(monkeypatch):
         (SIGNALLED, "scheme=gceml correction=parabolic reference=none"),
         (LEAPING, "reference=none"),
         (LATE, "reference=none"),
+        (TIMELESS, "sensitivity=true sampling=sobol"),
         (CUT, "scheme=gceml reference=none"),
         (EVENTFUL, "scheme=gceml adapt=0.25 reference=none t_end=0.125"),
     ],
