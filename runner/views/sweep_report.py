@@ -17,6 +17,7 @@ from ..results.sweep import column_titles, orders_by_job
 from ..results.verdicts import bound_in, verdict_in
 from .page import Sheet, seconds_text
 from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
+from .uncertain import total_share_cells
 
 _MOST_SWEPT_STATES = 4
 
@@ -26,7 +27,10 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
     swept = list({key: None for job in jobs for key in job["swept"]})
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     verdicts = list(filter(None, map(verdict_in, jobs)))
-    same = same[:1] if verdicts else same  # the rest are chosen for each job
+    if verdicts:
+        same = same[:1]  # the rest are chosen for each job
+    elif not any(job["final"] for job in jobs):
+        same = [f"{key}={jobs[0][key]}" for key in ("model", "ensemble")]
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
     page.line(_sweep_trust(jobs, verdicts))
@@ -56,6 +60,8 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
         page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
     if any("[" in name for job in jobs for name in _swept_names(job)):
         page.line("A family is shown by its largest element.", "dim")
+    if any(title.startswith("share of") for title in header):
+        page.line("A share of the variance is the total one. summary.json has more.", "dim")
     if "difference" in header:
         page.line("Difference is an observable's final mean less its reference's.", "dim")
     if "still waiting" in header:
@@ -95,6 +101,8 @@ def _sweep_trust(jobs: list[Summary], verdicts: list[Verdict]) -> str:
     doubted = sum(job["status"] != "ok" or bool(job.get("doubt")) for job in jobs)
     if doubted:
         return f"Do not rely on {doubted} of them yet: the notes below the table say why."
+    if not any(job["final"] for job in jobs):
+        return "Each +- gives a 95% interval."
     step = "is beside it" if all(job["error"] for job in jobs) else "was not measured"
     observed = [found for job in jobs for found in job["observables"].values()]
     if all(job["error"] for job in jobs) and any(found.get("error") is None for found in observed):
@@ -128,6 +136,7 @@ def _sweep_cells(
             f"slope by {effect.parameter}": bounded(effect.slope, effect.bound)
             for effect in sorted(effects(job).get(name, []))
         },
+        **total_share_cells(job, name),
         "bound": number_text(target.bound) if target and not is_bounded else "",
         STEP_ERROR: step_cell(job, name) if has_tolerance else "",
         "met": ("yes" if verdict.met else "no") * is_first if verdict else "",

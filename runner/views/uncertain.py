@@ -6,6 +6,7 @@ from ..results.summary import Summary
 from .page import Sheet
 
 _MOST_OBSERVABLES, _MOST_ROWS = 6, 12
+_MOST_SWEPT_FACTORS = 3
 
 
 def _share_text(share: Share) -> str:
@@ -29,6 +30,12 @@ def shares(page: Sheet, summary: Summary) -> None:
             " others would leave the second." + " summary.json has more." * is_cut,
             "dim",
         )
+
+
+def total_share_cells(job: Summary, name: str) -> dict[str, str]:
+    """For a row of a sweep: the factors that matter most to this observable."""
+    leading = list(ranked_shares(job).get(name, {}).items())[:_MOST_SWEPT_FACTORS]
+    return {f"share of {factor}": _share_text(kinds["total"]) for factor, kinds in leading}
 
 
 def failing_values(page: Sheet, name: str, found: Summary) -> None:

@@ -12,6 +12,17 @@ from gcm.runner import InputError, run
 from gcm.runner.compiler.compiled import CompiledModel, Probe
 
 Z = np.linspace(-8, 8, 32) + 0.003
+
+
+class FarTail:
+    """A normal above 7, where the isf of SciPy's truncnorm loses digits."""
+
+    ppf = stats.truncnorm(7, math.inf).ppf
+
+    def isf(self, tail):
+        return stats.norm.isf(stats.norm.sf(7) * tail)
+
+
 LAWS = {
     "normal(mean=3, cov=0.5)": stats.norm(3, 1.5),
     "lognormal(0.2, 0.7)": stats.lognorm(0.7, scale=math.exp(0.2)),
@@ -22,7 +33,7 @@ LAWS = {
     "gamma(400, 3)": stats.gamma(400, scale=3),
     "beta(0.5, 4)": stats.beta(0.5, 4),
     "triangular(0, 1, 5)": stats.triang(0.2, 0, 5),
-    "truncated(normal(0, 1), 7, inf)": stats.truncnorm(7, math.inf),
+    "truncated(normal(0, 1), 7, inf)": FarTail(),
     "truncated(normal(1, 2), -inf, -3)": stats.truncnorm(-math.inf, -2, 1, 2),
     "truncated(exponential(2), 0, 6)": stats.truncexpon(3, scale=2),
     "truncated(weibull(2, 1), 0.5, 2)": stats.truncweibull_min(2, 0.5, 2),

@@ -160,7 +160,8 @@ def test_a_model_with_no_states_from_the_command_with_shards_and_a_sweep():
     assert "what q varies with" in said and "dt=" not in said
     assert "What matters" in plot(load("whole"), "sensitivity").get_suptitle()
     assert "sensitivity.png" in Path("whole/report.html").read_text()
-    command(f"-m {line} shards=2 model.parameters.m=2,4 out=sweep")
+    said = command(f"-m {line} shards=2 model.parameters.m=2,4 out=sweep").stdout
+    assert "share of a" in said and "dt=" not in said and "step" not in said
     split, larger = (job["sensitivity"]["q"]["a"] for job in summary_in("sweep")["jobs"])
     assert split == pytest.approx(summary_in("whole")["sensitivity"]["q"]["a"])
     assert abs(larger["total"] - 48 / 49) < 4.5 * larger["total_stderr"]
