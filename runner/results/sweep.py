@@ -38,7 +38,8 @@ def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
     _add_gains(entries)
     summary = {"jobs": entries, "orders": _orders(entries)}
     write_text(folder / "summary.json", json_text(summary))
-    write_text(folder / "summary.csv", _csv_text(summary))
+    if any(entry["final"] for entry in entries):
+        write_text(folder / "summary.csv", _csv_text(summary))
     if any(entry["observables"] for entry in entries):
         write_text(folder / "observables.csv", _observables_text(summary))
     return summary

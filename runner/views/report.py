@@ -93,7 +93,7 @@ def _final_table(
     page: Sheet, summary: Summary, header: list[str], rows: list[list[str]], labels: dict[str, str]
 ) -> None:
     """Under a tolerance some rows have a bound and others have none, so each says which."""
-    if summary.get("tolerance"):
+    if summary.get("tolerance") and summary["final"]:
         header = [*header, STEP_ERROR]
         rows = [[*row, step_cell(summary, row[0])] for row in rows]
     page.table(1, header, ([labels[name], *cells] for name, *cells in rows))

@@ -138,7 +138,7 @@ def _sweep_cells(
         },
         **total_share_cells(job, name),
         "bound": number_text(target.bound) if target and not is_bounded else "",
-        STEP_ERROR: step_cell(job, name) if has_tolerance else "",
+        STEP_ERROR: step_cell(job, name) if has_tolerance and job["final"] else "",
         "met": ("yes" if verdict.met else "no") * is_first if verdict else "",
         "chosen dt": f"{(rare or job)['dt']:.4g}" * shows_choices,
         "paths": f"{rare['paths'] if rare else job['ensemble']:,}" * shows_choices,
