@@ -86,7 +86,13 @@ def model_with(
     kept = {key: value for key, value in (samples or {}).items() if suite_of(key) not in changed}
     if any(key.partition(".")[0] == "samples" for key in overrides):
         kept = {key: value for key, value in kept.items() if not key.startswith(PREFIX)}
-    return build_model(document, name, folder, kept, t_end)
+    model = build_model(document, name, folder, kept, t_end)
+    for key in overrides:
+        if key.replace("parameters.", PREFIX, 1) in model.arrays and key.startswith("parameters."):
+            raise InputError(
+                f"model.{key}: the table of samples gives it; leave it out of model.samples.columns"
+            )
+    return model
 
 
 def as_text(value: Any) -> Any:

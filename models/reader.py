@@ -32,8 +32,9 @@ from .signals.ringing import ringing_of
 from .signals.spectrum import Ringing
 from .uncertain import copula
 from .uncertain.factors import factors_of
-from .uncertain.samples import PREFIX, declare_columns, read_samples_table
+from .uncertain.samples import PREFIX, declare_columns, read_samples_table, with_columns_random
 from .uncertain.suites import Suites, suite_of
+from .uncertain.values import check_arguments
 
 KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
@@ -57,8 +58,9 @@ def build_model(
     document, samples = mapping(document, KEYS), samples or {}
     arrays = {key: values for key, values in samples.items() if not isinstance(values, Signal)}
     signals = {key: values for key, values in samples.items() if isinstance(values, Signal)}
-    expansion, notes = Expansion(document, folder, arrays), list[str]()
+    notes: list[str] = []
     columns = read_samples_table(document.get("samples"), folder, arrays, notes)
+    expansion = Expansion(with_columns_random(document, columns), folder, arrays)
 
     def read(plain: Document) -> Model:
         return _Reader(plain, expansion.numbers, t_end, _Files(folder, signals, columns)).model(
@@ -144,6 +146,7 @@ class _Reader:
         self.scope.define(
             {"parameters": parameters, "define": definitions, "observables": observables}
         )
+        check_arguments(self.scope)
         self.noise_pairs, pairs = copula.split(self.document.get("correlation"), self.scope)
         self.correlations = copula.correlate(pairs, self.scope)
 
@@ -231,6 +234,11 @@ class _Reader:
             latest_start=self.scope.latest_start,
         )
         check_nesting(model)
+        if not (model.states or model.is_static):
+            raise InputError(
+                "states: missing, though time passes in this model; add one, if only as"
+                " states: {x: 0} with drift: {x: 0}"
+            )
         model = with_formulas(with_tangent(with_limits_observed(model)))
         check_size(model)
         check_noise_couplings(model)

@@ -91,6 +91,19 @@ def _check(law: Law) -> None:
         raise InputError(f"the mean of {law.call} is over {_LARGEST_COUNT:g}; use a normal")
 
 
+def margins_of(law: Law) -> list[Expression]:
+    """Those of its conditions that are random. Each must be 0 or more.
+
+    A normal is the same with its std of either sign, and a uniform with its ends in either order.
+    """
+    if law.name == "triangular":
+        margins = [_less(law.args[1], law.args[0]), _less(law.args[2], law.args[1])]
+    else:
+        places = {"exponential": [0], "gumbel": [1], "gamma": [1], "weibull": [0, 1]}
+        margins = [law.args[k] for k in places.get(law.name, ())]
+    return [margin for margin in margins if not margin.is_number]
+
+
 def _in_scipy(law: Law) -> Any:
     from scipy import stats  # it is slow to load, and few models need it
 

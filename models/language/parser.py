@@ -87,11 +87,15 @@ def tokens(text: str) -> list[str]:
     return _TOKEN.findall(plain(text))
 
 
-def parse(text: str, names: Names, draw: Draw | None = None) -> Expression:
-    """The expression in `text`. Without `draw`, nothing may be random."""
+def parse(
+    text: str, names: Names, draw: Draw | None = None, laws: list[Law] | None = None
+) -> Expression:
+    """The expression in `text`. Without `draw`, nothing may be random. `laws` gains its own."""
     if "${" in text:
         raise InputError("interpolations such as ${...} are not read here; write the plain name")
-    return _Parser(tokens(text), names, draw).whole()
+    parser = _Parser(tokens(text), names, draw)
+    parser.laws = [] if laws is None else laws
+    return parser.whole()
 
 
 def named_number(name: str) -> Expression | None:
@@ -123,7 +127,7 @@ class _Parser:
     """Recursive descent, from the loosest binding to the tightest."""
 
     def __init__(self, words: list[str], names: Names, draw: Draw | None) -> None:
-        self.draw = draw
+        self.draw, self.laws = draw, list[Law]()
         self.words = [*words, ""]  # the empty word marks the end
         self.at = 0
         self.depth = 0
@@ -250,7 +254,8 @@ class _Parser:
                 " make it a parameter, or put noise under diffusion"
             )
         if name in LAWS:
-            return drawn_from(self.law(name), self.draw)
+            self.laws.append(self.law(name))
+            return drawn_from(self.laws[-1], self.draw)
         usage = InputError("write truncated(law, low, high), as in truncated(normal(1, 2), 0, inf)")
         if not ((inner := self.take(*LAWS)) and self.take("(")):
             raise usage

@@ -22,7 +22,7 @@ from .expressions import (
     walk,
 )
 from .hints import OTHER_KEYS, other_reading
-from .laws import Draw
+from .laws import Draw, Law, margins_of
 from .memory import remembered, start_of
 from .parser import FUNCTIONS, is_infinity, is_name, named_number, parse, plain, tokens
 
@@ -85,6 +85,7 @@ class Scope:
         self.drawn: list[Expression] = []  # the random parameters, in terms of the draws
         self.drawn_names: list[str] = []
         self.own_draws: dict[str, range] = {}  # by parameter: those of the laws in its own text
+        self.margins: list[tuple[str, str, Expression]] = []  # of laws, with their names and calls
         self.delays: list[Delay] = []
         self.latest_start = 0.0, ""  # of a function that remembers, with its name
 
@@ -159,9 +160,17 @@ class Scope:
 
     def random(self, name: str, value: Any) -> Expression:
         """The value of a parameter or a start, in terms of the path's draws alone."""
-        found = self.expression(value, ("drawn", "draw"), drawing(self.draws, "draw"))
-        earlier = {part.key: self.drawn[part.index] for part in walk([found]) if part.op == "drawn"}
-        return substituted(_with_constants(found, f"number in {name}"), earlier)
+        laws: list[Law] = []
+        found = parse(text(value), self, drawing(self.draws, "draw"), laws)
+        found = _restricted(found, ("drawn", "draw"))
+        self.margins += [
+            (name, law.call, self._of_draws(m)) for law in laws for m in margins_of(law)
+        ]
+        return self._of_draws(_with_constants(found, f"number in {name}"))
+
+    def _of_draws(self, value: Expression) -> Expression:
+        earlier = {part.key: self.drawn[part.index] for part in walk([value]) if part.op == "drawn"}
+        return substituted(value, earlier)
 
     def meaning(self, name: str, allowed: Collection[str]) -> Expression:
         return _restricted(self._meanings[name], allowed)

@@ -11,7 +11,9 @@ from ..errors import InputError, inside
 from ..language.expressions import Expression, apply, constant, negative, substituted, variable
 from ..language.laws import below
 from ..language.scope import Scope, mapping
-from .values import values_at
+from .values import even_normals, values_at
+
+_POINTS = 4096  # of the other draws, which may switch a parameter off
 
 
 class Pair(NamedTuple):
@@ -46,11 +48,12 @@ def _check_names(section: Mapping[str, Any], scope: Scope) -> list[str]:
 
 def _is_falling(name: str, scope: Scope) -> bool:
     """Whether the value falls as its own draw rises, as that of an exponential does."""
-    normals = np.zeros((len(scope.draws), 2))
-    normals[scope.own_draws[name][0]] = -6, 6
+    normals, ends = even_normals(len(scope.draws), _POINTS), []
     formula = scope.drawn[scope.drawn_names.index(name)]
-    low, high = values_at([formula], scope.draws, normals)[0]
-    return bool(high < low)
+    for end in -6, 6:
+        normals[scope.own_draws[name][0]] = end
+        ends.append(values_at([formula], scope.draws, normals)[0])
+    return bool(np.sum(ends[1] < ends[0]) > np.sum(ends[1] > ends[0]))
 
 
 def correlate(section: Mapping[str, Any], scope: Scope) -> tuple[Pair, ...]:

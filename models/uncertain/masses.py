@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.signals import Array
 from ..language.expressions import ONE, ZERO, Expression, apply, evaluate_many, negative
 from ..language.scope import Scope
 from .values import even_normals, values_at
@@ -24,12 +25,18 @@ def blocks_of(mass: Matrix) -> list[list[int]]:
     return list({min(block): sorted(block) for block in joined.values()}.values())
 
 
-def _check_positive(value: Expression, scope: Scope) -> None:
-    """Of a mass, or of the determinant of coupled ones."""
-    count = len(scope.draws)
-    far = _FAR * np.outer(np.ones(count), [-1, 1])
-    drawn = values_at(scope.drawn, scope.draws, np.hstack([even_normals(count, _POINTS), far]))
-    if not (evaluate_many(value, {"drawn": list(drawn)}) > 0).all():
+@np.errstate(all="ignore")
+def _check_positive(minors: list[Expression], scope: Scope) -> None:
+    """At usual draws, and far along the way in which each falls the fastest."""
+
+    def at(normals: Array) -> Array:
+        drawn = {"drawn": list(values_at(scope.drawn, scope.draws, normals))}
+        return np.array([evaluate_many(value, drawn) + 0 * normals[0] for value in minors])
+
+    steps = np.eye(len(scope.draws))
+    falls = (at(-steps) - at(steps)).T
+    far = _FAR * np.nan_to_num(falls / np.linalg.norm(falls, axis=0))
+    if not (at(np.hstack([even_normals(len(steps), _POINTS), far])) > 0).all():
         raise InputError(
             "a random mass can be 0 or less, or make the matrix singular; give it a law that stays"
             " above 0, such as lognormal(mean=1, cov=0.2) or truncated(normal(1, 0.2), 0.1, inf)"
@@ -50,7 +57,7 @@ def random_inverses(
         ]
         return apply("+", ZERO, *terms) if rows else ONE
 
-    inverse, determinants = {}, []
+    inverse, leading = {}, []
     for block in map(tuple, blocks):
         if len(block) > _LARGEST_BLOCK:
             raise InputError(
@@ -58,14 +65,15 @@ def random_inverses(
                 " lump the masses on the diagonal, or for a common factor, divide the damping, the"
                 " stiffness, the force and the noise by it"
             )
-        determinants.append(determinant := minor(block, block))
+        determinant = minor(block, block)
+        leading += [minor(block[: k + 1], block[: k + 1]) for k in range(len(block))]
         for a, i in enumerate(block):
             cofactors = (minor(_without(block, j), _without(block, i)) for j in block)
             inverse[i] = {
                 j: _signed(a + b, apply("/", cofactor, determinant))
                 for b, (j, cofactor) in enumerate(zip(block, cofactors, strict=True))
             }
-    _check_positive(apply("min", *determinants, determinants[0]), scope)
+    _check_positive(leading, scope)  # which is Sylvester's test
     return inverse
 
 

@@ -15,6 +15,7 @@ from ..inputs.signals import Array
 from ..inputs.tables.header import header_of
 from ..inputs.tables.layout import layout_of
 from ..inputs.tables.rows import blocks
+from ..language.document import Document
 from ..language.expressions import apply, constant, table_of
 from ..language.parser import is_name, plain
 from ..language.scope import Scope, drawing, mapping, text
@@ -22,6 +23,7 @@ from ..text import read_text
 
 PREFIX = "samples."  # of each column's name, among the arrays that a result keeps
 _KEYS = ("file", "columns", "skip", "decimal")
+_ROUNDING, _MUCH, _VISITS = 1e-9, 0.05, 4
 
 
 def read_samples_table(
@@ -73,8 +75,48 @@ def _columns(
         for column in columns.values():
             column.add(block.lines, block.column(column.index))
     notes += [f"The table of samples {note}" for note in layout.notes]
-    marked = next((column for column in columns.values() if column.marks), None)
-    return {name: column.values(marked) for name, column in columns.items()}
+    by_mark = {mark: column for column in columns.values() for mark in column.marks}
+    return {
+        name: column.values(by_mark.get("." if "," in column.marks else ","))
+        for name, column in columns.items()
+    }
+
+
+def with_columns_random(document: Document, columns: Mapping[str, Array]) -> Document:
+    """So that no index, and no zero in a list, is taken from a value that a column replaces."""
+    with inside("parameters"):
+        parameters = mapping(document.get("parameters"))
+    families = {key.partition("[")[0] for key in parameters}
+    for name in columns.keys() & families:
+        if not isinstance(parameters.get(name), str):
+            raise InputError(
+                f"samples: {name} has elements; name a column after each, as in {name}[1]"
+            )
+    replaced = [name for name in columns if name.partition("[")[0] in families]
+    return document | {"parameters": parameters | dict.fromkeys(replaced, "normal(0, 1)")}
+
+
+def _outermost_last(columns: Mapping[str, Array]) -> Any:
+    """An order of the rows in which a chain that climbs their draw finds the extreme ones.
+
+    Several columns go by Mahalanobis' distance from their mean.
+    """
+    table = np.column_stack([values for values in columns.values() if np.ptp(values)] or [[0.0]])
+    if len(columns) == 1 or len(table) == 1:
+        return np.argsort(next(iter(columns.values())), kind="stable")
+    directions, sizes, _ = np.linalg.svd((table - table.mean(0)) / table.std(0), False)
+    distances = np.square(directions[:, sizes > _ROUNDING * sizes[0]]).sum(axis=1)
+    return np.argsort(distances.round(12), kind="stable")
+
+
+@np.errstate(all="ignore")
+def paths_to_see_outliers(arrays: Mapping[str, Array]) -> int:
+    """So many meet every row several times, if one row holds much of a column's variance."""
+    for values in (values for name, values in arrays.items() if name.startswith(PREFIX)):
+        squares = np.square(values - values.mean())
+        if squares.max() > _MUCH * squares.sum():
+            return 1 << (_VISITS * len(values)).bit_length()
+    return 0
 
 
 def declare_columns(columns: Mapping[str, Array], scope: Scope) -> tuple[int, ...]:
@@ -83,7 +125,8 @@ def declare_columns(columns: Mapping[str, Array], scope: Scope) -> tuple[int, ..
         return ()
     uniform, rows = drawing(scope.draws, "draw")(True), len(next(iter(columns.values())))
     row = apply("floor", apply("*", constant("the rows of samples", rows), uniform))
+    order = _outermost_last(columns)
     for name, values in columns.items():
-        value = apply("entry", table_of(f"the samples of {name}", values), row)
+        value = apply("entry", table_of(f"the samples of {name}", values[order]), row)
         scope.declare("samples", name, scope.add_drawn(name, value))
     return (uniform.index,)

@@ -30,11 +30,16 @@ def _is_pattern(word: str, folder: Path) -> bool:
     return False
 
 
+def _in_order(name: str) -> tuple[str, str]:
+    """With numbers by their values, so that the components of RSN2 and RSN10 stay in pairs."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
 def _matches(word: str, folder: Path) -> list[str]:
     if not _is_pattern(word, folder):
         return [word]
     found = glob.iglob(word, root_dir=folder)  # noqa: PTH207  # Path takes no absolute one
-    if not (names := sorted(name for name in found if (folder / name).is_file())):
+    if not (names := sorted((name for name in found if (folder / name).is_file()), key=_in_order)):
         raise InputError(
             f"the pattern {quoted(word, longest=200)} matches no record in"
             f" {quoted(folder.resolve(), longest=200)}; correct it"

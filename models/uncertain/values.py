@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import InputError
 from ..inputs.signals import Array
 from ..language.expressions import Expression, evaluate_many
+from ..language.scope import Scope
 
+_POINTS = 4096
 _erfc = np.vectorize(math.erfc, otypes=[float])
 
 
@@ -17,6 +20,17 @@ def values_at(drawn: Sequence[Expression], draws: Sequence[bool], normals: Array
     at = {"draw": [_erfc(-z / math.sqrt(2)) / 2 if is_uniform else z for is_uniform, z in pairs]}
     values = [evaluate_many(value, at) + np.zeros(normals.shape[1]) for value in drawn]
     return np.reshape(values, (len(drawn), normals.shape[1]))
+
+
+def check_arguments(scope: Scope) -> None:
+    """Raise InputError if a random argument of a law often leaves its range."""
+    normals = even_normals(len(scope.draws), _POINTS) if scope.margins else np.zeros((0, 0))
+    for name, call, margin in scope.margins:
+        if share := np.mean(values_at([margin], scope.draws, normals) < 0):
+            raise InputError(
+                f"{name}: an argument of {call} is out of its range on {share:.2%} of the paths;"
+                " give it a law that stays within, as truncated(...) does"
+            )
 
 
 def even_normals(draws: int, points: int) -> Array:

@@ -66,7 +66,8 @@ class CompiledModel:
         """
         spare, pattern = self._code.spare_rows, self._code.terms
         room = rows(spare + len(self._clock) // LANES + 1)
-        address_of(room)  # the model's code hands its spare rows to functions that may be checked
+        # The model's code hands its spare rows to functions that may be checked.
+        address_of(np.asarray(room.base))
         room.view(np.int64)[spare - 1, -2:] = LANES * signal_row, pack.ctypes.data
         clock = room[spare:].ravel()[: len(self._clock)]
         clock[:] = self._clock

@@ -68,7 +68,7 @@ def test_a_steep_spectrum_is_right_in_every_band(formula, low, t_end):
         ("{density: 1}", "band: give the lowest and the highest"),
         ("{density: 1, band: [0, inf]}", "must end"),
         ("{density: 1, band: [2, 1]}", "must rise"),
-        ("{density: r, band: [0, 1]}", "cannot be random"),
+        ("{density: 1, band: [0, r]}", "cannot be random"),
         ("{density: x, band: [0, 1]}", "cannot depend on a state"),
         ("{density: omega, band: [0, 1]}", "angular: true"),
         ("{density: 1, band: [0, 1], scale: -1}", "cannot be -1"),

@@ -168,6 +168,7 @@ def test_a_model_with_no_states_from_the_command_with_shards_and_a_sweep():
 
 
 NORMALS = dict.fromkeys("abc", "normal(0, 1)")
+ONLY_K = {"file": "table.csv", "columns": ["k"]}
 
 
 @pytest.mark.parametrize(
@@ -185,12 +186,69 @@ NORMALS = dict.fromkeys("abc", "normal(0, 1)")
         ({"samples": "table.csv"}, {}, "'log p' is no name"),
         ({"second_order": {"coordinates": ["u"], "mass": ["2 + a"]}}, {}, "can be 0 or less"),
         ({"spectra": {"u": {"density": "a + f", "band": [0, 1]}}}, {}, "finite and 0 or more"),
+        (
+            {"parameters": {"k": 2}, "samples": ONLY_K, "indices": {"i": "1..k"}},
+            {},
+            "'k' is random, so it cannot set a range",
+        ),
+        ({"parameters": {"a": 1, "k": [1, 2]}, "samples": ONLY_K}, {}, "k has elements"),
+        ({"parameters": {"a": 1, "k": 1}, "samples": ONLY_K}, {"parameters": {"k": 2}}, "gives it"),
+        ({"samples": "german.csv"}, {}, "decimals or thousands"),
+        ({"states": None, "drift": None, "observables": {"q": "a*t"}}, {}, "time passes"),
+        ({"second_order": {"coordinates": ["u"], "mass": ["5 + a - b"]}}, {}, "0 or less"),
+        (
+            {"second_order": {"coordinates": ["u", "w"], "mass": [["3 + a", 0.1], [0.1, "3 + a"]]}},
+            {},
+            "0 or less",
+        ),
+        ({"parameters": NORMALS | {"k": "exponential(2 + a)"}}, {}, "out of its range on 2.2"),
+        ({"parameters": NORMALS | {"k": "triangular(-9, a, 1)"}}, {}, "out of its range on 15.8"),
         ({"parameters": {"a": 1}}, {"sensitivity": True}, "is random"),
         ({}, {"sensitivity": True, "rare": "q"}, "needs ordinary paths"),
     ],
 )
 def test_refusals(changes, settings, said):
     model_file("k,log p\n1,2\n3,4\n", "table.csv")
+    model_file("k;z\n12.500;0,02\n980;0,03\n", "german.csv")
     model = AT_REST | {"parameters": NORMALS, "observables": {"q": "a > 1"}} | changes
     with pytest.raises(InputError, match=said):
         run(model=model, **settings)
+
+
+def test_a_column_replaces_a_zero_of_a_list():
+    model_file("k[1],k[2]\n1,2\n3,4\n", "table.csv")
+    model = {"parameters": {"k": [0, 0]}, "samples": "table.csv", "indices": {"i": "1..2"}}
+    found = run(model=model | {"observables": {"q": "sum(k[i] for i)"}}, tolerance=0.01)
+    assert found.summary["observables"]["q"]["mean"] == pytest.approx(5, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [0, 8])
+def test_a_rare_event_finds_the_extreme_rows_of_a_table(seed):
+    resistance = np.random.default_rng(3).normal(10, 1, 4000)
+    np.savetxt("table.csv", resistance, header="R", comments="")
+    model = {"samples": "table.csv", "parameters": {"S": "normal(4, 0.7)"}}
+    found = run(model=model | {"observables": {"q": "S > R"}}, tolerance=0.1, seed=seed).summary
+    truth = stats.norm(4, 0.7).sf(resistance).mean()
+    assert found["observables"]["q"]["mean"] == pytest.approx(truth, rel=0.2)
+
+
+def test_a_tolerance_meets_the_outliers_of_a_table():
+    losses = np.append(np.linspace(9, 11, 50_000), 1e5)
+    np.savetxt("table.csv", losses, header="loss", comments="")
+    found = run(model={"samples": "table.csv", "observables": {"q": "loss"}}, tolerance=0.02)
+    assert found.summary["observables"]["q"]["mean"] == pytest.approx(losses.mean(), rel=0.04)
+
+
+def test_a_correlation_keeps_its_sign_where_another_draw_switches_a_parameter_off():
+    parameters = {"on": "uniform(0, 1) < 0.3", "a": "normal(0, 1)", "b": "on*exponential(5)"}
+    model = {"parameters": parameters, "correlation": {"a": {"b": 0.8}}, "observables": {"q": "a"}}
+    assert run(model=model).summary["correlations"][0]["of_values"] > 0.2
+
+
+def test_records_go_by_the_values_of_their_numbers():
+    for number in 1, 2, 10:
+        for ending in "_H", "-V":
+            model_file(f"t,a\n0,{number}\n2,{number}\n", f"RSN{number}{ending}.csv")
+    inputs = {"g": {"file": "*_H.csv"}, "h": {"file": "*-V.csv", "paired_with": "g"}}
+    found = run(model=AT_REST | {"inputs": inputs, "observables": {"q": "g == h"}})
+    assert found.summary["observables"]["q"]["mean"] == 1

@@ -116,7 +116,7 @@ class ByChains(Sampling):
                 is_nested=problem.is_free("ensemble"),
             )
             problem = replace(problem, highest=guide.level)
-        self.problem = replace(problem, sizes=sizes)
+        self.problem = replace(problem, sizes=sizes, fewest_paths=0)
 
     def _estimate(self, run: RareRun, is_trial: bool, is_kept: bool = True) -> RareEstimate:
         """It goes on from the replicas that are done. Later runs go on from it if it `is_kept`."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from ....models.language.expressions import evaluate
+from ....models.uncertain.samples import paths_to_see_outliers
 from ...compiler.records import LANES
 from ...kernel.grid import MOST_STEPS, TimeGrid
 from ..plan import MOST_PATHS, Plan, power_below
@@ -61,6 +62,7 @@ class Problem:
     firings: float = 0.0  # of a path's events, if their rates stayed as they start
     is_endless: bool = False  # its cost lies in the horizon, which no other way to step shortens
     is_static: bool = False  # nothing moves, so no step has an error
+    fewest_paths: int = 0  # of a final run
 
     def dt_at(self, level: int) -> float:
         return math.ldexp(self.dt, -level)
@@ -101,7 +103,8 @@ class Problem:
         """The fewest."""
         if not self.is_free("ensemble"):
             return self.paths
-        return self.sizes.final_over_trial * self.trial_paths if self.is_random else 1
+        usual = self.sizes.final_over_trial * self.trial_paths
+        return max(usual, self.fewest_paths) if self.is_random else 1
 
     @property
     def can_add_paths(self) -> bool:
@@ -137,6 +140,7 @@ def problem_of(asked: Plan, goal: Goal) -> Problem:
         sizes,
         firings=grid.t_end * sum(rates),
         is_static=model.is_static and not asked.differences,
+        fewest_paths=paths_to_see_outliers(model.arrays),
     )
     if not model.is_endless:
         return problem
