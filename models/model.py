@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from .digest import digest
 from .events import Event
+from .fitting.measurements import Measurement
 from .inputs.options import Options
 from .inputs.signals import Array, Signal
 from .intervals import StepIntervals, margin
@@ -121,6 +123,12 @@ class Model:
     correlations: tuple[tuple[str, str, float], ...] = ()  # of the normals behind parameters
     factors: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the draws of each
     notes: tuple[str, ...] = ()  # on what was assumed in reading it
+    t_start: float = 0.0  # `t_end` is on the user's clock; all else counts from here
+    records: dict[str, Signal] = field(default_factory=dict)  # the inputs as they were read
+    folder: Path = Path()  # from which its files were found
+    measurements: dict[str, Measurement] = field(default_factory=dict)
+    with_own_law: tuple[str, ...] = ()  # the random parameters that do not just follow from others
+    is_under_way: bool = False  # so that a test which holds at the start has already fired
     # The rest are from long_run/.
     is_endless: bool = False  # t_end is inf, so each observable means its limit
     questions: dict[str, Expression] = field(default_factory=dict)  # the observables as written
@@ -275,7 +283,7 @@ class Model:
     def samples(self) -> dict[str, Signal]:
         """All that was read from files: the inputs, and the tables of spectra."""
         tables = {name: spectrum.table for name, spectrum in self.spectra.items() if spectrum.table}
-        return self.inputs | tables
+        return self.records | tables
 
     @property
     def sample_digests(self) -> dict[str, str]:

@@ -14,14 +14,15 @@ from .checks import check_nesting, check_size, check_start
 from .correlation import Mixing
 from .errors import InputError, inside, quoted, unknown
 from .events import EventReader
+from .fitting.measurements import read_measurements
 from .indexed.expansion import Expansion
 from .indexed.names import family_and_place, grouped
 from .indexed.sketch import sketch_of
 from .inputs.reading import input_options, read_input
-from .inputs.signals import Array, Signal
+from .inputs.signals import Array, Signal, as_run
 from .language.document import Document
 from .language.expressions import OF_ENSEMBLE, RUNNING, Expression, constant, variable
-from .language.parser import is_infinity, is_name, plain
+from .language.parser import is_infinity, is_name, number, plain
 from .language.scope import DYNAMIC, Scope, mapping, text
 from .long_run.means import with_formulas
 from .long_run.tangent import with_tangent
@@ -40,7 +41,7 @@ KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
     *("paper_reference", "correlation", "walls", "events", "spectra", "history", "indices"),
-    *("labels", "samples"),
+    *("labels", "samples", "t_start", "measurements"),
 )
 
 
@@ -122,7 +123,9 @@ class _Reader:
                 " letter first, and give that name its text under `labels`"
             )
         self.t_end = t_end or self.document.get("t_end")
-        self.scope = Scope(self.t_end)
+        with inside("t_start"):
+            self.t_start = number(text(self.document.get("t_start") or "0"))
+        self.scope = Scope(self.t_end, self.t_start)
         for section, kind, names in (
             ("states", "state", self.states),
             ("diffusion", "noise", self.noises),
@@ -187,6 +190,10 @@ class _Reader:
             raise InputError(f"walls.{self.states[min(both)]}: it has bounds too; keep one of them")
         inputs = self.suites.entries.items()
         options = {name: input_options(suite_of(name), entry, self.scope) for name, entry in inputs}
+        records = {
+            name: samples.get(name) or read_input(suite_of(name), entry, folder, self.scope)
+            for name, entry in inputs
+        }
         timeless = None if self.states else 1.0  # then one step will do
         own_draws = self.suites.draws | {"samples": self.row_draws}
         model = Model(
@@ -204,9 +211,12 @@ class _Reader:
             marks=tuple(self.events.marks),
             mixing=mixing.factor,
             inputs={
-                name: samples.get(name) or read_input(suite_of(name), entry, folder, self.scope)
-                for name, entry in inputs
+                name: as_run(record, options[name].between, self.t_start)
+                for name, record in records.items()
             },
+            records=records,
+            t_start=self.t_start,
+            folder=folder.absolute(),
             input_options=options,
             parameters=self.fixed_parameters(),
             spectra={
@@ -219,9 +229,11 @@ class _Reader:
             ),
             exact=tuple(map(mixing.formula, self.exact())),
             dt=self.positive("dt") or timeless,
-            t_end=self.end(self.document.get("t_end")) or timeless,
+            t_end=self.end(self.document.get("t_end")) or (timeless and self.t_start + 1),
             is_endless=is_infinity(self.t_end) and self.end(self.t_end) == math.inf,
             paper_steps=self.paper_steps(),
+            measurements=read_measurements(self.section("measurements"), self.scope),
+            with_own_law=tuple(name for name, own in self.scope.own_draws.items() if own),
             drawn=tuple(self.scope.drawn),
             drawn_names=tuple(self.scope.drawn_names),
             draws=tuple(self.scope.draws),

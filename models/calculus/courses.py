@@ -103,6 +103,8 @@ def only_jumps(model: Model) -> bool:
     rates = [event.rate for event in model.events if event.rate]
     if not rates or model.noises or model.signals or model.walls or model.tangent:
         return False
+    if model.is_under_way and len(rates) < len(model.events):  # a leap would fire its tests anew
+        return False
     courses = _Courses(model)
     changes = [value for event in model.events for value in event.changes.values()]
     return (

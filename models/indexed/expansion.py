@@ -30,7 +30,7 @@ _NAMING = {
     "inputs": ("inputs", limits.INPUTS),
     "define": ("definitions", limits.ELEMENTS),
 }
-_KEYED = ("drift", "bounds", "walls", "exact", "tilt", "history", "correlation")
+_KEYED = ("drift", "bounds", "walls", "exact", "tilt", "history", "correlation", "measurements")
 _WORDS = ("file", "time", "frequency", "decimal", "date_order", "between", "angular", "stop")
 _WITH_OPTIONS = ("inputs.", "spectra.", "events.")  # among which are those words
 _INDEXED_KEY = re.compile(r"[^\s[]+ *\[.*\]", re.DOTALL)  # which "share in[0,1)" is not

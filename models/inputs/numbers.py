@@ -13,6 +13,7 @@ from .signals import Array
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "inf", "-inf"}
 MISSING |= {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
+_GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}  # the others are faults
 
 _IS_NUMBER = re.compile(NUMBER).fullmatch
 # With only these characters, float() accepts just what NUMBER does.
@@ -106,8 +107,9 @@ def bad_cell(line: int, column: int, cell: str, wanted: str = "a number") -> Inp
 class NumberColumn:
     """Gathers a column block by block, and watches its decimal marks."""
 
-    def __init__(self, index: int, decimal: str | None) -> None:
-        self.index, self._decimal = index, decimal
+    def __init__(self, index: int, decimal: str | None, may_have_gaps: bool = False) -> None:
+        """A gap is then NaN."""
+        self.index, self._decimal, self._may_have_gaps = index, decimal, may_have_gaps
         self._parts: list[Array] = []
         self.marks: dict[str, tuple[int, str]] = {}  # the first line and cell with each
         self._may_group = {",": True, ".": True}
@@ -116,8 +118,9 @@ class NumberColumn:
     def add(self, lines: Array, cells: list[str]) -> None:
         joined = "\n".join(cells)
         values = self._converted(cells, joined)
-        if (bad := np.flatnonzero(~np.isfinite(values))).size:
-            raise bad_cell(int(lines[bad[0]]), self.index, cells[bad[0]])
+        for bad in np.flatnonzero(~np.isfinite(values)):
+            if not (self._may_have_gaps and cells[bad].strip().lower() in _GAPS):
+                raise bad_cell(int(lines[bad]), self.index, cells[bad])
         self._parts.append(values)
         for mark in ",.":
             if mark in joined and mark not in self.marks:

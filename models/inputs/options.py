@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from ..errors import InputError, inside, quoted, unknown
 from ..language.scope import Scope, mapping, text
+from .signals import BETWEEN
 
 DECIMALS = ("point", "comma")
-_WORDS = {"decimal": DECIMALS, "date_order": ("dmy", "mdy")}
+_WORDS = {"decimal": DECIMALS, "date_order": ("dmy", "mdy"), "between": BETWEEN}
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Options:
     skip: int | None = None
     decimal: str | None = None
     date_order: str | None = None
+    between: str | None = None
     # No user gives this. It says that the "times" are frequencies, and of which kind.
     spectrum: Literal["cyclic", "angular"] | None = None
 

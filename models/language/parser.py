@@ -98,6 +98,16 @@ def parse(
     return parser.whole()
 
 
+def parse_law(text: str, names: Names) -> Law | None:
+    """The law, if the whole text is the call of one. Nothing in its arguments may be random."""
+    words = tokens(text)
+    if words[1:2] != ["("] or words[0] not in LAWS:
+        return None
+    parser = _Parser(words[2:], names, None)
+    law = parser.law(words[0])
+    return None if parser.words[parser.at] else law
+
+
 def named_number(name: str) -> Expression | None:
     return literal(math.pi) if name in ("pi", "π") else None
 

@@ -14,17 +14,19 @@ from .expressions import (
     OF_ENSEMBLE,
     RUNNING,
     SIGNALS,
+    ZERO,
     Expression,
     apply,
     constant,
+    negative,
     substituted,
     variable,
     walk,
 )
 from .hints import OTHER_KEYS, other_reading
 from .laws import Draw, Law, margins_of
-from .memory import remembered, start_of
-from .parser import FUNCTIONS, is_infinity, is_name, named_number, parse, plain, tokens
+from .memory import arguments_of, remembered, start_of
+from .parser import FUNCTIONS, is_infinity, is_name, named_number, parse, parse_law, plain, tokens
 
 DYNAMIC = ("time", "state", "input", "drawn", "count", *SIGNALS)
 _MISPLACED = {
@@ -74,10 +76,14 @@ def text(value: Any) -> str:
 class Scope:
     """Gives each name one meaning, and reads expressions with them."""
 
-    def __init__(self, t_end: Any = None) -> None:
-        """`t_end` is the run's end as it was written, if that is known."""
+    def __init__(self, t_end: Any = None, t_start: float = 0.0) -> None:
+        """`t_end` is the run's end as it was written, if that is known.
+
+        The variable `time` counts from `t_start`, so no later stage need know of that.
+        """
         self._t_end = t_end
-        self._meanings = {"t": variable("time")}
+        self._origin = constant("the start of the run", t_start) if t_start else ZERO
+        self._meanings = {"t": apply("+", variable("time"), self._origin)}
         self._numbers: Mapping[str, float] = {}
         self._sections: dict[str, str] = {}
         self._counts: dict[str, Expression] = {}
@@ -180,6 +186,11 @@ class Scope:
     ) -> Expression:
         return _restricted(parse(text(value), self, draw), allowed)
 
+    def law(self, value: Any) -> Law | None:
+        """None unless the whole text is the call of one."""
+        found = parse_law(text(value), self)
+        return found and Law(found.name, [_restricted(arg, DYNAMIC) for arg in found.args])
+
     def number(self, value: Any) -> float:
         result = self.expression(value, allowed=()).value
         if not math.isfinite(result):
@@ -200,7 +211,7 @@ class Scope:
             self._meanings = meanings
 
     def called(self, name: str, time: Expression) -> Expression:
-        state = self.lookup(name)
+        state, time = self.lookup(name), self._since_start(time)
         if "[" in name and state.uses <= {"time", "drawn"}:  # a given end of a delayed family
             delay_of(name, 0, time)
             return substituted(state, {variable("time").key: time})
@@ -217,8 +228,14 @@ class Scope:
         return variable("delayed", self.delays.index(delay))
 
     def remembered(self, name: str, args: list[Expression]) -> Expression:
+        if len(args) > arguments_of(name) and args[-1].is_number and not self._origin.is_zero:
+            args = [*args[:-1], apply("max", self._since_start(args[-1]), ZERO)]
         self.latest_start = max(self.latest_start, (start_of(name, args).value, name))
-        return remembered(name, args)
+        found = remembered(name, args)
+        return apply("+", found, self._origin) if name == "first" else found
+
+    def _since_start(self, time: Expression) -> Expression:
+        return time if self._origin.is_zero else apply("+", time, negative(self._origin))
 
     def end(self, value: Any) -> float:
         """That of a run, which may be infinite."""

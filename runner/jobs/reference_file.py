@@ -63,7 +63,7 @@ def _aligned(settings: Settings, result: Result, names: tuple[_Datasets, ...]) -
 
     They are NaN at the times, and for the observables, that it lacks.
     """
-    states, times = settings.model.states, settings.plan.grid.times
+    states, times = settings.model.states, settings.model.t_start + settings.plan.grid.times
     if missing := [state for state in states if state not in result.state]:
         raise InputError(f"it holds no state {missing[0]!r}; give a result of the same model")
     slack = 1e-6 * min(settings.dt, result.summary["dt"])

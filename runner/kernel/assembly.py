@@ -127,6 +127,7 @@ class Assembly:
         self.tried_row: int | None = None  # counts the tries of a pack whose steps adapt
         self.firings_row: int | None = None  # and its rounds of events, where those are many
         self.wait_row = 0  # of the first event, if there is one
+        self.tosses_coins = True  # for the Lévy areas; without, they are taken as 0
         self.leaps = False  # the paths go from event to event, and take no steps
         self.has_stretches = bool(self.model.events)  # or else every step is one whole stretch
         self.counters: dict[str, int] = {}

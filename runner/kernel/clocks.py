@@ -11,6 +11,8 @@ from ..compiler.terms import Coefficients
 from .grid import TimeGrid
 from .layout import Stepper
 
+_INSIDE = 1e-5  # of a step: a held input is read so far within it, on the right side of a jump
+
 
 class Schedule(Record):
     """The time grid, and the inputs' samples end to end."""
@@ -22,10 +24,12 @@ class Schedule(Record):
     input_first: Integers
     input_times: Reals
     input_values: Reals
+    input_insets: Reals
 
 
 def schedule_of(model: Model, grid: TimeGrid) -> Schedule:
     signals = model.inputs.values()
+    are_held = [model.input_options[name].between == "hold" for name in model.inputs]
     return Schedule(
         dt=grid.dt,
         t_end=grid.t_end,
@@ -34,6 +38,7 @@ def schedule_of(model: Model, grid: TimeGrid) -> Schedule:
         input_first=np.cumsum([0, *(len(signal.times) for signal in signals)], dtype=np.int64),
         input_times=np.concatenate([np.zeros(0), *(signal.times for signal in signals)]),
         input_values=np.concatenate([np.zeros(0), *(signal.values for signal in signals)]),
+        input_insets=_INSIDE * np.array(are_held, float),
     )
 
 
@@ -56,8 +61,9 @@ def set_clocks(w: Stepper, schedule: Schedule, t: float, later: float) -> None:
     start, end, inputs = w.start, w.end, schedule.inputs
     start.clock[0], end.clock[0] = t, later
     for k in range(inputs):
-        now = start.clock[1 + k] = _input(schedule, k, t)
-        then = end.clock[1 + k] = _input(schedule, k, later)
+        inset = schedule.input_insets[k] * (later - t)
+        now = start.clock[1 + k] = _input(schedule, k, t + inset)
+        then = end.clock[1 + k] = _input(schedule, k, later - inset)
         slope = (then - now) / (later - t) if later > t else 0.0
         start.clock[1 + inputs + k] = end.clock[1 + inputs + k] = slope
     start.clock[1 + 2 * inputs] = end.clock[1 + 2 * inputs] = 0.5 * (t + later)

@@ -62,7 +62,7 @@ def new_loop(assembly: Assembly, saved: Integers, is_specialised: bool = False) 
 
 
 @inlined
-def _take_up(w: Loop, p: int, lane: int) -> Rows:
+def take_up(w: Loop, p: int, lane: int) -> Rows:
     """The slice of pack p from that lane on."""
     w.at[PACK] = w.packs.first_address + 8 * (LANES * p * w.packs.rows + lane)
     w.at[PATH] = w.packs.first_path + p * LANES + lane
@@ -74,7 +74,7 @@ def _run(w: Loop, stages: Program, h: float) -> None:
     """A slice goes through all the stages up to the next whole one, while it is in the cache."""
     packs, first = w.packs, 0
     if packs.count == 1 and w.lanes == w.width:
-        run_stages(stages, 0, stages.count, _take_up(w, 0, 0), h)
+        run_stages(stages, 0, stages.count, take_up(w, 0, 0), h)
         return
     while first < stages.count:
         end, is_whole = first + 1, stages.is_whole[first]
@@ -82,7 +82,7 @@ def _run(w: Loop, stages: Program, h: float) -> None:
             end += 1
         for p in range(1 if is_whole else packs.count):
             for lane in range(0, 1 if is_whole else w.lanes, w.width):
-                run_stages(stages, first, end, _take_up(w, p, lane), h)
+                run_stages(stages, first, end, take_up(w, p, lane), h)
         first = end
 
 
@@ -92,7 +92,7 @@ def _report_ingredients(w: Loop) -> None:
     for p in range(packs.count):
         out = offset(w.ingredients, p * (term.count + 1))
         for lane in range(0, w.lanes, w.width):
-            call(term.code, w.end.clock, _take_up(w, p, lane), from_lane(out, lane))
+            call(term.code, w.end.clock, take_up(w, p, lane), from_lane(out, lane))
         out[term.count] = packs.values[p * packs.rows + w.log_z_row]
 
 
@@ -105,7 +105,7 @@ def _tally(w: Loop, frame: Rows, slot: int) -> None:
         for p in range(packs.count):
             x, out = offset(packs.values, p * packs.rows), offset(frame, p * height)
             for lane in range(0, w.lanes, w.width):
-                call(w.end.reported.code, w.end.clock, _take_up(w, p, lane), from_lane(out, lane))
+                call(w.end.reported.code, w.end.clock, take_up(w, p, lane), from_lane(out, lane))
             out[w.columns] = x[w.log_z_row]
             for j in range(height - w.columns - 1):
                 out[w.columns + 1 + j] = x[w.wiener_row + j]

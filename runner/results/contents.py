@@ -34,7 +34,7 @@ def _versions() -> str:
 def scales_and_arrays(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
     """All but the stored paths. A scale labels an axis, with numbers or a tuple of names."""
     plan, model = findings.plan, findings.plan.model
-    scales: dict[str, Any] = {"time": plan.grid.times, "path": np.arange(plan.stored)}
+    scales: dict[str, Any] = {"time": model.t_start + plan.grid.times, "path": np.arange(plan.stored)}
     scales |= {"state": model.states, "noise": model.noises, "observable": tuple(model.observables)}
     arrays = {name: a for each in STATISTICS for name, a in each.datasets(findings).items()}
     scales |= {name: arrays.pop(name) for name in list(arrays) if AXES[name] == (name,)}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.indexed.array_files import triangle_notes
-from ...models.inputs.signals import Signal
+from ...models.inputs.signals import Signal, as_run
 from ...models.language.expressions import Expression, degree, walk
 from ...models.uncertain.suites import suite_of
 from ..compiler.compiled import CompiledModel, noise_commutes
@@ -26,7 +26,7 @@ _MANY = 0.1  # of the paths
 
 
 def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) -> list[str]:
-    return [
+    notes = [
         *_divergence(settings, findings),
         *_step_lengths(settings, findings),
         *_bounds(findings),
@@ -45,6 +45,9 @@ def notes_on(settings: Settings, findings: Findings, compiled: CompiledModel) ->
         *_noise(settings, findings, compiled),
         *(note for statistic in STATISTICS for note in statistic.notes(findings)),
     ]
+    if (t_start := settings.model.t_start) and any(re.search(r"\bt=", note) for note in notes):
+        notes.append(f"The times in these notes count from the start, at {t_start:.10g}.")
+    return notes
 
 
 def _divergence(settings: Settings, findings: Findings) -> Iterator[str]:
@@ -262,7 +265,8 @@ def _rare_settings(settings: Settings) -> Iterator[str]:
 def _inputs(settings: Settings) -> Iterator[str]:
     """Of a suite's records, only the first with each kind of note is named."""
     alike: dict[tuple[str, str], list[str]] = {}
-    for label, signal in settings.model.inputs.items():
+    for label, record in settings.model.records.items():
+        signal = as_run(record, None, settings.model.t_start)
         for note in _of_input(label, signal, settings):
             kind = re.sub(r"[-+.\d]+(e[-+]?\d+)?", "", note.replace(label, ""))
             alike.setdefault(

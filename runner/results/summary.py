@@ -26,6 +26,8 @@ def settings_summary(settings: Settings) -> Summary:
         "sampling",
     )
     given = {name: getattr(settings, name) for name in names}
+    if t_start := settings.model.t_start:
+        given |= {"t_start": t_start, "t_end": t_start + settings.t_end}
     given["adapt"] = settings.adapt or False
     return {"model": settings.model.name, **given, "steps": settings.plan.grid.steps}
 
@@ -38,7 +40,7 @@ def summary_of(
         "status": "diverged" if findings.has_diverged else "ok",
         "reference_method": _reference_text(settings),
         "seconds": seconds,
-        "inputs": {name: _input(signal) for name, signal in settings.model.inputs.items()},
+        "inputs": {name: _input(signal) for name, signal in settings.model.records.items()},
     }
     if settings.plan.leaps("main"):
         summary["leaps"] = True

@@ -22,7 +22,7 @@ class Columns:
     def __init__(self, layout: Layout, header: Header, options: Options) -> None:
         self._layout, self._header, self._options = layout, header, options
         self._width = max(layout.width, *map(len, layout.rows))
-        self._asked = self._index("column", options.column) if options.column is not None else None
+        self._asked = self.index("column", options.column) if options.column is not None else None
 
     def time(self) -> int | None:
         """With `dt`, only a column that is plainly time, against which to check it."""
@@ -36,7 +36,7 @@ class Columns:
         if options.time == "none" and not matching(self._header.names, "none"):
             raise InputError("`time: none` leaves no times; give the samples' spacing as `dt`")
         if options.time is not None:
-            return self._index("time", options.time)
+            return self.index("time", options.time)
         named = self._named_times()
         if options.dt is not None:
             others = [i for i in named if i != self._asked]
@@ -79,7 +79,7 @@ class Columns:
         ]
         return [*dates[:1], time, *([time + 1] if row[time + 1].lower() in ("am", "pm") else [])]
 
-    def _index(self, key: str, wanted: str) -> int:
+    def index(self, key: str, wanted: str) -> int:
         found = matching(self._header.names, wanted)
         if len(found) > 1:
             raise InputError(f"has several columns named {quoted(wanted)}; give `{key}` a number")
@@ -192,7 +192,7 @@ class Columns:
         headed = [i for i in numeric if is_spectral(self._header.name(i)) and i != self._asked]
         headed = [i for i in headed if not is_density(self._header.name(i))]
         if options.time is not None:
-            column = self._index("frequency", options.time)
+            column = self.index("frequency", options.time)
         elif self._named_times():
             raise InputError("has a column of times, so it is no spectrum; put it under `inputs`")
         elif len(numeric) < 2:

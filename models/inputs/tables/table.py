@@ -1,6 +1,9 @@
 """A table's text -> its samples."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +37,35 @@ def read_table(text: str, options: Options) -> Signal:
     return Signal(times, values, f"{source}, lines {layout.sample[0][0]}-{layout.last[0]}", notes)
 
 
+class Measured(NamedTuple):
+    times: Array
+    values: Array  # by row and column; NaN in a gap
+    lines: Array  # of each row
+    notes: tuple[str, ...]
+
+
+def read_measured(text: str, options: Options, names: Sequence[str]) -> Measured:
+    """The columns of these names, which may have gaps. One alone may be picked as an input's is."""
+    layout = layout_of(text, options)
+    header = header_of(layout, replace(options, column=options.column or names[0]))
+    wanted = [options.column] if options.column else names
+    if len(names) == 1 and not (header.names or options.column):
+        wanted = []
+    places = [Columns(layout, header, options).index("column", name) for name in wanted]
+    layout = replace(layout, shape=dict(sorted((layout.shape | dict.fromkeys(places, "number")).items())))
+    first = replace(options, column=wanted[0] if wanted else None)
+    table = _Table(text, layout, header, first, may_have_gaps=True)
+    times, values, _ = table.column()
+    others = [NumberColumn(place, options.decimal, may_have_gaps=True) for place in places[1:]]
+    lines = []
+    for block in blocks(text, options.skip or 0, layout, last_may_be_short=False):
+        lines.append(block.lines)
+        for column in others:
+            column.add(block.lines, block.column(column.index))
+    stacked = np.column_stack([values, *(column.values() for column in others)])
+    return Measured(times, stacked, np.concatenate(lines), (*layout.notes[-3:], *table.notes))
+
+
 def _is_one_record(layout: Layout, header: Header, options: Options) -> bool:
     """Whether the samples run along the lines, several to each."""
     if options.column == "all" and not matching(header.names, "all"):
@@ -57,7 +89,10 @@ def _is_one_record(layout: Layout, header: Header, options: Options) -> bool:
 class _Table:
     """Reads the rows in one of two ways, each to times, values and where they stood."""
 
-    def __init__(self, text: str, layout: Layout, header: Header, options: Options) -> None:
+    def __init__(
+        self, text: str, layout: Layout, header: Header, options: Options, may_have_gaps: bool = False
+    ) -> None:
+        self._may_have_gaps = may_have_gaps
         self._text, self._layout, self._header, self._options = text, layout, header, options
         self.notes: list[str] = []
 
@@ -85,7 +120,7 @@ class _Table:
         layout, header, options = self._layout, self._header, self._options
         columns = Columns(layout, header, options)
         time = columns.time()
-        chosen = NumberColumn(columns.values(time), options.decimal)
+        chosen = NumberColumn(columns.values(time), options.decimal, self._may_have_gaps)
         parts = [] if time is None else columns.parts_of_time(time)
         lines, clock = self._gather(chosen, parts)
         values = chosen.values(clock if isinstance(clock, NumberColumn) else None)

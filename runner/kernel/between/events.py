@@ -42,6 +42,7 @@ _CROWDED_HALVINGS = 4  # more than an event asks for, where a step holds too man
 
 class Events(Choice):
     has_stops: bool
+    fires_at_start: bool  # a test that holds then
     has_bridges: bool
     reads_state: Pattern  # by event
     is_joint: Pattern
@@ -71,7 +72,7 @@ def _open_step(w: Events, x: Rows, h: float) -> None:
     evaluate(w.start.margins, x)
     for e in range(w.events):
         is_true = holds(w, e, w.start.margins.values[e])
-        w.due[e] = where(is_true, 0.0 if h else 1.0, 0.0)  # at t=0, a test that holds fires
+        w.due[e] = where(is_true, 1.0 if w.fires_at_start and not h else 0.0, 0.0)
         w.was_holding[e], x[w.holding_row + e] = x[w.holding_row + e], 0.0
         w.armed[e] = where(is_true, w.was_holding[e], 1.0)
         if w.by_rate[e] and not h:
@@ -263,6 +264,7 @@ def install(
         has_rates=any(event.rate for event in events),
         has_tests=any(tests),
         has_stops=any(event.stops for event in events),
+        fires_at_start=not model.is_under_way,
         has_bridges=has_bridges(assembly),
         has_arrivals=bool(arrivals.onward),
         phi_step=phi_step,

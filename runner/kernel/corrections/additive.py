@@ -72,7 +72,7 @@ def find_defect(w: Additive, x: Rows, h: float) -> None:
 
 
 def install(assembly: Assembly, is_shifted: bool = False) -> None:
-    w, area = assembly.stepper, np.array([0.5])
+    w, area = assembly.stepper, np.array([0.5 * assembly.tosses_coins])
     has_defect = w.implicit_drift or w.start.L0f.count or w.start.bracket.count
     phi_step = new_phi_step(assembly, bool(has_defect))
     slopes = phi_step.start.df

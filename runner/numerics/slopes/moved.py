@@ -5,18 +5,19 @@ from dataclasses import replace
 from ....models.errors import InputError
 from ....models.files import model_with
 from ....models.inputs.options import Options
-from ....models.inputs.signals import Signal
+from ....models.inputs.signals import Signal, as_run
 from ....models.model import Model
 
 
 def moved(model: Model, parameter: str, value: float, t_end: float) -> Model:
     """No file is read again. Raises InputError if the model does not allow that value."""
     changes, samples = {f"parameters.{parameter}": repr(value)}, model.samples | model.arrays
-    other = model_with(model.document, changes, model.name, samples=samples, t_end=repr(t_end))
-    inputs = {
-        name: _rescaled(name, signal, model.input_options[name], other.input_options[name])
-        for name, signal in model.inputs.items()
-    }
+    end = repr(model.t_start + t_end)
+    other = model_with(model.document, changes, model.name, samples=samples, t_end=end)
+    inputs = {}
+    for name, options in other.input_options.items():
+        record = _rescaled(name, model.records[name], model.input_options[name], options)
+        inputs[name] = as_run(record, options.between, model.t_start)
     spectra = {
         name: replace(spectrum, like=model.spectra[name].like or model.spectra[name])
         for name, spectrum in other.spectra.items()

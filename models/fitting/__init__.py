@@ -1,0 +1,1 @@
+"""What a fit needs of a model: its measurements, its data and its unknowns."""

@@ -1,0 +1,58 @@
+"""How far the posterior would move under another likelihood: a finer step, or another filter.
+
+To first order, a mean moves by its covariance with the change of the log-likelihood.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ...compiler.records import Array
+
+_WILD = 30  # a change of the log-likelihood beyond this counts as this much
+_NOISE = 2  # standard errors
+
+
+def normal_scores(values: Array) -> Array:
+    """Each column by its ranks, as standard normals, so that no skew or tail misleads."""
+    count = len(values)
+    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
+    varies = np.ptp(values, axis=0) > 0
+    return np.asarray(scores[values.argsort(axis=0).argsort(axis=0)] * varies)
+
+
+@dataclass(frozen=True)
+class Change:
+    """Each parameter's mean, in its posterior stds, and then the log evidence."""
+
+    values: Array
+    stderrs: Array
+
+    @classmethod
+    @np.errstate(invalid="ignore")
+    def of(cls, parameters: Array, before: Array, after: Array, offset: float = 0.0) -> "Change":
+        """From two log-likelihoods at the posterior's points. `offset` is added to the evidence."""
+        changes = after - before
+        middle = float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
+        centred = np.nan_to_num(changes - middle, nan=0).clip(-_WILD, _WILD)
+        products = normal_scores(parameters) * (centred - centred.mean())[:, None]
+        terms = np.column_stack([products, middle + centred + offset])
+        return cls(terms.mean(axis=0), terms.std(axis=0) / math.sqrt(len(terms)))
+
+    @property
+    def shift(self) -> float:
+        """The largest of any parameter, less its noise."""
+        return float((np.abs(self.values) - self.stderrs)[:-1].max(initial=0))
+
+    def _excess(self, shift: float, evidence: float, stderrs: float) -> bool:
+        limits = np.append(np.full(len(self.values) - 1, shift), evidence)
+        return bool((np.abs(self.values) + stderrs * self.stderrs > limits).any())
+
+    def is_clear(self, shift: float, evidence: float) -> bool:
+        """Whether more points are unlikely to change what `exceeds` says."""
+        return self._excess(shift, evidence, _NOISE) == self._excess(shift, evidence, -_NOISE)
+
+    def exceeds(self, shift: float, evidence: float) -> bool:
+        return self._excess(shift, evidence, -1)

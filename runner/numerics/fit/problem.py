@@ -1,0 +1,91 @@
+"""What a fit is asked, and the filters that could serve it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....models.fitting.data import Data
+from ....models.fitting.measurements import EXACT
+from ....models.fitting.unknowns import Unknowns, has_random_motion
+from ....models.model import Model
+from ...compiler.records import Array, Integers
+from ...kernel.method import Method
+from .filters import GAUSSIAN, NONE, PARTICLE, Course
+
+MOST_UNKNOWNS = 40
+MOST_STEPS = 10_000_000  # through the record
+_MOST_GAUSSIAN_STATES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model  # whose random parameters are the unknowns
+    data: Data
+    method: Method
+    seed: int
+    budget: float  # of path-steps
+    dt: float | None = None  # None: it is chosen
+    filter: str | None = None  # likewise
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        return Unknowns(self.model)
+
+    @cached_property
+    def times(self) -> Array:
+        """Of the rows, since the start."""
+        return (self.data.times - self.model.t_start).clip(min=0)
+
+    @cached_property
+    def first_dt(self) -> float:
+        """Unless it is set: the usual gap between rows, or between an input's samples."""
+        gaps = np.diff(self.times, prepend=0)
+        usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+        return self.dt or min([usual, *(each.spacing for each in self.model.records.values())])
+
+    def steps(self, level: int, times: Array | None = None) -> Integers:
+        """The equal steps that lead to each time. A little slack allows for rounded times."""
+        gaps = np.diff(self.times if times is None else times, prepend=0)
+        slack = 1e-9 if self.dt else 1e-2
+        steps = np.maximum(np.ceil(gaps / self.first_dt - slack), gaps > 0).clip(max=1e12)
+        return np.asarray(steps.astype(np.int64) << level)
+
+    @cached_property
+    def filtered(self) -> Array:
+        pairs = zip(self.model.measurements.values(), self.data.values.T, strict=True)
+        return np.column_stack([each.filtered(column) for each, column in pairs])
+
+    @cached_property
+    def log_constant(self) -> float:
+        pairs = zip(self.model.measurements.values(), self.data.values.T, strict=True)
+        return sum(each.log_constant(column) for each, column in pairs)
+
+    def course(self, level: int, rows: int | None = None) -> Course:
+        return Course(self.times[:rows], self.steps(level)[:rows], self.filtered[:rows])
+
+    @cached_property
+    def refusals(self) -> dict[str, str | None]:
+        """By filter, the cheapest first: why it cannot serve, or None."""
+        model, measured = self.model, self.model.measurements
+        exact = [name for name, each in measured.items() if each.law == EXACT]
+        other = [name for name, each in measured.items() if not each.is_normal]
+        needs_error = exact and f"needs an error in {exact[0]}, as in normal(x, 0.1)"
+        if not has_random_motion(model):
+            no_noise = "needs noise in the motion, and this model has none"
+            return {NONE: needs_error or None, GAUSSIAN: no_noise, PARTICLE: no_noise}
+        reasons = {
+            "cannot follow events or walls": model.events or model.walls,
+            f"needs normal, lognormal or exact measurements, unlike {other[:1] and other[0]}": other,
+            f"takes at most {_MOST_GAUSSIAN_STATES} states": len(model.states)
+            > _MOST_GAUSSIAN_STATES,
+            "learns nothing from the spread of the data alone": any(
+                "state" in each.second.uses - each.first.uses for each in measured.values()
+            ),
+        }
+        first = next((reason for reason, holds in reasons.items() if holds), None)
+        return {GAUSSIAN: first, PARTICLE: needs_error or None}
+
+    @property
+    def filters(self) -> list[str]:
+        return [name for name, refusal in self.refusals.items() if not refusal]
