@@ -9,6 +9,7 @@ defaults:
 
 dt: null        # the model's
 t_end: null     # the model's
+t_start: null   # the model's, or 0
 ensemble: 200
 seed: 0
 sampling: null  # random, or with a tolerance sobol
@@ -22,6 +23,18 @@ replicas: null  # 32, unless a tolerance chooses them
 slopes: null
 slope_change: null  # 2.3%, or 1% for a rare event; a tolerance halves it as needed
 sensitivity: false
+data:           # data=record.csv sets its file
+  file: null
+  time: null
+  dt: null
+  column: null
+  scale: null
+  time_scale: null
+  skip: null
+  decimal: null
+  date_order: null
+fit: null
+filter: null    # it is chosen
 watch: null     # continuous, unless an earlier run that is taken up watched the steps
 correction:
   cap: 0.1

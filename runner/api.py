@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import InputError
+from ..models.fitting.data import GivenColumns
 from .config.composition import Composer
 from .config.keys import METHOD_GROUPS
 from .config.overrides import LISTS, RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
@@ -55,7 +56,8 @@ def run(
         **settings: Those of the command, such as `scheme`, `dt`, `t_end`, `ensemble`, `seed` and
             `tolerance`; docs/settings.md lists them. Dotted ones are nested, as in
             `store={"paths": 10}`. `model` is a built-in name, a path, or a dict with the keys of
-            a model file. Files and plots are kept only if `out` names a folder, or an experiment
+            a model file. `data` is a path, a DataFrame, or a dict of arrays, beside which it may
+            hold options such as "dt". Files and plots are kept only if `out` names a folder, or an experiment
             does. A run that was stopped in that folder is resumed.
 
     Returns:
@@ -92,7 +94,7 @@ def sweep(
         repeat: As for `run`.
         config_dir: As for `run`.
         **settings: As for `run`. A list, tuple, range or NumPy array is swept over, except that
-            a list of `targets`, `rare` or `slopes` is one value. With `out`, each job gets a
+            a list of `targets`, `rare`, `slopes` or `fit` is one value. With `out`, each job gets a
             subfolder of it.
 
     Returns:
@@ -146,6 +148,8 @@ def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str,
     if not isinstance(repeat, str | os.PathLike | None):
         raise InputError("repeat: expected the path of a result.h5; give out= to keep one")
     model = {"model": settings.pop("model")} if "model" in settings else {}
+    if hasattr(settings.get("data"), "keys"):
+        settings["data"] = _data(settings["data"])
     values = flattened(settings) | flattened(parameters or {}, "model.parameters.") | model
     for group in METHOD_GROUPS:
         if f"{group}.name" in values:
@@ -153,6 +157,17 @@ def _values(parameters: Any, repeat: Any, settings: dict[str, Any]) -> dict[str,
     if values.get("out") is None and values.keys() & {RUN_DIR, SWEEP_DIR}:
         values.pop("out", None)
     return values
+
+
+def _data(given: Any) -> dict[str, Any]:
+    """Of a dict or a DataFrame: its arrays are the columns, and its single values the options."""
+    entries = {str(key): given[key] for key in given}
+    columns = {key: value for key, value in entries.items() if np.ndim(value)}
+    if not columns or "file" in entries:
+        return entries
+    if name := getattr(getattr(given, "index", None), "name", None):
+        columns.setdefault(str(name), given.index)
+    return {key: entries[key] for key in entries.keys() - columns} | {"file": GivenColumns(columns)}
 
 
 def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Request:

@@ -43,7 +43,8 @@ Settings, each with its default first
   scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
   correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
   reference=     fine (reference.refine), paper, exact, file (reference.path), none
-  dt=, t_end=    the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4. With a tolerance,
+  dt=, t_start=, t_end=
+                 the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4. With a tolerance,
                  t_end=inf gives lifetimes, failure rates and stationary values
   adapt=         false; true, or a limit such as 0.01: halve a step where it is too long
   ensemble=      200 paths
@@ -51,6 +52,8 @@ Settings, each with its default first
                  (replicas=32). A tolerance chooses both
   slopes=        none; parameters, as [k,sigma], by which to differentiate each observable's mean
   sensitivity=   false; true shares each observable's variance among the random parameters
+  data=          none; a record to fit the random parameters to, and those of fit=[c,k]
+                 (data.time, data.dt, filter)
   seed=          0
   sampling=      random, or sobol
   watch=         continuous, or steps: where peak, ever, first and events look
@@ -74,8 +77,8 @@ Flags
   -p, --package KEY   with --cfg: print only that part, such as hydra.launcher
   --version, --help
 
-Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met,
-130 interrupted, 1 anything else.
+Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met
+or the fit cannot be trusted, 130 interrupted, 1 anything else.
 """
 
 
@@ -129,7 +132,7 @@ def _falls_short(summary: dict[str, Any]) -> bool:
     from .results.verdicts import verdict_in  # not at the top, so that --help needs no NumPy
 
     verdict = verdict_in(summary)
-    return bool(verdict and not verdict.met)
+    return bool(verdict and not verdict.met) or not summary.get("fit", {"met": True})["met"]
 
 
 class _Command:

@@ -71,7 +71,9 @@ def _times_among(columns: Mapping[str, Any], options: Options, names: list[str])
         raise InputError("name the column of times as `time`, or give their spacing as `dt`")
     times = _column(columns, options.time or named[0])
     if (bad := np.flatnonzero(~(np.diff(times, prepend=-np.inf) > 0))).size:
-        raise InputError(f"row {bad[0] + 1}: time is missing, repeats or runs backwards; correct it")
+        raise InputError(
+            f"row {bad[0] + 1}: time is missing, repeats or runs backwards; correct it"
+        )
     return times
 
 
@@ -103,7 +105,9 @@ def read_data(source: str | GivenColumns, options: Options, model: Model) -> Dat
     """Rows that `dt` spaces begin at the model's t_start."""
     names = list(model.measurements)
     if options.column and len(names) > 1:
-        raise InputError("`column` picks one, and there are more measurements; name each as its own")
+        raise InputError(
+            "`column` picks one, and there are more measurements; name each as its own"
+        )
     if isinstance(source, GivenColumns):
         data = _of_columns(source, options, names)
     else:

@@ -73,7 +73,12 @@ class Measurement(NamedTuple):
                 square = apply("^", apply("/", _less(y, a), b), literal(2))
                 terms = [apply("*", literal(-0.5), square), negative(apply("log", b))]
             case "poisson":
-                return apply("where", apply("<", a, ZERO), _IMPOSSIBLE, _less(apply("where", y, _times_log(y, a), ZERO), a))
+                return apply(
+                    "where",
+                    apply("<", a, ZERO),
+                    _IMPOSSIBLE,
+                    _less(apply("where", y, _times_log(y, a), ZERO), a),
+                )
             case "exponential":
                 terms = [negative(apply("/", y, a)), negative(apply("log", a))]
             case "gamma":

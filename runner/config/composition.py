@@ -30,7 +30,7 @@ from .hydra_settings import (
     refuse_unobeyed,
 )
 from .interpolation import Scope, is_interpolated, literal
-from .keys import BUILT_IN, GROUPS, METHOD_GROUPS, check_key, is_of_model
+from .keys import BUILT_IN, DEFAULTS, GROUPS, METHOD_GROUPS, check_key, is_of_model
 from .overrides import FOLDERS, Grid, combinations, experiment_grids, flattened
 from .sources import FolderSource, is_main_config, search_folder
 from .sweep_functions import called, is_glob
@@ -283,7 +283,11 @@ class Composer:
         for key in *typed, *flattened({k: v for k, v in tree.items() if k != "model"}):
             if not is_of_model(key):
                 check_key(key, job)
-        return flat | typed
+        values = flat | typed
+        if "data" in values:  # which is short for this
+            values["data.file"] = values.pop("data")
+        unset = flattened(DEFAULTS["data"], "data.")  # an experiment's `data: FILE` replaces these
+        return unset | values
 
 
 @functools.cache

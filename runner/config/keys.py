@@ -16,7 +16,7 @@ METHOD_GROUPS = ("scheme", "correction", "reference")  # every job has one of ea
 GROUPS = (*METHOD_GROUPS, "experiment")
 DEFAULTS: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
 del DEFAULTS["defaults"]
-_KEYS = ("model", *GROUPS, *(key for key in flattened(DEFAULTS) if key != "sweep"))
+_KEYS = ("model", "data", *GROUPS, *(key for key in flattened(DEFAULTS) if key != "sweep"))
 _OTHER_NAMES = {"paths": "ensemble", "n": "ensemble", "h": "dt", "T": "t_end", "output": "out"}
 _PARTS_OF_A_DISTRIBUTION = [
     f"measure.{name}" for name in ("density", "histogram", "quantiles", "exceedance", "pdf", "cdf")

@@ -16,8 +16,8 @@ Grid = dict[str, list[Any]]
 """The values that each setting takes. The jobs are all their combinations."""
 
 FOLDERS = RUN_DIR, SWEEP_DIR, SUBDIR = "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir"
-_PATHS = ("model", "reference.path")
-LISTS = ("targets", "rare", "slopes")  # the settings whose one value is a list of names
+_PATHS = ("model", "reference.path", "data")
+LISTS = ("targets", "rare", "slopes", "fit")  # the settings whose one value is a list of names
 _LABELS = ("model.name", "model.description")
 
 

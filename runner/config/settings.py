@@ -10,6 +10,7 @@ from typing import Any
 from ...models.checks import check_exact
 from ...models.digest import digest
 from ...models.errors import InputError, inside, quoted
+from ...models.fitting.data import Data
 from ...models.language.parser import number
 from ...models.model import Model
 from ..kernel.assembly import Feature
@@ -26,6 +27,7 @@ from ..numerics.statistics.spectrum import FEWEST_TIMES, Segments
 from ..numerics.tolerance.goal import TOLERANCE, Goal
 from ..numerics.tolerance.verdict import Verdict
 from .features.adapt import read_adapt
+from .features.fit import FIT, Fit, read_fit
 from .features.long_run import LONG_RUN, check_goal, first_horizon
 from .features.rare import (
     rare_config,
@@ -58,7 +60,7 @@ class Settings:
     sampling: str
     adapt: float  # the limit on a step's error, or 0
     dt: float
-    t_end: float  # in the long run, the horizon
+    t_end: float  # counted from the model's t_start; in the long run, the horizon
     ensemble: int
     seed: int
     reference: str
@@ -77,6 +79,7 @@ class Settings:
     slopes: Slopes = field(default_factory=Slopes)
     sensitivity: bool = False
     goal: Goal | None = None
+    fit: Fit | None = None  # the rest are then those of its forecast
     searched_changes: Mapping[str, float] | None = None  # of the slopes, in a run of a search
     searched_rare: tuple[RareRun, ...] = ()  # in a run that a search asks for
     redrawn: tuple[str, ...] = ()  # what the release of a repeated result drew in another way
@@ -189,7 +192,10 @@ class Settings:
             checksums["reference file"] = digest(
                 *(t[:, : len(self.model.states)].tobytes() for t in (table.mean, table.std))
             )
-        sections = {key: section for key, section in self.model.document.items() if section}
+        if self.fit:
+            checksums["data"] = self.fit.problem.data.digest
+        document = (self.fit.asked if self.fit else self.model).document
+        sections = {key: section for key, section in document.items() if section}
         path = self.reference_path and str(self.reference_path)
         return {
             "model": {"name": self.model.name} | _with_numbers(sections),
@@ -197,7 +203,7 @@ class Settings:
             "correction": {"name": self.correction, "cap": self.cap, "rho": self.rho},
             "reference": {"name": self.reference, "refine": self.refine, "path": path},
             "dt": self.dt,
-            "t_end": "inf" if self.model.is_endless else self.t_end,
+            "t_end": "inf" if self.model.is_endless else self.model.t_start + self.t_end,
             "ensemble": self.ensemble,
             "seed": self.seed,
             "watch": self.watch,
@@ -208,15 +214,22 @@ class Settings:
                 "points": self.stored_points or "all",
             },
             "shards": self.shards,
-            **({"measure": vars(self.measure)} if self.measure != Measure() else {}),
+            **self._measure_config(),
             **rare_config(self.rare, self.replicas),
             **self.slopes.config,
             **({"sensitivity": True} if self.sensitivity else {}),
             **self._goal_config(),
+            **(self.fit.config if self.fit else {}),
             "checksums": checksums,
             "plots": self.vector_format or self.plots,
             "threads": self.threads,
         }
+
+    def _measure_config(self) -> dict[str, Any]:
+        if (measure := self.measure) == Measure():
+            return {}
+        start = None if measure.start is None else self.model.t_start + measure.start
+        return {"measure": vars(measure) | {"start": start}}
 
     def _goal_config(self) -> dict[str, Any]:
         if not (goal := self.goal):
@@ -265,11 +278,17 @@ def _with_numbers(value: Any, key: str = "") -> Any:
     return float(value) if is_plain else value
 
 
-def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[str]) -> Settings:
+def read_settings(
+    composed: Mapping[str, Any], model: Model, given: Collection[str], data: Data | None = None
+) -> Settings:
     """Check a job's composed values, by their dotted names, and freeze them.
 
-    `given` are the settings that the user set, and that a tolerance may not choose.
+    `given` are the settings that the user set, and that a tolerance may not choose. `data`
+    are those of a result that is repeated.
     """
+    if fit := read_fit(composed, model, data):
+        model, of_forecast = fit.forecast(given)
+        composed = {**composed, **of_forecast}
     composed = {**composed, **_lighter_storage(composed, model, given)}
     if not model.states and "reference" not in given:  # there is no step for it to judge
         composed["reference.name"] = "none"
@@ -281,20 +300,23 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     sensitivity = values.flag("sensitivity")
     served = () if sensitivity and rare is None else rare  # shares need ordinary paths
     goal = goal and replace(goal, rare=served, replicas=replicas, rare_changes=rare_changes)
+    if model.is_endless and model.t_start:
+        raise InputError("t_start: cannot be joined with t_end=inf; write t + its value for t")
     if model.is_endless:
         check_goal(goal, model)
         composed["t_end"], first_dt = first_horizon(values, model)
         values = Values(composed)
-    if goal and (t_end := values.positive("t_end") or model.t_end):
+    if goal and (t_end := _duration(values, model)):
         guesses = {**first_guesses(goal, model, t_end, given)}
         values = Values({**composed, **guesses, **({"dt": first_dt} if model.is_endless else {})})
     dt = values.positive("dt") or model.dt
-    t_end = values.positive("t_end") or model.t_end
+    t_end = _duration(values, model)
     if dt is None or t_end is None:
         key = "t_end" if t_end is None and (goal or dt) else "dt"
         raise InputError(f"{key}: {model.name} sets none; add `{key}:` to its file, or give {key}=")
     if dt > t_end * (1 + 1e-12):
-        raise InputError(f"dt={dt:g} is beyond t_end={t_end:g}; lower dt or raise t_end")
+        end = f"t_end={t_end:g}" if not model.t_start else f"the run's length of {t_end:g}"
+        raise InputError(f"dt={dt:g} is beyond {end}; lower dt or raise t_end")
     if t_end / dt > MOST_STEPS * (1 + 1e-12):
         raise InputError(
             f"dt={dt:g} takes {t_end / dt:.3g} steps to reach t_end={t_end:g}, and the limit is"
@@ -316,7 +338,8 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
         watch=values.word("watch", WATCHES),
         sampling=values.word("sampling", tuple(SAMPLINGS)),
         adapt=read_adapt(values),
-        measure=_measure(values, t_end),
+        measure=_measure(values, model.t_start, t_end),
+        fit=fit,
         rare=rare,
         replicas=replicas,
         goal=goal,
@@ -345,6 +368,15 @@ def read_settings(composed: Mapping[str, Any], model: Model, given: Collection[s
     return settings
 
 
+def _duration(values: Values, model: Model) -> float | None:
+    """From t_start to t_end, if that is set."""
+    if (t_end := values.positive("t_end") or model.t_end) is None:
+        return None
+    if t_end <= model.t_start:
+        raise InputError(f"t_end={t_end:.10g} is not after t_start={model.t_start:.10g}; raise it")
+    return t_end - model.t_start
+
+
 def _lighter_storage(
     composed: Mapping[str, Any], model: Model, given: Collection[str]
 ) -> dict[str, int]:
@@ -369,7 +401,7 @@ def _vector_format(values: Values) -> str | None:
     return word if word in ("pdf", "svg") else None
 
 
-def _measure(values: Values, t_end: float) -> Measure:
+def _measure(values: Values, t_start: float, duration: float) -> Measure:
     distribution, covariance, spectrum = (
         values.flag(f"measure.{name}") for name in ("distribution", "covariance", "spectrum")
     )
@@ -378,8 +410,9 @@ def _measure(values: Values, t_end: float) -> Measure:
     with inside("measure.start"):
         if not (distribution or spectrum):
             raise InputError("is read only with measure.distribution=true or measure.spectrum=true")
-        if not 0 <= (start := number(text)) <= t_end:
-            raise InputError(f"must be a time from 0 to t_end={t_end:g}, not {quoted(text)}")
+        if not 0 <= (start := number(text) - t_start) <= duration:
+            span = f"from {t_start:g} to t_end={t_start + duration:g}"
+            raise InputError(f"must be a time {span}, not {quoted(text)}")
     return Measure(distribution, covariance, spectrum, start)
 
 
@@ -407,6 +440,7 @@ def _refuse_combinations(settings: Settings) -> None:
     The keys below are the names that those lists use.
     """
     used: dict[str, Feature | bool | None] = {
+        "data": FIT if settings.fit else None,
         f"correction={settings.correction}": settings.plan.correction,
         f"sampling={settings.sampling}": SAMPLINGS[settings.sampling],
         "tolerance": TOLERANCE if settings.goal else None,

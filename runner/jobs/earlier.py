@@ -69,8 +69,12 @@ def inherited_grid(earlier: Result, given: Grid) -> Grid:
         flat = {key: value for key, value in flat.items() if key not in ("rare", "replicas")}
     if "model" in given or given.get("slopes") in (["none"], [None], ["null"]):
         flat = {key: value for key, value in flat.items() if key not in ("slopes", "slope_change")}
-    if "slopes" in flat:
-        flat["slopes"] = ",".join(flat["slopes"])
+    if given.get("data") in ([None], ["null"]):
+        of_fit = "data", "fit", "filter", "budget", "ensemble"
+        flat = {key: value for key, value in flat.items() if key.partition(".")[0] not in of_fit}
+    for key in "slopes", "fit":
+        if flat.get(key):
+            flat[key] = ",".join(flat[key])
     if "rare" in flat:
         flat["rare"] = ",".join(flat["rare"]) or "[]"
     return {key.removesuffix(".name"): [value] for key, value in flat.items()}
@@ -82,7 +86,11 @@ def redrawn(earlier: Summary, settings: Settings) -> tuple[str, ...]:
     found = ["Subset simulation"] if had_other_chains and settings.plan.rare else []
     for name, spectrum in settings.model.spectra.items():
         was, now = earlier.get("spectra", {}).get(name), layout_of(spectrum, settings.t_end)
-        if not was or "slow_lines" in was or earlier["t_end"] != settings.t_end:
+        if (
+            not was
+            or "slow_lines" in was
+            or earlier["t_end"] != settings.model.t_start + settings.t_end
+        ):
             continue
         if now["slow_lines"] or not math.isclose(now["period"], was["period"]):
             found.append(f"The load {name}")

@@ -35,6 +35,7 @@ _PLOTS = (
     "exceedance.png",
     "spectrum.png",
     "families.png",
+    *("sensitivity.png", "horizon.png", "fit.png", "residuals.png", "posterior.png", "pairs.png"),
     "observable*.png",
 )
 _VECTORS = tuple(name.replace("png", ending) for name in _PLOTS for ending in ("pdf", "svg"))
@@ -43,6 +44,8 @@ _OUTPUTS = (
     "summary.*",
     "observables.csv",
     "report.html",
+    "posterior.csv",
+    "fitted.yaml",
     *_PLOTS,
     *_VECTORS,
     f"[0-9]*/{RESULT_NAME}",
@@ -51,7 +54,7 @@ _OUTPUTS = (
 _NO_EFFECT = re.compile(
     r"plots|threads|reference\.path|model\.description|model\.labels(\..*)?|model\.inputs\.\w+(\.file)?"
     r"|model\.spectra\.\w+(\.file)?|model\.(parameters|second_order)\.\w+\.file"
-    r"|model\.samples(\.file)?"
+    r"|model\.samples(\.file)?|data\.file"
 )
 
 

@@ -15,6 +15,7 @@ from ..results.result import Result, result_of
 from ..results.sizes import spool_bytes
 from . import capacity, machine
 from .computation import Computation
+from .fitting.forecast import after_fit
 
 _MOST_BYTES = 100_000_000  # more paths than this go to a file, and are read as they are used
 _SERIES_KEPT = 4  # a search may make this many sets of stored paths, about
@@ -57,7 +58,9 @@ class _Paths:
 
 def run_in_memory(settings: Settings) -> Result:
     capacity.check_work_and_memory(settings)
-    computation = Computation(settings, settings.threads or machine.cores())
+    threads = settings.threads or machine.cores()
+    settings = after_fit(settings, threads, lambda done, stage=None: None, None)
+    computation = Computation(settings, threads)
     stored = defaultdict[object, _Paths](_Paths)
 
     def run(plan: Plan, begun: Totals) -> Totals:
@@ -70,7 +73,7 @@ def run_in_memory(settings: Settings) -> Result:
     else:
         plan = settings.plan
         summary, findings = computation.conclude(lambda: run(plan, Totals()), exact_moments)
-    scales, arrays = scales_and_arrays(findings)
+    scales, arrays = scales_and_arrays(settings, findings)
     held = {
         name: list(values) if isinstance(values, tuple) else np.array(values, order="C")
         for name, values in (scales | arrays).items()

@@ -19,6 +19,7 @@ from ..numerics.moments import Estimate
 from ..numerics.plan import Plan
 from ..numerics.references.moment_equations import exact_moments
 from ..numerics.totals import Totals
+from ..results.fit.files import write_fitted
 from ..results.result import RESULT_NAME, load
 from ..results.spool import Spool
 from ..results.store import write_result
@@ -28,6 +29,7 @@ from ..views.progress import Watch
 from . import capacity, machine
 from .checkpoints import simulate
 from .computation import Computation
+from .fitting.forecast import after_fit
 from .folder import PARTIAL, log, write_config
 
 _WORTH_KEEPING_SECONDS = 0.2  # a shorter run of a search is made again after a stop
@@ -80,22 +82,29 @@ class Job:
 
         A search is one shard, and hands those of its final run to `run_shards_of`.
         """
-        spools, plan = self.spools, self.settings.plan
+        threads = threads or machine.cores()
         self._work_folder.mkdir(parents=True, exist_ok=True)
         if self.shared_reference:
             self.shared_reference.mkdir(parents=True, exist_ok=True)
-        with locked(spools[shard].lock_file, lambda: watch(0)):
-            if self.is_finished:
-                return
-            computation = Computation(self.settings, threads or machine.cores(), self.model_seconds)
-            if self._must_search:
-                return self._search(computation, watch, run_shards_of)
-            ensemble = computation.ensemble(plan, spools[shard].keep, self.shared_reference)
-            run = functools.partial(simulate, ensemble, spools[shard], watch, self.folder)
-            if len(spools) > 1 or self.final_run_folder:
-                spools[shard].save(run())
-            else:
-                self._write(computation, run, watch)
+        with locked(self.spools[shard].lock_file, lambda: watch(0)):
+            if not self.is_finished:
+                job = replace(self, settings=after_fit(self.settings, threads, watch, self.folder))
+                job._simulate(shard, threads, watch, run_shards_of)
+
+    def _simulate(
+        self, shard: int, threads: int, watch: Watch, run_shards_of: ShardRunner | None
+    ) -> None:
+        spools, computation = self.spools, Computation(self.settings, threads, self.model_seconds)
+        if self._must_search:
+            return self._search(computation, watch, run_shards_of)
+        ensemble = computation.ensemble(
+            self.settings.plan, spools[shard].keep, self.shared_reference
+        )
+        run = functools.partial(simulate, ensemble, spools[shard], watch, self.folder)
+        if len(spools) > 1 or self.final_run_folder:
+            spools[shard].save(run())
+        else:
+            self._write(computation, run, watch)
 
     def merge(self, watch: Watch) -> None:
         """Add up the finished shards, and write result.h5."""
@@ -152,6 +161,8 @@ class Job:
         result = load(self.folder)
         if not (self.folder / "summary.json").exists():
             write_config(self.folder, result.config)
+            if fit := self.settings.fit:
+                write_fitted(self.folder, fit.problem.model, result)
             write_text(self.folder / "summary.json", json_text(result.summary))
         return result.summary
 

@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import InputError, inside
+import numpy as np
+
+from ...models.errors import InputError, inside, quoted
 from ...models.files import find_model, load_model, model_with
+from ...models.fitting.data import Data
 from ...models.language.document import read_document
 from ...models.model import Model
 from ..config.composition import Composer
@@ -78,7 +81,7 @@ def read_request(
     if multirun and any(composer.hydra(job)["mode"] == "RUN" for job in overrides):
         raise InputError("hydra.mode: RUN contradicts -m or the sweep; remove one of them")
     resolver = Resolver(composer, overrides, grid, inherited.keys() - grid.keys(), multirun)
-    reader = _JobReader(composer, earlier, bool(earlier and keeps_verdict(earlier, grid)))
+    reader = _JobReader(composer, earlier, grid)
     resolved = [
         resolver.job(number, functools.partial(reader.model, job))
         for number, job in enumerate(overrides)
@@ -153,8 +156,9 @@ def _value(settings: Settings, key: str, typed: str | None) -> Any:
 class _JobReader:
     """Reads each model and reference file once, however many jobs use it."""
 
-    def __init__(self, composer: Composer, earlier: Result | None, keeps_verdict: bool) -> None:
-        self._keeps_verdict = keeps_verdict
+    def __init__(self, composer: Composer, earlier: Result | None, given: Grid) -> None:
+        self._keeps_verdict = bool(earlier and keeps_verdict(earlier, given))
+        self._keeps_data = not any(key.partition(".")[0] == "data" for key in given)
         self._composer, self._earlier = composer, earlier
         self._models: dict[str, Model] = {}
         self._begun: dict[str | None, dict[str, Any] | None] = {}
@@ -168,6 +172,8 @@ class _JobReader:
             for key, value in values.items()
             if key.startswith("model.")
         }
+        if "t_start" in values and (t_start := Values(values).text("t_start")):
+            changes["t_start"] = t_start
         t_end = Values(values).text("t_end") if "t_end" in values else None
         if (key := repr((choice, changes, t_end))) not in self._models:
             self._models[key] = self._model(choice, changes, t_end)
@@ -181,7 +187,8 @@ class _JobReader:
         given = {key for key in job if job[key] not in (None, "null")}
         given |= {key for key, usual in _USUAL.items() if values[key] not in (usual, "null")}
         given = {key.removesuffix(".name") for key in given}
-        settings = read_settings(self._with_old_meanings(values), resolved.model, given)
+        data = self._stored_data(resolved.model) if self._keeps_data else None
+        settings = read_settings(self._with_old_meanings(values), resolved.model, given, data)
         if settings.goal and self._earlier and self._keeps_verdict:
             free, verdict = self._earlier.config["chosen"], verdict_in(self._earlier.summary)
             goal = replace(settings.goal, free=tuple(free), verdict=verdict)
@@ -194,6 +201,15 @@ class _JobReader:
         if settings.reference_path and "reference" not in job:
             raise InputError("reference.path: is read only with reference=file; add that")
         return settings
+
+    def _stored_data(self, model: Model) -> Data | None:
+        if not (self._earlier and "data" in self._earlier):
+            return None
+        held = self._earlier.measurement
+        if missing := [name for name in model.measurements if name not in held]:
+            raise InputError(f"--repeat: its data have no {quoted(missing[0])}; give data= again")
+        columns = [held.index(name) for name in model.measurements]
+        return Data(self._earlier.data_time, np.ascontiguousarray(self._earlier.data[:, columns]))
 
     def _model(self, choice: Any, changes: dict[str, Any], t_end: str | None) -> Model:
         for key, value in changes.items():

@@ -167,7 +167,7 @@ def _shared_references(jobs: list[Settings], room: float) -> dict[Settings, str]
     users = defaultdict(list)
     for job in jobs:
         plan = job.plan
-        if (plan.reference or job.solves_moments) and not (job.goal or plan.variants):
+        if (plan.reference or job.solves_moments) and not (job.goal or job.fit or plan.variants):
             paths = plan.reference and (plan.reference, plan.paths, plan.seed, plan.block_size)
             equations = job.config["model"], job.config["checksums"]
             users[f"reference_{digest(equations, plan.grid, paths, code_digest())}"].append(job)

@@ -238,6 +238,8 @@ def _rare_step_error(name: str, found: Summary) -> str:
 
 
 def _step_error(summary: Summary) -> str:
+    if "fit" in summary and not summary["fit"]["forecasts"]:
+        return "step's error was measured for the parameters alone"
     if not summary["final"]:
         return "model has no time in it, so there is no step's error"
     if rare := reached(summary):

@@ -66,6 +66,10 @@ def _row(job: Summary) -> dict[str, Any]:
             row |= {
                 f"{slope_name(name, parameter)}.{key}": slope[key] for key in ("value", "stderr")
             }
+    if fit := job.get("fit"):
+        for name, entry in fit["parameters"].items():
+            row |= {f"{name}.{key}": entry[key] for key in ("mean", "std")}
+        row |= {"log_evidence": fit["log_evidence"], "met": fit["met"]}
     if tolerance := verdict_in(job):
         row |= {f"{name}.bound": target.bound for name, target in tolerance.targets.items()}
         row["met"] = tolerance.met

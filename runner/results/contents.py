@@ -31,12 +31,19 @@ def _versions() -> str:
     return json.dumps(versions | {"python": platform.python_version()})
 
 
-def scales_and_arrays(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
+def scales_and_arrays(
+    settings: Settings, findings: Findings
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """All but the stored paths. A scale labels an axis, with numbers or a tuple of names."""
     plan, model = findings.plan, findings.plan.model
-    scales: dict[str, Any] = {"time": model.t_start + plan.grid.times, "path": np.arange(plan.stored)}
+    scales: dict[str, Any] = {
+        "time": model.t_start + plan.grid.times,
+        "path": np.arange(plan.stored),
+    }
     scales |= {"state": model.states, "noise": model.noises, "observable": tuple(model.observables)}
     arrays = {name: a for each in STATISTICS for name, a in each.datasets(findings).items()}
+    if settings.fit and settings.fit.conclusion:
+        arrays |= settings.fit.conclusion.datasets
     scales |= {name: arrays.pop(name) for name in list(arrays) if AXES[name] == (name,)}
     if model.samples:
         longest = max(len(signal.times) for signal in model.samples.values())

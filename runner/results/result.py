@@ -16,15 +16,18 @@ import yaml
 from ...models.errors import InputError, inside, printable
 from ...models.inputs.signals import Signal
 from ...models.text import user_path
+from ..numerics.fit import conclusion
 from ..numerics.statistics import STATISTICS
 from .answer import answer_lines, trust_line
 from .families import by_family
+from .fit.lines import fit_line, has_answers, parameter_lines
 
 FORMAT_VERSION = 1
 RESULT_NAME = "result.h5"
 AXES = {
     **{name: (name,) for name in ("time", "state", "noise", "observable", "path")},
     **{name: axes for statistic in STATISTICS for name, axes in statistic.axes.items()},
+    **conclusion.AXES,
     **dict.fromkeys(["weights", "log_z"], ("path", "time")),
     **dict.fromkeys(["input_time", "input_value"], ("input", "sample")),
     "array_shape": ("array", "array_axis"),
@@ -108,7 +111,11 @@ class Result:
     def __str__(self) -> str:
         """What `print` shows: the answer, how far to trust it, and each dataset's shape."""
         summary = self.summary
-        lines = [repr(self), *answer_lines(summary), trust_line(summary)]
+        lines = [repr(self)]
+        if fit := summary.get("fit"):
+            lines += [*parameter_lines(fit), fit_line(fit)]
+        if has_answers(summary):
+            lines += [*answer_lines(summary), trust_line(summary)]
         lines += [f"Note: {note}" for note in summary["notes"]]
         held = (f"{name}{list(np.shape(self[name]))}" for name in self._datasets())
         return "\n".join(

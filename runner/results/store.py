@@ -27,7 +27,7 @@ def write_result(
     pieces: Iterable[Piece],
 ) -> None:
     plan, texts = settings.plan, texts_of(settings, summary)
-    scales, arrays = scales_and_arrays(findings)
+    scales, arrays = scales_and_arrays(settings, findings)
     with whole_file(path, durable=True) as temporary:
         known = sum(array.nbytes for array in arrays.values()) + sum(map(len, texts.values()))
         _check_room(temporary, result_bytes(plan) + known + 100_000)

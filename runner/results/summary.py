@@ -8,6 +8,7 @@ from ..config.settings import Settings
 from ..numerics.findings import Findings
 from ..numerics.statistics import STATISTICS
 from ..numerics.statistics.statistic import Doubt
+from .fit.entry import with_fit
 from .verdicts import verdict_entry
 
 Summary = dict[str, Any]
@@ -54,7 +55,8 @@ def summary_of(
     model = settings.model
     asked = settings.goal.targets if settings.goal else model.observables or model.states
     doubts = (str(note) for note in notes if isinstance(note, Doubt) and note.concerns(asked))
-    return summary | {"doubt": next(doubts, None), "notes": notes}
+    summary |= {"doubt": next(doubts, None), "notes": notes}
+    return with_fit(summary, settings.fit) if settings.fit else summary
 
 
 def _input(signal: Signal) -> Summary:

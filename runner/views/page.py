@@ -60,7 +60,9 @@ class Page:
     def files(self, folder: Path) -> None:
         files = [path for path in sorted(folder.iterdir()) if path.is_file()]
         names = [
-            path.name for path in files if path.suffix in (".html", ".h5", ".json", ".csv", *_PLOTS)
+            path.name
+            for path in files
+            if path.suffix in (".html", ".h5", ".json", ".csv", ".yaml", *_PLOTS)
         ]
         if len(names) > _MOST_FILES:
             plots = [name for name in names if name.endswith(_PLOTS)]

@@ -25,9 +25,11 @@ from ..results.answer import (
     unbounded_text,
 )
 from ..results.families import leading
+from ..results.fit.lines import has_answers
 from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.verdicts import verdict_in
+from .fit import fit_answers, fit_details
 from .page import Sheet, seconds_text
 from .uncertain import correlation_lines, failing_values, shares
 
@@ -281,6 +283,10 @@ def notes(page: Sheet, summary: Summary) -> None:
 
 
 def answers(page: Sheet, summary: Summary) -> None:
+    if "fit" in summary:
+        fit_answers(page, summary["fit"])
+    if not has_answers(summary):
+        return
     for line in answer_lines(summary):
         page.line(line, "bold")
     page.line(trust_line(summary), "yellow" if is_in_doubt(summary) else "")
@@ -289,8 +295,14 @@ def answers(page: Sheet, summary: Summary) -> None:
 
 
 def details(page: Sheet, summary: Summary) -> None:
-    errors = summary["error"]
-    page.line(f"{summary['model']}: {_method_text(summary)}")
+    errors, title = summary["error"], summary["model"]
+    if fit := summary.get("fit"):
+        fit_details(page, summary)
+        page.line()
+        if not fit["forecasts"]:
+            return
+        title = "The forecast"
+    page.line(f"{title}: {_method_text(summary)}")
     method = summary["reference_method"]
     if method or ("tolerance" not in summary and summary["final"]):
         page.line(f"Reference: {summary['reference']}" + (f" ({method})" if method else ""))

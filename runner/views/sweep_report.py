@@ -15,6 +15,7 @@ from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.sweep import column_titles, orders_by_job
 from ..results.verdicts import bound_in, verdict_in
+from .fit import swept_fits
 from .page import Sheet, seconds_text
 from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
 from .uncertain import total_share_cells
@@ -27,12 +28,13 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
     swept = list({key: None for job in jobs for key in job["swept"]})
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     verdicts = list(filter(None, map(verdict_in, jobs)))
-    if verdicts:
+    if verdicts or any("fit" in job for job in jobs):
         same = same[:1]  # the rest are chosen for each job
     elif not any(job["final"] for job in jobs):
         same = [f"{key}={jobs[0][key]}" for key in ("model", "ensemble")]
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
+    swept_fits(page, jobs)
     page.line(_sweep_trust(jobs, verdicts))
     for line in dict.fromkeys(line for job in jobs for line in source_lines(job)):
         page.line(line)
@@ -77,6 +79,7 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
         reason = (verdict := verdict_in(job)) and verdict.reason
         for note in [
             *([f"Tolerance not met. {reason}"] if reason else []),
+            *filter(None, [job.get("fit", {}).get("reason")]),
             *job["notes"],
             *([f"Failed: {job['message']}"] if "message" in job else []),
         ]:

@@ -52,7 +52,9 @@ def read_measured(text: str, options: Options, names: Sequence[str]) -> Measured
     if len(names) == 1 and not (header.names or options.column):
         wanted = []
     places = [Columns(layout, header, options).index("column", name) for name in wanted]
-    layout = replace(layout, shape=dict(sorted((layout.shape | dict.fromkeys(places, "number")).items())))
+    layout = replace(
+        layout, shape=dict(sorted((layout.shape | dict.fromkeys(places, "number")).items()))
+    )
     first = replace(options, column=wanted[0] if wanted else None)
     table = _Table(text, layout, header, first, may_have_gaps=True)
     times, values, _ = table.column()
@@ -90,7 +92,12 @@ class _Table:
     """Reads the rows in one of two ways, each to times, values and where they stood."""
 
     def __init__(
-        self, text: str, layout: Layout, header: Header, options: Options, may_have_gaps: bool = False
+        self,
+        text: str,
+        layout: Layout,
+        header: Header,
+        options: Options,
+        may_have_gaps: bool = False,
     ) -> None:
         self._may_have_gaps = may_have_gaps
         self._text, self._layout, self._header, self._options = text, layout, header, options

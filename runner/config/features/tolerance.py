@@ -31,12 +31,7 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
                     f"{key}: is read only with a tolerance; add one, as in tolerance=1%"
                 )
         return None
-    budget = values.positive("budget") or _BUDGET
-    if not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
-        raise InputError(
-            f"budget: counts paths times steps, and must be from {_LEAST_BUDGET:.0e} to"
-            f" {_MOST_BUDGET:.0e}, not {budget:g}"
-        )
+    budget = read_budget(values)
     if "ensemble" in given and model.is_random and values.whole("ensemble", 1, MOST_PATHS) < 64:
         raise InputError(
             "ensemble: a tolerance needs 64 paths or more; leave it out to have it chosen"
@@ -45,6 +40,16 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
     free = _free_settings(values, given)
     targets = _targets(values.text("targets"), model)
     return Goal(relative, absolute, targets, budget, free, MOST_PATHS if stored is None else stored)
+
+
+def read_budget(values: Values) -> float:
+    budget = values.positive("budget") or _BUDGET
+    if not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
+        raise InputError(
+            f"budget: counts paths times steps, and must be from {_LEAST_BUDGET:.0e} to"
+            f" {_MOST_BUDGET:.0e}, not {budget:g}"
+        )
+    return budget
 
 
 def _free_settings(values: Values, given: Collection[str]) -> tuple[str, ...]:

@@ -35,7 +35,9 @@ class Change:
     def of(cls, parameters: Array, before: Array, after: Array, offset: float = 0.0) -> "Change":
         """From two log-likelihoods at the posterior's points. `offset` is added to the evidence."""
         changes = after - before
-        middle = float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
+        middle = (
+            float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
+        )
         centred = np.nan_to_num(changes - middle, nan=0).clip(-_WILD, _WILD)
         products = normal_scores(parameters) * (centred - centred.mean())[:, None]
         terms = np.column_stack([products, middle + centred + offset])

@@ -21,6 +21,7 @@ from ..population import Population, Stopped
 
 GAUSSIAN, PARTICLE, NONE = "gaussian", "particle", "none"
 ENDS = 4  # states at the last row, that are drawn for each set of parameters
+_MOST_SPECIALISED_STATES = 3
 _FILTER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 
@@ -67,9 +68,7 @@ def _observing(model: Model, kind: str) -> Model:
 
 
 class Filter:
-    def __init__(
-        self, model: Model, method: Method, way: Way, seed: int, stop: Integers
-    ) -> None:
+    def __init__(self, model: Model, method: Method, way: Way, seed: int, stop: Integers) -> None:
         self._unknowns, self._kind, self._states = Unknowns(model), way.filter, len(model.states)
         compiled = CompiledModel(_observing(model, way.filter))
         assembly = Assembly(compiled, method, TimeGrid(1.0, 1.0), seed)
@@ -84,7 +83,8 @@ class Filter:
                 programs["step"] = assembly.program(assembly.step)
                 assembly.draw, assembly.enter, assembly.settle = [], [], []
 
-        self._population = Population(assembly, install_more=adapt)
+        is_specialised = way.filter == PARTICLE and self._states <= _MOST_SPECIALISED_STATES
+        self._population = Population(assembly, is_specialised, adapt)
         self._population.start(range(way.particles))
         count, drawn = len(model.measurements), compiled.rows["drawn"]
         self._parameter_rows = slice(drawn.start, drawn.stop - count)
@@ -143,7 +143,9 @@ class Filter:
             return Pass(*(part[: len(points)] for part in found))
         parameters = self._unknowns.parameters(points)
         starts = self._unknowns.starts(np.repeat(points, self._packs * LANES, axis=0), rng)
-        by_pack = starts.reshape(self._states, len(points), self._packs, LANES).transpose(1, 2, 0, 3)
+        by_pack = starts.reshape(self._states, len(points), self._packs, LANES).transpose(
+            1, 2, 0, 3
+        )
         passes = [self._one(*pair, early, rng) for pair in zip(parameters, by_pack, strict=True)]
         return Pass(*map(np.array, zip(*passes, strict=True)))
 

@@ -36,7 +36,9 @@ def log_mean(logs: Array) -> float:
 
 def effective(logs: Array) -> float:
     """The effective sample size of these log weights."""
-    return len(logs) * math.exp(2 * log_mean(logs) - log_mean(2 * logs)) if logs.max() > -np.inf else 0
+    return (
+        len(logs) * math.exp(2 * log_mean(logs) - log_mean(2 * logs)) if logs.max() > -np.inf else 0
+    )
 
 
 def log_prior(points: Array) -> Array:
@@ -72,7 +74,9 @@ class Student:
         d = len(self.mean)
         constant = math.lgamma((_FREEDOM + d) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= d / 2 * math.log(_FREEDOM * math.pi) + np.log(self._scales).sum()
-        return constant - (_FREEDOM + d) / 2 * np.log1p(self.whitened(points - self.mean) / _FREEDOM)
+        return constant - (_FREEDOM + d) / 2 * np.log1p(
+            self.whitened(points - self.mean) / _FREEDOM
+        )
 
 
 class Mixture:
@@ -143,7 +147,9 @@ def _next_step(gaps: Array, left: float) -> float:
     low, high = math.log(1e-200), math.log(left)
     for _ in range(20):
         middle = (low + high) / 2
-        low, high = (middle, high) if effective(math.exp(middle) * gaps) >= needed else (low, middle)
+        low, high = (
+            (middle, high) if effective(math.exp(middle) * gaps) >= needed else (low, middle)
+        )
     return math.exp(low)
 
 

@@ -21,7 +21,7 @@ from .sampler import Impossible, Mixture, Sample, Student, effective, log_prior,
 STEP_LIMITS = 0.1, 0.5  # on halving it: of any mean in its stds, and of the log evidence
 FILTER_LIMITS = 0.25, 2.0  # likewise, on going from the Gaussian filter to particles
 _FAR = 1.5  # stds, by which a change sends the scouts out again
-_MOST_HALVINGS = 12
+_MOST_HALVINGS, _COARSER = 12, 3
 _FIRST_ROWS = 4
 _SCOUT_POINTS, _SCOUT_POINTS_BY_UNKNOWN = 256, 24
 _FEWEST_SCOUTS, _SCOUTS_AMONG_MODES, _MOST_SCOUTS = 2, 5, 10
@@ -79,8 +79,8 @@ class Search:
             if moved > _FAR:
                 found.way, clouds = way, []
             elif way.filter == GAUSSIAN and self._needs_particles(way, found.sample):
-                if not problem.filter:
-                    found.way, clouds = replace(way, filter=PARTICLE), []
+                if not problem.filter:  # a filter that is off may have asked for a needless step
+                    found.way, clouds = Way(PARTICLE, max(way.level - _COARSER, 0)), []
             if clouds:
                 found.way = way
                 break
@@ -126,7 +126,9 @@ class Search:
             way = self._with_particles(way, points, _SCOUT_SCATTER, rows)[0]
             self._say(f"Fitting: scout {number}, {rows:,} of {total:,} rows, {self._text(way)}")
 
-            def densities(at: Array, way: Way = way, rows: int = rows, early: int = early) -> tuple[Array, Array]:
+            def densities(
+                at: Array, way: Way = way, rows: int = rows, early: int = early
+            ) -> tuple[Array, Array]:
                 before, after, _ = self._likelihood(way, at, rows, early)
                 return log_prior(at) + before, log_prior(at) + after
 

@@ -28,6 +28,10 @@ _MOST_PLOTS = 8
 # In the order of what matters, by the pattern of each file's name.
 _CAPTIONS = {
     "observables_vs_*": "Each answer against the swept setting, with its 95% bar.",
+    "fit": "The data, and what the fitted model expects of each from those before it.",
+    "residuals": "How far each datum lies from what was expected, in standard deviations.",
+    "posterior": "Each parameter's law before the data, and given them.",
+    "pairs": "Which parameters the data tie together.",
     "rare": "How the event comes about, and its probability by level and by time.",
     "sensitivity": "Each factor's share of the variance, the largest first.",
     "slopes": "What 1% more of each parameter does, the strongest first.",

@@ -94,7 +94,10 @@ def _conditions(document: Document) -> Iterator[list[Markup]]:
         low, high = map(typeset, str(span).split(".."))
         yield [row(typeset(index), sign("="), low, sign(","), sign("…"), sign(","), high)]
     for state, value in mapping(document.get("states")).items():
-        yield [row(typeset(state), bracketed(tag("mn", "0")), sign("=")), value_of(value)]
+        yield [
+            row(typeset(state), bracketed(typeset(document.get("t_start") or "0")), sign("=")),
+            value_of(value),
+        ]
     for state, value in mapping(document.get("history")).items():
         yield [*_equal(state, value), _words("before t = 0")]
     for key, what in ("walls", "is reflected at"), ("bounds", "is kept within"):
@@ -140,6 +143,11 @@ def _samples(given: Any) -> Iterator[list[Markup]]:
         yield [_words("each path takes a row of parameters"), value_of(entry), *_options(entry)]
 
 
+def _measurements(document: Document) -> Iterator[list[Markup]]:
+    for name, law in mapping(document.get("measurements")).items():
+        yield [_words(f"{name} is drawn from"), value_of(law)]
+
+
 def _events(document: Document) -> Iterator[list[Markup]]:
     for name, given in mapping(document.get("events")).items():
         entry = mapping(given)
@@ -160,6 +168,7 @@ def sections_of(model: Model) -> list[Section]:
         "Loads": _loads(document),
         "Start and limits": _conditions(document),
         "Events": _events(document),
+        "Measurements": _measurements(document),
         "Observables": _definitions(document.get("observables")),
     }
     found = {title: list(lines) for title, lines in parts.items()}

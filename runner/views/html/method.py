@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ....models.model import Model
 from ...kernel.method import PLAIN_SCHEME
 from ...results.answer import reached
+from ...results.fit.lines import filter_text
 from ...results.summary import Summary
 from ...results.verdicts import verdict_in
 
@@ -36,6 +37,18 @@ def _sentences(jobs: Sequence[Summary], model: Model, version: str) -> Iterator[
     def spanned(key: str, form: str = "g") -> str:
         return _span([job[key] for job in jobs], form)
 
+    if fits := [job["fit"] for job in jobs if "fit" in job]:
+        yield (
+            f"The parameters were fitted with gcm-run {version}, by sequential Monte Carlo and"
+            f" importance sampling. The likelihood was from {filter_text(fits[0])}, around"
+            f" {_scheme(jobs[0])} at a step of {_span([fit['dt'] for fit in fits], '.4g')}, whose"
+            " error was estimated by halving it. The table of parameters gives the priors."
+        )
+        if not all(fit["met"] for fit in fits):
+            yield f"{'A' if len(jobs) > 1 else 'The'} fit did not pass its checks."
+        if not any(fit["forecasts"] for fit in fits):
+            return
+        yield "The forecast starts from the posterior of the parameters and the last state."
     schemes = ", and by ".join(dict.fromkeys(map(_scheme, jobs)))
     halved = ", halved for each path where needed" * any(job.get("adapt") for job in jobs)
     yield (

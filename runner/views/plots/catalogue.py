@@ -10,7 +10,7 @@ from typing import Any
 from ....models.errors import InputError
 from ...results.collection import Sweep
 from ...results.result import Result
-from . import run
+from . import fit, run
 from .canvas import PALETTE, is_drawn, label_of, look
 from .distribution import PLOTS, Runs
 from .families import plot_families
@@ -49,6 +49,14 @@ def _drawings(result: Result) -> Drawings:
         "horizon": (plot_horizon, "horizon" in result.summary.get("tolerance", ())),
         "tolerance": (plot_ladder, bool(result.summary.get("tolerance", {}).get("ladder"))),
     }
+    if found := result.summary.get("fit"):
+        own = {
+            "fit": (fit.plot_fit, True),
+            "residuals": (fit.plot_residuals, True),
+            "posterior": (fit.plot_posterior, True),
+            "pairs": (fit.plot_pairs, len(result.parameter) > 1),
+            **(own if found["forecasts"] else {}),
+        }
     drawings: Drawings = {
         name: partial(draw, result) for name, (draw, applies) in own.items() if applies
     }
@@ -94,7 +102,8 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "families", "rare", "slopes", "sensitivity", "horizon" and "tolerance" with those.
+            "families", "rare", "slopes", "sensitivity", "horizon" and "tolerance" with those. A fit
+            has "fit", "residuals", "posterior" and "pairs".
             "quantiles", "density", "joint", "exceedance" and "spectrum" need the setting
             `measure`, and are the only ones that a sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.

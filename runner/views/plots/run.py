@@ -69,7 +69,7 @@ def mean(result: Result, path: Path | None, title: str) -> Any:
             panel.fill_between(
                 t, *curves[1:], color=BLUE, alpha=0.2, lw=0, label="one std either side"
             )
-            panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+            panel.set(xlabel="t", ylabel=result.state[i], xlim=result.time[[0, -1]])
     return panel.figure
 
 
@@ -87,7 +87,7 @@ def error(result: Result, path: Path | None, title: str) -> Any:
             if (error > 0).any():
                 logarithmic(panel.yaxis)
                 panel.set_ylim(bottom=np.percentile(error[error > 0], 5) / 10)
-            panel.set(xlabel="t", ylabel=result.state[i], xlim=(0, result.time[-1]))
+            panel.set(xlabel="t", ylabel=result.state[i], xlim=result.time[[0, -1]])
     return panel.figure
 
 

@@ -43,7 +43,11 @@ def plot_sweep(folder: Path, jobs: Sequence[Summary]) -> None:
     plot_observables(folder, jobs)
     runs = [(label_of(job["swept"]), load(folder / job["dir"])) for job in jobs[: len(PALETTE)]]
     plot_overlays(runs, len(jobs), folder)
-    problems = groups([job for job in jobs if job["final"]], "dt", *METHOD)
+    problems = groups(
+        [job for job in jobs if job["final"] and job.get("fit", {}).get("forecasts", True)],
+        "dt",
+        *METHOD,
+    )
     for problem in problems[:_MOST_PROBLEMS]:
         name = label_of(swept_but(problem[0], "dt", *METHOD))
         suffix = safe_name(f"_{name}" if name else "") + ".png"

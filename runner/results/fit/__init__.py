@@ -1,0 +1,1 @@
+"""What a fit leaves: its part of the summary, its lines of an answer, and its files."""
