@@ -56,9 +56,9 @@ def run(
         **settings: Those of the command, such as `scheme`, `dt`, `t_end`, `ensemble`, `seed` and
             `tolerance`; docs/settings.md lists them. Dotted ones are nested, as in
             `store={"paths": 10}`. `model` is a built-in name, a path, or a dict with the keys of
-            a model file. `data` is a path, a DataFrame, or a dict of arrays, beside which it may
-            hold options such as "dt". Files and plots are kept only if `out` names a folder, or an experiment
-            does. A run that was stopped in that folder is resumed.
+            a model file. `data` is a path, a DataFrame, or a dict of arrays and of options such
+            as "dt". Files and plots are kept only if `out` names a folder, or an experiment does.
+            A run that was stopped in that folder is resumed.
 
     Returns:
         The `Result`. Lost paths and a tolerance that was not met raise nothing, so look at

@@ -98,7 +98,9 @@ def _of_file(path: Path, options: Options, names: list[str]) -> Data:
         content = read_text(path, limits.DATA_FILE_BYTES)
         content = content[start_of_line(content, options.skip or 0) :]
         read: Measured = read_measured(content, options, names)
-    return Data(read.times, read.values, read.lines, tuple(f"The data {n}" for n in read.notes))
+    return Data(
+        read.times, read.values, read.lines, tuple(f"The table of data {n}" for n in read.notes)
+    )
 
 
 def read_data(source: str | GivenColumns, options: Options, model: Model) -> Data:

@@ -1,5 +1,6 @@
 """A model's `measurements`: the law of each column of the data, given the state."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -135,7 +136,7 @@ class Measurement(NamedTuple):
 
 def _measurement(value: Any, scope: Scope) -> Measurement:
     words = tokens(text(value))
-    called = {word for word, after in zip(words, words[1:], strict=False) if after == "("}
+    called = {word for word, after in itertools.pairwise(words) if after == "("}
     if not called & {*LAWS, "truncated"}:
         return Measurement(EXACT, scope.expression(value), ZERO)
     if refused := called & {"truncated", "triangular"}:

@@ -20,7 +20,7 @@ def fit_details(page: Sheet, summary: Summary) -> None:
     fit = summary["fit"]
     page.line(
         f"{summary['model']}: {counted(fit['rows'], 'row')} from t={fit['first_time']:.10g} to"
-        f" {fit['last_time']:.10g}; {counted(fit['likelihoods'], 'likelihood')} by {filter_text(fit)}"
+        f" {fit['last_time']:.10g}; {fit['likelihoods']:,} likelihoods by {filter_text(fit)}"
     )
     rows = [
         [

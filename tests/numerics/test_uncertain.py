@@ -252,3 +252,15 @@ def test_records_go_by_the_values_of_their_numbers():
     inputs = {"g": {"file": "*_H.csv"}, "h": {"file": "*-V.csv", "paired_with": "g"}}
     found = run(model=AT_REST | {"inputs": inputs, "observables": {"q": "g == h"}})
     assert found.summary["observables"]["q"]["mean"] == 1
+
+
+def test_a_rare_event_that_few_rows_of_several_columns_carry_is_not_called_met():
+    table = np.random.default_rng(2).normal(10, 1, (2000, 3))
+    np.savetxt("table.csv", table, header="R A B", comments="")
+    model = {"samples": "table.csv", "observables": {"q": "S > R"}}
+    found = run(model=model | {"parameters": {"S": "normal(3.5, 0.7)"}}, tolerance=0.1, seed=2)
+    assert "A few rows" in found.summary["tolerance"]["reason"]
+    found = run(model=model | {"parameters": {"S": "normal(-5, 3)"}}, tolerance=0.1).summary
+    assert found["tolerance"]["met"]
+    truth = stats.norm(-5, 3).sf(table[:, 0]).mean()
+    assert found["observables"]["q"]["mean"] == pytest.approx(truth, rel=0.2)

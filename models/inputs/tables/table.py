@@ -16,10 +16,12 @@ from .clocks import ClockColumn
 from .columns import Columns
 from .header import Header, header_of
 from .layout import Layout, layout_of
-from .names import is_time, matching
+from .names import is_time, matching, seconds_in
 from .rows import blocks
 from .separators import SPACES, split, trimmed
 from .statements import stated_count
+
+_DAY = 86400
 
 
 def read_table(text: str, options: Options) -> Signal:
@@ -175,10 +177,11 @@ class _Table:
         is_clock = isinstance(clock, ClockColumn)
         times = clock.values() if isinstance(clock, ClockColumn) else clock.values(chosen)
         timing.refuse_stalls(times, lines, clock.index)
-        if self._options.time_scale is None and not is_clock:
-            self.notes += timing.unit_notes(
-                self._header.time_unit(clock.index, self._layout), times
-            )
+        unit = self._header.time_unit(clock.index, self._layout)
+        # Data by the day or the year are seldom meant for a model in seconds.
+        is_plain = self._may_have_gaps and (seconds_in(unit or "") or 0) >= _DAY
+        if self._options.time_scale is None and not (is_clock or is_plain):
+            self.notes += timing.unit_notes(unit, times)
         if self._options.time_scale is None and is_clock and (np.diff(times) >= 3600).all():
             self.notes.append(
                 "has dates, which are read as seconds since the first. Give `time_scale: 1/86400`"

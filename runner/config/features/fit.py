@@ -12,6 +12,7 @@ from ....models.indexed.names import with_elements
 from ....models.inputs.options import options_of
 from ....models.language.scope import Scope
 from ....models.model import Model
+from ....models.uncertain.suites import suite_of
 from ...kernel.assembly import Feature
 from ...kernel.method import PLAIN_SCHEME, Method
 from ...numerics.fit.conclusion import Conclusion
@@ -69,24 +70,21 @@ class Fit:
         return resumed(problem.model, start, self.t_end), settings | times | {"budget": None}
 
 
-def _refuse_model(model: Model) -> None:
-    reasons = {
-        "has no `measurements`; give the law of each column, as in y: normal(x, 0.1)": not model.measurements,
-        "has no states; a fit needs one, if only as x: 0 with a drift of 0": not model.states,
-        "has spectra or delays, whose past no filter carries; write the load as a filtered noise,"
-        " or the delay as a chain of states": model.signals,
-        "draws from a table or a suite; give each parameter a law, and each input one record": len(
-            model.drawn
+def _refusal(model: Model) -> str | None:
+    if not model.measurements:
+        return "has no `measurements`; give the law of each column, as in y: normal(x, 0.1)"
+    if not model.states:
+        return "has no states; a fit needs one, if only as x: 0 with a drift of 0"
+    if model.signals:
+        return (
+            "has spectra or delays, whose past no filter carries; write the load as a filtered"
+            " noise, or the delay as a chain of states"
         )
-        and (
-            model.document.get("samples")
-            or any(n.startswith("record of ") for n in model.drawn_names)
-        ),
-        "is endless or uses lyapunov(); fit it first, and then ask that of fitted.yaml": model.is_endless
-        or model.tangent,
-    }
-    if reason := next((text for text, holds in reasons.items() if holds), None):
-        raise InputError(f"{model.name} {reason}")
+    if model.document.get("samples") or any(suite_of(name) != name for name in model.inputs):
+        return "draws from a table or a suite; give each parameter a law, and each input one record"
+    if model.is_endless or model.tangent:
+        return "has t_end=inf or lyapunov(); fit it without, and then ask that of fitted.yaml"
+    return None
 
 
 def _refuse_forecast(model: Model) -> None:
@@ -127,8 +125,8 @@ def _check(problem: Problem) -> None:
         raise InputError(f"data: {only if 'none' in problem.refusals else found}")
     if (steps := problem.steps(0).sum()) > MOST_STEPS:
         raise InputError(
-            f"data: it takes {steps:.3g} steps from t={model.t_start:.10g} to the last datum, and the"
-            f" limit is {MOST_STEPS:.0e}; set t_start near the first datum, or raise dt"
+            f"data: it takes {steps:.3g} steps from t={model.t_start:.10g} to the last datum, and"
+            f" the limit is {MOST_STEPS:.0e}; set t_start near the first datum, or raise dt"
         )
 
 
@@ -141,7 +139,8 @@ def read_fit(composed: Mapping[str, Any], model: Model, stored: Data | None) -> 
             raise InputError(f"{key}: is read only with data; add that, as in data=record.csv")
         return None
     with inside("data"):
-        _refuse_model(model)
+        if refusal := _refusal(model):
+            raise InputError(f"{model.name} {refusal}")
         given = composed["data.file"]
         read = stored or read_data(
             given if isinstance(given, GivenColumns) else source,

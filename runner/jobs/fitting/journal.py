@@ -1,4 +1,4 @@
-"""The likelihoods of a fit so far. A fit is the same each time, so with these it soon catches up."""
+"""The likelihoods of a fit so far. A fit that is begun again asks for the same ones."""
 
 from contextlib import suppress
 from pathlib import Path

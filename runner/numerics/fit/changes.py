@@ -25,7 +25,7 @@ def normal_scores(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Change:
-    """Each parameter's mean, in its posterior stds, and then the log evidence."""
+    """Of each parameter's mean, then of its std, both in stds; and of the log evidence."""
 
     values: Array
     stderrs: Array
@@ -39,9 +39,15 @@ class Change:
             float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
         )
         centred = np.nan_to_num(changes - middle, nan=0).clip(-_WILD, _WILD)
-        products = normal_scores(parameters) * (centred - centred.mean())[:, None]
+        scores = normal_scores(parameters)
+        squares = (scores**2 - np.mean(scores**2, axis=0)) / 2
+        products = np.hstack([scores, squares]) * (centred - centred.mean())[:, None]
         terms = np.column_stack([products, middle + centred + offset])
         return cls(terms.mean(axis=0), terms.std(axis=0) / math.sqrt(len(terms)))
+
+    @property
+    def means(self) -> Array:
+        return self.values[: len(self.values) // 2]
 
     @property
     def shift(self) -> float:

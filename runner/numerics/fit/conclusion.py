@@ -30,7 +30,7 @@ _FORECAST_ROWS = 100
 _PREDICTING_POINTS, _KEPT_CELLS = 8, 1_000_000  # with particles; the cells are of each point
 _STEP_OVER_CHANGE = 2  # the step's error over its change on halving, at order 1
 _LARGEST_STEP_ERROR, _LARGEST_STDERR = 0.5, 0.2  # in posterior stds
-_UNDETERMINED = 0.6  # the posterior's spread over the prior's
+_UNDETERMINED = 0.66  # the posterior's spread over the prior's
 _CONFLICT = 3.3  # prior stds
 _RIDGE = 0.98  # a correlation
 
@@ -127,9 +127,7 @@ class _Review:
     def _step_errors(self) -> Array:
         """In posterior stds, of the means at this step less the true ones."""
         change = self._found.step_change
-        return (
-            -_STEP_OVER_CHANGE * change.values[:-1] if change else np.full(len(self._names), np.nan)
-        )
+        return -_STEP_OVER_CHANGE * change.means if change else np.full(len(self._names), np.nan)
 
     @cached_property
     def _stderr(self) -> float:
@@ -143,59 +141,42 @@ class _Review:
         pairs = zip(names, self._residuals.T, strict=True)
         return [(name, flaw) for name, own in pairs for flaw in flaws(own, place)]
 
-    def _doubts(self) -> Iterator[tuple[str, str]]:
-        """Each cause with its reason, the most basic first."""
+    def _doubt(self) -> tuple[str | None, str | None]:
+        """The most basic cause not to trust the fit, with its reason."""
         found, problem = self._found, self._problem
         if found.is_out_of_budget:
-            yield (
-                "budget",
-                f"It ran out of its budget of {problem.budget:.3g} path-steps; raise that.",
-            )
-        change = found.step_change
-        if change and _STEP_OVER_CHANGE * change.shift > _LARGEST_STEP_ERROR:
+            return "budget", f"It ran out of its budget of {problem.budget:.3g}; raise that."
+        if found.step_change and _STEP_OVER_CHANGE * found.step_change.shift > _LARGEST_STEP_ERROR:
             worst = int(np.abs(self._step_errors).argmax())
             remedy = "Lower dt, or leave it out." if problem.dt else "No finer step is allowed."
-            size = f"{abs(self._step_errors[worst]):.2g} of its std"
-            yield "step", f"The step moves {self._names[worst]} by about {size}. {remedy}"
-        if found.way.filter == GAUSSIAN and found.filter_change:
-            if found.filter_change.exceeds(*FILTER_LIMITS):
-                yield "filter", "Particles show that the Gaussian filter is off; leave filter= out."
-        for name, flaw in self._flaws:
-            if flaw.is_gross:
-                unless = ", or the Gaussian filter cannot follow it" * self._is_unchecked
-                yield (
-                    "misfit",
-                    (
-                        f"The model does not fit the data{unless}: the residuals of {name} {flaw.text}."
-                        " Look at residuals.png, and change the model or the data."
-                    ),
-                )
+            size = f"{abs(self._step_errors[worst]):.2g} stds"
+            return "step", f"The step moves {self._names[worst]} by about {size}. {remedy}"
+        change = found.filter_change if found.way.filter == GAUSSIAN else None
+        if change and change.exceeds(*FILTER_LIMITS):
+            return "filter", "Particles show that the Gaussian filter is off; leave filter= out."
+        if gross := [f"{name} {flaw.text}" for name, flaw in self._flaws if flaw.is_gross]:
+            unless = ", or the Gaussian filter cannot follow it" * self._is_unchecked
+            return "misfit", (
+                f"The model does not fit the data{unless}: the residuals of {gross[0]}. Look at"
+                " residuals.png, and change the model or the data."
+            )
         if found.scatter > USELESS_SCATTER:
-            yield (
-                "particles",
-                (
-                    f"With {found.way.particles:,} particles, the log-likelihood still scatters by"
-                    f" {found.scatter:.2g}. Raise budget, or look for a datum that the model can hardly"
-                    " produce."
-                ),
+            return "particles", (
+                f"With {found.way.particles:,} particles, the log-likelihood still scatters by"
+                f" {found.scatter:.2g}. Raise budget, or look for a datum that the model can"
+                " hardly produce."
             )
         if found.agreeing < 2:
-            yield (
-                "modes",
-                (
-                    f"Only one of {found.scouts} searches found the best parameters, so there may be"
-                    " better ones. Give narrower priors."
-                ),
+            return "modes", (
+                f"Only one of {found.scouts} searches found the best parameters, so there may be"
+                " better ones. Give narrower priors."
             )
         if not self._stderr <= _LARGEST_STDERR:
-            yield (
-                "sampling",
-                (
-                    f"Independent repeats differ, and leave the means unsure by {self._stderr:.2g} of"
-                    " a std. Give narrower priors, or fix a parameter that the data cannot tell from"
-                    " another."
-                ),
+            return "sampling", (
+                f"Independent repeats leave the means unsure by {self._stderr:.2g} stds. Give"
+                " narrower priors, or fix a parameter that the data cannot tell from another."
             )
+        return None, None
 
     @property
     def _is_unchecked(self) -> bool:
@@ -224,7 +205,7 @@ class _Review:
 
     def entry(self) -> dict[str, Any]:
         problem, found, way = self._problem, self._found, self._found.way
-        cause, reason = next(self._doubts(), (None, None))
+        cause, reason = self._doubt()
         log_evidence, stderr = self._sample.log_evidence
         points = min(effective(self._sample.log_weights), _DRAWS_WITH_STATES)
         if self._sample.groups < LANES and self._stderr > 0:  # its points are not independent
@@ -267,11 +248,11 @@ class _Review:
 
     def notes(self) -> Iterator[str]:
         problem, names, scores = self._problem, self._names, self._prior_scores
-        yield from problem.data.notes
+        yield from (*problem.data.notes, *problem.model.notes)
         if vague := listed(names, scores.std(axis=0) >= _UNDETERMINED):
             yield f"The data do not determine {vague}. What is said of it rests on its prior."
         if far := listed(names, np.abs(scores.mean(axis=0)) > _CONFLICT):
-            yield f"The data put {far} at the far end of its prior, which may hold it back. Widen that."
+            yield f"The data put {far} at the far end of its prior. Widen that."
         yield from self._ridges()
         for name, flaw in self._flaws:
             if not flaw.is_gross:
@@ -290,8 +271,8 @@ class _Review:
         correlations = np.triu(scores.T @ scores / len(scores), 1)
         for i, j in np.argwhere(np.abs(correlations) > _RIDGE)[:3]:
             yield (
-                f"The data tell a combination of {self._names[own[i]]} and {self._names[own[j]]} far"
-                f" better than either: their correlation is {correlations[i, j]:.3f}."
+                f"The data tell a combination of {self._names[own[i]]} and {self._names[own[j]]}"
+                f" far better than either: their correlation is {correlations[i, j]:.3f}."
             )
 
     def _of_inputs(self) -> Iterator[str]:
@@ -303,6 +284,7 @@ class _Review:
                 or record.times[-1] + record.spacing < times[-1]
             ):
                 yield (
-                    f"The input {name} is 0 outside {record.times[0]:.10g} to {record.times[-1]:.10g},"
-                    f" but the data run from {times[0]:.10g} to {times[-1]:.10g}."
+                    f"The input {name} is 0 outside {record.times[0]:.10g} to"
+                    f" {record.times[-1]:.10g}, but the data run from"
+                    f" {times[0]:.10g} to {times[-1]:.10g}."
                 )

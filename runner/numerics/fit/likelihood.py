@@ -60,7 +60,7 @@ class Likelihood:
         return float(paths * (steps.sum() + len(steps)))
 
     def __call__(self, way: Way, points: Array, rows: int | None = None, early: int = 0) -> Array:
-        """By point: of the first `early` rows, of the first `rows`, and the rows that it survived."""
+        """By point: of the first `early` rows, of the first `rows`, and the rows survived."""
         if self.work + (cost := len(points) * self.cost(way, rows)) > self.budget:
             raise OutOfBudget
         self.work, self.count = self.work + cost, self.count + len(points)

@@ -69,22 +69,23 @@ class Problem:
         """By filter, the cheapest first: why it cannot serve, or None."""
         model, measured = self.model, self.model.measurements
         exact = [name for name, each in measured.items() if each.law == EXACT]
-        other = [name for name, each in measured.items() if not each.is_normal]
-        needs_error = exact and f"needs an error in {exact[0]}, as in normal(x, 0.1)"
+        needs_error = f"needs an error in {exact[0]}, as in normal(x, 0.1)" if exact else None
         if not has_random_motion(model):
             no_noise = "needs noise in the motion, and this model has none"
-            return {NONE: needs_error or None, GAUSSIAN: no_noise, PARTICLE: no_noise}
-        reasons = {
-            "cannot follow events or walls": model.events or model.walls,
-            f"needs normal, lognormal or exact measurements, unlike {other[:1] and other[0]}": other,
-            f"takes at most {_MOST_GAUSSIAN_STATES} states": len(model.states)
-            > _MOST_GAUSSIAN_STATES,
-            "learns nothing from the spread of the data alone": any(
-                "state" in each.second.uses - each.first.uses for each in measured.values()
-            ),
-        }
-        first = next((reason for reason, holds in reasons.items() if holds), None)
-        return {GAUSSIAN: first, PARTICLE: needs_error or None}
+            return {NONE: needs_error, GAUSSIAN: no_noise, PARTICLE: no_noise}
+        return {GAUSSIAN: self._gaussian_refusal(), PARTICLE: needs_error}
+
+    def _gaussian_refusal(self) -> str | None:
+        model, measured = self.model, self.model.measurements
+        if model.events or model.walls:
+            return "cannot follow events or walls"
+        if other := [name for name, each in measured.items() if not each.is_normal]:
+            return f"needs normal, lognormal or exact measurements, unlike {other[0]}"
+        if any("state" in each.second.uses - each.first.uses for each in measured.values()):
+            return "learns nothing from the spread of the data alone"
+        if len(model.states) > _MOST_GAUSSIAN_STATES:
+            return f"takes at most {_MOST_GAUSSIAN_STATES} states"
+        return None
 
     @property
     def filters(self) -> list[str]:

@@ -178,7 +178,7 @@ class _Cloud:
 
     @np.errstate(invalid="ignore")
     def move(self, share: float, most_sweeps: int) -> None:
-        """By Metropolis and Hastings, under the mix of the two laws with this share of the later."""
+        """By Metropolis and Hastings, under the two laws mixed, with this share of the later."""
         (count, d), rng, mix = self.points.shape, self._rng, np.array([1 - share, share])
         is_well_kept, moved = True, 0.0
         for sweep in range(most_sweeps):

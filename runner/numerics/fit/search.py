@@ -18,7 +18,7 @@ from .likelihood import Likelihood, OutOfBudget
 from .problem import MOST_STEPS, Problem
 from .sampler import Impossible, Mixture, Sample, Student, effective, log_prior, tempered
 
-STEP_LIMITS = 0.1, 0.5  # on halving it: of any mean in its stds, and of the log evidence
+STEP_LIMITS = 0.1, 0.5  # on halving it: of any mean or std, in stds; and of the log evidence
 FILTER_LIMITS = 0.25, 2.0  # likewise, on going from the Gaussian filter to particles
 _FAR = 1.5  # stds, by which a change sends the scouts out again
 _MOST_HALVINGS, _COARSER = 12, 3
@@ -28,10 +28,10 @@ _FEWEST_SCOUTS, _SCOUTS_AMONG_MODES, _MOST_SCOUTS = 2, 5, 10
 _NEGLIGIBLE = 25  # a scout's log evidence below the best
 _SCOUT_SWEEPS, _FINAL_SWEEPS = 9, 30
 _BATCH, _MOST_DRAWS, _LEAST_EFFECTIVE = 1024, 16_384, 0.04  # the last is a share of the draws
-_WANTED, _WANTED_OF_PARTICLES = 1500, 500  # effective points
+_WANTED, _WANTED_OF_PARTICLES = 1500, 400  # effective points
 _REPEATS, _REPEAT_POINTS = 8, 256
 _FEWEST_COMPARED, _MOST_COMPARED = 64, 512
-_SCOUT_SCATTER, _FINAL_SCATTER, USELESS_SCATTER = 1.4, 0.9, 3.0  # of a log-likelihood
+_SCOUT_SCATTER, _FINAL_SCATTER, USELESS_SCATTER = 1.4, 1.1, 3.0  # of a log-likelihood
 _SCATTER_RUNS, _FEWEST_PARTICLES, _MOST_PARTICLES = 24, 64, 65_536
 _USUAL_LIKELIHOODS = 6000  # that the budget must allow with particles
 
@@ -78,9 +78,9 @@ class Search:
             way, moved = self._refined(found.way, found.sample)
             if moved > _FAR:
                 found.way, clouds = way, []
-            elif way.filter == GAUSSIAN and self._needs_particles(way, found.sample):
-                if not problem.filter:  # a filter that is off may have asked for a needless step
-                    found.way, clouds = Way(PARTICLE, max(way.level - _COARSER, 0)), []
+            elif self._needs_particles(way, found.sample) and not problem.filter:
+                # A filter that is off may have asked for a needlessly short step.
+                found.way, clouds = Way(PARTICLE, max(way.level - _COARSER, 0)), []
             if clouds:
                 found.way = way
                 break
@@ -156,8 +156,8 @@ class Search:
         data = self._problem.data
         row = min(int(self._likelihood(way, points)[2].max()), len(data.times) - 1)
         return InputError(
-            f"data: the model cannot produce {data.place(row)}, with any parameters that were tried."
-            " Check that datum and its units, the start values and t_start, and that the"
+            f"data: the model cannot produce {data.place(row)}, with any parameters that were"
+            " tried. Check that datum and its units, the start values and t_start, and that the"
             " measurement has an error" + "; or lower dt" * bool(self._problem.dt)
         )
 
@@ -215,7 +215,11 @@ class Search:
 
     def _needs_particles(self, way: Way, sample: Sample) -> bool:
         found, problem = self._found, self._problem
-        if problem.unknowns.is_gaussian or PARTICLE not in problem.filters:
+        if (
+            way.filter != GAUSSIAN
+            or problem.unknowns.is_gaussian
+            or PARTICLE not in problem.filters
+        ):
             return False
         self._say("Fitting: checking the Gaussian filter against particles")
         points = sample.even(_MOST_COMPARED, self._rng)

@@ -13,7 +13,8 @@ import numpy as np
 from ....models.long_run.chains import UNSCORED
 from ....models.model import Model
 from ....models.rare.scored import ScoredModel, scored_model
-from ...compiler.records import Array, Integers
+from ....models.uncertain.samples import PREFIX
+from ...compiler.records import LANES, Array, Integers
 from ...kernel.grid import TimeGrid
 from ..estimator import Sampled, student, widening
 from ..moments import Estimate
@@ -29,6 +30,7 @@ HARMLESS = 2e-3  # of the event's probability: that of lost paths, or of ways le
 RARELY_BLIND = 1e-3  # of the paths near the event
 COARSE, FINE, CLIMBED = range(3)  # the runs of a look; a paired climb has the first two
 _FEWEST_CARRYING = 6  # replicas, in effect
+_FEWEST_ROWS, _SHORT_TABLE, _FEWEST_FOR_ROWS = 30, 100, 8  # the last is of replicas
 _RAREST_USUAL_PART = 1e-9  # beside a common part, a way that is unfinished counts against this
 
 
@@ -285,12 +287,42 @@ class RareEstimate:
             self.runs_of(None).value if self.run.pairing else self.health_at(self.run.answer)
         )
 
+    @property
+    def _rests_on_few_rows(self) -> bool:
+        """Whether failing paths of different replicas often share a row of a long table.
+
+        One column is in order, so that chains can climb it. Several have no such order.
+        """
+        columns = [own for name, own in self.model.arrays.items() if name.startswith(PREFIX)]
+        if len(columns) < 2 or len(columns[0]) <= _SHORT_TABLE:
+            return False
+        if self.run.replicas < _FEWEST_FOR_ROWS or self.scored.has_common_part:
+            return False
+        by_way, (draw,) = self.by_way.value[:, MET], self.model.factors["samples"]
+        if not self.failing or self.failing.covered(by_way) < 0.5:
+            return bool(by_way.any())  # a lead has found what the way's own chains could not
+        from scipy.special import ndtr  # it is slow to load
+
+        rows = (ndtr(self.failing.normals[:, draw]) * len(columns[0])).astype(int)
+        weights, replicas = self.failing.weights(by_way), np.arange(len(rows)) // LANES
+        cells = np.unique(replicas * (len(columns[0]) + 1) + rows, return_inverse=True)[1]
+        same_row, same_both, same_replica = (
+            np.square(np.bincount(keys, weights)).sum() for keys in (rows, cells, replicas)
+        )
+        return bool(same_row - same_both >= (1 - same_replica) / _FEWEST_ROWS)
+
     @cached_property
     def failure(self) -> str | None:
         """Why there is no answer that can be trusted, if the chains did not get to the event.
 
         Beside a common part, ordinary paths would miss the rare parts that they did get to as well.
         """
+        if self._rests_on_few_rows:
+            return (
+                f"A few rows of the table of samples seem to carry {self.run.name}, and the chains may miss"
+                " worse ones. Such a table does not know its own tail: give those parameters laws,"
+                " with `correlation`, or give it more rows."
+            )
         climbed = self.runs_of(None).value[0]
         has_found_a_part = climbed[TAIL] > HARMLESS * abs(climbed[MEAN])
         return None if self.scored.has_common_part and has_found_a_part else self.unreached
