@@ -24,6 +24,7 @@ def blocks(page):
 def test_examples(page, monkeypatch):
     """Commands are only checked, unless a later one reads their result."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
+    Path("examples").symlink_to(ROOT / "examples")
     names = {}
     for name, language, text in blocks(page):
         if name:

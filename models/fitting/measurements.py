@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +122,7 @@ class Measurement(NamedTuple):
         """Its law on the `filtered` scale, with these values of its arguments."""
         from scipy import stats  # it is slow to load
 
-        makers = {
+        makers: dict[str, Callable[[], Any]] = {
             "poisson": lambda: stats.poisson(first),
             "exponential": lambda: stats.expon(scale=first),
             "gamma": lambda: stats.gamma(first, scale=second),

@@ -101,9 +101,10 @@ def _outermost_last(columns: Mapping[str, Array]) -> Any:
 
     Several columns go by Mahalanobis' distance from their mean.
     """
-    table = np.column_stack([values for values in columns.values() if np.ptp(values)] or [[0.0]])
-    if len(columns) == 1 or len(table) == 1:
-        return np.argsort(next(iter(columns.values())), kind="stable")
+    varying = [values for values in columns.values() if np.ptp(values)]
+    if len(varying) < 2:
+        return np.argsort([*varying, *columns.values()][0], kind="stable")
+    table = np.column_stack(varying)
     directions, sizes, _ = np.linalg.svd((table - table.mean(0)) / table.std(0), False)
     distances = np.square(directions[:, sizes > _ROUNDING * sizes[0]]).sum(axis=1)
     return np.argsort(distances.round(12), kind="stable")

@@ -168,6 +168,10 @@ def read_fit(composed: Mapping[str, Any], model: Model, stored: Data | None) -> 
         values.word("filter", (GAUSSIAN, PARTICLE)) if values.text("filter") else None,
     )
     _check(problem)
-    config = {"dt": problem.dt, "t_end": asked_end, "data": {"file": source, **options}}
+    config: dict[str, Any] = {
+        "dt": problem.dt,
+        "t_end": asked_end,
+        "data": {"file": source, **options},
+    }
     config |= {"fit": names or None, "filter": problem.filter, "budget": problem.budget}
     return Fit(problem, model, t_end, config)

@@ -12,6 +12,7 @@ import numpy as np
 from ...compiler.records import Array
 
 _WILD = 30  # a change of the log-likelihood beyond this counts as this much
+_FAR, _FAR_IN_PRIOR = 1.5, 0.1  # stds of the posterior, and of the prior
 _NOISE = 2  # standard errors
 
 
@@ -29,12 +30,12 @@ class Change:
 
     values: Array
     stderrs: Array
+    translation: Array  # of the points, which holds however many stds it is
 
     @classmethod
     @np.errstate(invalid="ignore")
-    def of(cls, parameters: Array, before: Array, after: Array, offset: float = 0.0) -> "Change":
-        """From two log-likelihoods at the posterior's points. `offset` is added to the evidence."""
-        changes = after - before
+    def of(cls, points: Array, parameters: Array, changes: Array, offset: float = 0.0) -> "Change":
+        """From the log-likelihood's, at the posterior's points. The evidence gains `offset`."""
         middle = (
             float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
         )
@@ -43,7 +44,9 @@ class Change:
         squares = (scores**2 - np.mean(scores**2, axis=0)) / 2
         products = np.hstack([scores, squares]) * (centred - centred.mean())[:, None]
         terms = np.column_stack([products, middle + centred + offset])
-        return cls(terms.mean(axis=0), terms.std(axis=0) / math.sqrt(len(terms)))
+        translation = (points - points.mean(axis=0)).T @ np.where(known, changes - middle, 0)
+        stderrs = terms.std(axis=0) / math.sqrt(len(terms))
+        return cls(terms.mean(axis=0), stderrs, translation / len(points))
 
     @property
     def means(self) -> Array:
@@ -53,6 +56,17 @@ class Change:
     def shift(self) -> float:
         """The largest of any parameter, less its noise."""
         return float((np.abs(self.values) - self.stderrs)[:-1].max(initial=0))
+
+    @property
+    def is_far(self) -> bool:
+        """Whether the points would no longer stand for the posterior."""
+        return self.shift > _FAR
+
+    @property
+    def may_change_mode(self) -> bool:
+        """Whether it is so large, on the prior's scale, that all must be looked for anew."""
+        is_wild = abs(self.values[-1]) == _WILD and not self.translation.any()
+        return is_wild or (self.is_far and np.abs(self.translation).max() > _FAR_IN_PRIOR)
 
     def _excess(self, shift: float, evidence: float, stderrs: float) -> bool:
         limits = np.append(np.full(len(self.values) - 1, shift), evidence)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.fitting.unknowns import Unknowns
-from ....models.language.expressions import ZERO, variable
+from ....models.language.expressions import ZERO, Expression, variable
 from ....models.model import Model, Start
 from ...compiler.compiled import CompiledModel
 from ...compiler.loader import address
@@ -54,7 +54,7 @@ class Pass(NamedTuple):
 
 def _observing(model: Model, kind: str) -> Model:
     """It reports each measurement, and takes its starts, parameters and data as they are set."""
-    observables, known = {}, len(model.drawn)
+    observables, known = dict[str, Expression](), len(model.drawn)
     for k, each in enumerate(model.measurements.values()):
         density = ZERO if kind == GAUSSIAN else each.log_density(variable("drawn", known + k))
         observables |= {f"{k} a": each.first, f"{k} b": each.second, f"{k} density": density}
@@ -172,7 +172,7 @@ class Filter:
         by_particle = predictions.transpose(0, 1, 3, 2).reshape(
             len(w.times), w.kept_packs * LANES, predictions.shape[2]
         )
-        return Pass(*found[[EARLY, WHOLE, SURVIVED], 0], ends, by_particle)
+        return Pass(found[EARLY, 0], found[WHOLE, 0], found[SURVIVED, 0], ends, by_particle)
 
     @np.errstate(all="ignore")
     def _side_by_side(self, points: Array, early: int, rng: np.random.Generator) -> Pass:
@@ -187,7 +187,8 @@ class Filter:
         ends = np.repeat(w.loop.packs.values[0, :m].T[:, None], ENDS, axis=1)
         if self._kind == GAUSSIAN:
             ends = w.mean.T[:, None] + _normals_like(w.covariance.T.reshape(LANES, m, m), rng)
-        return Pass(*found[[EARLY, WHOLE, SURVIVED]], ends, predictions.transpose(3, 0, 1, 2))
+        by_lane = predictions.transpose(3, 0, 1, 2)
+        return Pass(found[EARLY], found[WHOLE], found[SURVIVED], ends, by_lane)
 
 
 def _normals_like(lower: Array, rng: np.random.Generator) -> Array:

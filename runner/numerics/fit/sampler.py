@@ -19,6 +19,7 @@ _FREEDOM = 5  # of Student's t, whose tails must outweigh the posterior's
 _EFFECTIVE = 0.5  # of the points, after each step of the tempering
 _MOST_STEPS = 150
 _WELL_KEPT = 0.2  # of independent draws; below it, two moves of three are steps of a walk
+_CLIMBING, _MOST_SWEEPS_UPHILL = 1.5, 100  # a cloud that lags its law rises by so many stderrs
 _MOVED = 0.7  # on average, as a share of the distance between two independent points
 
 
@@ -74,9 +75,8 @@ class Student:
         d = len(self.mean)
         constant = math.lgamma((_FREEDOM + d) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= d / 2 * math.log(_FREEDOM * math.pi) + np.log(self._scales).sum()
-        return constant - (_FREEDOM + d) / 2 * np.log1p(
-            self.whitened(points - self.mean) / _FREEDOM
-        )
+        distances = self.whitened(points - self.mean)
+        return np.asarray(constant - (_FREEDOM + d) / 2 * np.log1p(distances / _FREEDOM))
 
 
 class Mixture:
@@ -181,7 +181,7 @@ class _Cloud:
         """By Metropolis and Hastings, under the two laws mixed, with this share of the later."""
         (count, d), rng, mix = self.points.shape, self._rng, np.array([1 - share, share])
         is_well_kept, moved = True, 0.0
-        for sweep in range(most_sweeps):
+        for sweep in range(_MOST_SWEEPS_UPHILL):
             student, is_independent = Student(self.points), is_well_kept or sweep % 3 == 0
             new = student.draw(count, rng) if is_independent else self._walked()
             logs = np.array(self._densities(new))
@@ -192,9 +192,11 @@ class _Cloud:
             distances = student.whitened(new - self.points) / (2 * d)
             moved += float(np.mean(is_kept * (1 if is_independent else distances.clip(max=1))))
             is_well_kept = is_kept.mean() >= _WELL_KEPT if is_independent else False
+            rises = np.where(is_kept, mix @ (logs - self._logs), 0)
+            is_climbing = rises.mean() > _CLIMBING * rises.std() / math.sqrt(count)
             self.points = np.where(is_kept[:, None], new, self.points)
             self._logs = np.where(is_kept, logs, self._logs)
-            if moved >= _MOVED:
+            if not is_climbing and (moved >= _MOVED or sweep + 1 >= most_sweeps):
                 return
 
 

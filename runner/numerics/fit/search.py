@@ -20,7 +20,6 @@ from .sampler import Impossible, Mixture, Sample, Student, effective, log_prior,
 
 STEP_LIMITS = 0.1, 0.5  # on halving it: of any mean or std, in stds; and of the log evidence
 FILTER_LIMITS = 0.25, 2.0  # likewise, on going from the Gaussian filter to particles
-_FAR = 1.5  # stds, by which a change sends the scouts out again
 _MOST_HALVINGS, _COARSER = 12, 3
 _FIRST_ROWS = 4
 _SCOUT_POINTS, _SCOUT_POINTS_BY_UNKNOWN = 256, 24
@@ -71,21 +70,34 @@ class Search:
         return self._found
 
     def _search(self) -> None:
-        found, problem = self._found, self._problem
-        clouds = self._scouted()
+        found, clouds = self._found, self._scouted()
         while True:
-            assert found.sample
-            way, moved = self._refined(found.way, found.sample)
-            if moved > _FAR:
-                found.way, clouds = way, []
-            elif self._needs_particles(way, found.sample) and not problem.filter:
+            points = np.resize(clouds[0], (_MOST_COMPARED, clouds[0].shape[1]))
+            way, found.scatter = self._with_particles(found.way, points, _FINAL_SCATTER)
+            found.way = way
+            change = found.step_change = self._on_halving(way, points)
+            if change.exceeds(*STEP_LIMITS) and self._may_halve(way):
+                found.way = replace(way, level=way.level + 1)
+                clouds = self._followed(clouds, change)
+            elif found.scouts < _FEWEST_SCOUTS:
+                clouds = self._scouted(may_give_up=False)
+            elif self._needs_particles(way, points) and not self._problem.filter:
                 # A filter that is off may have asked for a needlessly short step.
-                found.way, clouds = Way(PARTICLE, max(way.level - _COARSER, 0)), []
-            if clouds:
-                found.way = way
-                break
-            clouds = self._scouted()
-        found.sample = self._final(Mixture(clouds))
+                found.way = Way(PARTICLE, max(way.level - _COARSER, 0))
+                clouds = self._scouted()
+            else:
+                found.sample = self._final(Mixture(clouds))
+                return
+
+    def _followed(self, clouds: list[Array], change: Change) -> list[Array]:
+        """To the step that has just been halved."""
+        if change.may_change_mode or self._found.agreeing < 2:
+            return self._scouted()
+        clouds = [points + change.translation for points in clouds]
+        if not change.is_far:
+            return clouds
+        self._say(f"Fitting: following the posterior to {self._text(self._found.way)}")
+        return [self._tempered_from(Mixture(clouds))[0]]
 
     def _text(self, way: Way) -> str:
         dt = self._problem.first_dt / 2**way.level
@@ -161,31 +173,28 @@ class Search:
             " measurement has an error" + "; or lower dt" * bool(self._problem.dt)
         )
 
-    def _scouted(self) -> list[Array]:
-        """The clouds that matter. Scouts go out until another has found what the best one did."""
+    def _scouted(self, may_give_up: bool = True) -> list[Array]:
+        """The clouds that matter, the best first. Scouts go out until two have found that one.
+
+        It may give up after the first, where more would be wasted on a step that is far too long.
+        """
         found, scouts = self._found, [self._first_scout()]
         found.step_change = None
         while True:
-            best, best_evidence = max(scouts, key=lambda scout: scout[1])
-            found.sample, found.scouts = Sample.of_clouds([(best, best_evidence)]), len(scouts)
+            scouts.sort(key=lambda scout: -scout[1])
+            best, best_evidence = scouts[0]
+            found.sample, found.scouts = Sample.of_clouds(scouts[:1]), len(scouts)
             found.agreeing = sum(_overlap(best, points) for points, _ in scouts)
             needed = _FEWEST_SCOUTS if found.agreeing == len(scouts) else _SCOUTS_AMONG_MODES
             if (found.agreeing > 1 and len(scouts) >= needed) or len(scouts) == _MOST_SCOUTS:
                 return [points for points, own in scouts if own > best_evidence - _NEGLIGIBLE]
-            if len(scouts) == 1 and found.way.filter != PARTICLE and self._is_far_too_long(best):
+            may_give_up &= len(scouts) == 1 and self._may_halve(found.way)
+            if may_give_up and self._on_halving(found.way, best[:_FEWEST_COMPARED]).may_change_mode:
                 return [best]
             try:
                 scouts.append(self._scout(found.way, len(scouts) + 1))
             except Impossible as impossible:
                 scouts.append((impossible.points, -math.inf))
-
-    def _is_far_too_long(self, points: Array) -> bool:
-        """Whether the step is, so that more scouts would be wasted on it."""
-        way, points = self._found.way, points[:_FEWEST_COMPARED]
-        finer = replace(way, level=way.level + 1)
-        logs = [self._likelihood(each, points)[1] for each in (way, finer)]
-        change = Change.of(self._problem.unknowns.parameters(points), *logs)
-        return self._may_halve(way) and change.shift > 2 * _FAR
 
     def _compared(
         self, ways: tuple[Way, Way], points: Array, limits: tuple[float, float], offset: float = 0
@@ -195,25 +204,17 @@ class Search:
         while True:
             some = points[logs.shape[1] : max(2 * logs.shape[1], _FEWEST_COMPARED)]
             logs = np.hstack([logs, [self._likelihood(way, some)[1] for way in ways]])
-            change = Change.of(parameters[: logs.shape[1]], logs[0], logs[1], offset)
-            if change.is_clear(*limits) or logs.shape[1] == len(points):
+            count = logs.shape[1]
+            with np.errstate(invalid="ignore"):
+                change = Change.of(points[:count], parameters[:count], logs[1] - logs[0], offset)
+            if change.is_clear(*limits) or count == len(points):
                 return change
 
-    def _refined(self, way: Way, sample: Sample) -> tuple[Way, float]:
-        """A step whose halving changes little, and how far the posterior moves on the way there."""
-        found, points, moved = self._found, sample.even(_MOST_COMPARED, self._rng), 0.0
-        way, found.scatter = self._with_particles(way, points, _FINAL_SCATTER)
-        while True:
-            self._say(f"Fitting: measuring the error of {self._text(way)}")
-            finer = replace(way, level=way.level + 1)
-            change = found.step_change = self._compared((way, finer), points, STEP_LIMITS)
-            if not (change.exceeds(*STEP_LIMITS) and self._may_halve(way)):
-                return way, moved if found.agreeing > 1 or not moved else math.inf
-            way, moved = finer, moved + max(change.shift, 1e-9)
-            if moved > 4 * _FAR:  # these points no longer tell what the posterior needs
-                return way, moved
+    def _on_halving(self, way: Way, points: Array) -> Change:
+        self._say(f"Fitting: measuring the error of {self._text(way)}")
+        return self._compared((way, replace(way, level=way.level + 1)), points, STEP_LIMITS)
 
-    def _needs_particles(self, way: Way, sample: Sample) -> bool:
+    def _needs_particles(self, way: Way, points: Array) -> bool:
         found, problem = self._found, self._problem
         if (
             way.filter != GAUSSIAN
@@ -222,7 +223,6 @@ class Search:
         ):
             return False
         self._say("Fitting: checking the Gaussian filter against particles")
-        points = sample.even(_MOST_COMPARED, self._rng)
         other, scatter = self._with_particles(replace(way, filter=PARTICLE), points, _SCOUT_SCATTER)
         if scatter > USELESS_SCATTER:
             # Particles may still find far more likelihood, which they seldom do by chance.
@@ -249,17 +249,19 @@ class Search:
             points, logs = np.vstack([points, more[0]]), np.append(logs, more[1])
         if effective(logs) > _LEAST_EFFECTIVE * len(logs):
             return Sample(points, logs, LANES)
-        return Sample.of_clouds([self._repeat(proposal, k + 1) for k in range(_REPEATS)])
+        clouds = []
+        for number in range(_REPEATS):  # the posterior is too far from Student's laws
+            self._say(f"Fitting: repeat {number + 1} of {_REPEATS}, {self._text(way)}")
+            clouds.append(self._tempered_from(proposal))
+        return Sample.of_clouds(clouds)
 
     def _drawn(self, proposal: Mixture) -> tuple[Array, Array]:
         points = proposal.draw(_BATCH, self._rng)
         logs = self._likelihood(self._found.way, points)[1]
         return points, logs + log_prior(points) - proposal.log_density(points)
 
-    def _repeat(self, proposal: Mixture, number: int) -> tuple[Array, float]:
-        """For a posterior that is too far from Student's laws: temper from those to it."""
+    def _tempered_from(self, proposal: Mixture) -> tuple[Array, float]:
         way = self._found.way
-        self._say(f"Fitting: repeat {number} of {_REPEATS}, {self._text(way)}")
 
         def densities(at: Array) -> tuple[Array, Array]:
             return proposal.log_density(at), log_prior(at) + self._likelihood(way, at)[1]

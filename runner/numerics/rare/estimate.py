@@ -319,9 +319,9 @@ class RareEstimate:
         """
         if self._rests_on_few_rows:
             return (
-                f"A few rows of the table of samples seem to carry {self.run.name}, and the chains may miss"
-                " worse ones. Such a table does not know its own tail: give those parameters laws,"
-                " with `correlation`, or give it more rows."
+                f"A few rows of the table of samples seem to carry {self.run.name}, and the chains"
+                " may miss worse ones. Such a table does not know its own tail: give those"
+                " parameters laws, with `correlation`, or give it more rows."
             )
         climbed = self.runs_of(None).value[0]
         has_found_a_part = climbed[TAIL] > HARMLESS * abs(climbed[MEAN])
