@@ -16,6 +16,7 @@ PARTS = (
     "rare",
     "rare_times",
     "uncertain",
+    "fitting",
     "signals",
     "indexed",
     "slopes",

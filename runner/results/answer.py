@@ -204,7 +204,8 @@ def trust_line(summary: Summary) -> str:
     entries = (summary["observables"] or summary["final"]).values()
     is_sampled = any(entry["stderr"] != 0 for entry in entries)
     opening = "That is a 95% interval for sampling alone; the" if is_sampled else "The"
-    return f"{opening} {_step_error(summary)}."
+    line = f"{opening} {_step_error(summary)}."
+    return line.replace(_ASK, "so give reference=fine") if "fit" in summary else line
 
 
 def step_text(chosen: Summary) -> str:

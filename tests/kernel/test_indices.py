@@ -139,6 +139,24 @@ chains.examples(Look("ml", 0.0, 2), 3)
     assert (done.returncode, done.stdout) == (0, b"64\n"), done.stderr
 
 
+def test_no_index_of_the_filters_leaves_its_array():
+    script = f"""
+import pathlib
+import numpy as np
+from gcm.models.files import load_model
+from gcm.runner.kernel.method import Method
+from gcm.runner.numerics.fit.filters import Course, Filter, Way
+laws = {{"measurements.a": "normal(x, 0.1)", "measurements.b": "normal(y, 0.1)"}}
+model = load_model(pathlib.Path("{model_file(SMOOTH)}"), laws)
+course = Course(np.array([0.0, 0.01]), np.array([0, 1]), np.array([[1, np.nan], [1, 0.5]]))
+for way in Way("gaussian"), Way("particle", 0, 64):
+    own = Filter(model, Method("ml"), way, 0, np.zeros(1, np.int64))
+    print(own.run(course, np.zeros((1, 1)), 1, np.random.default_rng(0), kept=1).survived)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
+    assert (done.returncode, done.stdout) == (0, b"[2.]\n[2.]\n"), done.stderr
+
+
 def test_an_index_past_the_end_is_caught():
     script = """
 import numpy as np

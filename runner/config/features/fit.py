@@ -16,7 +16,7 @@ from ....models.uncertain.suites import suite_of
 from ...kernel.assembly import Feature
 from ...kernel.method import PLAIN_SCHEME, Method
 from ...numerics.fit.conclusion import Conclusion
-from ...numerics.fit.filters import GAUSSIAN, PARTICLE
+from ...numerics.fit.filters import GAUSSIAN, PARTICLE, Way
 from ...numerics.fit.problem import MOST_STEPS, MOST_UNKNOWNS, Problem
 from ..values import Values, names_in
 from .tolerance import read_budget
@@ -123,7 +123,7 @@ def _check(problem: Problem) -> None:
         )
         only = f"with no noise in the motion, a fit {problem.refusals.get('none')}"
         raise InputError(f"data: {only if 'none' in problem.refusals else found}")
-    if (steps := problem.steps(0).sum()) > MOST_STEPS:
+    if (steps := problem.steps(Way(problem.filters[0])).sum()) > MOST_STEPS:
         raise InputError(
             f"data: it takes {steps:.3g} steps from t={model.t_start:.10g} to the last datum, and"
             f" the limit is {MOST_STEPS:.0e}; set t_start near the first datum, or raise dt"

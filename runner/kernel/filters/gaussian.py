@@ -60,6 +60,7 @@ class Gaussian(Filtering):
     slope: Vector
     bend: Vector
     new_mean: Vector
+    lack_at_centre: Vector
 
 
 @compiled
@@ -102,11 +103,30 @@ def _add_noise_at(w: Gaussian, x: Rows, weight: float) -> None:
 
 
 @compiled
+def _even_out_milstein(w: Gaussian, x: Rows, h: float, is_centre: int) -> None:
+    """Milstein's term has the mean 0, but is −½hLʲfⱼ where ΔW = 0.
+
+    The noises' bends make up for that at the centre. This does so for its change with the state.
+    """
+    Lf = w.loop.start.Lf
+    evaluate(Lf, x)
+    for i in range(w.loop.states):
+        lack = spread(0.0)
+        for e in range(Lf.first[i], Lf.first[i + 1]):
+            if Lf.along[e] == Lf.noise[e]:
+                lack += where(abs(Lf.values[e]) < math.inf, 0.5 * h * Lf.values[e], 0.0)
+        if is_centre:
+            w.lack_at_centre[i] = lack
+        w.loop.y[i] += lack - w.lack_at_centre[i]
+
+
+@compiled
 def _step_from(w: Gaussian, x: Rows, h: float, direction: int, distance: float) -> None:
     _place(w, x, direction, distance)
     run_all(w.step, x, h)
     if w.has_varying_noise and direction < w.loop.states:
         _add_noise_at(w, x, h / 6 if distance else -h * w.loop.states / 3)
+        _even_out_milstein(w, x, h, 0 if distance else 1)
 
 
 @compiled

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ....models.fitting.measurements import EXACT
 from ...compiler.records import LANES, Array
 from ..statistics.statistic import listed
 from .changes import normal_scores
@@ -16,7 +15,7 @@ from .filters import ENDS, GAUSSIAN, PARTICLE, Course
 from .likelihood import Journal, Likelihood
 from .problem import Problem
 from .residuals import BAND, Flaw, flaws, judged
-from .sampler import effective
+from .sampler import clusters, effective
 from .search import FILTER_LIMITS, USELESS_SCATTER, Found, Search
 
 AXES = {
@@ -92,7 +91,7 @@ class _Review:
         data = np.pad(problem.filtered, [(0, len(self._later)), (0, 0)], constant_values=np.nan)
         points = self._points[: _PREDICTING_POINTS if way.filter == PARTICLE else LANES]
         kept = int(np.clip(_KEPT_CELLS // (data.size * LANES), 1, _PREDICTING_POINTS))
-        course = Course(times, problem.steps(way.level, times), data)
+        course = Course(times, problem.steps(way, times), data)
         passes = self._likelihood.passes(way, points, course, kept=kept)
         is_reached = np.arange(len(times))[:, None] < passes.survived
         found = np.where(is_reached[..., None], passes.predictions.transpose(3, 1, 0, 2), np.nan)
@@ -104,8 +103,9 @@ class _Review:
         return residuals[: len(problem.times)], bands
 
     def ends(self) -> tuple[Array, Array]:
-        way, points = self._found.way, self._points[:_DRAWS_WITH_STATES]
-        passes = self._likelihood.passes(way, points, self._problem.course(way.level))
+        way = self._found.way_to_states or self._found.way
+        points = self._points[:_DRAWS_WITH_STATES]
+        passes = self._likelihood.passes(way, points, self._problem.course(way))
         # A run of particles that died out says nothing of the state, and has no weight.
         has_state = np.isfinite(passes.whole) | ~np.isfinite(passes.whole).any()
         parameters = np.repeat(self._posterior[: len(points)][has_state], ENDS, axis=0)
@@ -151,9 +151,17 @@ class _Review:
             remedy = "Lower dt, or leave it out." if problem.dt else "No finer step is allowed."
             size = f"{abs(self._step_errors[worst]):.2g} stds"
             return "step", f"The step moves {self._names[worst]} by about {size}. {remedy}"
+        if not problem.follows_time(problem.first_dt / 2**found.way.level):
+            return "step", "The steps pass over a formula in t. Lower dt, or leave it out."
         change = found.filter_change if found.way.filter == GAUSSIAN else None
         if change and change.exceeds(*FILTER_LIMITS):
-            return "filter", "Particles show that the Gaussian filter is off; leave filter= out."
+            remedy = "Leave filter= out."
+            if PARTICLE not in problem.filters:
+                remedy = (
+                    "Measure on a scale where the changes are normal, as log(x) is for a price, or"
+                    " give the measurement its error."
+                )
+            return "filter", f"The state is too far from normal for the Gaussian filter. {remedy}"
         if gross := [f"{name} {flaw.text}" for name, flaw in self._flaws if flaw.is_gross]:
             unless = ", or the Gaussian filter cannot follow it" * self._is_unchecked
             return "misfit", (
@@ -249,7 +257,12 @@ class _Review:
     def notes(self) -> Iterator[str]:
         problem, names, scores = self._problem, self._names, self._prior_scores
         yield from (*problem.data.notes, *problem.model.notes)
-        if vague := listed(names, scores.std(axis=0) >= _UNDETERMINED):
+        if (modes := len(clusters(self._points))) > 1:
+            yield (
+                f"The posterior has {modes} separate peaks, so its means and stds may mislead. Look"
+                " at posterior.png, and narrow a prior to choose one."
+            )
+        elif vague := listed(names, scores.std(axis=0) >= _UNDETERMINED):
             yield f"The data do not determine {vague}. What is said of it rests on its prior."
         if far := listed(names, np.abs(scores.mean(axis=0)) > _CONFLICT):
             yield f"The data put {far} at the far end of its prior. Widen that."
@@ -258,10 +271,9 @@ class _Review:
             if not flaw.is_gross:
                 yield f"The fit is not perfect: the residuals of {name} {flaw.text}."
         if self._is_unchecked:
-            is_exact = any(each.law == EXACT for each in problem.model.measurements.values())
             yield (
                 "The Gaussian filter takes the state as normal between data. Particles could not"
-                f" check that, as the data are {'exact' if is_exact else 'too precise for them'}."
+                " check that, as the data are too precise for them."
             )
         yield from self._of_inputs()
 

@@ -32,6 +32,7 @@ class Way:
     filter: str
     level: int = 0  # how often the first step has been halved
     particles: int = LANES  # a power of 2; only the particle filter has any
+    is_offset: bool = False  # one more step to each row, so that they fall at other times
 
 
 class Course(NamedTuple):

@@ -1,8 +1,9 @@
 """Log-likelihoods for many sets of parameters, on threads, within a budget."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
@@ -52,9 +53,18 @@ class Likelihood:
         self._stop[0] = 1
         self._pool.shutdown(cancel_futures=True)
 
+    @contextmanager
+    def of(self, other: Problem) -> Iterator[None]:
+        """Within the block, it is that of another problem."""
+        own, self._problem, self._idle = (self._problem, self._idle), other, {}
+        try:
+            yield
+        finally:
+            self._problem, self._idle = own
+
     def cost(self, way: Way, rows: int | None = None) -> float:
         """Of one likelihood, in path-steps."""
-        model, steps = self._problem.model, self._problem.steps(way.level)[:rows]
+        model, steps = self._problem.model, self._problem.steps(way)[:rows]
         sigma_points = 1 + 2 * (len(model.states) + len(model.noises))
         paths = {GAUSSIAN: sigma_points, PARTICLE: way.particles}.get(way.filter, 1)
         return float(paths * (steps.sum() + len(steps)))
@@ -68,7 +78,7 @@ class Likelihood:
         if self._journal and (known := self._journal.get(key)) is not None:
             self._calls += 1
             return known
-        found = np.array(self.passes(way, points, self._problem.course(way.level, rows), early)[:3])
+        found = np.array(self.passes(way, points, self._problem.course(way, rows), early)[:3])
         if self._journal:
             self._journal.put(key, found)
         return found

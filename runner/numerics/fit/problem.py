@@ -1,17 +1,22 @@
 """What a fit is asked, and the filters that could serve it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ....models.fitting.data import Data
-from ....models.fitting.measurements import EXACT
+from ....models.fitting.measurements import EXACT, Measurement
 from ....models.fitting.unknowns import Unknowns, has_random_motion
+from ....models.inputs.options import Options
+from ....models.inputs.signals import Signal
+from ....models.language.expressions import variable
 from ....models.model import Model
 from ...compiler.records import Array, Integers
+from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
-from .filters import GAUSSIAN, NONE, PARTICLE, Course
+from ..smoothness import Forcing, missed_events
+from .filters import GAUSSIAN, NONE, PARTICLE, Course, Way
 
 MOST_UNKNOWNS = 40
 MOST_STEPS = 10_000_000  # through the record
@@ -42,14 +47,55 @@ class Problem:
         """Unless it is set: the usual gap between rows, or between an input's samples."""
         gaps = np.diff(self.times, prepend=0)
         usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-        return self.dt or min([usual, *(each.spacing for each in self.model.records.values())])
+        dt = self.dt or min([usual, *(each.spacing for each in self.model.records.values())])
+        while not (self.dt or self.follows_time(dt)) and self.times[-1] / dt < MOST_STEPS / 4:
+            dt /= 2
+        return dt
 
-    def steps(self, level: int, times: Array | None = None) -> Integers:
+    @cached_property
+    def has_formulas_of_time(self) -> bool:
+        model = self.model
+        causes = (event.when or event.rate for event in model.events)
+        moving = [*model.drift, *model.diffusion.values(), *filter(None, causes)]
+        return any("time" in value.uses for value in moving)
+
+    @cached_property
+    def _forcing(self) -> Forcing:
+        return Forcing(self.model.observing({}), self.times[-1])
+
+    def follows_time(self, dt: float) -> bool:
+        """Steps that pass over a pulse, or fall in step with a wave, agree with their halves."""
+        if not (self.has_formulas_of_time and self.times[-1]):
+            return True
+        grid = TimeGrid(dt, self.times[-1])
+        return not (self._forcing.is_missed(dt) or missed_events(self.model, grid))
+
+    def steps(self, way: Way, times: Array | None = None) -> Integers:
         """The equal steps that lead to each time. A little slack allows for rounded times."""
         gaps = np.diff(self.times if times is None else times, prepend=0)
         slack = 1e-9 if self.dt else 1e-2
         steps = np.maximum(np.ceil(gaps / self.first_dt - slack), gaps > 0).clip(max=1e12)
-        return np.asarray(steps.astype(np.int64) << level)
+        return np.asarray((steps.astype(np.int64) << way.level) + way.is_offset * (gaps > 0))
+
+    def finer(self, way: Way) -> Way:
+        """To measure its step's error. Plain halves would repeat its error at a jump in time."""
+        return replace(way, level=way.level + 1, is_offset=self.has_formulas_of_time)
+
+    def blurred(self, spreads: Array) -> "Problem":
+        """With errors of these stds[row, measurement] in the exact measurements."""
+        model, inputs, measurements = self.model, dict[str, Signal](), {}
+        for (name, law), own in zip(model.measurements.items(), spreads.T, strict=True):
+            if law.law == EXACT:
+                error = variable("input", len(model.inputs) + len(inputs))
+                times = np.append(self.times, self.times[-1] + 1)
+                inputs[f"the error of {name}"] = Signal(times, np.append(own, own[-1]))
+                law = Measurement("normal", law.first, error)
+            measurements[name] = law
+        options = model.input_options | dict.fromkeys(inputs, Options(""))
+        model = replace(
+            model, measurements=measurements, inputs=model.inputs | inputs, input_options=options
+        )
+        return replace(self, model=model)
 
     @cached_property
     def filtered(self) -> Array:
@@ -61,8 +107,8 @@ class Problem:
         pairs = zip(self.model.measurements.values(), self.data.values.T, strict=True)
         return sum(each.log_constant(column) for each, column in pairs)
 
-    def course(self, level: int, rows: int | None = None) -> Course:
-        return Course(self.times[:rows], self.steps(level)[:rows], self.filtered[:rows])
+    def course(self, way: Way, rows: int | None = None) -> Course:
+        return Course(self.times[:rows], self.steps(way)[:rows], self.filtered[:rows])
 
     @cached_property
     def refusals(self) -> dict[str, str | None]:

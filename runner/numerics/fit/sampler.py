@@ -20,6 +20,7 @@ _EFFECTIVE = 0.5  # of the points, after each step of the tempering
 _MOST_STEPS = 150
 _WELL_KEPT = 0.2  # of independent draws; below it, two moves of three are steps of a walk
 _CLIMBING, _MOST_SWEEPS_UPHILL = 1.5, 100  # a cloud that lags its law rises by so many stderrs
+_APART = 6  # stds of the narrower side
 _MOVED = 0.7  # on average, as a share of the distance between two independent points
 
 
@@ -79,11 +80,26 @@ class Student:
         return np.asarray(constant - (_FREEDOM + d) / 2 * np.log1p(distances / _FREEDOM))
 
 
+def clusters(points: Array) -> list[Array]:
+    """The points, cut wherever a gap along an axis is far wider than those on either side."""
+    least = max(4 * points.shape[1], len(points) // 50, 8)
+    for values in points.T if len(points) > 2 * least else ():
+        ordered = np.sort(values)
+        cut = least + int(np.diff(ordered[least - 1 : 1 - least]).argmax())
+        sides = points[values < ordered[cut]], points[values >= ordered[cut]]
+        is_apart = ordered[cut] - ordered[cut - 1] > _APART * min(
+            ordered[:cut].std(), ordered[cut:].std()
+        )
+        if is_apart and all(len(np.unique(side[:, 0])) >= least / 2 for side in sides):
+            return [*clusters(sides[0]), *clusters(sides[1])]
+    return [points]
+
+
 class Mixture:
-    """Of one Student's t for each cloud of points, in equal parts."""
+    """Of one Student's t for each cluster of each cloud of points, in equal parts."""
 
     def __init__(self, clouds: Sequence[Array]) -> None:
-        self._parts = [Student(points) for points in clouds]
+        self._parts = [Student(part) for points in clouds for part in clusters(points)]
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         drawn = np.array([part.draw(count, rng) for part in self._parts])

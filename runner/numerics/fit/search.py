@@ -21,6 +21,7 @@ from .sampler import Impossible, Mixture, Sample, Student, effective, log_prior,
 STEP_LIMITS = 0.1, 0.5  # on halving it: of any mean or std, in stds; and of the log evidence
 FILTER_LIMITS = 0.25, 2.0  # likewise, on going from the Gaussian filter to particles
 _MOST_HALVINGS, _COARSER = 12, 3
+_BLUR = 0.5  # of the std that a datum is expected with
 _FIRST_ROWS = 4
 _SCOUT_POINTS, _SCOUT_POINTS_BY_UNKNOWN = 256, 24
 _FEWEST_SCOUTS, _SCOUTS_AMONG_MODES, _MOST_SCOUTS = 2, 5, 10
@@ -41,6 +42,7 @@ class Found:
     sample: Sample | None = None
     step_change: Change | None = None
     filter_change: Change | None = None  # on going to particles, where those could be run
+    way_to_states: Way | None = None  # particles keep a second mode that a Gaussian filter drops
     scatter: float = 0.0  # of the particle filter's log-likelihood
     scouts: int = 0
     agreeing: int = 0  # with the best scout, itself included
@@ -84,7 +86,7 @@ class Search:
             elif self._needs_particles(way, points) and not self._problem.filter:
                 # A filter that is off may have asked for a needlessly short step.
                 found.way = Way(PARTICLE, max(way.level - _COARSER, 0))
-                clouds = self._scouted()
+                found.way_to_states, clouds = None, self._scouted()
             else:
                 found.sample = self._final(Mixture(clouds))
                 return
@@ -104,7 +106,7 @@ class Search:
         return f"dt={dt:.3g}" + f", {way.particles:,} particles" * (way.filter == PARTICLE)
 
     def _may_halve(self, way: Way) -> bool:
-        steps = self._problem.steps(way.level + 2).sum()
+        steps = 4 * self._problem.steps(way).sum()
         return not self._problem.dt and way.level < _MOST_HALVINGS and steps <= MOST_STEPS
 
     def _scatter(self, way: Way, point: Array, rows: int | None) -> float:
@@ -212,17 +214,26 @@ class Search:
 
     def _on_halving(self, way: Way, points: Array) -> Change:
         self._say(f"Fitting: measuring the error of {self._text(way)}")
-        return self._compared((way, replace(way, level=way.level + 1)), points, STEP_LIMITS)
+        return self._compared((way, self._problem.finer(way)), points, STEP_LIMITS)
 
     def _needs_particles(self, way: Way, points: Array) -> bool:
-        found, problem = self._found, self._problem
-        if (
-            way.filter != GAUSSIAN
-            or problem.unknowns.is_gaussian
-            or PARTICLE not in problem.filters
-        ):
+        """Particles cannot meet exact data, so both filters then take those as somewhat blurred."""
+        problem = self._problem
+        if way.filter != GAUSSIAN or problem.unknowns.is_gaussian:
             return False
         self._say("Fitting: checking the Gaussian filter against particles")
+        if PARTICLE in problem.filters:
+            return self._differs_from_particles(way, points)
+        passes = self._likelihood.passes(way, points[:1], problem.course(way), kept=1)
+        spreads = np.nan_to_num(passes.predictions[0, :, 0, 2::2])
+        floor = _BLUR * spreads[spreads > 0].min(initial=1)
+        with self._likelihood.of(problem.blurred(np.maximum(_BLUR * spreads, floor))):
+            self._differs_from_particles(way, points)
+        self._found.way_to_states = None
+        return False
+
+    def _differs_from_particles(self, way: Way, points: Array) -> bool:
+        found = self._found
         other, scatter = self._with_particles(replace(way, filter=PARTICLE), points, _SCOUT_SCATTER)
         if scatter > USELESS_SCATTER:
             # Particles may still find far more likelihood, which they seldom do by chance.
@@ -230,6 +241,8 @@ class Search:
             if np.median(logs[1] - logs[0]) < FILTER_LIMITS[1]:
                 return False
             scatter = 0
+        else:
+            found.way_to_states = other
         # The logarithm of an estimate with no bias is low by half its variance.
         found.filter_change = self._compared((way, other), points, FILTER_LIMITS, scatter**2 / 2)
         return found.filter_change.exceeds(*FILTER_LIMITS)

@@ -15,7 +15,8 @@ def with_fit(summary: dict[str, Any], fit: Fit) -> dict[str, Any]:
     entry, paths = fit.conclusion.entry, summary["ensemble"]
     points = entry["effective_points"]
     for found in *summary["final"].values(), *summary["observables"].values():
-        found["stderr"] = math.hypot(found["stderr"], found["std"] / math.sqrt(points))
+        if None not in (found["stderr"], found["std"]):
+            found["stderr"] = math.hypot(found["stderr"], found["std"] / math.sqrt(points))
         found.pop("interval", None)  # it counts the paths as independent
         if "upper_bound" in found:
             found["upper_bound"] = min(found["upper_bound"] * (1 + paths / points), 1)
