@@ -158,7 +158,11 @@ class Forcing:
     No estimate of a step's error can tell, since it has only the step's ends to go by.
     """
 
-    def __init__(self, model: Model, t_end: float, samples: int = _SAMPLES) -> None:
+    def __init__(
+        self, model: Model, t_end: float, samples: int = _SAMPLES, shift: float = 0
+    ) -> None:
+        """Random values are taken `shift` standard deviations above their medians."""
+        self._start = model.at_start(shift)
         judged = [*model.drift, *(event.rate for event in model.events if event.rate)]
         watched = (part.args[0] for part in model.running if part.op != "earlier")
         others = [*model.diffusion.values(), *watched]
@@ -178,7 +182,7 @@ class Forcing:
             self._values = self._at(self._times)
 
     def _at(self, times: np.ndarray) -> list[np.ndarray]:
-        at = self._model.at_start() | {"time": [times], "input": _inputs_at(self._model, times)}
+        at = self._start | {"time": [times], "input": _inputs_at(self._model, times)}
         return [np.nan_to_num(evaluate_many(p, at), posinf=0, neginf=0) for p in self._parts]
 
     def _misses(self, dt: float) -> Iterator[tuple[Expression, float, float]]:

@@ -13,7 +13,8 @@ from ...compiler.records import Array
 
 _WILD = 30  # a change of the log-likelihood beyond this counts as this much
 _FAR, _FAR_IN_PRIOR = 1.5, 0.1  # stds of the posterior, and of the prior
-_NOISE = 2  # standard errors
+_REACH = 2  # times the range of the middle half
+_NOISE = 2.5  # standard errors
 
 
 def normal_scores(values: Array) -> Array:
@@ -22,6 +23,12 @@ def normal_scores(values: Array) -> Array:
     scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
     varies = np.ptp(values, axis=0) > 0
     return np.asarray(scores[values.argsort(axis=0).argsort(axis=0)] * varies)
+
+
+def _moments(parameters: Array) -> Array:
+    """By point: terms with the mean 0, which change as each mean and each std does."""
+    scores = normal_scores(parameters)
+    return np.hstack([scores, (scores**2 - np.mean(scores**2, axis=0)) / 2])
 
 
 @dataclass(frozen=True)
@@ -34,19 +41,34 @@ class Change:
 
     @classmethod
     @np.errstate(invalid="ignore")
-    def of(cls, points: Array, parameters: Array, changes: Array, offset: float = 0.0) -> "Change":
-        """From the log-likelihood's, at the posterior's points. The evidence gains `offset`."""
-        middle = (
-            float(np.median(changes[known])) if (known := np.isfinite(changes)).any() else _WILD
-        )
+    def of(cls, points: Array, parameters: Array, changes: Array) -> "Change":
+        """From that of the log-likelihood, at the posterior's points."""
+        known = np.isfinite(changes)
+        middle = float(np.median(changes[known])) if known.any() else _WILD
         centred = np.nan_to_num(changes - middle, nan=0).clip(-_WILD, _WILD)
-        scores = normal_scores(parameters)
-        squares = (scores**2 - np.mean(scores**2, axis=0)) / 2
-        products = np.hstack([scores, squares]) * (centred - centred.mean())[:, None]
-        terms = np.column_stack([products, middle + centred + offset])
+        products = _moments(parameters) * (centred - centred.mean())[:, None]
+        terms = np.column_stack([products, middle + centred])
         translation = (points - points.mean(axis=0)).T @ np.where(known, changes - middle, 0)
         stderrs = terms.std(axis=0) / math.sqrt(len(terms))
         return cls(terms.mean(axis=0), stderrs, translation / len(points))
+
+    @classmethod
+    def among_noisy(cls, points: Array, parameters: Array, changes: Array) -> "Change":
+        """Where both are by particles, whose noise has a long tail on the low side."""
+        changes = np.nan_to_num(changes, nan=0, posinf=_WILD, neginf=-_WILD)
+        low, middle, high = np.quantile(changes, [0.25, 0.5, 0.75])
+        reach = _REACH * (high - low)
+        return cls.of(points, parameters, changes.clip(middle - reach, middle + reach))
+
+    @classmethod
+    def to_noisy(cls, points: Array, parameters: Array, changes: Array) -> "Change":
+        """Where only the later is. It has no bias, but its logarithm has, so this is by weights."""
+        changes = np.nan_to_num(changes, nan=-_WILD, posinf=_WILD, neginf=-_WILD)
+        weights = np.exp(changes - changes.max())
+        values = weights @ _moments(parameters) / weights.sum()
+        stderr = math.sqrt(max(weights @ weights / weights.sum() ** 2 - 1 / len(weights), 0))
+        log_ratio = changes.max() + math.log(weights.mean())
+        return cls(np.append(values, log_ratio), np.full(len(values) + 1, stderr), 0 * points[0])
 
     @property
     def means(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from ...compiler.records import LANES, Array
 from ..statistics.statistic import listed
 from .changes import normal_scores
-from .filters import ENDS, GAUSSIAN, PARTICLE, Course
+from .filters import ENDS, GAUSSIAN, PARTICLE, Course, Way
 from .likelihood import Journal, Likelihood
 from .problem import Problem
 from .residuals import BAND, Flaw, flaws, judged
@@ -29,6 +29,8 @@ _FORECAST_ROWS = 100
 _PREDICTING_POINTS, _KEPT_CELLS = 8, 1_000_000  # with particles; the cells are of each point
 _STEP_OVER_CHANGE = 2  # the step's error over its change on halving, at order 1
 _LARGEST_STEP_ERROR, _LARGEST_STDERR = 0.5, 0.2  # in posterior stds
+_LARGEST_EVIDENCE_STDERR = 0.6  # it is 1 where one group has all the weight
+_COMPARED_POINTS, _OTHER_LAW = 128, 0.15  # the second is a gap between distribution functions
 _UNDETERMINED = 0.66  # the posterior's spread over the prior's
 _CONFLICT = 3.3  # prior stds
 _RIDGE = 0.98  # a correlation
@@ -67,6 +69,13 @@ def fitted(
     )
 
 
+def _gap(states: Array, others: Array) -> float:
+    """Kolmogorov's distance between two samples, in the state where it is largest."""
+    pairs = zip(np.sort(states, axis=0).T, np.sort(others, axis=0).T, strict=True)
+    ranks = np.array([np.searchsorted(own, other) / len(own) for own, other in pairs])
+    return float(np.abs(ranks - np.arange(len(others)) / len(others)).max())
+
+
 class _Review:
     def __init__(
         self, problem: Problem, found: Found, likelihood: Likelihood, t_end: float
@@ -103,8 +112,18 @@ class _Review:
         return residuals[: len(problem.times)], bands
 
     def ends(self) -> tuple[Array, Array]:
-        way = self._found.way_to_states or self._found.way
-        points = self._points[:_DRAWS_WITH_STATES]
+        """The Gaussian filter's states give way to the particles', where those show another law."""
+        parameters, states = self._ends(self._found.way, _DRAWS_WITH_STATES)
+        other, is_asked = (
+            self._found.way_to_states,
+            self._later.size or self._problem.model.observables,
+        )
+        if other and is_asked and _gap(states, self._ends(other, _COMPARED_POINTS)[1]) > _OTHER_LAW:
+            return self._ends(other, _DRAWS_WITH_STATES)
+        return parameters, states
+
+    def _ends(self, way: Way, count: int) -> tuple[Array, Array]:
+        points = self._points[:count]
         passes = self._likelihood.passes(way, points, self._problem.course(way))
         # A run of particles that died out says nothing of the state, and has no weight.
         has_state = np.isfinite(passes.whole) | ~np.isfinite(passes.whole).any()
@@ -179,6 +198,8 @@ class _Review:
                 f"Only one of {found.scouts} searches found the best parameters, so there may be"
                 " better ones. Give narrower priors."
             )
+        if not self._sample.log_evidence[1] <= _LARGEST_EVIDENCE_STDERR:
+            return "sampling", "One or two repeats outweigh all the others. Give narrower priors."
         if not self._stderr <= _LARGEST_STDERR:
             return "sampling", (
                 f"Independent repeats leave the means unsure by {self._stderr:.2g} stds. Give"

@@ -13,14 +13,14 @@ from ....models.inputs.signals import Signal
 from ....models.language.expressions import variable
 from ....models.model import Model
 from ...compiler.records import Array, Integers
-from ...kernel.grid import TimeGrid
 from ...kernel.method import Method
-from ..smoothness import Forcing, missed_events
+from ..smoothness import Forcing
 from .filters import GAUSSIAN, NONE, PARTICLE, Course, Way
 
 MOST_UNKNOWNS = 40
 MOST_STEPS = 10_000_000  # through the record
 _MOST_GAUSSIAN_STATES = 100
+_ROUGHLY, _OFF_CENTRE = 0.05, 0.3  # the second in stds, since a median of 0 would hide a forcing
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +61,14 @@ class Problem:
 
     @cached_property
     def _forcing(self) -> Forcing:
-        return Forcing(self.model.observing({}), self.times[-1])
+        return Forcing(self.model.observing({}), self.times[-1], shift=_OFF_CENTRE)
 
     def follows_time(self, dt: float) -> bool:
         """Steps that pass over a pulse, or fall in step with a wave, agree with their halves."""
         if not (self.has_formulas_of_time and self.times[-1]):
             return True
-        grid = TimeGrid(dt, self.times[-1])
-        return not (self._forcing.is_missed(dt) or missed_events(self.model, grid))
+        # The error of a step that is set need only show; the comparison with a finer one tells it.
+        return self._forcing.is_followed(dt, _ROUGHLY, adapts=bool(self.dt))
 
     def steps(self, way: Way, times: Array | None = None) -> Integers:
         """The equal steps that lead to each time. A little slack allows for rounded times."""

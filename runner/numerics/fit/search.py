@@ -191,6 +191,7 @@ class Search:
             if (found.agreeing > 1 and len(scouts) >= needed) or len(scouts) == _MOST_SCOUTS:
                 return [points for points, own in scouts if own > best_evidence - _NEGLIGIBLE]
             may_give_up &= len(scouts) == 1 and self._may_halve(found.way)
+            may_give_up &= found.way.filter != PARTICLE
             if may_give_up and self._on_halving(found.way, best[:_FEWEST_COMPARED]).may_change_mode:
                 return [best]
             try:
@@ -199,16 +200,18 @@ class Search:
                 scouts.append((impossible.points, -math.inf))
 
     def _compared(
-        self, ways: tuple[Way, Way], points: Array, limits: tuple[float, float], offset: float = 0
+        self, ways: tuple[Way, Way], points: Array, limits: tuple[float, float]
     ) -> Change:
         """On as many of the points as it takes to tell whether the change is within the limits."""
+        noisy = [way.filter for way in ways].count(PARTICLE)
+        measure = (Change.of, Change.to_noisy, Change.among_noisy)[noisy]
         parameters, logs = self._problem.unknowns.parameters(points), np.zeros((2, 0))
         while True:
             some = points[logs.shape[1] : max(2 * logs.shape[1], _FEWEST_COMPARED)]
             logs = np.hstack([logs, [self._likelihood(way, some)[1] for way in ways]])
             count = logs.shape[1]
             with np.errstate(invalid="ignore"):
-                change = Change.of(points[:count], parameters[:count], logs[1] - logs[0], offset)
+                change = measure(points[:count], parameters[:count], logs[1] - logs[0])
             if change.is_clear(*limits) or count == len(points):
                 return change
 
@@ -223,7 +226,7 @@ class Search:
             return False
         self._say("Fitting: checking the Gaussian filter against particles")
         if PARTICLE in problem.filters:
-            return self._differs_from_particles(way, points)
+            return self._differs_from_particles(way, points[:_SCOUT_POINTS])
         passes = self._likelihood.passes(way, points[:1], problem.course(way), kept=1)
         spreads = np.nan_to_num(passes.predictions[0, :, 0, 2::2])
         floor = _BLUR * spreads[spreads > 0].min(initial=1)
@@ -240,11 +243,9 @@ class Search:
             logs = [self._likelihood(each, points[:LANES])[1] for each in (way, other)]
             if np.median(logs[1] - logs[0]) < FILTER_LIMITS[1]:
                 return False
-            scatter = 0
         else:
             found.way_to_states = other
-        # The logarithm of an estimate with no bias is low by half its variance.
-        found.filter_change = self._compared((way, other), points, FILTER_LIMITS, scatter**2 / 2)
+        found.filter_change = self._compared((way, other), points, FILTER_LIMITS)
         return found.filter_change.exceeds(*FILTER_LIMITS)
 
     def _final(self, proposal: Mixture) -> Sample:
