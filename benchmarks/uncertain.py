@@ -66,7 +66,7 @@ PROBLEMS = {
         "min(where(x1 <= 3.5, 0.85 - 0.1*x1, 4 - x1), where(x2 <= 2, 2.3 - x2, 0.5 - 0.1*x2))",
         3.19e-5,
     ),
-    "RP111": Problem(_standard(2), "12.5 - abs(x1*x2)", 7.65e-7),
+    "RP111": Problem(_standard(2), "12.5 - abs(x1*x2)", 7.65e-7),  # by quadrature, 8.04e-7
 }
 ISHIGAMI = {
     "parameters": dict.fromkeys("abc", "uniform(-pi, pi)"),

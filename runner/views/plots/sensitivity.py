@@ -26,9 +26,11 @@ def plot_sensitivity(result: Result, path: Path | None, title: str) -> Any:
                 values, bounds = np.array([own[kind] for own in factors.values()], float).T
                 places = np.arange(count) + (side - 0.5) * _BAR
                 whiskers = {"xerr": np.nan_to_num(bounds), "error_kw": {"capsize": 2, "lw": 1}}
-                panel.barh(
-                    places, np.nan_to_num(values), _BAR, color=colour, label=label, **whiskers
-                )
+                lengths = np.nan_to_num(values + 0 * bounds)
+                panel.barh(places, lengths, _BAR, color=colour, label=label, **whiskers)
+            if np.isnan(bounds).all():
+                panel.set_xlim(0, 1)
+                panel.text(0.5, (count - 1) / 2, "too few paths carry this variance", ha="center")
             panel.set_yticks(range(count), list(factors))
             panel.set(xlabel=f"share of the variance of {name}", ylim=(count - 0.4, -0.6))
             panel.axvline(0, color="black", lw=0.8)
