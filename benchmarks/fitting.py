@@ -57,11 +57,13 @@ def _calibration(count: int) -> None:
     truths = {name: m * rng.lognormal(0, _PRIOR_STD, count) for name, m in MEDIANS.items()}
     ranks, trusted = [], 0
     for k, record in enumerate(duffing_records(truths, 200, rng).T):
-        progress(f"record {k + 1} of {count}")
         found = run(model=DUFFING, data={"y": record, "dt": SPACING}, seed=k, ensemble=32)
         draws = dict(zip(found.parameter, found.posterior.T, strict=True))
         ranks.append([np.mean(draws[name] < truths[name][k]) for name in MEDIANS])
-        trusted += found.summary["fit"]["met"]
+        trusted += (fit := found.summary["fit"])["met"]
+        progress(
+            f"{k + 1} of {count}: {fit['filter']}, {fit['cause']}, ranks {np.round(ranks[-1], 3)}"
+        )
     off = np.abs(np.array(ranks) - 0.5)
     rows = [[f"{level:.0%}", *map(str, (off <= level / 2).sum(axis=0))] for level in (0.95, 0.5)]
     title = f"Intervals that cover the truth, of {count}; {trusted} fits were trusted"

@@ -23,7 +23,7 @@ from .tolerance import read_budget
 
 _OPTIONS = ("time", "dt", "column", "scale", "time_scale", "skip", "decimal", "date_order")
 DATA_KEYS = tuple(f"data.{option}" for option in _OPTIONS)
-_FORECAST_PATHS = 8192
+_FORECAST_PATHS, _BUDGET = 8192, 5e10
 _INSTANT = 2.0**-40  # of the times: with no forecast, the run takes one step that is so short
 _ASK_LATER = "is not taken with it; fit first, and then ask that of fitted.yaml"
 _OTHER_QUESTIONS = ("tolerance", "rare", "slopes", "sensitivity")
@@ -163,7 +163,7 @@ def read_fit(composed: Mapping[str, Any], model: Model, stored: Data | None) -> 
         data,
         Method(PLAIN_SCHEME[scheme], None if PLAIN_SCHEME[scheme] == scheme else "additive"),
         values.whole("seed", 0, 2**63 - 1),
-        read_budget(values),
+        read_budget(values, _BUDGET),
         values.positive("dt") or model.dt,
         values.word("filter", (GAUSSIAN, PARTICLE)) if values.text("filter") else None,
     )

@@ -42,8 +42,8 @@ def read_goal(values: Values, model: Model, given: Collection[str]) -> Goal | No
     return Goal(relative, absolute, targets, budget, free, MOST_PATHS if stored is None else stored)
 
 
-def read_budget(values: Values) -> float:
-    budget = values.positive("budget") or _BUDGET
+def read_budget(values: Values, usual: float = _BUDGET) -> float:
+    budget = values.positive("budget") or usual
     if not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
         raise InputError(
             f"budget: counts paths times steps, and must be from {_LEAST_BUDGET:.0e} to"

@@ -33,7 +33,7 @@ _REPEATS, _REPEAT_POINTS = 8, 256
 _FEWEST_COMPARED, _MOST_COMPARED = 64, 512
 _SCOUT_SCATTER, _FINAL_SCATTER, USELESS_SCATTER = 1.4, 1.1, 3.0  # of a log-likelihood
 _SCATTER_RUNS, _FEWEST_PARTICLES, _MOST_PARTICLES = 24, 64, 65_536
-_USUAL_LIKELIHOODS = 6000  # that the budget must allow with particles
+_USUAL_LIKELIHOODS = 15_000  # that the budget must allow with particles
 
 
 @dataclass
