@@ -17,7 +17,7 @@ from ..language.scope import Scope, text
 EXACT = "exact"
 _STIRLING_FROM = 8  # where three terms of his series give nine digits
 _IMPOSSIBLE = literal(-1e300)
-_SUPPORTS = {
+_SUPPORTS: dict[str, tuple[str, Callable[[Array], Any]]] = {
     "lognormal": ("above 0", lambda y: y > 0),
     "gamma": ("above 0", lambda y: y > 0),
     "weibull": ("above 0", lambda y: y > 0),

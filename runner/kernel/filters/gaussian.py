@@ -1,4 +1,4 @@
-"""A Gaussian filter by central differences (Nørgaard, Poulsen and Ravn, 2000).
+"""A Gaussian filter by central differences.
 
 It carries a mean and a covariance, and takes the ordinary step from sigma points: ±√3 standard
 deviations along each direction of the state, and along each noise. A function with the values y₀

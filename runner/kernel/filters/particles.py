@@ -1,4 +1,4 @@
-"""The bootstrap filter (Gordon, Salmond and Smith, 1993): weight ordinary paths by each datum.
+"""The bootstrap filter: weight ordinary paths by each datum.
 
 Its likelihood has no bias. Where the motion is certain, one path serves each set of parameters.
 """

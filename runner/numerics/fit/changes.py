@@ -38,6 +38,7 @@ class Change:
     values: Array
     stderrs: Array
     translation: Array  # of the points, which holds however many stds it is
+    allowance: float = 1.0  # the standard errors by which it may pass a limit
 
     @classmethod
     @np.errstate(invalid="ignore")
@@ -68,7 +69,8 @@ class Change:
         values = weights @ _moments(parameters) / weights.sum()
         stderr = math.sqrt(max(weights @ weights / weights.sum() ** 2 - 1 / len(weights), 0))
         log_ratio = changes.max() + math.log(weights.mean())
-        return cls(np.append(values, log_ratio), np.full(len(values) + 1, stderr), 0 * points[0])
+        stderrs = np.full(len(values) + 1, stderr)
+        return cls(np.append(values, log_ratio), stderrs, 0 * points[0], _NOISE)
 
     @property
     def means(self) -> Array:
@@ -99,4 +101,4 @@ class Change:
         return self._excess(shift, evidence, _NOISE) == self._excess(shift, evidence, -_NOISE)
 
     def exceeds(self, shift: float, evidence: float) -> bool:
-        return self._excess(shift, evidence, -1)
+        return self._excess(shift, evidence, -self.allowance)

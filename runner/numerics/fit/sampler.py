@@ -1,4 +1,4 @@
-"""Sequential Monte Carlo on standard normals (Del Moral, Doucet and Jasra, 2006).
+"""Sequential Monte Carlo on standard normals.
 
 A likelihood may be noisy, if it has no bias: each point keeps the value that it was given.
 """
