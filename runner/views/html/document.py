@@ -107,6 +107,7 @@ def _write(folder: Path, model: Model, jobs: Sequence[Summary], **parts: Any) ->
         sections=sections_of(model),
         parameters=parameter_rows(model, swept),
         is_model_swept=any(key.partition(".")[0] == "model" for key in swept),
+        is_fitted=any("fit" in job for job in jobs),
         method=method_text(finished, model, version("gcm-run")),
         **parts,
     )
