@@ -151,7 +151,7 @@ def test_sweeps_and_shards(line, launcher):
 
 @pytest.mark.slow
 def test_a_killed_search_resumes_to_the_same_bits():
-    line = "model=duffing_holmes t_end=4 tolerance=0.5% store.points=11 plots=false"
+    line = "model=duffing_holmes t_end=4 tolerance=0.3% store.points=11 plots=false threads=1"
     stop_at(f"{line} out=run", "run/.partial/*/checkpoint_*", signal.SIGKILL)
     command(f"{line} out=run")
     assert "Going on from a checkpoint" in Path("run/gcm-run.log").read_text()
