@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, inside
 from ..inputs.signals import Array
-from ..language.expressions import ONE, ZERO, Expression, apply, literal, negative
+from ..language.expressions import ONE, ZERO, Expression, apply, difference, literal, negative
 from ..language.laws import LAWS
 from ..language.parser import tokens
 from ..language.scope import Scope, text
@@ -25,10 +25,6 @@ _SUPPORTS: dict[str, tuple[str, Callable[[Array], Any]]] = {
     "beta": ("between 0 and 1", lambda y: (y > 0) & (y < 1)),
     "poisson": ("that are whole, and 0 or more", lambda y: (y >= 0) & (y == np.floor(y))),
 }
-
-
-def _less(a: Expression, b: Expression) -> Expression:
-    return apply("+", a, negative(b))
 
 
 def _times_log(factor: Expression, value: Expression) -> Expression:
@@ -71,14 +67,14 @@ class Measurement(NamedTuple):
         terms: list[Expression]
         match self.law:
             case "normal" | "lognormal":
-                square = apply("^", apply("/", _less(y, a), b), literal(2))
+                square = apply("^", apply("/", difference(y, a), b), literal(2))
                 terms = [apply("*", literal(-0.5), square), negative(apply("log", b))]
             case "poisson":
                 return apply(
                     "where",
                     apply("<", a, ZERO),
                     _IMPOSSIBLE,
-                    _less(apply("where", y, _times_log(y, a), ZERO), a),
+                    difference(apply("where", y, _times_log(y, a), ZERO), a),
                 )
             case "exponential":
                 terms = [negative(apply("/", y, a)), negative(apply("log", a))]
@@ -89,14 +85,19 @@ class Measurement(NamedTuple):
                 scaled = apply("/", y, b)
                 terms = [apply("log", a), _times_log(a, scaled), negative(apply("^", scaled, a))]
             case "gumbel":
-                below = apply("/", _less(a, y), b)
+                below = apply("/", difference(a, y), b)
                 terms = [below, negative(apply("exp", below)), negative(apply("log", b))]
             case "beta":
-                terms = [_times_log(_less(a, ONE), y), _times_log(_less(b, ONE), _less(ONE, y))]
+                terms = [
+                    _times_log(difference(a, ONE), y),
+                    _times_log(difference(b, ONE), difference(ONE, y)),
+                ]
                 terms += [_log_gamma(apply("+", a, b)), *(negative(_log_gamma(c)) for c in (a, b))]
             case "uniform":
                 is_inside = apply("*", apply("<=", a, y), apply("<=", y, b))
-                return apply("where", is_inside, negative(apply("log", _less(b, a))), _IMPOSSIBLE)
+                return apply(
+                    "where", is_inside, negative(apply("log", difference(b, a))), _IMPOSSIBLE
+                )
             case _:
                 raise AssertionError(self.law)
         return apply("+", *terms)

@@ -178,6 +178,10 @@ def negative(expression: Expression) -> Expression:
     return apply("*", MINUS_ONE, expression)
 
 
+def difference(greater: Expression, lesser: Expression) -> Expression:
+    return apply("+", greater, negative(lesser))
+
+
 class Sides(NamedTuple):
     greater: Expression
     lesser: Expression

@@ -21,6 +21,7 @@ from ..language.expressions import (
     Expression,
     apply,
     constant,
+    difference,
     literal,
     negative,
     substituted,
@@ -28,7 +29,7 @@ from ..language.expressions import (
     walk,
 )
 from ..model import Model
-from ..rare.margins import FIXED_ON_A_PATH, difference, line_of
+from ..rare.margins import FIXED_ON_A_PATH, line_of
 
 _TIME = variable("time")
 STILL_MOVING = literal(1 - 1e-9)  # of the time so far: the least that a moving path's integral is

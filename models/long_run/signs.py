@@ -17,6 +17,7 @@ from ..language.expressions import (
     apply,
     constant,
     degree,
+    difference,
     evaluate,
     variable,
     walk,
@@ -24,7 +25,6 @@ from ..language.expressions import (
 from ..language.memory import restart_of
 from ..model import Model
 from ..rare.causes import causes_of
-from ..rare.margins import difference
 from .means import is_of_ensemble, lifetime_in, reads_the_present
 
 _PERIODIC = ("sin", "cos", "mod")

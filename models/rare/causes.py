@@ -10,6 +10,7 @@ from ..language.expressions import (
     ZERO,
     Expression,
     apply,
+    difference,
     evaluate_many,
     literal,
     negative,
@@ -18,7 +19,7 @@ from ..language.expressions import (
     walk,
 )
 from ..model import Model
-from .margins import FIXED_ON_A_PATH, difference
+from .margins import FIXED_ON_A_PATH
 
 _OF_A_PATH = ("state", "delayed", "load", "drawn", "mark", "count")
 _BEFORE_ANY_FIRING = literal(-1e200)

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..language.expressions import Expression, apply, literal, variable
-from .margins import difference
+from ..language.expressions import Expression, apply, difference, literal, variable
 
 MOST_WAYS = 128
 MOST_SPLITS = 5000

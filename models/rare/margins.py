@@ -10,7 +10,6 @@ from ..language.expressions import (
     Expression,
     apply,
     is_indicator,
-    negative,
     sides_of,
 )
 from ..language.memory import restart_of
@@ -30,10 +29,6 @@ class Line(NamedTuple):
     def limit(self) -> float:
         """The value of the term at which the margin is 0."""
         return -self.offset.value / self.slope.value + 0.0
-
-
-def difference(greater: Expression, lesser: Expression) -> Expression:
-    return apply("+", greater, negative(lesser))
 
 
 def line_of(value: Expression) -> Line:

@@ -14,6 +14,7 @@ from ..language.expressions import (
     Expression,
     apply,
     constant,
+    difference,
     literal,
     negative,
     sides_of,
@@ -26,7 +27,7 @@ from ..printing import UNNAMED, text_of
 from .causes import branches_of, causes_of, shocks_of
 from .conditions import Condition, Margin, Way, at_the_end
 from .leads import Lead, leads_of
-from .margins import difference, line_of, never_falls, replaced
+from .margins import line_of, never_falls, replaced
 from .ways import has_common_part, ways_of
 
 TARGET, SEVERITY, FIRST_MARGIN = range(3)  # the places of its observables

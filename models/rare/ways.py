@@ -23,6 +23,7 @@ from ..language.expressions import (
     Expression,
     apply,
     constant,
+    difference,
     is_indicator,
     literal,
     negative,
@@ -54,7 +55,6 @@ from .conditions import (
 from .margins import (
     FIXED_ON_A_PATH,
     Line,
-    difference,
     even_power,
     line_of,
     monotone_parts,

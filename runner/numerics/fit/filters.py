@@ -115,6 +115,7 @@ class Filter:
         inherited = [*pack["state"], *pack["count"]]
         if assembly.model.events:
             inherited = [row for row in assembly.changing_rows if row not in pack["drawn"]]
+        inherited = sorted({*inherited, loop.log_z_row, loop.loss_row})
         weights = rows(self._packs)
         return particles.Particles.new(
             **shared,
@@ -124,8 +125,8 @@ class Filter:
             cells=loop.packs.values.reshape(-1),
             moved=np.zeros(weights.size),
             parents=np.zeros(weights.size, np.int64),
-            inherited=np.array(sorted({*inherited, loop.log_z_row, loop.loss_row}), np.int64),
-            inherited_count=len({*inherited, loop.log_z_row, loop.loss_row}),
+            inherited=np.array(inherited, np.int64),
+            inherited_count=len(inherited),
             uniforms=np.zeros(0),
             events=len(assembly.model.events),
             count_row=pack["count"].start,
@@ -138,7 +139,7 @@ class Filter:
         """At most LANES points. `kept` is how many packs have their predictions kept."""
         w = self._w
         w.times, w.steps, w.data = course
-        w.kept_packs = kept = min(kept, self._packs)
+        w.kept_packs = min(kept, self._packs)
         if self._kind != PARTICLE:
             found = self._side_by_side(np.resize(points, (LANES, points.shape[1])), early, rng)
             return Pass(*(part[: len(points)] for part in found))

@@ -47,7 +47,7 @@ class Likelihood:
         self._idle: dict[tuple[str, int], list[Filter]] = {}
         self._building = threading.Lock()
         self._calls = self.count = 0
-        self.work, self.budget = 0.0, problem.budget
+        self.work = 0.0
 
     def close(self) -> None:
         self._stop[0] = 1
@@ -71,7 +71,7 @@ class Likelihood:
 
     def __call__(self, way: Way, points: Array, rows: int | None = None, early: int = 0) -> Array:
         """By point: of the first `early` rows, of the first `rows`, and the rows survived."""
-        if self.work + (cost := len(points) * self.cost(way, rows)) > self.budget:
+        if self.work + (cost := len(points) * self.cost(way, rows)) > self._problem.budget:
             raise OutOfBudget
         self.work, self.count = self.work + cost, self.count + len(points)
         key = digest(self._calls, way, points.tobytes(), rows, early)

@@ -6,11 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....models.digest import seed_of
-from ....models.language.expressions import ONE, ZERO, Expression, apply, constant, variable
+from ....models.language.expressions import (
+    ONE,
+    ZERO,
+    Expression,
+    apply,
+    constant,
+    difference,
+    variable,
+)
 from ....models.long_run.means import STILL_MOVING, waiting_for
 from ....models.long_run.signs import Signs
 from ....models.model import Model
-from ....models.rare.margins import difference
 from ...compiler.records import LANES, Array, Mask
 from ...kernel.grid import MOST_STEPS, TimeGrid
 from ...kernel.method import Method
