@@ -27,6 +27,7 @@ from .language.expressions import (
     is_indicator,
     walk,
 )
+from .signals.coherence import Coherence
 from .signals.spectrum import Spectrum
 
 
@@ -103,7 +104,7 @@ class Model:
     drawn: tuple[Expression, ...]  # the random parameters, in terms of the draws
     drawn_names: tuple[str, ...]
     mixing: Array | None  # the named noises are this times the independent ones, used in all else
-    inputs: dict[str, Signal]
+    inputs: dict[str, Signal]  # as the run reads them, and then those with a lag
     spectra: dict[str, Spectrum]  # of the loads
     delays: tuple[Delay, ...]
     history: dict[int, Expression]  # by state: its values before t=0
@@ -129,6 +130,9 @@ class Model:
     measurements: dict[str, Measurement] = field(default_factory=dict)
     with_own_law: tuple[str, ...] = ()  # the random parameters that do not just follow from others
     is_under_way: bool = False  # so that a test which holds at the start has already fired
+    coherences: tuple[Coherence, ...] = ()
+    lags: tuple[Delay, ...] = ()  # each is a further load, which reads a spectrum's earlier value
+    input_lags: tuple[Delay, ...] = ()
     # The rest are from long_run/.
     is_endless: bool = False  # t_end is inf, so each observable means its limit
     questions: dict[str, Expression] = field(default_factory=dict)  # the observables as written
@@ -184,10 +188,20 @@ class Model:
         has_more = self.bounds or self.events or self.draws or self.signals or self.tangent
         return not has_more and all(degree(c) <= 1 for c in coefficients)
 
+    @cached_property
+    def load_spectra(self) -> list[Spectrum]:
+        """That of each load."""
+        spectra = list(self.spectra.values())
+        return spectra + [spectra[lag.state] for lag in self.lags]
+
+    @property
+    def loads(self) -> int:
+        return len(self.spectra) + len(self.lags)
+
     @property
     def signals(self) -> int:
         """How many each path has: its loads, and then its delayed states."""
-        return len(self.spectra) + len(self.delays)
+        return self.loads + len(self.delays)
 
     @property
     def shortest_delay(self) -> float:
@@ -266,7 +280,7 @@ class Model:
         return {
             "time": [0.0],
             "state": states,
-            "load": [shift * spectrum.variance**0.5 for spectrum in self.spectra.values()],
+            "load": [shift * spectrum.variance**0.5 for spectrum in self.load_spectra],
             "delayed": [
                 evaluate(self.history[state], {"time": [-tau], "drawn": drawn})
                 if state in self.history

@@ -22,7 +22,8 @@ def _name(leaf: Expression, model: Model) -> str:
     if leaf.op in ("draw", "mark"):
         return UNNAMED
     names = {"state": model.states, "input": tuple(model.inputs), "drawn": model.drawn_names}
-    names["load"] = tuple(model.spectra)
+    spectra = tuple(model.spectra)
+    names["load"] = (*spectra, *(f"{spectra[k]}(t - {tau:.4g})" for k, tau, _ in model.lags))
     return names[leaf.op][leaf.index] if leaf.op in names else "t"
 
 

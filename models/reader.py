@@ -19,7 +19,7 @@ from .indexed.expansion import Expansion
 from .indexed.names import family_and_place, grouped
 from .indexed.sketch import sketch_of
 from .inputs.reading import input_options, read_input
-from .inputs.signals import Array, Signal, as_run
+from .inputs.signals import Array, Signal
 from .language.document import Document
 from .language.expressions import OF_ENSEMBLE, RUNNING, Expression, constant, variable
 from .language.parser import is_infinity, is_name, number, plain
@@ -28,7 +28,9 @@ from .long_run.means import with_formulas
 from .long_run.tangent import with_tangent
 from .model import Model, Start, typical
 from .second_order import SecondOrder
-from .signals.reading import read_spectrum
+from .signals.coherence import read_coherences
+from .signals.lags import with_inputs, with_lags
+from .signals.reading import read_spectra
 from .signals.ringing import ringing_of
 from .signals.spectrum import Ringing
 from .uncertain import copula
@@ -41,7 +43,7 @@ KEYS = (
     *("parameters", "define", "states", "drift", "diffusion", "dt", "t_end", "name", "description"),
     *("calculus", "bounds", "exact", "inputs", "second_order", "observables", "tilt"),
     *("paper_reference", "correlation", "walls", "events", "spectra", "history", "indices"),
-    *("labels", "samples", "t_start", "measurements"),
+    *("labels", "samples", "t_start", "measurements", "coherence"),
 )
 
 
@@ -135,6 +137,7 @@ class _Reader:
                 self.scope.declare(section, name, variable(kind, index))
         self.suites = Suites(self.section("inputs"), files.folder, files.signals)
         self.suites.declare(self.scope)
+        self.scope.named = {"load": len(self.section("spectra")), "input": len(self.suites.entries)}
         self.row_draws = declare_columns(files.columns, self.scope)
         self.scope.take_numbers(numbers)
         self.events = EventReader(self.section("events"), self.scope)
@@ -210,19 +213,14 @@ class _Reader:
             events=self.events.events(self.states),
             marks=tuple(self.events.marks),
             mixing=mixing.factor,
-            inputs={
-                name: as_run(record, options[name].between, self.t_start)
-                for name, record in records.items()
-            },
+            inputs={},
             records=records,
             t_start=self.t_start,
             folder=folder.absolute(),
             input_options=options,
             parameters=self.fixed_parameters(),
-            spectra={
-                name: read_spectrum(name, entry, folder, self.scope, samples.get(name))
-                for name, entry in self.section("spectra").items()
-            },
+            spectra=(spectra := read_spectra(self.section("spectra"), folder, self.scope, samples)),
+            coherences=read_coherences(self.document["coherence"], spectra, self.scope),
             observables={name: self.observable(name) for name in self.section("observables")},
             tilt=mixing.tilt(
                 {self.noises.index(noise): u for noise, u in tilt.items() if not u.is_zero}
@@ -245,6 +243,7 @@ class _Reader:
             notes=tuple(self.notes_on_samples()),
             latest_start=self.scope.latest_start,
         )
+        model = with_lags(with_inputs(model, self.scope.lags["input"]), self.scope.lags["load"])
         check_nesting(model)
         if not (model.states or model.is_static):
             raise InputError(
@@ -372,7 +371,7 @@ class _Reader:
 
     def history(self) -> dict[int, Expression]:
         given = self.expressions("history", self.states, allowed=("time", "drawn"))
-        delayed = {family_and_place(self.states[delay.state])[0] for delay in self.scope.delays}
+        delayed = {family_and_place(self.states[state])[0] for state in self.scope.delayed_states}
         if unused := [state for state in given if family_and_place(state)[0] not in delayed]:
             raise InputError(
                 f"history.{unused[0]}: is read only through a delay, as in {unused[0]}(t - 1);"

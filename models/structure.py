@@ -46,7 +46,7 @@ def structure(model: Model) -> object:
     """All that the generated code depends on."""
     counted = model.states, model.noises, model.inputs, model.observables, model.ingredients
     sizes = [len(each) for each in counted]
-    signals = len(model.spectra), [delay.state for delay in model.delays], list(model.history)
+    signals = model.loads, [delay.state for delay in model.delays], list(model.history)
     patterns = list(model.diffusion), list(model.tilt), list(model.bounds), signals
     events = [(bool(event.rate), list(event.changes)) for event in model.events]
     draws = len(model.draws), len(model.marks), [bool(start.formula) for start in model.start]

@@ -111,7 +111,7 @@ class Calculus:
             self.clamped[i] = Clamp(self.x[i], leaves[lower.key], leaves[upper.key])
         kinds = {"time": [self.t], "state": self.clamped, "input": self.inputs}
         kinds |= {"middle": [self.middle], "noise": self.wiener, **self.kept}
-        kinds |= {"load": self.signals, "delayed": self.signals[len(model.spectra) :]}
+        kinds |= {"load": self.signals, "delayed": self.signals[model.loads :]}
         kinds |= {"low": self.kept["range"][::2], "high": self.kept["range"][1::2]}
         for kind, symbols in kinds.items():
             leaves |= {variable(kind, i).key: symbol for i, symbol in enumerate(symbols)}
@@ -166,7 +166,7 @@ class Calculus:
         model, slopes = self.model, self.partials(value)
         return [
             slopes.get(self.signals[k], 0) ** 2 * self.signal_rates[k]
-            for k, delay in enumerate(model.delays, start=len(model.spectra))
+            for k, delay in enumerate(model.delays, start=model.loads)
             if delay.state in model.noisy_states
         ]
 

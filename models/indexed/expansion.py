@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from ..language.scope import mapping, text
 from .array_files import ArrayFiles
 from .arrays import listed_array
 from .names import Place, element, family_and_place
+from .pairs import pairs_of
 from .structures import MATRICES, Coordinates, written_structure
 from .syntax import Subscripted, free_words, phrase_of
 from .writer import Bound, Writer, too_large
@@ -81,6 +83,9 @@ class Expansion:
             self.document[key] = self._written_entries(key, entries)
         for key in (key for key in _KEYED if isinstance(given.get(key), dict)):
             self.document[key] = self._written(key, given[key], {})
+        elements = partial(self._elements_of, what="spectra", most=limits.SPECTRA)
+        section = self._section(given, "coherence")
+        self.document["coherence"] = pairs_of(section, self._writer, elements)
         self._refuse_stray_elements(named["parameters"])
         for array in self._writer.arrays.values():
             with inside(self._labels.get(array.name, f"parameters.{array.name}")):

@@ -64,12 +64,12 @@ class Writer:
     def written(self, source: str, bound: Bound) -> str:
         if not (self.ranges or self.places or self.arrays or "[" in source):
             return source
-        return source if "${" in source else self._text(_phrase_of(source), bound)
+        return source if "${" in source else self.text_of(_phrase_of(source), bound)
 
     def whole_number(self, phrase: Phrase, bound: Bound) -> int:
         if len(phrase) == 1 and isinstance(phrase[0], str) and phrase[0] in bound:
             return bound[phrase[0]]
-        source = self._text(phrase, bound)
+        source = self.text_of(phrase, bound)
         value = self.fixed(source)
         if not (abs(value) < 1e15 and math.isclose(value, round(value), abs_tol=1e-9, rel_tol=0)):
             raise InputError(f"an index must be a whole number, and {quoted(source)} is {value:g}")
@@ -119,7 +119,7 @@ class Writer:
             " index; add it under `indices` or `parameters`"
         )
 
-    def _text(self, phrase: Phrase, bound: Bound) -> str:
+    def text_of(self, phrase: Phrase, bound: Bound) -> str:
         self.words += len(phrase)
         if self.words > limits.WRITTEN_WORDS:
             raise too_large()
@@ -130,7 +130,7 @@ class Writer:
             elif isinstance(part, Reduction):
                 words.append(self._reduced(part, bound))
             elif isinstance(part, Bracketed):
-                words.append(f"({self._text(part.inner, bound)})")
+                words.append(f"({self.text_of(part.inner, bound)})")
             elif isinstance(after, Bracketed) and part in self.places and part not in FUNCTIONS:
                 raise InputError(f"an index goes in square brackets, as in {part}[i]")
             else:
@@ -200,9 +200,9 @@ class Writer:
         # A mean with a condition must count what it leaves out too.
         drops_zeros = kind == "sum" or (kind == "mean" and not condition)
         terms = [
-            f"({self._text(term, each)})"
+            f"({self.text_of(term, each)})"
             for each in self.each_value(indices, bound, term if drops_zeros else [])
-            if not condition or self.fixed(self._text(condition, each))
+            if not condition or self.fixed(self.text_of(condition, each))
         ]
         if kind == "sum" or (kind == "mean" and drops_zeros):
             count = math.prod(len(self.ranges[index]) for index in indices) if kind == "mean" else 1

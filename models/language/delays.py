@@ -1,4 +1,4 @@
-"""`x(t - tau)`: a state's earlier value."""
+"""`x(t - tau)`: the earlier value of a state, a load or an input."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ _PROBES = (0.7, -3.1, 1e3)  # times, in delays, at which the delay must be the s
 
 
 class Delay(NamedTuple):
-    state: int
+    state: int  # or the number of the load or the input
     tau: float
     key: str  # of its expression, whatever the parameters' values are
 
@@ -30,9 +30,6 @@ def delay_of(name: str, state: int, time: Expression) -> Delay:
     for t in (probe * (abs(tau) or 1) for probe in _PROBES):
         if not math.isclose(t - evaluate(time, {"time": [t]}), tau, rel_tol=1e-9, abs_tol=1e-300):
             raise InputError(f"the delay of {name} varies with t; give a constant, {example}")
-    if not 0 < tau < math.inf:
-        raise InputError(
-            f"the delay of {name} is {tau + 0:g}, and must be above 0, {example}; with no delay,"
-            f" write {name} alone"
-        )
-    return Delay(state, tau, offset.key)
+    if not 0 <= tau < math.inf:
+        raise InputError(f"the delay of {name} is {tau:g}, and must be 0 or more, {example}")
+    return Delay(state, tau + 0, offset.key)

@@ -13,6 +13,7 @@ from .expressions import (
     SMOOTH,
     Expression,
     apply,
+    constant,
     literal,
     negative,
 )
@@ -305,8 +306,11 @@ class _Parser:
     def earlier_value(self, name: str) -> Expression:
         if not self.knows(name):
             raise unknown_function(name, FUNCTIONS)
+        is_bare = self.words[self.at : self.at + 2] == ["t", ")"]
         time = self.comparison()
         self.close()
+        if time.op == "time" and not is_bare:  # x(t - 0) is a delay, while x(t) may mean a product
+            time = apply("+", time, constant("no delay", 0))
         return self.names.called(name, time)
 
     def knows(self, name: str) -> bool:

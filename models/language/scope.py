@@ -29,6 +29,8 @@ from .memory import arguments_of, remembered, start_of
 from .parser import FUNCTIONS, is_infinity, is_name, named_number, parse, parse_law, plain, tokens
 
 DYNAMIC = ("time", "state", "input", "drawn", "count", *SIGNALS)
+_OF_STATES = ("state", "delayed", "count", "noise", *RUNNING)
+_LAGGING = ("spectra", "inputs")
 _MISPLACED = {
     "load": "cannot depend on a load from a spectrum",
     "delayed": "cannot depend on a delayed state",
@@ -93,6 +95,9 @@ class Scope:
         self.own_draws: dict[str, range] = {}  # by parameter: those of the laws in its own text
         self.margins: list[tuple[str, str, Expression]] = []  # of laws, with their names and calls
         self.delays: list[Delay] = []
+        self.lags: dict[str, list[Delay]] = {"load": [], "input": []}
+        self.named = dict.fromkeys(self.lags, 0)  # how many of each come before the lagged ones
+        self.delayed_states: set[int] = set()  # with those whose delay is 0
         self.latest_start = 0.0, ""  # of a function that remembers, with its name
 
     def declare(self, section: str, name: str, meaning: Expression | None = None) -> None:
@@ -202,30 +207,38 @@ class Scope:
             raise InputError(f"must be above 0, not {result:g}")
         return result
 
-    def function_of(self, name: str, argument: Expression, value: Any) -> Expression:
-        """A formula of the parameters and of `name`, whatever that means elsewhere."""
-        meanings, self._meanings = self._meanings, self._meanings | {name: argument}
+    def function_of(
+        self, arguments: Mapping[str, Expression], value: Any, allowed: Collection[str]
+    ) -> Expression:
+        """A formula of the parameters and of those names, whatever they mean elsewhere."""
+        meanings, self._meanings = self._meanings, {**self._meanings, **arguments}
         try:
-            return self.expression(value, allowed=("drawn",))
+            return self.expression(value, allowed)
         finally:
             self._meanings = meanings
 
     def called(self, name: str, time: Expression) -> Expression:
-        state, time = self.lookup(name), self._since_start(time)
-        if "[" in name and state.uses <= {"time", "drawn"}:  # a given end of a delayed family
-            delay_of(name, 0, time)
-            return substituted(state, {variable("time").key: time})
-        if state.op != "state":
-            is_delay = "time" in time.uses and time.op != "time" and not state.is_number
+        meaning, time = self.lookup(name), self._since_start(time)
+        # An element may be the given end of a delayed family.
+        is_given = "[" in name and not any(p.op in _OF_STATES for p in walk([meaning]))
+        if not (is_given or meaning.op == "state" or self._sections.get(name) in _LAGGING):
+            is_delay = "time" in time.uses and time.op != "time" and not meaning.is_number
             raise InputError(
                 f"{quoted(name)} is not a function; write {name} alone, or {name}*(...)"
-                + "; only a state can be delayed" * is_delay
+                + "; only a state, a spectrum or an input can be delayed" * is_delay
             )
-        if (delay := delay_of(name, state.index, time)) not in self.delays:
-            if len(self.delays) == limits.DELAYS:
-                raise InputError(f"more than {limits.DELAYS} delayed states are used; use fewer")
-            self.delays.append(delay)
-        return variable("delayed", self.delays.index(delay))
+        delay = delay_of(name, meaning.index, time)
+        if meaning.op != "state":
+            leaves = {p.key: self._lagged(p, delay) for p in walk([meaning]) if p.op in self.lags}
+            return substituted(meaning, leaves | {variable("time").key: time})
+        self.delayed_states.add(meaning.index)
+        return variable("delayed", _place_in(self.delays, delay)) if delay.tau else meaning
+
+    def _lagged(self, leaf: Expression, delay: Delay) -> Expression:
+        lags, named = self.lags[leaf.op], self.named[leaf.op]
+        own = lags[leaf.index - named] if leaf.index >= named else Delay(leaf.index, 0, "")
+        lag = Delay(own.state, own.tau + delay.tau, own.key + delay.key)
+        return variable(leaf.op, named + _place_in(lags, lag))
 
     def remembered(self, name: str, args: list[Expression]) -> Expression:
         if len(args) > arguments_of(name) and args[-1].is_number and not self._origin.is_zero:
@@ -284,6 +297,15 @@ class Scope:
         if reading := other_reading(name, names, FUNCTIONS):
             error = InputError(f"unknown name {quoted(name)}; {reading}")
         raise InputError(f"{error} (or add it under parameters)")
+
+
+def _place_in(delays: list[Delay], delay: Delay) -> int:
+    """It is added if it is new."""
+    if delay not in delays:
+        if len(delays) == limits.DELAYS:
+            raise InputError(f"more than {limits.DELAYS} delayed values are used; use fewer")
+        delays.append(delay)
+    return delays.index(delay)
 
 
 def drawing(laws: list[bool], kind: str) -> Draw:

@@ -151,7 +151,7 @@ def signs_of(model: Model, name: str) -> Signs:
         may_settle=may_settle,
         failures=failures,
         has_random_parameters=any(p.op == "drawn" for p in walk([*roots, value]))
-        or any(list(model.spectra.values())[c.index].factor for c in causes if c.op == "load"),
+        or any(model.load_spectra[c.index].factor for c in causes if c.op == "load"),
         events=_other_events(model, causes, tests),
         start=max(((restart_of(p) or ZERO).value for p in parts if p.op in RUNNING), default=0),
     )

@@ -39,7 +39,7 @@ def _drivers(model: Model, part: Expression) -> list[Expression]:
     if part.op == "mark":
         return []
     if part.op == "load":
-        factor = list(model.spectra.values())[part.index].factor or ZERO
+        factor = model.load_spectra[part.index].factor or ZERO
         return [leaf for leaf in walk([factor]) if leaf.op == "drawn"]
     if part.op == "drawn":
         return [model.drawn[part.index]]

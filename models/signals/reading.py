@@ -1,7 +1,7 @@
 """An entry of a model's `spectra` -> its Spectrum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,10 +42,19 @@ _LOWEST_TOP, _HIGHEST_TOP = 1e-30, 1e30  # of a band
 _SCALE_CASES, _SHAPE_CASES = 4096, 16  # of the random parameters, at which a spectrum is checked
 
 
-def read_spectrum(
-    name: str, entry: Any, folder: Path, scope: Scope, stored: Signal | None
-) -> Spectrum:
-    """`stored` holds the rows of its file, where a result is repeated."""
+def read_spectra(
+    section: Document, folder: Path, scope: Scope, stored: Mapping[str, Signal]
+) -> dict[str, Spectrum]:
+    """`stored` holds the rows of their files, where a result is repeated."""
+    spectra, alike = {}, dict[str, Spectrum]()
+    for name, entry in section.items():
+        if name in stored or str(entry) not in alike:
+            alike[str(entry)] = _spectrum(name, entry, folder, scope, stored.get(name))
+        spectra[name] = alike[str(entry)]
+    return spectra
+
+
+def _spectrum(name: str, entry: Any, folder: Path, scope: Scope, stored: Signal | None) -> Spectrum:
     with inside(f"spectra.{name}"):
         given = mapping({"file": entry} if isinstance(entry, str) else entry)
         kinds = [kind for kind in _KEYS if kind in given]
@@ -69,7 +78,8 @@ def read_spectrum(
             raise InputError(f"the band ends at {knots[-1]:g}; choose a unit of time nearer to it")
         per_cycle = 2 * math.pi if is_angular else 1
         if shape and "drawn" in shape.uses:
-            return _with_random_shape(apply("*", scale, shape), knots, symbol, per_cycle, scope)
+            found = _with_random_shape(apply("*", scale, shape), knots, symbol, per_cycle, scope)
+            return replace(found, is_angular=is_angular)
         frequencies, cells = integrated(density, knots, symbol)
         with inside("scale"):
             scales = evaluate_many(scale, {"drawn": list(_cases(scope, scale, _SCALE_CASES))})
@@ -79,7 +89,8 @@ def read_spectrum(
         factor = None
         if not scale.is_number:
             factor = apply("/", scale, constant(f"the mean of {scale.key}", mean or 1))
-        return Spectrum(frequencies / per_cycle, mean * cells, table, factor=factor)
+        frequencies = frequencies / per_cycle if is_angular else frequencies
+        return Spectrum(frequencies, mean * cells, table, factor=factor, is_angular=is_angular)
 
 
 def _cases(scope: Scope, value: Expression, count: int) -> Array:
@@ -140,7 +151,7 @@ def _formula(source: Any, symbol: str, scope: Scope) -> Expression:
         if symbol not in words and other in words:
             change = "remove `angular`" if symbol == "omega" else "add `angular: true`"
             raise InputError(f"must be a formula in {symbol}; for one in {other}, {change}")
-        return scope.function_of(symbol, variable("frequency"), source)
+        return scope.function_of({symbol: variable("frequency")}, source, allowed=("drawn",))
 
 
 def _band(given: Document, scope: Scope) -> Array:

@@ -1,7 +1,8 @@
 """A load's spectrum, as the variance in each of many narrow cells of frequency."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ class Spectrum:
     # `factor`, a formula of its parameters in which t stands for the frequency.
     factor: Expression | None = None
     cases: tuple["Case", ...] = ()  # if the shape is random: then `factor` is the whole density
+    is_angular: bool = False  # as it was given
+    lead: float = 0.0  # its longest lag: it is read from so long before t=0
 
     @property
     def variance(self) -> float:
@@ -61,6 +64,12 @@ class Spectrum:
         between: Array = np.where(below[1:] < above[:-1], np.diff(below), -np.diff(above))
         return between.clip(min=0)
 
+    def on(self, edges: Array) -> "Spectrum":
+        """With those cells, which cover its band."""
+        if np.array_equal(edges, self.frequencies):
+            return self
+        return replace(self, frequencies=edges, cells=self.variances_between(edges))
+
     def share_above(self, frequency: float) -> float:
         above = float(self.variances_between(np.array([frequency, np.inf]))[0])
         return above / self.variance if self.variance else 0.0
@@ -73,16 +82,26 @@ class Case(NamedTuple):
     spectrum: Spectrum
 
 
+def cell_edges(knots: Array) -> Array:
+    """From the first knot to the last, and through all the others."""
+    return _edges(tuple(knots.tolist()))
+
+
+@lru_cache(maxsize=4)  # so that a family of spectra shares them
+def _edges(knots: tuple[float, ...]) -> Array:
+    low, high = knots[0], knots[-1]
+    even = np.linspace(low, high, _EVEN_CELLS + 1)
+    geometric = np.geomspace(max(low, _LOWEST * high), high, _GEOMETRIC_CELLS + 1)[:-1]
+    return np.unique(np.concatenate([knots, even, geometric]).clip(low, high))
+
+
 @np.errstate(all="ignore")
 def integrated(density: Density, knots: Array, symbol: str) -> tuple[Array, Array]:
     """Frequencies from the first knot to the last, and the density's integral between them.
 
     The density may have a corner at each knot. `symbol` names the frequency in messages.
     """
-    low, high = knots[0], knots[-1]
-    even = np.linspace(low, high, _EVEN_CELLS + 1)
-    geometric = np.geomspace(max(low, _LOWEST * high), high, _GEOMETRIC_CELLS + 1)[:-1]
-    edges = np.unique(np.concatenate([knots, even, geometric]).clip(low, high))
+    edges, high = cell_edges(knots), knots[-1]
     points = edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS_POINTS
     values = np.broadcast_to(density(points), points.shape)
     if (is_wrong := ~(values >= 0) | np.isinf(values)).any():

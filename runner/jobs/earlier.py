@@ -10,7 +10,7 @@ from ..config.features.tolerance import KEYS as TOLERANCE_KEYS
 from ..config.keys import GROUPS, usual_name
 from ..config.overrides import Grid, flattened
 from ..config.settings import Settings
-from ..numerics.statistics.loads import layout_of
+from ..numerics.statistics.loads import layouts_of
 from ..numerics.tolerance.goal import CHOOSABLE
 from ..results.result import Result
 from ..results.summary import Summary
@@ -84,8 +84,8 @@ def redrawn(earlier: Summary, settings: Settings) -> tuple[str, ...]:
     """What the release that stored a result drew in another way than this one does."""
     had_other_chains = any("climb" not in found for found in earlier.get("rare", {}).values())
     found = ["Subset simulation"] if had_other_chains and settings.plan.rare else []
-    for name, spectrum in settings.model.spectra.items():
-        was, now = earlier.get("spectra", {}).get(name), layout_of(spectrum, settings.t_end)
+    for name, now in layouts_of(settings.model, settings.t_end).items():
+        was = earlier.get("spectra", {}).get(name)
         if (
             not was
             or "slow_lines" in was

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...models.digest import seed_of
-from ...models.signals.lines import lines_of
+from ...models.signals.groups import lines_by_load
 from ..compiler.checks import address_of
 from ..compiler.compiled import CompiledModel
 from ..compiler.loader import Routine, address, specialised_address
-from ..compiler.records import LANES, Record, rows
+from ..compiler.records import LANES, Record, Rows, rows
 from ..compiler.snapshot import Snapshot
 from ..compiler.terms import SIGNAL_ROWS, Coefficients
 from .clocks import schedule_of
@@ -120,7 +120,8 @@ class Assembly:
         self.paths = LANES  # of the whole run
         self.lanes = compiled.width  # of a pack, that are stepped; if more, then slice by slice
         self.packs_in_block = 1  # at most
-        self.lines = [lines_of(spectrum, grid.t_end) for spectrum in self.model.spectra.values()]
+        self.lines = lines_by_load(self.model, grid.t_end)
+        self.records: list[Rows] = []  # by load: its spline's coefficients, by pack and sample
         # By load and line, the rows of those whose normals are drawn with the start.
         self.leading_lines: dict[tuple[int, int], int] = {}
         self.diagnosed_paths = 0  # those that get a log Z although they have no weight

@@ -17,6 +17,7 @@ import numpy as np
 from ..compiler.records import LANES, Array
 from .totals import Sums
 
+NORMAL_95 = 1.96  # half of a 95% interval, in standard errors
 _USUAL_SHARE = 0.25  # of a variance, that one group may hold where the tail is light
 _WIDENING_PER_SHARE = 4
 _MANY_HITS = 30
@@ -98,7 +99,7 @@ def student(samples: int) -> float:
     That is within 1% from five samples on.
     """
     freedom = min(max(samples, 2), LANES) - 1
-    return 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
+    return NORMAL_95 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
 
 
 def binomial_interval(share: float, paths: int) -> tuple[float, float] | None:

@@ -21,6 +21,7 @@ from ..kernel.grid import TimeGrid
 from ..kernel.method import Method
 
 _KINKED = ("abs", "min", "max", "where", "input", *JUMPING)
+_OUTCOMES = (*JUMPING, "ever", "count", "hazard")
 _SAMPLES = 1 << 18
 _MOST_STEPS = 1 << 21  # at which functions of time are still looked at
 _ALIASED = 1e-3  # of a load's variance
@@ -39,7 +40,13 @@ def _coefficients(model: Model) -> list[Expression]:
 
 
 def has_jump(value: Expression) -> bool:
-    return any(part.op in (*JUMPING, "ever", "count", "hazard") for part in walk([value]))
+    return any(part.op in _OUTCOMES for part in walk([value]))
+
+
+def jumps_by_path(value: Expression) -> bool:
+    """A switch in time alone, such as the start of an average, is the same on every path."""
+    parts = (part for part in walk([value]) if part.uses != {"time"})
+    return any(part.op in _OUTCOMES for part in parts)
 
 
 def stated_jump(value: Expression) -> float:

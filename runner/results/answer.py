@@ -6,7 +6,7 @@ from typing import cast
 
 from ...models.indexed.names import grouped
 from ..compiler.records import LANES
-from ..numerics.estimator import student
+from ..numerics.estimator import NORMAL_95, student
 from ..numerics.references.comparison import ROUNDING
 from ..numerics.statistics.statistic import listed
 from ..numerics.tolerance.verdict import Bound
@@ -16,7 +16,6 @@ from .verdicts import bound_in, verdict_in
 
 _MOST_ANSWERS = 4
 _ASK = "so give tolerance=1% to have it bounded"
-_NORMAL_WIDTH = 1.96  # of a 95% interval, in standard errors
 
 
 def number_text(value: float | None, digits: int = 2) -> str:
@@ -48,7 +47,7 @@ def sampling_width(summary: Summary, name: str) -> float | None:
         return cast(float | None, rare["sampling"])
     entry, paths = summary["observables"].get(name) or summary["final"][name], summary["ensemble"]
     has_few_groups = paths <= LANES or summary.get("sampling") == "sobol"
-    return float((student(paths) if has_few_groups else _NORMAL_WIDTH) * (entry["stderr"] or 0))
+    return float((student(paths) if has_few_groups else NORMAL_95) * (entry["stderr"] or 0))
 
 
 def interval_text(entry: Summary) -> str:

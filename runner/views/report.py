@@ -6,6 +6,7 @@ from ..kernel.method import PLAIN_SCHEME
 from ..numerics.estimator import student
 from ..numerics.references.comparison import ROUNDING
 from ..numerics.slopes.differences import slope_name
+from ..numerics.statistics.statistic import listed
 from ..numerics.tolerance.curves import SIGMAS
 from ..numerics.tolerance.evidence import MOST_HARMLESS
 from ..numerics.tolerance.verdict import Rung, Verdict
@@ -35,6 +36,7 @@ from .uncertain import correlation_lines, failing_values, shares
 
 _MOST_STATES = 12  # in a run's table
 _MOST_RUNGS = 8
+_MOST_GROUPS = 4  # of coherent loads
 _MOST_WAYS, _LEAST_SHARE = 6, 5e-4
 STEP_ERROR = "step's error"
 
@@ -119,11 +121,19 @@ def _suite_line(name: str, records: list[Summary]) -> str:
     )
 
 
-def _load_line(name: str, entry: Summary) -> str:
-    (low, high), source = entry["band"], entry["source"]
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
+
+
+def _load_line(names: list[str], spectra: Summary) -> str:
+    """Of one load, or of a family."""
+    entries = [spectra[name] for name in names]
+    ends = [end for entry in entries for end in entry["band"]]
+    subject = f"Loads {names[0]} to {names[-1]}" if names[1:] else f"Load {names[0]}"
+    source = entries[0]["source"]
     return (
-        f"Load {name}: RMS {entry['rms']:.4g}, from {low:.4g} to {high:.4g} cycles per unit of t"
-        + (f"; {source}" if source else "")
+        f"{subject}: RMS {_span([entry['rms'] for entry in entries])}, from {_span(ends)} cycles per"
+        " unit of t" + (f"; {f'for {names[0]}, ' * bool(names[1:])}{source}" if source else "")
     )
 
 
@@ -136,7 +146,11 @@ def source_lines(summary: Summary) -> list[str]:
         _input_line(name, own[name]) if name in own else _suite_line(name, list(own.values()))
         for name, own in suites.items()
     ]
-    loads = [_load_line(*entry) for entry in summary.get("spectra", {}).items()]
+    spectra = summary.get("spectra", {})
+    loads = [_load_line(names, spectra) for names in grouped(spectra).values()]
+    if groups := summary.get("coherent_loads"):
+        some = "; ".join(listed(names, names) for names in groups[:_MOST_GROUPS])
+        loads.append(f"Coherent: {some}" + "; and more" * (len(groups) > _MOST_GROUPS))
     return inputs + loads + correlation_lines(summary)
 
 

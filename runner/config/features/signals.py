@@ -1,17 +1,15 @@
 """What a model's loads, delays and sums over time ask of the settings."""
 
-from ....models.errors import InputError, inside
+from ....models.errors import InputError
 from ....models.model import Model
-from ....models.signals.lines import lines_of
+from ....models.signals.groups import lines_by_load
 from ...numerics.tolerance.goal import Goal
 
 _TIGHTEST_WITH_LOADS = 1e-3
 
 
 def check_signals(model: Model, dt: float, t_end: float, goal: Goal | None) -> None:
-    for name, spectrum in model.spectra.items():
-        with inside(f"spectra.{name}"):
-            lines_of(spectrum, t_end)
+    lines_by_load(model, t_end)
     if goal and model.spectra and 0 < goal.relative < _TIGHTEST_WITH_LOADS and not goal.absolute:
         raise InputError(
             "tolerance: a load from a spectrum has a small error of its own, which no bound covers;"

@@ -220,8 +220,8 @@ def _leading_lines(assembly: Assembly) -> list[tuple[int, int]]:
     room = (_DIMENSIONS - _KNOTS_OF_ALL_NOISES - len(model.states) - len(model.draws)) // 2
     for load, lines in enumerate(assembly.lines):
         largest = np.argsort(-lines.ranking, kind="stable")[:_MOST_LINES]
-        total = lines.ranking.sum() or 1
-        shares += [(-lines.ranking[line] / total, load, int(line)) for line in largest]
+        own = lines.ranking / (lines.ranking.sum() or 1) * lines.weight
+        shares += [(-own[line], load, int(line)) for line in largest]
     return [(load, line) for _, load, line in sorted(shares)[: min(_MOST_LINES, max(room, 0))]]
 
 

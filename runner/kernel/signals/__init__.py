@@ -6,7 +6,7 @@ path is too large for the pack, and lies in memory of its own.
 """
 
 from ....models.model import Model
-from ....models.signals.lines import lines_of
+from ....models.signals.groups import lines_by_load
 from ..assembly import Assembly, Stage
 from ..grid import TimeGrid
 from ..method import Method
@@ -15,13 +15,15 @@ from . import arrivals, delays, loads
 
 def rows_of_a_pack(model: Model, method: Method, grid: TimeGrid) -> int:
     """The memory that the signals take for each pack of a block."""
-    of_loads = sum(lines_of(spectrum, grid.t_end).kept for spectrum in model.spectra.values())
+    of_loads = sum(lines.kept for lines in lines_by_load(model, grid.t_end))
     return of_loads + delays.ring_rows(model, method, grid)
 
 
 def rows_of_a_block(model: Model, method: Method, grid: TimeGrid, packs: int) -> int:
-    lines = [lines_of(spectrum, grid.t_end) for spectrum in model.spectra.values()]
-    return packs * rows_of_a_pack(model, method, grid) + sum(each.samples for each in lines)
+    lines = dict(zip(model.spectra, lines_by_load(model, grid.t_end), strict=True))
+    mixed = [2 * len(lines[name].variances) for each in model.coherences for name in each.names]
+    spill = max((each.samples for each in lines.values()), default=0)
+    return packs * rows_of_a_pack(model, method, grid) + spill + sum(mixed)
 
 
 def install(assembly: Assembly) -> arrivals.Arrivals:

@@ -259,7 +259,7 @@ def workspace_of(assembly: Assembly, k: int) -> Delayed:
     bounds = [bound.value for bound in model.bounds.get(state, ())] or [-math.inf, math.inf]
     return assembly.workspace(
         Delayed,
-        number=len(model.spectra) + k,
+        number=model.loads + k,
         state=state,
         tau=tau,
         lower=bounds[0],

@@ -11,33 +11,43 @@ import numpy as np
 
 from ....models.signals.lines import SPLINE_POINTS, Lines
 from ...compiler.language import call, compiled, fallback, inlined, offset, sqrt
-from ...compiler.records import Integers, Length, Reals, Rows, Varying, rows
+from ...compiler.records import LANES, Integers, Length, Reals, Rows, Varying, rows
 from ...compiler.terms import SIGNAL_ROWS, Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import Stepper, evaluate, in_hand
-from ..noise.draws import line_normals
 from .fourier import inverse_transform
+from .sources import Sources, draw_line, install_mixing, sources_of
 
 
-class Load(Stepper):
+class Reading(Stepper):
+    """A signal that follows a record."""
+
     number: int  # among the model's signals
     has_slope: bool  # some term reads it
     is_afresh: bool  # the step's start may not be where the last one ended
     rate: float
-    points: Varying  # complex ones, half the samples of a period
+    origin: float  # the place in the record at t=0
     kept: Varying
-    # Each pack's coefficients. A pack's transform spills into those of the packs that follow it,
+    # The coefficients, by pack and then by load. A transform spills into those that follow it,
     # which are only made later.
     records: Rows
-    first_line: Varying
-    lines: Varying  # those on the grid, which the transform sums
-    slow_lines: Varying  # those that follow
-    slow_turns: Reals  # the cosine and sine of each one's turn from one sample to the next
-    first_listed: Varying  # the count of lines of the loads before it
+    rows_of_pack: Varying
+
+
+class Load(Sources):
+    rows_of_pack: Varying
+    kept: Varying
+    records: Rows
+    number: int
+    points: Varying  # complex ones, half the samples of a period
+    slow_turns: Reals  # the cosine and sine of each slow line's turn from one sample to the next
     amplitudes: Reals  # by line
-    start_rows: Integers  # by line: the first of two rows that hold its normals, or −1
     reversed_order: Integers  # by point
     circle: Reals
+    is_mixed: bool  # it is coherent with others
+    mixed: Rows  # then two normals for each line
+    is_early: bool  # its record begins before t=0
+    turns_back: Reals  # by line: the cosine and sine of its phase there
     is_random: bool  # its spectrum has random parameters
     terms: Coefficients  # whose clock is then set to each line's frequency
     frequencies: Reals
@@ -58,10 +68,10 @@ def _add_line(w: Load, record: Rows, k: int, amplitude: float, normals: Rows) ->
 
 
 @compiled
-def _look_up(w: Load, t: float, signal: Rows) -> None:
-    place = t * w.rate
+def _look_up(w: Reading, t: float, signal: Rows) -> None:
+    place = t * w.rate + w.origin
     first = min(int(place), w.kept - SPLINE_POINTS)
-    c, u = offset(in_hand(w, w.records, w.kept), first), place - first
+    c, u = offset(in_hand(w, w.records, w.rows_of_pack), first), place - first
     v = 1.0 - u
     inner, outer = 2 / 3 - u * u * (1.0 - 0.5 * u), 2 / 3 - v * v * (1.0 - 0.5 * v)
     signal[0] = (
@@ -73,32 +83,40 @@ def _look_up(w: Load, t: float, signal: Rows) -> None:
 
 
 @fallback
-def _scale_normals(w: Load, x: Rows, line: int, normals: Rows) -> None:
+def _scale_normals(w: Load, x: Rows, line: int) -> None:
     """To each path's own spectrum. One whose density is below 0 is lost."""
     w.terms.clock[0] = w.frequencies[line]
     call(w.terms.tick, w.terms.clock)
     evaluate(w.terms.load_factors, x)
     root = sqrt(w.terms.load_factors.values[w.number])
-    w.normals[0], w.normals[1] = root * normals[0], root * normals[1]
+    w.normals[0], w.normals[1] = root * w.normals[0], root * w.normals[1]
 
 
 @inlined
-def _normals_of(w: Load, x: Rows, line: int, name: int) -> Rows:
-    """`name` tells its draws from those of the load's other lines."""
-    normals = offset(x, w.start_rows[line]) if w.start_rows[line] >= 0 else w.normals
-    if w.start_rows[line] < 0:
-        line_normals(w, w.number, name, w.first_listed + line, normals)
+def _set_normals(w: Load, x: Rows, line: int) -> None:
+    normals = w.normals
+    if w.is_mixed:
+        normals[0], normals[1] = w.mixed[2 * line], w.mixed[2 * line + 1]
+    else:
+        draw_line(w, x, 0, line, normals)
     if w.is_random:
-        _scale_normals(w, x, line, normals)
-    return w.normals if w.is_random else normals
+        _scale_normals(w, x, line)
+    if w.is_early:  # so that a lag leaves the load as it is from t=0 on
+        cos, sin, re, im = (
+            w.turns_back[2 * line],
+            w.turns_back[2 * line + 1],
+            normals[0],
+            normals[1],
+        )
+        normals[0], normals[1] = cos * re - sin * im, sin * re + cos * im
 
 
 @fallback
 def _add_slow_lines(w: Load, x: Rows) -> None:
-    record = in_hand(w, w.records, w.kept)
-    for k in range(w.slow_lines):
-        normals = _normals_of(w, x, w.lines + k, w.points + k)
-        first, second = normals[0], normals[1]
+    record = in_hand(w, w.records, w.rows_of_pack)
+    for k in range(w.all_lines - w.lines):
+        _set_normals(w, x, w.lines + k)
+        first, second = w.normals[0], w.normals[1]
         cos, sin = w.amplitudes[w.lines + k], 0.0
         turn_cos, turn_sin = w.slow_turns[2 * k], w.slow_turns[2 * k + 1]
         for row in range(w.kept):
@@ -107,20 +125,23 @@ def _add_slow_lines(w: Load, x: Rows) -> None:
 
 
 def make_record(w: Load, x: Rows, h: float) -> None:
-    record = in_hand(w, w.records, w.kept)
+    record = in_hand(w, w.records, w.rows_of_pack)
     for row in range(2 * w.points):
         record[row] = 0.0
     for line in range(w.lines):
-        normals = _normals_of(w, x, line, w.first_line + line)
-        _add_line(w, record, w.first_line + line, 0.5 * w.amplitudes[line], normals)
+        _set_normals(w, x, line)
+        _add_line(w, record, w.first_line + line, 0.5 * w.amplitudes[line], w.normals)
     inverse_transform(record, w.points, w.circle)
-    if w.slow_lines:
+    if w.all_lines > w.lines:
         _add_slow_lines(w, x)
+
+
+def begin_load(w: Reading, x: Rows, h: float) -> None:
     _look_up(w, 0.0, offset(x, w.start.signal_row + SIGNAL_ROWS * w.number))
     _look_up(w, 0.0, offset(x, w.end.signal_row + SIGNAL_ROWS * w.number))
 
 
-def follow_load(w: Load, x: Rows, h: float) -> None:
+def follow_load(w: Reading, x: Rows, h: float) -> None:
     start = offset(x, w.start.signal_row + SIGNAL_ROWS * w.number)
     end = offset(x, w.end.signal_row + SIGNAL_ROWS * w.number)
     if w.is_afresh:
@@ -147,38 +168,61 @@ def _amplitudes(lines: Lines) -> Reals:
     return np.asarray(np.sqrt(lines.variances) / np.sinc(lines.frequencies / lines.rate) ** 4)
 
 
+def _turns_back(lines: Lines) -> Reals:
+    """The normals of a slow line are those of its cosine and its sine, so they turn the other way."""
+    signs = np.where(np.arange(len(lines.variances)) < lines.on_grid, -1, 1)
+    return np.exp(2j * math.pi * signs * lines.frequencies * lines.early / lines.rate).view(float)
+
+
+def _load(assembly: Assembly, number: int, records: Rows, mixed: Rows | None) -> Load:
+    lines, end = assembly.lines[number], assembly.stepper.end
+    is_random = assembly.model.load_spectra[number].factor is not None
+    order, circle = _tables(lines.samples // 2)
+    return assembly.workspace(
+        Load,
+        sources_of(assembly, [number]),
+        rows_of_pack=sum(each.kept for each in assembly.lines),
+        kept=lines.kept,
+        records=records,
+        number=number,
+        points=lines.samples // 2,
+        slow_turns=np.exp(2j * math.pi * lines.slow_frequencies / lines.rate).view(float),
+        amplitudes=_amplitudes(lines),
+        reversed_order=order,
+        circle=circle,
+        is_mixed=mixed is not None,
+        mixed=rows(0) if mixed is None else mixed,
+        is_early=lines.early > 0,
+        turns_back=_turns_back(lines) if lines.early else np.zeros(0),
+        is_random=is_random,
+        terms=assembly.coefficients(signals_of=end) if is_random else end,
+        frequencies=lines.frequencies if lines.places is None else lines.places,
+    )
+
+
 def install(assembly: Assembly) -> None:
-    first_listed = 0
-    end, spectra = assembly.stepper.end, list(assembly.model.spectra.values())
-    for number, lines in enumerate(assembly.lines):
-        is_random = spectra[number].factor is not None
-        order, circle = _tables(lines.samples // 2)
-        start_rows = np.full(len(lines.variances), -1, np.int64)
-        for (load, line), row in assembly.leading_lines.items():
-            if load == number:
-                start_rows[line] = row
-        workspace = assembly.workspace(
-            Load,
+    model, packs = assembly.model, assembly.packs_in_block
+    *firsts, total = np.cumsum([0, *(lines.kept for lines in assembly.lines)]).tolist()
+    ends = (first + lines.samples for first, lines in zip(firsts, assembly.lines, strict=True))
+    records, mixed = rows((packs - 1) * total + max(ends, default=0)), install_mixing(assembly)
+    by_pack = records[: packs * total].reshape(packs, total, LANES)
+    for number, (first, lines) in enumerate(zip(firsts, assembly.lines, strict=True)):
+        load = _load(assembly, number, records[first:], mixed.get(number))
+        assembly.begin.append(Stage(make_record, load))
+        assembly.records.append(by_pack[:, first + lines.early : first + lines.kept])
+    readings = [(k, 0.0) for k in range(len(firsts))] + [(k, tau) for k, tau, _ in model.lags]
+    for number, (k, lag) in enumerate(readings):
+        lines = assembly.lines[k]
+        reading = assembly.workspace(
+            Reading,
             number=number,
-            has_slope=assembly.model.needs_slopes,
+            has_slope=model.needs_slopes,
             is_afresh=bool(assembly.method.adapt),
             rate=lines.rate,
-            points=lines.samples // 2,
+            origin=lines.early - lag * lines.rate,
             kept=lines.kept,
-            records=rows((assembly.packs_in_block - 1) * lines.kept + lines.samples),
-            first_line=lines.first,
-            lines=lines.on_grid,
-            slow_lines=len(lines.slow_frequencies),
-            slow_turns=np.exp(2j * math.pi * lines.slow_frequencies / lines.rate).view(float),
-            first_listed=first_listed,
-            amplitudes=_amplitudes(lines),
-            start_rows=start_rows,
-            reversed_order=order,
-            circle=circle,
-            is_random=is_random,
-            terms=assembly.coefficients(signals_of=end) if is_random else end,
-            frequencies=lines.frequencies if lines.places is None else lines.places,
+            records=records[firsts[k] :],
+            rows_of_pack=total,
         )
-        first_listed += len(lines.variances)
-        assembly.begin.append(Stage(make_record, workspace))
-        assembly.enter.append(Stage(follow_load, workspace))
+        assembly.begin.append(Stage(begin_load, reading))
+        assembly.enter.append(Stage(follow_load, reading))

@@ -12,10 +12,10 @@ import numpy as np
 
 from ....models.fitting.measurements import Measurement
 from ...compiler.records import LANES, Array
+from ..estimator import NORMAL_95
 
 BAND = 0.025, 0.5, 0.975
 _ROWS_AT_ONCE, _DRAWS_FOR_A_BAND = 500, 1024
-_NORMAL_WIDTH = 1.96
 _SIGNIFICANT = 4.0  # standard errors, since several things are tested
 _LAGS = 10
 _FARTHEST, _OUTLIER = 30.0, 6.5  # residuals
@@ -32,7 +32,7 @@ def _band(law: Measurement, weights: Array, args: Array, rng: np.random.Generato
     if law.is_normal and weights.shape[1] <= LANES:  # one law for each point, and all much alike
         mean = (weights * args[0]).sum(axis=1, keepdims=True)
         std = np.sqrt((weights * ((args[0] - mean) ** 2 + args[1] ** 2)).sum(axis=1, keepdims=True))
-        return np.asarray(mean + std * [-_NORMAL_WIDTH, 0, _NORMAL_WIDTH])
+        return np.asarray(mean + std * [-NORMAL_95, 0, NORMAL_95])
     draws = law.in_scipy(*np.tile(args, copies)).rvs(random_state=rng)
     tiled = np.tile(weights, copies)
     return np.asarray(np.quantile(draws, BAND, axis=1, weights=tiled, method="inverted_cdf").T)

@@ -3,7 +3,7 @@
 from ....models.errors import InputError
 from ....models.model import Model
 from ....models.rare.ways import ways_of
-from ....models.signals.lines import lines_of
+from ....models.signals.groups import lines_by_load
 from ...kernel.assembly import Feature
 from ...kernel.corrections import CORRECTIONS
 from ...kernel.method import Method
@@ -17,7 +17,7 @@ MOST_LISTED = 250_000  # random numbers of a path's steps, and again of its even
 
 def line_numbers(model: Model, t_end: float) -> int:
     """The normals that a path's loads take."""
-    return sum(2 * len(lines_of(spectrum, t_end).variances) for spectrum in model.spectra.values())
+    return sum(2 * len(lines.variances) for lines in lines_by_load(model, t_end))
 
 
 def has_room_for_loads(model: Model, t_end: float) -> bool:

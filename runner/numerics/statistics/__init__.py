@@ -1,5 +1,6 @@
 """What is measured of an ensemble. A statistic is one file, and an entry of this list."""
 
+from .coherence import Coherences
 from .covariance import Covariance
 from .distribution import Distribution
 from .errors import Errors
@@ -22,6 +23,7 @@ STATISTICS: list[Statistic] = [
     Rare(),
     Uncertain(),
     Loads(),
+    Coherences(),
     Slopes(),
     Scramblings(),
     Distribution(),

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....models.signals.lines import lines_of
-from ....models.signals.spectrum import Spectrum
+from ....models.indexed.names import grouped
+from ....models.model import Model
+from ....models.signals.groups import lines_by_load
 from ...kernel.between.rainflow import MOST_OPEN
 from ..findings import Findings
 from ..smoothness import unfollowed_loads
@@ -16,10 +17,12 @@ _POINTS = 512  # of a stored density
 _LOWEST_SHOWN = 1e-4  # of the band's top
 
 
-def layout_of(spectrum: Spectrum, t_end: float) -> dict[str, float]:
-    """Of its lines. Loads that agree in this have the same draws."""
-    lines = lines_of(spectrum, t_end)
-    return {"period": lines.period, "slow_lines": len(lines.slow_frequencies)}
+def layouts_of(model: Model, t_end: float) -> dict[str, dict[str, float]]:
+    """Of each load's lines. Loads that agree in this have the same draws."""
+    return {
+        name: {"period": lines.period, "slow_lines": len(lines.slow_frequencies)}
+        for name, lines in zip(model.spectra, lines_by_load(model, t_end), strict=True)
+    }
 
 
 class Loads(Statistic):
@@ -45,11 +48,12 @@ class Loads(Statistic):
         }
 
     def summary(self, findings: Findings) -> Mapping[str, Any]:
+        layouts = layouts_of(findings.plan.model, findings.plan.grid.t_end)
         entries = {
             name: {
                 "rms": spectrum.variance**0.5,
                 "band": list(spectrum.band),
-                **layout_of(spectrum, findings.plan.grid.t_end),
+                **layouts[name],
                 "source": spectrum.table and spectrum.table.source,
             }
             for name, spectrum in findings.plan.model.spectra.items()
@@ -64,13 +68,14 @@ class Loads(Statistic):
             if not spectrum.variance:
                 yield f"The spectrum {name} is 0 throughout its band."
         # A tolerance has measured what the step does to its targets.
-        for name in () if plan.is_grouped else unfollowed_loads(model, plan.grid.dt):
+        unfollowed = [] if plan.is_grouped else unfollowed_loads(model, plan.grid.dt)
+        for name, *others in grouped(unfollowed).values():
             spectrum, dt = model.spectra[name], plan.grid.dt
             yield Doubt(
                 f"dt={dt:g} cannot follow the spectrum {name}: {spectrum.share_above(0.5 / dt):.1%}"
                 f" of its variance lies above the frequency {0.5 / dt:.3g}, and the steps take that"
                 f" for slower motion. Use dt={0.25 / spectrum.band[1]:.2g} or less, or narrow the"
-                " band."
+                " band." + f" The like holds for {len(others)} more of its family." * bool(others)
             )
         yield from (Doubt(text, about=[name]) for name, text in model.endless_rainflows.items())
         overrun = findings.totals.sums.get("rainflow overrun")

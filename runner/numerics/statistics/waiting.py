@@ -52,7 +52,7 @@ def _variables(plan: Plan, population: Population) -> dict[str, Any]:
         "time": [t_end],
         "input": [signal.at(t_end) for signal in model.inputs.values()],
         "load": signals,
-        "delayed": signals[len(model.spectra) :],
+        "delayed": signals[model.loads :],
     }
 
 

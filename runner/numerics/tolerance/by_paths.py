@@ -15,7 +15,7 @@ from ..plan import Plan, paired_methods
 from ..references.comparison import estimate_of, is_strongly_tilted, sampled_moments
 from ..sensitivity.shares import runs_of, shares_in
 from ..slopes.differences import Difference
-from ..smoothness import has_jump, has_kink, is_aimed_at_one_side, stated_jump
+from ..smoothness import has_jump, has_kink, is_aimed_at_one_side, jumps_by_path, stated_jump
 from ..step_lengths import steps_tried
 from ..stiffness import noisy_rate
 from ..totals import Totals
@@ -208,7 +208,8 @@ class _Reader:
         jump = size if model.tilt else np.where(is_test, 1.0, np.fmax(size, stated))
         # An average over the long run holds so many jumps that one more is nothing.
         jumps &= np.array([not is_long_average(model, name) for name in names], bool)
-        least = jump / plan.paths * ((jumps & varies) | is_constant)
+        may_differ = jumps & varies & np.array([*map(jumps_by_path, values)], bool)
+        least = jump / plan.paths * (may_differ | is_constant)
         reading = read(fine, means("main"), plan.paths, least, excess[columns] * ~is_formula)
         for k in np.flatnonzero(is_test & (not plan.is_weighted(plan.method))):
             if interval := binomial_interval(fine.value[k], plan.paths):

@@ -39,6 +39,7 @@ _CAPTIONS = {
     "exceedance": "The probability of ending above each level.",
     "density": "Probability densities, on a plain and on a logarithmic scale.",
     "spectrum": "One-sided power spectra.",
+    "coherence": "How closely some pairs of loads move together, as asked for and as made.",
     "error_vs_dt*": "The error against the step.",
     "observables": "The observables' means over time.",
     "quantiles": "Quantiles over time.",

@@ -106,10 +106,8 @@ def _conditions(document: Document) -> Iterator[list[Markup]]:
             yield [row(typeset(state), _words(what)), value_of(ends)]
     if isinstance(correlation := document.get("correlation"), list):
         yield _equal("correlation", correlation)
-        correlation = None
-    for first, others in mapping(correlation).items():
-        for second, value in mapping(others).items():
-            yield _equal(f"correlation({first}, {second})", value)
+    else:
+        yield from _pairs(document, "correlation")
     for noise, value in mapping(document.get("tilt")).items():
         yield [row(_words("tilt of"), typeset(noise), sign("=")), value_of(value)]
 
@@ -135,6 +133,13 @@ def _loads(document: Document) -> Iterator[list[Markup]]:
         line += [row(_words("times"), _factor(entry["scale"]))] if "scale" in entry else []
         line += [row(_words("on"), value_of(entry["band"]))] if "band" in entry else []
         yield [*line, *_options(entry)]
+    yield from _pairs(document, "coherence")
+
+
+def _pairs(document: Document, key: str) -> Iterator[list[Markup]]:
+    for first, others in mapping(document.get(key)).items():
+        for second, value in mapping(others).items():
+            yield _equal(f"{key}({first}, {second})", value)
 
 
 def _samples(given: Any) -> Iterator[list[Markup]]:

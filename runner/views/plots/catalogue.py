@@ -12,6 +12,7 @@ from ...results.collection import Sweep
 from ...results.result import Result
 from . import fit, run
 from .canvas import PALETTE, is_drawn, label_of, look
+from .coherence import plot_coherence
 from .distribution import PLOTS, Runs
 from .families import plot_families
 from .horizon import plot_horizon
@@ -43,6 +44,7 @@ def _drawings(result: Result) -> Drawings:
         "ess": (run.ess, result.summary["ess"] is not None),
         "observables": (run.observables, bool(result.observable and result.state)),
         "families": (plot_families, any("[" in name for name in result.state + result.observable)),
+        "coherence": (plot_coherence, "coherence_pair" in result),
         "rare": (plot_rare, "rare" in result),
         "sensitivity": (plot_sensitivity, "sensitivity" in result.summary),
         "slopes": (plot_slopes, "slopes" in result.summary),
@@ -102,8 +104,8 @@ def plot(
         result: A run's `Result`, or a `Sweep`, whose first eight finished jobs are overlaid.
         name: That of the plot's file, without `.png`. Every run has "mean". It has "error" with a
             reference, "phase" with two states or more, "ess" with weights, and "observables",
-            "families", "rare", "slopes", "sensitivity", "horizon" and "tolerance" with those. A fit
-            has "fit", "residuals", "posterior" and "pairs".
+            "families", "coherence", "rare", "slopes", "sensitivity", "horizon" and "tolerance" with
+            those. A fit has "fit", "residuals", "posterior" and "pairs".
             "quantiles", "density", "joint", "exceedance" and "spectrum" need the setting
             `measure`, and are the only ones that a sweep can have.
         path: Where to save the plot too, in the format that its ending names, such as `.pdf`.

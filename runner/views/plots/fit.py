@@ -10,6 +10,7 @@ from ....models.errors import printable
 from ...compiler.records import Array
 from ...numerics.fit.changes import normal_scores
 from ...numerics.fit.residuals import autocorrelation
+from ...numerics.estimator import NORMAL_95
 from ...results.result import Result
 from .canvas import BLUE, GREY, ORANGE, left_out, logarithmic, panels, thinned
 
@@ -65,7 +66,7 @@ def plot_residuals(result: Result, path: Path | None, title: str) -> Any:
             correlations = autocorrelation(own, min(_LAGS, len(own) // 3))
             right.bar(np.arange(len(correlations)) + 1, correlations, color=BLUE)
             right.set(xlabel="rows apart", ylabel="correlation")
-            for side in -1.96, 1.96:
+            for side in -NORMAL_95, NORMAL_95:
                 left.axhline(side, **dashes)
                 right.axhline(side / np.sqrt(max(np.isfinite(own).sum(), 1)), **dashes)
     return axes[0].figure
