@@ -18,6 +18,7 @@ PARTS = (
     "uncertain",
     "fitting",
     "signals",
+    "tower",
     "indexed",
     "slopes",
     "cost",

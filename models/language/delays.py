@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from ..errors import InputError
-from .expressions import ZERO, Expression, evaluate, substituted, variable
+from .expressions import ZERO, Expression, evaluate, substituted, variable, walk
 
+_ROUNDING = 1e-14
 _PROBES = (0.7, -3.1, 1e3)  # times, in delays, at which the delay must be the same
 
 
@@ -27,8 +28,10 @@ def delay_of(name: str, state: int, time: Expression) -> Delay:
         raise InputError(f"the delay of {name} varies or is random; give a constant, {example}")
     offset = substituted(time, {variable("time").key: ZERO})
     tau = -offset.value
+    largest = max((abs(part.value) for part in walk([time]) if part.is_number), default=0)
     for t in (probe * (abs(tau) or 1) for probe in _PROBES):
-        if not math.isclose(t - evaluate(time, {"time": [t]}), tau, rel_tol=1e-9, abs_tol=1e-300):
+        rounding = _ROUNDING * (abs(t) + largest)
+        if not math.isclose(t - evaluate(time, {"time": [t]}), tau, rel_tol=1e-9, abs_tol=rounding):
             raise InputError(f"the delay of {name} varies with t; give a constant, {example}")
     if not 0 <= tau < math.inf:
         raise InputError(f"the delay of {name} is {tau:g}, and must be 0 or more, {example}")

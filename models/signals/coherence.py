@@ -125,7 +125,7 @@ class Coherence:
                     )
                 given[formula.firsts, formula.seconds] = values
         np.fill_diagonal(given, 1)
-        return np.nan_to_num(np.fmax(given, given.T))
+        return np.asarray(np.nan_to_num(np.fmax(given, given.T)))
 
     def _impossible(self, matrix: Array, mode: Array, frequency: float) -> InputError:
         """Names the fewest of the mode's largest loads that are impossible among themselves."""

@@ -50,7 +50,7 @@ def group_of(model: Model, coherence: Coherence, t_end: float) -> Group:
 
 
 def lines_by_load(model: Model, t_end: float) -> list[Lines]:
-    found = {}
+    found: dict[str, Lines] = {}
     for coherence in model.coherences:
         found |= group_of(model, coherence, t_end).lines
     for name in (name for name in model.spectra if name not in found):
@@ -101,7 +101,9 @@ class _Loads:
         self._kinds = [list(distinct).index(id(spectrum.cells)) for spectrum in spectra]
         self._common = replace(
             self._distinct[0],
-            cells=sum(self._whole(k).cells * self._unit(k) for k in range(len(spectra))),
+            cells=np.asarray(
+                sum(self._whole(k).cells * self._unit(k) for k in range(len(spectra)))
+            ),
             cases=(),
         )
         self._of_slow = split(replace(self._common, cells=np.ones(len(edges) - 1)), span)[0].cells
@@ -160,9 +162,9 @@ class _Loads:
                 has_slow = False
         if not samples:
             raise InputError(
-                f"coherence: {self._coherence.names[0]} and the loads that move with it need records"
-                f" of over {limits.LOAD_SAMPLES:,} samples for each path; lower the band's top or"
-                " t_end, or smooth any jump or steep part of the coherence"
+                f"coherence: {self._coherence.names[0]} and the loads that move with it need"
+                f" records of over {limits.LOAD_SAMPLES:,} samples for each path; lower the band's"
+                " top or t_end, or smooth any jump or steep part of the coherence"
             )
         for spectrum in (each for each in self._distinct if each.cases):
             samples = single.samples_if_random(spectrum, self._span, samples)

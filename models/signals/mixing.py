@@ -48,7 +48,8 @@ def mixing_of(
     knots = knots.astype(np.int64)
     if basis is None:
         own = np.bincount(knots, weights / (weights.sum() or 1))
-        basis = _basis(sum(weight * root @ root for weight, root in zip(own, factors, strict=True)))
+        mean = sum(weight * root @ root for weight, root in zip(own, factors, strict=True))
+        basis = _basis(np.asarray(mean))
     for factor in factors:
         factor[:] = factor @ basis
     return Mixing(basis, factors, knots, shares)

@@ -132,8 +132,9 @@ def _load_line(names: list[str], spectra: Summary) -> str:
     subject = f"Loads {names[0]} to {names[-1]}" if names[1:] else f"Load {names[0]}"
     source = entries[0]["source"]
     return (
-        f"{subject}: RMS {_span([entry['rms'] for entry in entries])}, from {_span(ends)} cycles per"
-        " unit of t" + (f"; {f'for {names[0]}, ' * bool(names[1:])}{source}" if source else "")
+        f"{subject}: RMS {_span([entry['rms'] for entry in entries])}, from {_span(ends)}"
+        " cycles per unit of t"
+        + (f"; {f'for {names[0]}, ' * bool(names[1:])}{source}" if source else "")
     )
 
 

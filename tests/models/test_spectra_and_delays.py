@@ -126,8 +126,8 @@ def test_refused_files(text, message):
 @pytest.mark.parametrize(
     "drift, message",
     [
-        ("x(t + 1)", "is -1, and must be above 0"),
-        ("x(t - 0*tau)", "write x alone"),
+        ("x(t + 1)", "is -1, and must be 0 or more"),
+        ("x(t)", "write x alone"),
         ("x(t/2)", "varies with t"),
         ("x(t - 1 - 0.1*sin(t))", "varies with t"),
         ("x(t - y)", "varies or is random"),

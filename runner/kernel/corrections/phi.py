@@ -21,7 +21,8 @@ from ...compiler.language import (
     total,
     where,
 )
-from ...compiler.records import Lanes, Rows, rows
+from ...compiler.records import Lanes, Reals, Rows, rows
+from ...compiler.target import processor
 from ...compiler.terms import Coefficients
 from ..assembly import Assembly, Stage
 from ..layout import DEEPEST, DEPTH, evaluate
@@ -39,6 +40,7 @@ from .series import (
 )
 from .two_states import by_series_of_two
 
+_HAS_WIDE_REGISTERS = "+avx512f" in processor()[1]
 _SQUARING_RADIUS = 0.25
 _TERMS_PER_RADIUS = 7  # of the series, roughly, for weighing its cost against that of the matrices
 _LARGE_MODEL = 400  # states, beyond which the matrices would not fit in memory
@@ -144,9 +146,10 @@ def share_matrices(w: PhiStep, x: Rows, h: float) -> None:
     if chosen:
         _form_matrices(w, h, radius)
         shared = offset(phi.shared, 2 * m * m * depth)
-        for e in range(m * m):
-            shared[e] = largest(phi.first[e])
-            shared[m * m + e] = largest(phi.second[e])
+        for i in range(m):
+            for j in range(m):
+                shared[2 * (i * m + j)] = largest(phi.first[j * m + i])
+                shared[2 * (i * m + j) + 1] = largest(phi.second[j * m + i])
 
 
 @fallback
@@ -167,16 +170,29 @@ def _in_loops(w: PhiStep, h: float, radius: float, a: Rows, b: Rows, out: Rows) 
 
 
 @inlined
+def _shared_products(m: int, shared: Reals, a: Rows, b: Rows, out: Rows) -> None:
+    """Two rows at once if the registers hold both, so that neither sum waits for its last term."""
+    pairs = m >> 1 if _HAS_WIDE_REGISTERS else 0
+    for pair in range(pairs):
+        upper, lower = offset(shared, 4 * m * pair), offset(shared, 4 * m * pair + 2 * m)
+        first, second = spread(0.0), spread(0.0)
+        for j in range(m):
+            first = first + upper[2 * j] * a[j] + upper[2 * j + 1] * b[j]
+            second = second + lower[2 * j] * a[j] + lower[2 * j + 1] * b[j]
+        out[2 * pair], out[2 * pair + 1] = first, second
+    for i in range(2 * pairs, m):
+        own, row = offset(shared, 2 * m * i), spread(0.0)
+        for j in range(m):
+            row = row + own[2 * j] * a[j] + own[2 * j + 1] * b[j]
+        out[i] = row
+
+
+@inlined
 def _phi_products(w: PhiStep, x: Rows, h: float, a: Rows, b: Rows, out: Rows) -> None:
     """out = φ₁(hJ) a + φ₂(hJ) b, with J taken at x."""
     m, phi = w.states, w.phi
     if not w.start.J.uses_state and phi.is_shared[w.at[DEPTH]]:
-        shared = offset(phi.shared, 2 * m * m * w.at[DEPTH])
-        for i in range(m):
-            row = spread(0.0)
-            for j in range(m):
-                row += shared[j * m + i] * a[j] + shared[(m + j) * m + i] * b[j]
-            out[i] = row
+        _shared_products(m, offset(phi.shared, 2 * m * m * w.at[DEPTH]), a, b, out)
         return
     if w.evaluates:
         evaluate(w.start.J, x)

@@ -32,7 +32,8 @@ class PhiRoom(Record):
     second: Matrix  # φ₂(hJ)
     growth: Matrix  # e^(hJ) − I
     next_growth: Matrix
-    # By depth: φ₁ and φ₂ if they are the same for all paths, and the h that this was decided for.
+    # By depth: the entries of φ₁ and φ₂ in turn, row by row, if they are the same for all paths;
+    # and the h that this was decided for.
     shared: Annotated[Reals, Length(lambda room: 2 * room.entries * room.depths)]
     is_shared: Annotated[Integers, Length(lambda room: room.depths)]
     shared_step: Annotated[Reals, Length(lambda room: room.depths)]

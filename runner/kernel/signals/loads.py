@@ -169,7 +169,7 @@ def _amplitudes(lines: Lines) -> Reals:
 
 
 def _turns_back(lines: Lines) -> Reals:
-    """The normals of a slow line are those of its cosine and its sine, so they turn the other way."""
+    """A slow line's normals are those of its cosine and its sine, so they turn the other way."""
     signs = np.where(np.arange(len(lines.variances)) < lines.on_grid, -1, 1)
     return np.exp(2j * math.pi * signs * lines.frequencies * lines.early / lines.rate).view(float)
 

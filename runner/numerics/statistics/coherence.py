@@ -96,7 +96,7 @@ class Coherences(Statistic):
         model, t_end, found = findings.plan.model, findings.plan.grid.t_end, []
         for pair, products in zip(_pairs(model), sums.products, strict=True):
             rate = group_of(model, pair.coherence, t_end).lines[pair.names[0]].rate / _THINNING
-            frequencies = np.fft.rfftfreq(_samples(model, t_end), 1 / rate)
+            frequencies = np.fft.rfftfreq(_samples(model, t_end), 1 / rate).astype(float)
             found.append(_binned(pair, frequencies, products, float(sums.paths)))
         keys = "coherence_frequency", "coherence_asked", "coherence_achieved", "coherence_stderr"
         return {

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....models.errors import printable
 from ...compiler.records import Array
+from ...numerics.estimator import NORMAL_95
 from ...numerics.fit.changes import normal_scores
 from ...numerics.fit.residuals import autocorrelation
-from ...numerics.estimator import NORMAL_95
 from ...results.result import Result
 from .canvas import BLUE, GREY, ORANGE, left_out, logarithmic, panels, thinned
 
