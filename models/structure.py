@@ -23,6 +23,11 @@ def constants(model: Model) -> list[Expression]:
     return [part for part in walk(_roots(model)) if part.is_number]
 
 
+def read_inputs(model: Model) -> set[int]:
+    """The numbers of those that some term reads."""
+    return {part.index for part in walk(_roots(model)) if part.op == "input"}
+
+
 def pack_rows(model: Model) -> dict[str, range]:
     """Which rows of a pack of paths hold each kind of variable that the model's code reads."""
     counts = {

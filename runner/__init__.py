@@ -7,8 +7,8 @@ if TYPE_CHECKING:
 
     from ..models.errors import InputError
     from .api import run, sweep
-    from .results.collection import Sweep
     from .results.result import Result, load
+    from .results.sweeps.collection import Sweep
     from .views.plots.catalogue import plot
 
 __all__ = ["InputError", "Result", "Sweep", "load", "plot", "run", "sweep"]
@@ -19,7 +19,7 @@ _HOMES = {
     "load": ".results.result",
     "run": ".api",
     "sweep": ".api",
-    "Sweep": ".results.collection",
+    "Sweep": ".results.sweeps.collection",
     "plot": ".views.plots.catalogue",
 }
 

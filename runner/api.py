@@ -16,15 +16,16 @@ import numpy as np
 from ..models.errors import InputError
 from ..models.fitting.data import GivenColumns
 from .config.composition import Composer
+from .config.features.plots import Plots
 from .config.keys import METHOD_GROUPS
 from .config.overrides import LISTS, RUN_DIR, SWEEP_DIR, Grid, flattened, hydra_words
 from .interpreter import apart, called
 from .jobs.in_memory import fits_in_memory, run_in_memory
 from .jobs.request import Request, read_request
 from .jobs.study import opened
-from .results.collection import Sweep
 from .results.result import Result, load
 from .results.summary import Summary
+from .results.sweeps.collection import Sweep
 from .views.progress import Progress
 
 _Outcome = tuple[Summary, list[Path | None]]  # with each job's folder, if it finished
@@ -187,7 +188,7 @@ def _request(grid: Grid, repeat: Any, config_dir: Any, is_sweep: bool) -> Reques
             grid, composer, is_sweep, Path(repeat) if repeat else None, is_call=not is_sweep
         )
     if not request.jobs[0].out:
-        request = replace(request, jobs=[replace(job, plots=False) for job in request.jobs])
+        request = replace(request, jobs=[replace(job, plots=Plots()) for job in request.jobs])
     return replace(request, is_sweep=is_sweep)
 
 

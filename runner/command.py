@@ -24,61 +24,47 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _NO_HELP_WANTED = {"plots=false", "threads=1"}
 
 _HELP = """\
-gcm-run: simulate an ensemble of a stochastic differential equation, and measure its error.
+gcm-run: simulate an ensemble of a stochastic differential equation, and bound its error.
 
 Usage: gcm-run [-m] [setting=value ...]
 
-Examples
-  gcm-run model=./beam.yaml tolerance=1%
-  gcm-run model=duffing_holmes scheme=gciml dt=0.01
-  gcm-run -m scheme=ml,gceml dt=2^-4,2^-5,2^-6 model.parameters.alpha=1,5
-  gcm-run model=./beam.yaml ensemble=1e6 reference=none out=outputs/beam
-  gcm-run experiment=paper_gyroscope
+What do you want to know?
+  a mean, a peak or a probability      gcm-run model=beam.yaml tolerance=1%
+  a rare probability, down to 1e-13    ... tolerance=10%
+  a lifetime or a stationary value     ... tolerance=2% t_end=inf
+  a distribution; a spectrum           ... measure.distribution=true; measure.spectrum=true
+  the slope by a parameter             ... slopes=[k,c]
+  a curve, a map, a fragility curve    ... -m model.parameters.k=1,2,4,8
+  which uncertainty matters most       ... sensitivity=true
+  what a record says of parameters     ... data=record.csv fit=[k,c]
+  how the schemes compare              ... -m scheme=ml,gceml dt=2^-4,2^-5,2^-6
+  the paper's figures                  gcm-run experiment=paper_gyroscope
 
-Settings, each with its default first
-  model=         duffing_van_der_pol, the path of a model file, or one of
-                 {model}
-  tolerance=     none; 1% chooses dt, ensemble and the method so that the error is under 1%
-                 (absolute_tolerance, targets, budget)
-  scheme=        gceml; plain: ml, siml, iml; corrected: gceml, gcsiml, gciml
-  correction=    additive, parabolic, weights, kushner (correction.cap, correction.rho)
-  reference=     fine (reference.refine), paper, exact, file (reference.path), none
-  dt=, t_start=, t_end=
-                 the model's; numbers such as 0.01, 1e-3, 1/16 or 2^-4. With a tolerance,
-                 t_end=inf gives lifetimes, failure rates and stationary values
-  adapt=         false; true, or a limit such as 0.01: halve a step where it is too long
-  ensemble=      200 paths
-  rare=          none; observables to find by subset simulation, down to a probability of 1e-13
-                 (replicas=32). A tolerance chooses both
-  slopes=        none; parameters, as [k,sigma], by which to differentiate each observable's mean
-  sensitivity=   false; true shares each observable's variance among the random parameters
-  data=          none; a record to fit the random parameters to, and those of fit=[c,k]
-                 (data.time, data.dt, filter)
-  seed=          0
-  sampling=      random, or sobol
-  watch=         continuous, or steps: where peak, ever, first and events look
-  store.paths=   200 trajectories kept, or all
-  store.points=  1001 times saved at most, or all
-  measure.distribution=, measure.covariance=, measure.spectrum=
-                 false; of the whole ensemble, pooled from measure.start
-  plots=         true; pdf or svg also write each plot in that format, for a paper
-  threads=       all the cores that this process may use
-  shards=        1; with -m, the number of launcher jobs to split the ensemble into
-  out=           a new folder under outputs/; give the same one again to resume
+The model is a file of your own, or one of
+  {model}
+
+To choose by hand what a tolerance would (defaults first)
+  scheme=gceml, gcsiml, gciml; uncorrected: ml, siml, iml    dt=  t_start=  t_end=
+  correction=additive, parabolic, weights, kushner           ensemble=200  seed=0
+  reference=fine, paper, exact, file, none                   sampling=random, sobol
+  rare=NAME  replicas=32  adapt=false  watch=continuous
+To steer a tolerance:  targets=  absolute_tolerance=  budget=
+
+To keep it, and to run at scale
+  out=FOLDER     where results go; give the same one again to resume
+  plots=true     false; pdf or svg for a paper; all for each job of a sweep too
   experiment=    {experiment}
-  model.parameters.NAME=    changes one of the model's parameters
-  hydra/launcher=           with -m: joblib, submitit_local, submitit_slurm
+  store.paths=200  store.points=1001  threads=  shards=1  hydra/launcher=submitit_slurm
 
 Flags
-  -m, --multirun      run every combination of comma-separated values
-  --config-dir DIR    look in DIR/model and DIR/experiment first
-  --repeat RESULT     take the model and the settings from an earlier result.h5
-  --cfg job|hydra|all print the resolved settings, Hydra's or both, and run nothing
-  -p, --package KEY   with --cfg: print only that part, such as hydra.launcher
+  -m, --multirun        run every combination of comma-separated values
+  --config-dir DIR      look in DIR/model and DIR/experiment first
+  --repeat RESULT       take the model and the settings from an earlier result.h5
+  --cfg job|hydra|all   print the settings (--package KEY: a part), and run nothing
   --version, --help
 
-Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met
-or the fit cannot be trusted, 130 interrupted, 1 anything else.
+Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met or the
+fit cannot be trusted, 130 interrupted, 1 anything else. docs/settings.md has the rest.
 """
 
 
@@ -107,11 +93,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 def _help() -> str:
     import textwrap
 
-    def listed(group: str) -> str:
+    def listed(group: str, indent: int) -> str:
         names = sorted(path.stem for path in (Path(conf.__file__).parent / group).glob("*.yaml"))
-        return ("\n" + " " * 17).join(textwrap.wrap(", ".join(names), 63))
+        return ("\n" + " " * indent).join(textwrap.wrap(", ".join(names), 88 - indent))
 
-    return _HELP.format(model=listed("model"), experiment=listed("experiment"))
+    return _HELP.format(model=listed("model", 2), experiment=listed("experiment", 17))
 
 
 def _shown_configs(request: "Request", kind: str, package: str | None) -> Iterator[Any]:

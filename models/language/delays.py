@@ -33,6 +33,6 @@ def delay_of(name: str, state: int, time: Expression) -> Delay:
         rounding = _ROUNDING * (abs(t) + largest)
         if not math.isclose(t - evaluate(time, {"time": [t]}), tau, rel_tol=1e-9, abs_tol=rounding):
             raise InputError(f"the delay of {name} varies with t; give a constant, {example}")
-    if not 0 <= tau < math.inf:
+    if not -_ROUNDING <= tau < math.inf:
         raise InputError(f"the delay of {name} is {tau:g}, and must be 0 or more, {example}")
-    return Delay(state, tau + 0, offset.key)
+    return Delay(state, max(0.0, tau), offset.key)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _LEAST_EIGENVALUE = -1e-4  # as when 1/√2 is typed to four digits; such a one 
 _ABOVE_ZERO = 1e-12  # of the band's top, so that sin(f)/f has its limit at 0
 _MOST_NAMED = 6
 _RANKING_POINTS = 16
+_SCREENED_VALUES = 2**21  # of one formula
+_MOST_ROUGH = 8  # formulas
 
 
 class Formula(NamedTuple):
@@ -50,10 +53,14 @@ class Coherence:
     """Of loads that a chain of named pairs links, whatever the values are."""
 
     names: tuple[str, ...]
-    bands: Array  # by load: its lowest and highest frequency
+    spectra: tuple[Spectrum, ...]
     formulas: tuple[Formula, ...]
-    is_angular: bool  # for messages
     like: "Coherence | None" = None  # whose lines and basis it takes, as a Spectrum does
+
+    @cached_property
+    def bands(self) -> Array:
+        """By load: its lowest and its highest frequency."""
+        return np.array([spectrum.band for spectrum in self.spectra])
 
     @property
     def band(self) -> tuple[float, float]:
@@ -82,15 +89,35 @@ class Coherence:
     def modes(self, frequency: float) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of the matrix there, which must be a possible one.
 
-        A load has no say outside its band. It keeps its formulas there if they hold, since the line
-        next to a band's end may still carry some of it.
+        A load has no say where it has no power. It keeps its formulas there if they hold, since the
+        line next to a band's end may still carry some of it.
         """
         (frequency,) = self._within(np.array([frequency]))
-        is_live = (self.bands[:, 0] <= frequency) & (frequency <= self.bands[:, 1])
         try:
-            return self._modes(frequency, np.ones_like(is_live))
+            return self._modes(frequency, np.ones(len(self.names), bool))
         except InputError:
-            return self._modes(frequency, is_live)
+            inner = min(frequency, (1 - _ABOVE_ZERO) * self.band[1])
+            return self._modes(
+                frequency, np.array([s.has_power_above(inner) for s in self.spectra])
+            )
+
+    def check_roughly(self) -> None:
+        """At a few frequencies. A run checks those of its own lines."""
+        for frequency in np.linspace(*self.band, _RANKING_POINTS + 1):
+            self.modes(frequency)
+
+    def roughest(self, spacing: float, points: Array, weights: Array) -> list[Formula]:
+        """For each row of weights, the pairs that lines so far apart follow worst at the points."""
+        found: list[list[tuple[float, Formula]]] = []
+        for formula in self.formulas:
+            some = slice(None, None, -(-len(formula.firsts) * len(points) // _SCREENED_VALUES))
+            lines, shares = np.divmod(points[some] / spacing, 1)
+            below, above = (self.values((lines + k) * spacing, [formula]) for k in (0, 1))
+            gaps = self.values(points[some], [formula]) - below - shares * (above - below)
+            errors = (np.nan_to_num(np.abs(gaps)).clip(max=2) @ weights[:, some].T / len(lines)).T
+            found.append([(row.max(), formula.only([row.round(9).argmax()])) for row in errors])
+        ranked = (sorted(row, key=lambda entry: -entry[0]) for row in zip(*found, strict=True))
+        return [pair for row in ranked for _, pair in row[:_MOST_ROUGH]]
 
     def _within(self, frequencies: Array) -> Array:
         low, high = self.band
@@ -150,7 +177,7 @@ class Coherence:
 
     def _at(self, frequency: float) -> str:
         frequency *= frequency > _ABOVE_ZERO * self.band[1]
-        if self.is_angular:
+        if all(spectrum.is_angular for spectrum in self.spectra):
             return f"at omega={2 * math.pi * frequency:.4g}"
         return f"at f={frequency:.4g}"
 
@@ -182,7 +209,7 @@ def _group(loads: Places, formulas: list[Formula], spectra: Mapping[str, Spectru
         for f in own
         if len(f.firsts)
     )
-    return Coherence(names, bands, tuple(placed), all(spectra[name].is_angular for name in names))
+    return Coherence(names, tuple(spectra[name] for name in names), tuple(placed))
 
 
 def _formulas(
@@ -194,12 +221,13 @@ def _formulas(
     for entry in sorted(entries, key=lambda entry: entry.free):
         with inside(entry.key):
             for name in (name for pair in entry.names for name in pair if name not in numbers):
-                raise unknown("spectrum", name, numbers)
+                hint = " (to pair neighbours, give them an index with a shorter range)"
+                raise InputError(f"{unknown('spectrum', name, numbers)}{hint * bool(entry.free)}")
             firsts, seconds = np.array([(numbers[a], numbers[b]) for a, b in entry.names]).T
             is_angular = all(spectra[name].is_angular for pair in entry.names for name in pair)
             value = _value(entry, is_angular, scope)
             blanks = np.array([_numbers(texts, scope) for texts in entry.blanks.values()])
-            if not entry.free and firsts[0] == seconds[0] and value.value != 1:
+            if (firsts == seconds).all() and value.value != 1 and entry.free < 2:
                 raise InputError("a load's coherence with itself is 1; remove this")
         formula = Formula(entry.key, value, blanks.reshape(-1, len(firsts)), firsts, seconds)
         yield (own := formula.only((firsts != seconds) & (entry.free <= fewest[firsts, seconds])))

@@ -23,7 +23,8 @@ from .mixing import Mixing, mixing_of
 from .slow import gauss_lines, split
 from .spectrum import Spectrum, cell_edges
 
-_PROBED_PAIRS = 8
+_PROBED_PAIRS = 5
+_SCREENED_POINTS = 8192
 _NEARLY_ONE = 1 - 1e-6  # so that the difference of two equal loads is more than rounding
 
 Variances = Callable[[int], Array]
@@ -152,9 +153,29 @@ class _Loads:
 
     def layout(self) -> tuple[int, bool]:
         """The samples in a period, and whether there are slow lines."""
-        probes = self._probes()
+        probes, least = self._probes(), single.FEWEST_SAMPLES
+        while True:
+            samples, has_slow = self._layout_for(probes, least)
+            more = self._of_pairs(self._roughest(samples))
+            if not self._fewest(more, has_slow, samples, samples):
+                least = 2 * samples
+            elif not has_slow or self._do_slow_lines_serve(more):
+                return samples, has_slow
+            probes = more + probes
+
+    def _roughest(self, samples: int) -> list[Formula]:
+        """One pair may be unlike the rest, on the grid or among the slow lines."""
+        common, shares = self._common, (np.arange(_SCREENED_POINTS) + 0.5) / _SCREENED_POINTS
+        widths = np.diff(common.frequencies)
+        worth = (common.cells / (common.variance or 1) + widths / widths.sum()).cumsum()
+        points = np.interp(shares * worth[-1], worth, common.middles)
+        of_slow = np.interp(points, common.middles, self._of_slow)
+        spacing = common.band[1] * single.OVERSAMPLING / samples
+        return self._coherence.roughest(spacing, points, np.array([1 - of_slow, of_slow]))
+
+    def _layout_for(self, probes: list[Probe], least: int) -> tuple[int, bool]:
         has_slow = not self._is_random and bool((self._common.cells * self._of_slow).any())
-        samples = self._fewest(probes, has_slow, single.FEWEST_SAMPLES, limits.LOAD_SAMPLES)
+        samples = self._fewest(probes, has_slow, least, limits.LOAD_SAMPLES)
         if has_slow and samples:
             if not self._do_slow_lines_serve(probes):
                 samples, has_slow = self._fewest(probes, False, samples, limits.LOAD_SAMPLES), False
@@ -207,10 +228,13 @@ class _Loads:
         pairs = self._coherence.spread(self._common, _PROBED_PAIRS)
         loads = map(self._kinds.index, range(len(self._distinct)))
         return [
-            *(Probe(partial(self._of_pair, pair, sign)) for sign in (-1, 1) for pair in pairs),
+            *self._of_pairs(pairs),
             Probe(partial(self._of_all, pairs)),
             *(Probe(partial(_of_load, load), is_sum=False) for load in loads),
         ]
+
+    def _of_pairs(self, pairs: list[Formula]) -> list[Probe]:
+        return [Probe(partial(self._of_pair, pair, sign)) for sign in (-1, 1) for pair in pairs]
 
     def _coherences(self, pairs: list[Formula], frequencies: Array) -> Array:
         """Those that are not allowed are refused later, with the mixing."""

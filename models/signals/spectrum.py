@@ -70,6 +70,11 @@ class Spectrum:
             return self
         return replace(self, frequencies=edges, cells=self.variances_between(edges))
 
+    def has_power_above(self, frequency: float) -> bool:
+        """Just above it."""
+        cell = int(self.frequencies.searchsorted(frequency, "right")) - 1
+        return bool(0 <= cell < len(self.cells) and self.cells[cell] > 0)
+
     def share_above(self, frequency: float) -> float:
         above = float(self.variances_between(np.array([frequency, np.inf]))[0])
         return above / self.variance if self.variance else 0.0

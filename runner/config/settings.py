@@ -29,6 +29,7 @@ from ..numerics.tolerance.verdict import Verdict
 from .features.adapt import read_adapt
 from .features.fit import FIT, Fit, read_fit
 from .features.long_run import LONG_RUN, check_goal, first_horizon
+from .features.plots import Plots, read_plots
 from .features.rare import (
     rare_config,
     read_rare,
@@ -38,7 +39,7 @@ from .features.sensitivity import SENSITIVITY
 from .features.signals import check_signals
 from .features.slopes import Slopes, read_slopes, ready_for_slopes
 from .features.tolerance import first_guesses, read_goal
-from .values import NO, YES, Values
+from .values import Values
 
 REFERENCES = ("fine", "paper", "exact", "file", "none")
 _LIGHT_COLUMNS = 50  # states, observables and noises
@@ -68,8 +69,7 @@ class Settings:
     reference_path: Path | None
     stored_paths: int | None  # None: all
     stored_points: int | None
-    plots: bool
-    vector_format: str | None  # in which each plot is written too
+    plots: Plots
     threads: int | None  # None: as many as there are cores
     shards: int
     out: Path | None
@@ -221,7 +221,7 @@ class Settings:
             **self._goal_config(),
             **(self.fit.config if self.fit else {}),
             "checksums": checksums,
-            "plots": self.vector_format or self.plots,
+            "plots": self.plots.config,
             "threads": self.threads,
         }
 
@@ -326,7 +326,6 @@ def read_settings(
     cap = values.positive("correction.cap")
     if cap is None:
         raise InputError("correction.cap: must be a number above 0, such as 0.1")
-    vector_format = _vector_format(values)
     settings = Settings(
         model=ready_for_slopes(model, slopes, t_end, is_end_set=bool(values.text("t_end"))),
         slopes=slopes,
@@ -352,8 +351,7 @@ def read_settings(
         reference_path=values.path("reference.path"),
         stored_paths=values.count_or_all("store.paths", 0),
         stored_points=values.count_or_all("store.points", 2),
-        plots=vector_format is not None or values.flag("plots"),
-        vector_format=vector_format,
+        plots=read_plots(values),
         threads=values.whole("threads", 1, 4096) if values.text("threads") else None,
         shards=values.whole("shards", 1, 10_000),
         out=values.path("out"),
@@ -392,13 +390,6 @@ def _lighter_storage(
         for key, (usual, fewer) in lighter.items()
         if key not in given and str(composed[key]) == str(usual)
     }
-
-
-def _vector_format(values: Values) -> str | None:
-    word = (values.text("plots") or "").lower()
-    if word not in ("pdf", "svg", *YES, *NO, "0", "1"):
-        raise InputError(f"plots: must be true or false, or pdf or svg, not {quoted(word)}")
-    return word if word in ("pdf", "svg") else None
 
 
 def _measure(values: Values, t_start: float, duration: float) -> Measure:

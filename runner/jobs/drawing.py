@@ -9,7 +9,7 @@ from ..results.summary import Summary
 from ..views.html.document import write_run_page, write_sweep_page
 from ..views.plots.canvas import look
 from ..views.plots.catalogue import plot_names, plot_run
-from ..views.plots.sweep import plot_sweep
+from ..views.plots.sweeps.choice import plot_sweep
 from . import machine
 from .helpers import Artist, Task, in_parallel
 from .job import Job
@@ -18,7 +18,7 @@ from .job import Job
 def draw_run(job: Job, summary: Summary, artist: Artist) -> None:
     if job.settings.plots:
         _forget_labelled_plots(job)
-        artist.draw(job.folder, job.settings.model.labels, job.settings.vector_format)
+        artist.draw(job.folder, job.settings.model.labels, job.settings.plots.vector_format)
         _plot_job(job)
         write_run_page(job.folder, job.settings.model, summary)
 
@@ -26,13 +26,13 @@ def draw_run(job: Job, summary: Summary, artist: Artist) -> None:
 def draw_sweep(folder: Path, jobs: Sequence[Job], summary: Summary, words: Sequence[str]) -> None:
     if not (drawn := [job for job in jobs if job.settings.plots]):
         return
-    first = drawn[0].settings
+    first, drawn = drawn[0].settings, [job for job in drawn if job.settings.plots.of_jobs]
     for job in drawn:
         _forget_labelled_plots(job)
 
     def own_plots() -> None:
-        with look(first.model.labels, first.vector_format):
-            plot_sweep(folder, summary["jobs"])
+        with look(first.model.labels, first.plots.vector_format):
+            plot_sweep(folder, summary, draws_all=bool(drawn))
         write_sweep_page(folder, jobs[0].settings.model, summary, words)
 
     tasks: list[Task] = [partial(_plot_job, job) for job in drawn if job.is_finished]
@@ -47,5 +47,5 @@ def _forget_labelled_plots(job: Job) -> None:
 
 
 def _plot_job(job: Job) -> None:
-    with look(job.settings.model.labels, job.settings.vector_format):
+    with look(job.settings.model.labels, job.settings.plots.vector_format):
         plot_run(load(job.folder), job.folder)

@@ -36,7 +36,7 @@ _PLOTS = (
     "spectrum.png",
     "families.png",
     *("sensitivity.png", "horizon.png", "fit.png", "residuals.png", "posterior.png", "pairs.png"),
-    "observable*.png",
+    *("coherence.png", "fragility.png", "observable*.png"),
 )
 _VECTORS = tuple(name.replace("png", ending) for name in _PLOTS for ending in ("pdf", "svg"))
 _OUTPUTS = (

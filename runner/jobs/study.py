@@ -17,7 +17,7 @@ from ..results.result import RESULT_NAME
 from ..results.sizes import reference_bytes
 from ..results.spool import code_digest
 from ..results.summary import Summary
-from ..results.sweep import failed_summary, write_sweep
+from ..results.sweeps.summary import failed_summary, write_sweep
 from ..results.text_files import safe_name
 from ..views.progress import Progress
 from . import capacity

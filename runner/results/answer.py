@@ -50,6 +50,20 @@ def sampling_width(summary: Summary, name: str) -> float | None:
     return float((student(paths) if has_few_groups else NORMAL_95) * (entry["stderr"] or 0))
 
 
+def final_interval(summary: Summary, name: str) -> tuple[float, float] | None:
+    """An observable's 95% interval, with the step's error if that is bounded; or None."""
+    entry, target = summary["observables"][name], bound_in(summary, name)
+    width = target.bound if target else sampling_width(summary, name)
+    if not target and "interval" in entry:
+        return entry["interval"][0], entry["interval"][1]
+    if not target and "lower_bound" in entry:
+        return entry["lower_bound"], 1
+    if width is None:
+        return None
+    low, high = entry["mean"] - width, entry["mean"] + width
+    return (max(low, 0), min(high, 1)) if name in summary.get("probabilities", ()) else (low, high)
+
+
 def interval_text(entry: Summary) -> str:
     """Of a probability that few paths hit or missed, with the digits that its width supports."""
     low, high = entry["interval"]

@@ -8,6 +8,7 @@ import numpy as np
 from ...models.indexed.array_files import triangle_notes
 from ...models.inputs.signals import Signal, as_run
 from ...models.language.expressions import Expression, degree, walk
+from ...models.structure import read_inputs
 from ...models.uncertain.suites import suite_of
 from ..compiler.compiled import CompiledModel, noise_commutes
 from ..config.settings import Settings
@@ -262,18 +263,30 @@ def _rare_settings(settings: Settings) -> Iterator[str]:
             yield "No target was found by subset simulation, so replicas had no effect."
 
 
+def kind_of(note: str) -> str:
+    """The note without its figures."""
+    return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "", note)
+
+
 def _inputs(settings: Settings) -> Iterator[str]:
     """Of a suite's records, only the first with each kind of note is named."""
     alike: dict[tuple[str, str], list[str]] = {}
-    for label, record in settings.model.records.items():
-        signal = as_run(record, None, settings.model.t_start)
+    model = settings.model
+    names, lagged = list(model.records), list(model.inputs)[len(model.records) :]
+    # One that is read only with a lag is judged as it is read.
+    unread = {lag.state for lag in model.input_lags} - read_inputs(model) if lagged else set()
+    readings = [(name, k, 0.0) for k, name in enumerate(names) if k not in unread]
+    readings += [(n, k, tau) for n, (k, tau, _) in zip(lagged, model.input_lags, strict=True)]
+    for label, k, lag in readings:
+        signal, suite = (
+            as_run(model.records[names[k]], None, model.t_start - lag),
+            suite_of(names[k]),
+        )
         for note in _of_input(label, signal, settings):
-            kind = re.sub(r"[-+.\d]+(e[-+]?\d+)?", "", note.replace(label, ""))
-            alike.setdefault(
-                (suite_of(label), kind if suite_of(label) != label else note), []
-            ).append(note)
+            kind = kind_of(note.replace(label, "")) if suite != label else note
+            alike.setdefault((suite, kind), []).append(note)
     for first, *others in alike.values():
-        more = f" The like holds for {len(others)} more of its records." * bool(others)
+        more = f" The like holds for {len(others)} more of its records or lags." * bool(others)
         yield type(first)(first + more)
 
 

@@ -1,5 +1,8 @@
 """The closing report of a sweep."""
 
+from collections.abc import Callable, Iterable
+
+from ..numerics.statistics.errors import ZERO_MEAN
 from ..numerics.tolerance.verdict import Verdict
 from ..results.answer import (
     bounded,
@@ -11,21 +14,30 @@ from ..results.answer import (
     waiting_text,
 )
 from ..results.families import leading
+from ..results.notes import kind_of
 from ..results.slopes import effects
 from ..results.summary import Summary
-from ..results.sweep import column_titles, orders_by_job
+from ..results.sweeps.summary import column_titles, orders_by_job
+from ..results.sweeps.swept import compares_methods, swept_keys
 from ..results.verdicts import bound_in, verdict_in
 from .fit import swept_fits
+from .fragility import fragility_lines
 from .page import Sheet, seconds_text
 from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
 from .uncertain import total_share_cells
 
 _MOST_SWEPT_STATES = 4
+_MOST_NAMED_JOBS = 6
 
 
 def report_sweep(page: Sheet, summary: Summary) -> None:
-    jobs, orders = summary["jobs"], orders_by_job(summary)
-    swept = list({key: None for job in jobs for key in job["swept"]})
+    sweep_answers(page, summary)
+    sweep_table(page, summary)
+
+
+def sweep_answers(page: Sheet, summary: Summary) -> None:
+    fragility_lines(page, summary)
+    jobs, swept = summary["jobs"], swept_keys(summary["jobs"])
     same = [f"{key}={jobs[0][key]}" for key in ("model", "scheme", "dt", "ensemble", "reference")]
     verdicts = list(filter(None, map(verdict_in, jobs)))
     if verdicts or any("fit" in job for job in jobs):
@@ -36,16 +48,21 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
     swept_fits(page, jobs)
     page.line(_sweep_trust(jobs, verdicts))
-    for line in dict.fromkeys(line for job in jobs for line in source_lines(job)):
-        page.line(line)
+    for (line, *others), _ in _by_kind(jobs, source_lines):
+        page.line(line + " (in the first job)" * bool(others))
+
+
+def sweep_table(page: Sheet, summary: Summary) -> None:
+    jobs, orders, swept = summary["jobs"], orders_by_job(summary), swept_keys(summary["jobs"])
+    has_tolerance = any(map(verdict_in, jobs))
+    # The observables are the answer, unless the sweep is about errors or there are none.
+    shows_states = compares_methods(jobs) or not any(job["observables"] for job in jobs)
+    names = {job["dir"]: _swept_names(job, shows_states) for job in jobs}
+    shown = [name for own in names.values() for name in own]
     lines = [
-        (
-            job,
-            i == 0,
-            _sweep_cells(job, name, orders.get((job["dir"], name)), i == 0, bool(verdicts)),
-        )
+        (job, not i, _sweep_cells(job, name, orders.get((job["dir"], name)), not i, has_tolerance))
         for job in jobs
-        for i, name in enumerate(_swept_names(job))
+        for i, name in enumerate(names[job["dir"]])
     ]
     titles = column_titles(swept, {title for *_, cells in lines for title in cells})
     rows = [
@@ -54,47 +71,77 @@ def report_sweep(page: Sheet, summary: Summary) -> None:
     ]
     keys = max(rows, key=len) | {key: "" for row in rows for key in row}
     header = [key for key in keys if any(row.get(key, "") not in ("", "-") for row in rows)]
-    page.table(len(swept) + 2, header, ([row.get(key, "") for key in header] for row in rows))
+    has_states = shows_states and any(job["final"].keys() & names[job["dir"]] for job in jobs)
+    headings = [key if has_states or key != "state" else "observable" for key in header]
+    page.table(len(swept) + 2, headings, ([row.get(key, "") for key in header] for row in rows))
     page.line()
-    if unbounded := unbounded_text(jobs, (name for job in jobs for name in _swept_names(job))):
+    if unbounded := unbounded_text(jobs, shown):
         page.line(f"{unbounded} Only the targets of a tolerance get a bound.", "dim")
-    if any(job["error"] for job in jobs):
+    if "mean error" in header:
         page.line("Errors are relative to the reference. ~ marks one within sampling noise.", "dim")
-    if any("[" in name for job in jobs for name in _swept_names(job)):
+    if any("[" in name for name in shown):
         page.line("A family is shown by its largest element.", "dim")
     if any(title.startswith("share of") for title in header):
         page.line("A share of the variance is the total one. summary.json has more.", "dim")
     if "difference" in header:
         page.line("Difference is an observable's final mean less its reference's.", "dim")
+        if "mean error" not in header:
+            page.line("~ marks one within sampling noise.", "dim")
     if "still waiting" in header:
         page.line("Paths that are still waiting for a first() count as t_end.", "dim")
     if "gain" in header:
         page.line("Gain is the plain scheme's mean error over the corrected one's.", "dim")
     if "weak order" in header or "strong order" in header:
         page.line("Orders are fitted over dt, on resolved errors only.", "dim")
-    if any(len(job["final"]) > _MOST_SWEPT_STATES for job in jobs):
-        page.line("summary.csv has the other states.", "dim")
-    notes: dict[str, list[str]] = {}
-    for job in jobs:
-        reason = (verdict := verdict_in(job)) and verdict.reason
-        for note in [
-            *([f"Tolerance not met. {reason}"] if reason else []),
-            *filter(None, [job.get("fit", {}).get("reason")]),
-            *job["notes"],
-            *([f"Failed: {job['message']}"] if "message" in job else []),
-        ]:
-            notes.setdefault(note, []).append(job["dir"])
-    for note, names in notes.items():
-        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-        page.line(f"Note on {names[0]}{more}: {note}", "yellow")
+    if any(name not in names[job["dir"]] for job in jobs for name in job["final"]):
+        page.line(f"summary.csv has the {'other ' * has_states}states.", "dim")
+    for (note, *others), concerned in _by_kind(jobs, _notes):
+        like = " summary.json has each job's own figures." * bool(others)
+        if shows_states or not note.startswith(ZERO_MEAN):
+            page.line(f"Note on {_jobs_text(concerned, jobs)}: {note}{like}", "yellow")
 
 
-def _swept_names(job: Summary) -> list[str]:
+def _notes(job: Summary) -> list[str]:
+    reason = (verdict := verdict_in(job)) and verdict.reason
+    return [
+        *([f"Tolerance not met. {reason}"] if reason else []),
+        *filter(None, [job.get("fit", {}).get("reason")]),
+        *job["notes"],
+        *([f"Failed: {job['message']}"] if "message" in job else []),
+    ]
+
+
+def _by_kind(
+    jobs: list[Summary], said: Callable[[Summary], list[str]]
+) -> Iterable[tuple[list[str], list[int]]]:
+    """The texts that differ only in their figures, each set with the numbers of its jobs."""
+    kinds: dict[tuple[str, int], tuple[list[str], list[int]]] = {}
+    for number, job in enumerate(jobs):
+        own = list(map(kind_of, texts := said(job)))
+        for k, text in enumerate(texts):
+            alike, numbers = kinds.setdefault((own[k], own[:k].count(own[k])), ([], []))
+            alike += [text] * (text not in alike[:2])
+            numbers.append(number)
+    return kinds.values()
+
+
+def _jobs_text(numbers: list[int], jobs: list[Summary]) -> str:
+    first, *others = numbers
+    if not others:
+        return str(jobs[first]["dir"])
+    which = ", ".join(map(str, others[:_MOST_NAMED_JOBS]))
+    which += ", ..." * (len(others) > _MOST_NAMED_JOBS)
+    which = "all the rest" if len(numbers) == len(jobs) else f"job{'s' * bool(others[1:])} {which}"
+    return f"{jobs[first]['dir']} and {len(others)} more ({which})"
+
+
+def _swept_names(job: Summary, shows_states: bool) -> list[str]:
     if job.get("tolerance"):
         finals = job["final"] | job["observables"]
         targets = {name: finals[name] for name in column_targets(job)}
         return list(leading(targets, not job["observables"]))
-    return [*list(leading(job["final"], True))[:_MOST_SWEPT_STATES], *leading(job["observables"])]
+    most = _MOST_SWEPT_STATES if shows_states else int(not job["observables"])
+    return [*list(leading(job["final"], True))[:most], *leading(job["observables"])]
 
 
 def _sweep_trust(jobs: list[Summary], verdicts: list[Verdict]) -> str:

@@ -27,7 +27,7 @@ TINY = {"model": "cir", "t_end": 0.1, "ensemble": 32, "reference": "none"}
 def work(name):
     results = [run(**TINY), run(**TINY, out=f"{name}_run"), sweep(**TINY, seed=[0, 1])[0]]
     results.append(sweep(**TINY, seed=[0, 1], out=f"{name}_sweep")[0])
-    for page in f"{name}_run/mean.png", f"{name}_sweep/1_seed=1/mean.png":
+    for page in f"{name}_run/mean.png", f"{name}_sweep/report.html":
         assert Path(page).exists()
     (mean,) = {result.mean.tobytes() for result in results}
     return mean
@@ -184,7 +184,7 @@ def test_plots_are_drawn_where_no_python_can_be_started(monkeypatch):
     monkeypatch.setattr(interpreter, "_idle", [])
     monkeypatch.setattr(sys, "executable", "absent")
     monkeypatch.delattr(os, "fork")
-    sweep(model="cir", t_end=0.1, seed=[0, 1], out="sweep")
+    sweep(model="cir", t_end=0.1, seed=[0, 1], out="sweep", plots="all")
     assert Path("sweep/1_seed=1/mean.png").exists()
 
 

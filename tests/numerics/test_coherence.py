@@ -86,6 +86,55 @@ def test_the_lines_give_the_variances_of_the_sum_and_the_difference(formula, t_e
             assert variances @ gain(lines["a"].frequencies) == pytest.approx(truth, rel=0.003)
 
 
+def test_one_pair_with_a_narrow_peak_among_many_in_a_short_run():
+    flat = {"density": "1", "band": [0, 1]}
+    model = STILL | {
+        "indices": {"i": "1..6", "j": "1..6"},
+        "spectra": {"u[i]": flat, "z": flat},
+        "coherence": {
+            "u[i]": {"u[j]": "exp(-abs(i - j))"},
+            "z": {"u[1]": "0.7*exp(-((f - 0.67)/0.05)^2)"},
+        },
+        "observables": {"q": "z*u[1]"},
+        "t_end": 0.5,
+    }
+    assert_means(model, [0.7 * 0.05 * math.sqrt(math.pi)], ensemble=32768)
+
+
+def test_a_load_has_no_say_outside_its_band():
+    spectra = {"a": [0, 1], "b": [0, 2], "c": [1, 2]}
+    model = STILL | {
+        "spectra": {name: {"density": "1", "band": band} for name, band in spectra.items()},
+        "coherence": {"b": {"a": 0.9, "c": 0.9}},
+        "observables": {"low": "a*b", "high": "b*c", "none": "a*c"},
+    }
+    assert_means(model, [0.9, 0.9, 0])
+
+
+def test_slopes_at_the_edges():
+    model = STILL | {
+        "parameters": {"rho": 1, "lag": 0},
+        "spectra": {"a": PINK, "b": PINK},
+        "coherence": {"a": {"b": "rho"}},
+        "observables": {"q": "(a - b)^2"},
+    }
+    found = run(model=model, ensemble=4096, reference="none", slopes="rho").summary["slopes"]["q"]
+    assert abs(found["rho"]["value"] + 2 / 11) < 4 * found["rho"]["stderr"]
+    with pytest.raises(InputError, match="moves a delay from 0"):
+        run(model=model | {"drift": {"x": "a - x(t - lag)"}}, slopes="lag")
+    Path("step.csv").write_text("t,u\n0,1\n30,1\n")
+    with pytest.raises(InputError, match="moves a jump of the input u"):
+        run(model=model | {"inputs": {"u": "step.csv"}, "drift": {"x": "u(t - lag)"}}, slopes="lag")
+
+
+def test_an_input_is_judged_as_it_is_read():
+    Path("pulse.csv").write_text("t,u\n0,0\n1,1\n2,0\n")
+    model = STILL | {"inputs": {"u": "pulse.csv"}, "drift": {"x": "u(t - 30)"}}
+    assert "is 0 throughout" in run(model=model).summary["doubt"]
+    later = run(model=model, t_start=25, t_end=35)
+    assert later.summary["doubt"] is None and later.mean[-1, 0] == pytest.approx(1)
+
+
 def test_two_hundred_loads_in_full_coherence_are_one():
     model = STILL | {
         "indices": {"i": "1..200", "j": "1..200"},
@@ -225,6 +274,7 @@ def test_the_achieved_coherence_is_measured():
         ({"a": {"c": "1"}}, "unknown spectrum 'c'"),
         ({"w[i]": {"w[i+1]": "0.3"}}, r"unknown spectrum 'w\[4\]'"),
         ({"a": {"a": "0.5"}}, "with itself is 1"),
+        ({"w[i]": {"w[i]": "0.5"}}, "with itself is 1"),
         ({"a": "0.5"}, "expected the other spectrum"),
         ({"a": {"b": "exp(-omega)"}}, "must be a formula in f"),
         ({"a": {"b": "exp(-r*f)"}}, "cannot be random"),

@@ -81,7 +81,6 @@ def test_the_page_in_a_browser(line, first_plot, phrase):
     ]
     assert headings == sorted(headings)
     if "-m" in line:
-        assert Path("run/2_b=3/mean.png").exists()
         in_chromium("run/report.html", "--print-to-pdf=page.pdf")
         assert Path("page.pdf").read_bytes().startswith(b"%PDF")
 

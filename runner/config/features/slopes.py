@@ -8,7 +8,7 @@ from ....models.language.parser import number, plain
 from ....models.model import Model
 from ...numerics.slopes.differences import differences_of
 from ...numerics.slopes.moved import with_draws_of
-from ...numerics.slopes.switches import moves_a_fixed_switch
+from ...numerics.slopes.switches import moved_jump, moves_a_fixed_switch
 from ..values import NO, Values, names_in
 
 MOST_SLOPES = 32
@@ -96,6 +96,17 @@ def ready_for_slopes(model: Model, slopes: Slopes, t_end: float, is_end_set: boo
                     " only on their grid; make it an event that sets a state, as in {when: t >"
                     f" {each.parameter}, set: {{on: 1}}}}, or smooth it with tanh"
                 )
+            for other in each.models.values():
+                if name := moved_jump(model, other, t_end):
+                    raise InputError(
+                        f"{each.parameter} moves a jump of the input {name}, and steps see that"
+                        " only on their grid; give it `between: linear` and ends at 0, or sweep it"
+                    )
+                if len(other.delays) != len(model.delays):
+                    raise InputError(
+                        f"{each.parameter} moves a delay from 0, and so under any step; take the"
+                        " slope at a delay of dt or more, or sweep it"
+                    )
             if not is_end_set and any(other.t_end != model.t_end for other in each.models.values()):
                 raise InputError(
                     f"{each.parameter} sets t_end, which all runs must share; give t_end={t_end:g}"

@@ -17,6 +17,8 @@ def moved(model: Model, parameter: str, value: float, t_end: float) -> Model:
     changes, samples = {f"parameters.{parameter}": repr(value)}, model.samples | model.arrays
     end = repr(model.t_start + t_end)
     other = model_with(model.document, changes, model.name, samples=samples, t_end=end)
+    for coherence in other.coherences:
+        coherence.check_roughly()
     records = {
         name: _rescaled(name, record, model.input_options[name], other.input_options[name])
         for name, record in model.records.items()

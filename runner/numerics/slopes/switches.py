@@ -3,10 +3,14 @@
 Steps see such a switch only on their grid, so the mean is a staircase in that parameter.
 """
 
+import numpy as np
+
 from ....models.intervals import JUMPING
 from ....models.language.expressions import Expression, walk
 from ....models.model import Model
 from ....models.rare.causes import differs_by_path
+
+_SLIGHT_JUMP = 1e-3  # of an input's peak
 
 
 def _stepped(model: Model) -> list[Expression]:
@@ -32,3 +36,17 @@ def is_continuous(model: Model) -> bool:
     parts = walk([*_stepped(model), *model.observables.values()])
     can_jump = (p.op in (*JUMPING, "ever", "first") and p.uses != {"time"} for p in parts)
     return not (model.events or any(can_jump))
+
+
+def moved_jump(model: Model, other: Model, t_end: float) -> str | None:
+    """The name of an input that jumps within the run, at another time in each of the models."""
+    for (name, signal), moved in zip(model.inputs.items(), other.inputs.values(), strict=True):
+        values = signal.values
+        is_held = model.input_options[name].between == "hold"
+        jumps = np.append(values[0], np.diff(values) * is_held)
+        jumps[-1] = max(abs(jumps[-1]), abs(values[-1]))
+        early, late = np.minimum(signal.times, moved.times), np.maximum(signal.times, moved.times)
+        is_moved = (early < late) & (late > 0) & (early < t_end)
+        if (np.abs(jumps[is_moved]) > _SLIGHT_JUMP * np.abs(values).max()).any():
+            return name
+    return None

@@ -1,6 +1,6 @@
 """The coherence that the first paths' loads have, beside the one that was asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
@@ -108,6 +108,13 @@ class Coherences(Statistic):
     def summary(self, findings: Findings) -> Mapping[str, Any]:
         groups = [list(each.names) for each in findings.plan.model.coherences]
         return {"coherent_loads": groups} if groups else {}
+
+    def notes(self, findings: Findings) -> Iterator[str]:
+        for each in findings.plan.model.coherences:
+            for formula in each.formulas:
+                bands = each.bands[[formula.firsts, formula.seconds]]
+                if (bands[..., 0].max(axis=0) >= bands[..., 1].min(axis=0)).all():
+                    yield f"{formula.key} has no effect, since those loads' bands do not overlap."
 
 
 @np.errstate(all="ignore")

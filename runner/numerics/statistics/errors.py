@@ -15,6 +15,7 @@ from ..stiffness import TOO_FAST, noisy_rate
 from .statistic import BY_OBSERVABLE, BY_STATE, Doubt, Reader, Statistic, listed
 
 _WELL_BELOW = 0.25
+ZERO_MEAN = "The reference mean of"  # opens a note that only explains the states' errors
 _LARGE_STD_ERROR = 0.02
 _UNSETTLED_STD = 0.05
 _SHAPE_THE_NOISE = "Try correction=parabolic, which follows the noise within a step, or lower dt."
@@ -118,7 +119,7 @@ class Errors(Statistic):
             )
         if (is_zero := c.mean_is_zero[:m]).any():
             yield (
-                f"The reference mean of {listed(states, is_zero)} is zero within sampling noise, so"
+                f"{ZERO_MEAN} {listed(states, is_zero)} is zero within sampling noise, so"
                 " the mean error is relative to the RMS of the state. Judge dt by the std error."
             )
         wide = (c.std > np.maximum(_LARGE_STD_ERROR, 3 * c.std_noise))[:m]

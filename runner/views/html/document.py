@@ -27,6 +27,8 @@ _PLOT_BYTES = 1_900_000  # which grow by a third as text
 _MOST_PLOTS = 8
 # In the order of what matters, by the pattern of each file's name.
 _CAPTIONS = {
+    "fragility": "Each probability with its 95% bar, and the lognormal curve through them.",
+    "observables_map": "Each answer over the two swept parameters.",
     "observables_vs_*": "Each answer against the swept setting, with its 95% bar.",
     "fit": "The data, and what the fitted model expects of each from those before it.",
     "residuals": "How far each datum lies from what was expected, in standard deviations.",
@@ -51,6 +53,7 @@ _CAPTIONS = {
     "ess": "How many of the weighted paths count.",
 }
 _MOST_OF_A_KIND = 2
+_OPENING = ("fragility", "observables_")  # how the names of a sweep's answers begin
 
 
 class Blocks:
@@ -132,6 +135,7 @@ def write_run_page(folder: Path, model: Model, summary: Summary) -> None:
         [summary],
         answer=answer.blocks,
         opening=[],
+        table=[],
         figures=figures,
         others=others,
         details=details.blocks,
@@ -149,17 +153,19 @@ def _command(words: Sequence[str]) -> str:
 
 def write_sweep_page(folder: Path, model: Model, summary: Summary, words: Sequence[str]) -> None:
     """`model` is the first job's, and `words` are the command line."""
-    answer = Blocks()
-    sweep_report.report_sweep(answer, summary)
+    answer, table = Blocks(), Blocks()
+    sweep_report.sweep_answers(answer, summary)
+    sweep_report.sweep_table(table, summary)
     has_curves = any(job["observables"] for job in summary["jobs"])
     figures, others = _figures(folder, ["means*"] if has_curves else [])
-    curves = [f for f in figures if f["name"].startswith("observables_vs")] or figures[:1]
+    curves = [f for f in figures if f["name"].startswith(_OPENING)] or figures[:1]
     _write(
         folder,
         model,
         summary["jobs"],
         answer=answer.blocks,
         opening=curves,
+        table=table.blocks,
         figures=[figure for figure in figures if figure not in curves],
         others=others,
         details=[],

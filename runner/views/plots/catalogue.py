@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ....models.errors import InputError
-from ...results.collection import Sweep
 from ...results.result import Result
+from ...results.sweeps.collection import Sweep
 from . import fit, run
 from .canvas import PALETTE, is_drawn, label_of, look
 from .coherence import plot_coherence
@@ -21,7 +21,7 @@ from .sensitivity import plot_sensitivity
 from .slopes import plot_slopes
 from .tolerance import plot_ladder
 
-Drawings = dict[str, Callable[[Path | None, str], Any]]
+Drawings = dict[str, Callable[..., Any]]
 """By name. Each takes a path or None, and a title."""
 
 
@@ -90,9 +90,9 @@ def plot_run(result: Result, folder: Path, only: str | None = None) -> None:
             draw(path, _title(result))
 
 
-def plot_overlays(runs: Runs, jobs: int, folder: Path) -> None:
-    for name, draw in _overlays(runs).items():
-        draw(folder / f"{name}.png", _sweep_title(runs, jobs))
+def sweep_overlays(runs: Runs, jobs: int) -> dict[str, Callable[[Path], object]]:
+    drawings = _overlays(runs).items()
+    return {name: partial(draw, title=_sweep_title(runs, jobs)) for name, draw in drawings}
 
 
 def plot(

@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ...models.errors import InputError, printable
-from ...models.language.parser import number
-from ..numerics.slopes.differences import slope_name
-from .answer import number_text, step_bound, unbounded_text
-from .result import Result
-from .summary import Summary
-from .verdicts import verdict_in
+from ....models.errors import InputError, printable
+from ....models.language.parser import number
+from ...numerics.slopes.differences import slope_name
+from ..answer import number_text, step_bound, unbounded_text
+from ..result import Result
+from ..summary import Summary
+from ..verdicts import verdict_in
 
 _BOUNDED = ".step_bounded"
 

@@ -1,24 +1,24 @@
-"""A sweep's jobs -> its orders, groups, orders, gains and summary files."""
+"""A sweep's jobs -> its orders, its gains and its summary files."""
 
 import csv
 import io
 import re
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import printable
-from ..config.overrides import flattened
-from ..config.settings import Settings
-from ..kernel.method import PLAIN_SCHEME
-from ..numerics.references.comparison import ROUNDING, fitted_order
-from .answer import step_bound
-from .summary import Summary, settings_summary
-from .text_files import json_text, write_text
-from .verdicts import verdict_in
+from ....models.errors import printable
+from ...config.overrides import flattened
+from ...config.settings import Settings
+from ...kernel.method import PLAIN_SCHEME
+from ...numerics.references.comparison import ROUNDING, fitted_order
+from ..answer import step_bound
+from ..summary import Summary, settings_summary
+from ..text_files import json_text, write_text
+from ..verdicts import verdict_in
+from .fragility import fragilities
+from .swept import METHOD, groups, swept_but
 
-METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 _SETTINGS = ("model", "scheme", "correction", "reference", "dt", "t_end", "ensemble", "seed")
 _OF_OBSERVABLES = (
     "mean",
@@ -36,25 +36,13 @@ _OF_OBSERVABLES = (
 def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
     """Each entry is a job's summary, with its `dir` and its `swept` settings."""
     _add_gains(entries)
-    summary = {"jobs": entries, "orders": _orders(entries)}
+    summary = {"jobs": entries, "orders": _orders(entries)} | fragilities(entries)
     write_text(folder / "summary.json", json_text(summary))
     if any(entry["final"] for entry in entries):
         write_text(folder / "summary.csv", _csv_text(summary))
     if any(entry["observables"] for entry in entries):
         write_text(folder / "observables.csv", _observables_text(summary))
     return summary
-
-
-def groups(entries: Sequence[Summary], *free: str) -> list[list[Summary]]:
-    """The sets of jobs that differ only in the `free` settings."""
-    found = defaultdict(list)
-    for entry in entries:
-        found[repr(sorted(swept_but(entry, *free).items()))].append(entry)
-    return list(found.values())
-
-
-def swept_but(entry: Summary, *free: str) -> dict[str, str]:
-    return {key: value for key, value in entry["swept"].items() if key not in free}
 
 
 def column_titles(keys: Sequence[str], taken: Collection[str]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""What is kept of a sweep, beside the results of its jobs."""
