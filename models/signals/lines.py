@@ -1,6 +1,11 @@
 """A spectrum as lines at k/P, whose sum has the period P, and perhaps some slow ones besides.
 
-docs/method.md has the reasons.
+P starts beyond the run, and doubles until these agree with a period several times as long:
+
+- The covariance at every lag within the run.
+- The variance of any oscillator near a natural frequency of the model at its start, which a weak
+  peak or the band's edge may carry. Where the modes are unknown, it may have any frequency.
+- The variances of the load's first and second integral, which the slowest lines carry.
 """
 
 import math

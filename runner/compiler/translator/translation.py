@@ -2,7 +2,7 @@
 
 Whatever is known already is worked out on the way: a test on a constant leaves one branch, and in
 specialised code a loop with known bounds is written out. The rest becomes instructions.
-It gives Python's answer or refuses; docs/development.md has the subset that it takes.
+It gives Python's answer or refuses; this package's docstring has the subset that it takes.
 """
 
 import ast

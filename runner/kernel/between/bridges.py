@@ -1,4 +1,10 @@
-"""The uniform U that sets how far a step's Brownian bridges reach. It is kept as −2 ln U."""
+"""The uniform U that sets how far a step's Brownian bridges reach. It is kept as −2 ln U.
+
+The two runs of a rung share their maxima between the steps (Giles, 2008). The finer run's midpoint
+of W and its two uniforms give one extreme of the coarser step's bridge, and so that step's U, which
+stays uniform. This serves one side of the first core that noise drives, and is not done under
+`parabolic`.
+"""
 
 import math
 

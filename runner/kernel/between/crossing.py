@@ -1,4 +1,11 @@
-"""Where in a stretch an event's test turns true."""
+"""Where in a stretch an event's test turns true.
+
+For a smooth test, the crossing is found by bisection on the cubic path. For one that noise drives,
+it is at the mean time at which the bridge first meets the boundary, and is moved there from the
+chord along the noise. Under `<=` or `>=` on one state, it is put exactly on the boundary. For any
+other such test, an observable that tests the same limit takes a path within a millionth of it as
+being on it.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""What an event does to a path."""
+"""What an event does to a path.
+
+An event that turns a smooth test back is a bounce, and goes on from just outside. After eight
+bounces in a step, or two with no time between, the path slides: the step ends on the boundary, with
+just so much of the event's change as stops the approach.
+"""
 
 from collections.abc import Sequence
 

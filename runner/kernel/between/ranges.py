@@ -3,6 +3,15 @@
 A core is a smooth expression that a test or a peak is built on, as x is in `ever(abs(x) > 1)`.
 Where noise drives a core, they are drawn from its Brownian bridge. Elsewhere they are those of the
 cubic that has its values and slopes at both ends.
+
+If noise changes s² itself, as for x² or a price, the bridge is that of ∫de/s with s² linear in e.
+That is exact for a quadratic, and never passes its extreme. If the slope ∂e/∂t + ∇e·g changes sign,
+the overshoot of the parabola with that change is added, which matters only where the noise is weak.
+The cubic is kept within both tangents, so that a stiff state cannot overshoot.
+
+One U for each path and step serves all cores, so `peak(e) > b` and `ever(e > b)` agree path by
+path. `x == c` is met by passing c. A test of time alone is taken as it stands in the middle of the
+step.
 """
 
 from typing import Annotated

@@ -2,6 +2,13 @@
 
 It is measured against the range of the values that the state has had, which needs no units and no
 pilot run, and is not misled by an offset such as that of a temperature.
+
+If nothing looks between the steps, a state without noise need only end each step well. Its error is
+then an implicit step's own |δ|, or for a fixed explicit step the part of δ that is not linear.
+
+A bridge is drawn for one boundary at a time, which holds only if the step is small beside the room
+between them. So where noise brings a state to a wall or an event, half the std of the step's noise
+counts as an error.
 """
 
 import math

@@ -3,6 +3,21 @@
 A pack keeps one clock. It tries a step, keeps the result for the paths that were content, and tries
 the two halves for the rest, and so on downwards. So a path does not depend on its neighbours, but a
 pack pays for every sub-step that any of its paths needs.
+
+A step is halved:
+
+- where an error is over the limit, or the trapezoid of an event's rate is that far from its
+  rectangle; at most 30 times.
+- where noise may reach a wall or an event with a variance over 0.6 √limit × range², or two `first`
+  times of one observable may tie; at most 30 times.
+- where an event or a wall may come into play; at most twice.
+- where a joint test may be met, or a state first moves from rest; at most 2 + log₂(1/limit) times,
+  which gives a joint test order 1.
+
+What may happen is found by a dry run. The draws that decide a crossing have no say in halving,
+since a second draw would bias it. A tilt, and θ of `weights`, are fixed over the whole step of the
+grid, since a weight is fair only if its shift does not depend on ΔW. A path that is still over the
+limit at the greatest depth is counted for the report, unless it is a blow-up that an event ends.
 """
 
 import math

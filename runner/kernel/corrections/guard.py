@@ -2,6 +2,20 @@
 
 δ rests on two readings of the drift: its slope at x, and its value at the step's end. Each is
 checked when δ comes out larger than the step itself.
+
+All the guards against steep coefficients, here and in the steps, are these:
+
+- ½hL⁰f: where it is larger than both |f(t,x)| and |f(t+h, x+hg)|, replaced by half their
+  difference. That holds no ΔW, so it adds no drift. With `bounds` it is dropped where it is larger
+  than f.
+- √h Lʲfₖ: where it holds a root or a quotient, clipped to 8 times the largest |fₖ| at x and x ± √h
+  fⱼ.
+- δ, by e^(hJ): a state's row of J is cleared if its δ is larger than the step, hJ feeds it at a
+  rate over 1.5, and the drift changes along it by under a quarter of what J says.
+- δ, by g(t+h,y): a state's term is left out if it is not finite, or if its δ is larger than the
+  step and that drift is 8 times those half a step before and after: a pole.
+- an implicit step: replaced by the explicit one where the drift is not finite at t+h.
+- the Kushner gain: left out where |γ|√h is over 1,000.
 """
 
 import math

@@ -3,6 +3,15 @@
 A way is a set of conditions, and a condition is a set of margins that must be above 0. A margin m
 scores 1 + m/D, where D is how far below 0 it usually is at that time. So a usual path scores about
 0, and one that meets the way scores 1 or more.
+
+- a margin m > 0: 1 + m/D. D is how far below 0 m usually is at that time, or its std if that is
+  more, so a start near the limit does not make the paths tie.
+- all of several, at some time: the least of their scores, and the highest of that over the steps.
+- at least k of n: the k-th highest score, or with weights the highest that enough weight reaches.
+  Few combinations become ways of their own.
+- k firings of an event with a rate: 1 + log(Λ/E), for the integral Λ of the rate and the sum E of
+  the first k exponential waits.
+- k firings of an event with a test: (count + p)/k, where p rises to 1 as the test's margin closes.
 """
 
 import math

@@ -4,6 +4,10 @@
 Tian and Burrage, 2001). Both have weak order 1, and strong order 1 where the noise commutes. A step
 costs a few evaluations of the drift and at least one banded factorisation. Pick them for stiff
 models, on which they stay stable; they damp oscillations that should last.
+
+A step that does not shrink the residual is damped. Where that fails, bisection on one state at a
+time is tried, and then undamped steps. If the residual jumps across zero, as under dry friction,
+the path goes on from the jump.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Independent *scouts* find where it lies, by taking in the record in doublings. The final sample is
 then drawn from Student's laws around them, and weighted.
+
+With a formula in `t`, the first step must follow it, and the finer run has one more step in each
+gap, so that the two cannot miss a jump alike.
 """
 
 import math

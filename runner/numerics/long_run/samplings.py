@@ -1,4 +1,9 @@
-"""The two ways of sampling, with the horizon's error in what they read. They double it at need."""
+"""The two ways of sampling, with the horizon's error in what they read. They double it at need.
+
+For a rare failure, chains climb to a first failure after T/8, and ordinary paths give the share
+that lasts until then. The hazard is that over (T/4, T]. Its bound takes half the change on opening
+that window at T/8, since the scouts have seen all else settle.
+"""
 
 import math
 from dataclasses import replace

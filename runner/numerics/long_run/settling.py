@@ -4,6 +4,25 @@ A small change of the estimate proves nothing by itself. So each sign of the mod
 too, by its Allan variance: the mean square change of a path's average from one window to the next.
 That rises with the horizon while a motion is slower than the window, however small the motion is,
 and falls once paths forget. What a path never forgets, such as a random parameter, cancels in it.
+
+A horizon counts only if it passes these tests, as do all later ones that the scouts reach:
+
+- For each state that feeds the target, and its distance from its start, the *Allan variance* falls.
+  That is the mean square change of a path's average from one window to the next. That catches a
+  slow state, however small; a slow change of amplitude; seldom jumps between wells.
+- Every function of time has stopped changing its mean and its spread, out to 10¹² steps. That
+  catches a ramp, or a switch that comes late.
+- For a hazard, the paths' averages spread no more than their Allan variance explains, or most paths
+  have failed. That catches paths that differ for good.
+- For a lifetime, the share that waits falls faster than 1/t, and no path stops without failing.
+  That catches an infinite mean.
+- For either, no path outlives by far what the hazard so far allows. That catches a few paths with
+  long lives.
+- The estimate's changes do not grow four times in a row, however slight they are. That catches a
+  total that rises for ever.
+- For an average, each event with a rate or a stop has fired. That catches a seldom change for good.
+- For an `ever` or a `peak`, the paths come to rest or move away from its limit. That catches noise
+  that would get there in the end.
 """
 
 import itertools

@@ -1,4 +1,12 @@
-"""A slope as a finite difference of runs that share their random numbers."""
+"""A slope as a finite difference of runs that share their random numbers.
+
+δ is the change. Under a tolerance each slope is one more target of the ladder, and the same
+difference is also taken over 2δ. Half of the gap between the two, with two of its standard errors,
+bounds what δ leaves; for a smooth mean the truth is a third. Once that is clearly over a quarter of
+the tolerance, δ is halved and the search begins again. Two changes that both step over a narrow
+feature would agree. So δ is also halved if a difference over δ/300 disagrees, where paths are
+continuous in the parameter, or if an outcome that jumps moves by half its std.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field

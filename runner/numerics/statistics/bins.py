@@ -1,4 +1,11 @@
-"""Histograms whose edges follow a first sample, so that they suit any scale and any shape."""
+"""Histograms whose edges follow a first sample, so that they suit any scale and any shape.
+
+At each saved time the sample's order statistics set 512 bins: eight between neighbours, in equal
+ratios where both have one sign, and then widening outwards. A value that many paths share gets a
+bin to itself. Quantiles are interpolated within the bins, and their error is that of the
+distribution function, mapped through them; it takes paths as independent, and so overstates under
+Sobol' sampling. Under a tilt, each tail is summed from its own side.
+"""
 
 import ctypes
 

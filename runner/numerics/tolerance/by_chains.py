@@ -3,6 +3,10 @@
 There is one climb, at a coarse step: the *guide*. Each rung is a look at some of its states, so
 every replica that a trial takes belongs to the final run too. Where no step is a good guide to the
 finer ones, each run of the search climbs for itself, on its own step or pair of steps.
+
+A look cannot see a path that fails at a fine step and is far from that at the guide's. So a guide
+is first tried by chains that follow the higher of its score and that at half its step. It is
+refused if the failing paths of the two are too unlike, and replaced later if the looks prove noisy.
 """
 
 import math

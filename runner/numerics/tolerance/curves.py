@@ -3,6 +3,11 @@
 Errors at different times partly cancel, so their RMS varies less than a single error does. How much
 less follows from the *modes* of the noise: the eigenvalues of its covariance over the times, which
 add up to the mean square of the standard error. With one mode, all here is as for a single number.
+
+A change d has the standard error e. Let λ be the largest eigenvalue of the noise's covariance over
+those times, scaled so that they add up to e². The measured d scatters by at most √λ, and the other
+eigenvalues add e² − λ to its square. So the change counts as √(d² − e² + λ), or 0, and two of its
+standard errors reach to √((d + 2√λ)² − e² + λ), and at least 2√λ.
 """
 
 import numpy as np

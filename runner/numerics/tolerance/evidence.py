@@ -1,4 +1,24 @@
-"""What the runs of a search have shown so far. It follows from their outcomes alone."""
+"""What the runs of a search have shown so far. It follows from their outcomes alone.
+
+Steps that all miss the same thing agree on a wrong answer. So a trend must end on a rung whose
+finer run passes these tests:
+
+- The share of paths with a step that was too long is under half the tolerance. Here that is an
+  error over a quarter of the range, or errors that add up to 0.6 of the moves and reach a hundredth
+  of the range. An adaptive final run must pass too. That catches transients, jumps into fast
+  states, spikes, fast noisy motions, joint tests.
+- No path has an error over twice the range. The final run must pass too. That catches such a step
+  on rare paths, which may carry the whole mean.
+- If every path gives a target the same value, the states' means change by under a tenth of their
+  sizes. That catches a probability that sits at 0 or 1.
+- Straight lines between the steps follow every function of time to 10%, or to an eighth of the
+  tolerance across a jump, and under half the tolerance leaves no trace at the steps. Under `adapt`,
+  a drift or a rate needs only the last. That catches a pulse between the steps, or a wave in step
+  with them.
+- Under a plain scheme, rate × dt ≤ 1 for noisy motions, and ω² × dt × t_end ≤ 1 for every
+  oscillation that lasts. Its error is estimated by ½h times the change of the drift. That catches
+  an implicit step damps a fast oscillation to nothing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

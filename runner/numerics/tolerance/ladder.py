@@ -2,6 +2,18 @@
 
 Rung k runs the ladder's steps k and k + 1 on the same paths, and so measures the change between
 them. Once the changes shrink steadily, their sum from a step on is its error (Richardson).
+
+Let d be a change, e its standard error and p the order. With D = |d| + 2e, the finer step's error
+is at most max(D, D of the rung before / 2ᵖ, a 64th of the change before that) / (2ᵖ − 1). A coarser
+step adds the D between. Up to three halvings beyond, the error falls at an order of at most 1, and
+a later rung that contradicts the trend voids it.
+
+- p is fitted from the last changes, less their noise, and counts as over 1 only if it shows twice,
+  since one change may be small by chance.
+- p is at most the order that the method declares, and at most 1 for kinks, jumps, bounds, inputs, a
+  noisy `peak` or `ever`, or noise under `adapt`, since two terms of different order may cancel.
+- where the changes are lost in noise, p is ½ for jumps, bounds, roots and joint tests at fixed
+  steps, and else 1, since those are the lowest orders that such equations have.
 """
 
 from collections.abc import Sequence
