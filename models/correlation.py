@@ -16,6 +16,13 @@ _ROUNDING = 1e-12
 Pair = tuple[int, int, Any]  # two places, and their correlation as it was written
 
 
+def through_chains(linked: NDArray[np.float64]) -> NDArray[np.float64]:
+    """1 where any chain of links joins two. `linked` has 1 for each link, and on its diagonal."""
+    for _ in range(len(linked).bit_length() if linked.sum() > len(linked) else 0):
+        linked = np.sign(linked @ linked)
+    return linked
+
+
 class Correlations(NamedTuple):
     matrix: NDArray[np.float64]
     linked: NDArray[np.float64]  # 1 where any chain of named pairs joins two, whatever the values
@@ -39,9 +46,7 @@ class Correlations(NamedTuple):
                 f"correlation: no {what} can have these correlations, since their matrix is not"
                 f" positive semi-definite (it has the eigenvalue {lowest:.2g}); weaken them"
             )
-        for _ in range(len(names).bit_length() if named else 0):
-            linked = np.sign(linked @ linked)
-        return cls(matrix, linked, named)
+        return cls(matrix, through_chains(linked), named)
 
     def factor(self) -> NDArray[np.float64]:
         """Cholesky's, which libraries refuse for a matrix that is only semi-definite."""

@@ -1,6 +1,5 @@
 """A model's `measurements`: the law of each column of the data, given the state."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ import numpy as np
 from ..errors import InputError, inside
 from ..inputs.signals import Array
 from ..language.expressions import ONE, ZERO, Expression, apply, difference, literal, negative
-from ..language.laws import LAWS
-from ..language.parser import tokens
+from ..language.laws import LAWS, in_scipy
+from ..language.parser import called_in
 from ..language.scope import Scope, text
 
 EXACT = "exact"
@@ -121,23 +120,11 @@ class Measurement(NamedTuple):
 
     def in_scipy(self, first: Array, second: Array) -> Any:
         """Its law on the `filtered` scale, with these values of its arguments."""
-        from scipy import stats  # it is slow to load
-
-        makers: dict[str, Callable[[], Any]] = {
-            "poisson": lambda: stats.poisson(first),
-            "exponential": lambda: stats.expon(scale=first),
-            "gamma": lambda: stats.gamma(first, scale=second),
-            "weibull": lambda: stats.weibull_min(first, scale=second),
-            "gumbel": lambda: stats.gumbel_r(first, second),
-            "beta": lambda: stats.beta(first, second),
-            "uniform": lambda: stats.uniform(first, second - first),
-        }
-        return stats.norm(first, second) if self.is_normal else makers[self.law]()
+        return in_scipy("normal" if self.is_normal else self.law, first, second)
 
 
 def _measurement(value: Any, scope: Scope) -> Measurement:
-    words = tokens(text(value))
-    called = {word for word, after in itertools.pairwise(words) if after == "("}
+    called = called_in(text(value))
     if not called & {*LAWS, "truncated"}:
         return Measurement(EXACT, scope.expression(value), ZERO)
     if refused := called & {"truncated", "triangular"}:

@@ -9,7 +9,7 @@ from .. import limits
 from ..errors import InputError, quoted
 from ..language.expressions import Expression, literal
 from ..language.laws import LAWS
-from ..language.parser import FUNCTIONS, named_number, parse, tokens
+from ..language.parser import FUNCTIONS, called_in, named_number, parse
 from .arrays import ArrayParameter
 from .names import Place, element
 from .syntax import (
@@ -91,11 +91,7 @@ class Writer:
             raise self._not_fixed(name)
         if name in self._pending:
             raise InputError(f"{quoted(name)} is defined by itself; break the circle")
-        if any(
-            word in LAWS
-            for word, after in itertools.pairwise(tokens(self.parameters[name][0]))
-            if after == "("
-        ):
+        if called_in(self.parameters[name][0]) & LAWS.keys():
             raise InputError(
                 f"{quoted(name)} is random, so it cannot set a range, an index or an `if`; multiply"
                 f" each term by a test, as in sum((i <= {name})*k[i] for i)"

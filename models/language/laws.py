@@ -47,6 +47,7 @@ def fixed(value: float) -> Expression:
 
 
 def _less(a: Expression, b: Expression) -> Expression:
+    """`difference`, with a −1 that is `fixed`."""
     return apply("+", a, apply("*", fixed(-1), b))
 
 
@@ -104,12 +105,11 @@ def margins_of(law: Law) -> list[Expression]:
     return [margin for margin in margins if not margin.is_number]
 
 
-def _in_scipy(law: Law) -> Any:
+def in_scipy(name: str, *args: Any) -> Any:
+    """With the values of its own arguments, as numbers or, for a measurement, arrays."""
     from scipy import stats  # it is slow to load, and few models need it
 
-    if not all(arg.is_number for arg in law.args):
-        raise InputError(f"{law.call} needs fixed numbers here, since its values are tabulated")
-    first, *_, last = (arg.value for arg in law.args * 2)
+    first, last = args[0], args[-1]
     makers: dict[str, Callable[[], Any]] = {
         "normal": lambda: stats.norm(first, last),
         "uniform": lambda: stats.uniform(first, last - first),
@@ -120,11 +120,17 @@ def _in_scipy(law: Law) -> Any:
         "gamma": lambda: stats.gamma(first, scale=last),
         "beta": lambda: stats.beta(first, last),
         "triangular": lambda: stats.triang(
-            (law.args[1].value - first) / (last - first or 1), first, last - first
+            (args[1] - first) / (last - first or 1), first, last - first
         ),
         "poisson": lambda: stats.poisson(first),
     }
-    return makers[law.name]()
+    return makers[name]()
+
+
+def _in_scipy(law: Law) -> Any:
+    if not all(arg.is_number for arg in law.args):
+        raise InputError(f"{law.call} needs fixed numbers here, since its values are tabulated")
+    return in_scipy(law.name, *(arg.value for arg in law.args))
 
 
 def drawn_from(law: Law, draw: Draw) -> Expression:

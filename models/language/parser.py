@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 from .. import limits
@@ -73,6 +74,11 @@ def plain(text: str) -> str:
         return text.strip()
     text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
     return unicodedata.normalize("NFKC", text).translate(_PASTED).strip()
+
+
+def called_in(source: str) -> set[str]:
+    """The words that a bracket follows."""
+    return {word for word, after in pairwise(tokens(source)) if after == "("}
 
 
 def is_name(text: str) -> bool:

@@ -88,11 +88,11 @@ def over_firings(event: int, value: Expression, before: Expression) -> Expressio
     return apply("peak", apply("where", variable("count", event), value, before))
 
 
-def shocks_of(model: Model, target: Expression) -> list[int]:
-    """The events with a rate that the target depends on, but those that are switched off."""
+def shocks_of(model: Model, target: Expression) -> dict[int, Expression]:
+    """The rates of the events that the target depends on, but those that are switched off."""
     counts = (part.index for part in causes_of(model, [target]) if part.op == "count")
     rates = {event: model.events[event].rate or ZERO for event in counts}
-    return sorted(event for event, rate in rates.items() if not rate.value <= 0)
+    return {event: rates[event] for event in sorted(rates) if not rates[event].value <= 0}
 
 
 def _sides(model: Model, target: Expression) -> Iterator[Expression]:

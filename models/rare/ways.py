@@ -341,7 +341,7 @@ def rare_signs(model: Model, name: str, t_end: float = 0.0) -> Signs:
         return Signs([target], [])
     terms = {part.key: part for part, _ in _Splitter(model).cases(target).values()}
     gates = [apply(">", branch.margin, ZERO) for branch in branches_of(model, target)]
-    rates = {e: model.events[e].rate or ZERO for e in shocks_of(model, target)}
+    rates = shocks_of(model, target)
     gates += [variable("count", e) for e in rates if not rates[e].value * t_end > _OFTEN]
     return Signs(list(terms.values()), gates)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..correlation import through_chains
 from ..errors import InputError, inside, unknown
 from ..indexed.pairs import Pairs
 from ..inputs.signals import Array
@@ -189,8 +190,7 @@ def read_coherences(
     linked = np.eye(len(names))
     for formula in formulas:
         linked[formula.firsts, formula.seconds] = linked[formula.seconds, formula.firsts] = 1
-    for _ in range(len(names).bit_length() if formulas else 0):
-        linked = np.sign(linked @ linked)
+    linked = through_chains(linked)
     groups = dict.fromkeys(tuple(np.flatnonzero(row)) for row in linked if row.sum() > 1)
     return tuple(_group(np.array(loads), formulas, spectra) for loads in groups)
 

@@ -18,8 +18,9 @@ from ..config.folder_names import job_folders
 from ..config.keys import DEFAULTS, GROUPS, usual_name
 from ..config.launchers import Kind, LauncherConfig
 from ..config.overrides import FOLDERS, SUBDIR, Grid, flattened
+from ..config.reading import read_settings
 from ..config.resolution import Resolved, Resolver
-from ..config.settings import OLD_MEANINGS, Settings, read_settings
+from ..config.settings import OLD_MEANINGS, Settings
 from ..config.values import Values
 from ..results.result import Result, load
 from ..results.verdicts import verdict_in

@@ -15,7 +15,6 @@ from .summary import Summary
 from .verdicts import bound_in, verdict_in
 
 _MOST_ANSWERS = 4
-_ASK = "so give tolerance=1% to have it bounded"
 
 
 def number_text(value: float | None, digits: int = 2) -> str:
@@ -37,6 +36,10 @@ def bounded(value: float | None, bound: float | None) -> str:
     digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(bound))
     texts = f"{value:#.{min(max(digits, 1), 12)}g}", f"{bound:#.2g}"
     return " +- ".join(text.rstrip(".").replace(".e", "e") for text in texts)
+
+
+def with_width(value: float | None, width: float | None) -> str:
+    return number_text(value, 5) + (f" +- {width:.2g}" if width else "")
 
 
 def sampling_width(summary: Summary, name: str) -> float | None:
@@ -217,8 +220,12 @@ def trust_line(summary: Summary) -> str:
     entries = (summary["observables"] or summary["final"]).values()
     is_sampled = any(entry["stderr"] != 0 for entry in entries)
     opening = "That is a 95% interval for sampling alone; the" if is_sampled else "The"
-    line = f"{opening} {_step_error(summary)}."
-    return line.replace(_ASK, "so give reference=fine") if "fit" in summary else line
+    return f"{opening} {_step_error(summary)}."
+
+
+def _unmeasured(summary: Summary) -> str:
+    advice = "reference=fine" if "fit" in summary else "tolerance=1% to have it bounded"
+    return f"step's error was not measured, so give {advice}"
 
 
 def step_text(chosen: Summary) -> str:
@@ -267,7 +274,7 @@ def _step_error(summary: Summary) -> str:
         if not known and summary["error"]:
             return f"{_states_error(summary)}; it was not measured for the observables"
         if not known:
-            return f"step's error was not measured, {_ASK}"
+            return _unmeasured(summary)
 
         def share(name: str) -> float:
             entry = known[name]
@@ -288,7 +295,7 @@ def _step_error(summary: Summary) -> str:
 def _states_error(summary: Summary) -> str:
     errors = {n: e for n, e in summary["error"].items() if None not in (e["mean"], e["noise"])}
     if not errors:
-        return f"step's error was not measured, {_ASK}"
+        return _unmeasured(summary)
     spread = max(e["std"] or 0 for e in errors.values())
     of_spread = f", and the stds differ from the reference's by {_percent(spread)}" * (
         spread > ROUNDING

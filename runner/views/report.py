@@ -1,19 +1,12 @@
 """The closing report of a run, for the terminal and for its page."""
 
 from ...models.indexed.names import family_and_place, grouped
-from ...models.uncertain.suites import suite_of
 from ..kernel.method import PLAIN_SCHEME
-from ..numerics.estimator import student
 from ..numerics.references.comparison import ROUNDING
 from ..numerics.slopes.differences import slope_name
-from ..numerics.statistics.statistic import listed
-from ..numerics.tolerance.curves import SIGMAS
-from ..numerics.tolerance.evidence import MOST_HARMLESS
-from ..numerics.tolerance.verdict import Rung, Verdict
 from ..results.answer import (
     answer_lines,
     bounded,
-    column_targets,
     counted,
     interval_text,
     is_in_doubt,
@@ -21,9 +14,9 @@ from ..results.answer import (
     reached,
     sampling_width,
     step_bound,
-    step_text,
     trust_line,
     unbounded_text,
+    with_width,
 )
 from ..results.families import leading
 from ..results.fit.lines import has_answers
@@ -32,12 +25,11 @@ from ..results.summary import Summary
 from ..results.verdicts import verdict_in
 from .fit import fit_answers, fit_details
 from .page import Sheet, seconds_text
-from .uncertain import correlation_lines, failing_values, shares
+from .searches import ladder, ways
+from .sources import source_lines
+from .uncertain import shares
 
 _MOST_STATES = 12  # in a run's table
-_MOST_RUNGS = 8
-_MOST_GROUPS = 4  # of coherent loads
-_MOST_WAYS, _LEAST_SHARE = 6, 5e-4
 STEP_ERROR = "step's error"
 
 
@@ -81,11 +73,7 @@ def final_value(summary: Summary, name: str) -> str:
         return f"all hits: > {entry['lower_bound']:.6g} (95%)"
     if "interval" in entry:
         return interval_text(entry)
-    return _with_width(entry["mean"], sampling_width(summary, name))
-
-
-def _with_width(value: float | None, width: float | None) -> str:
-    return number_text(value, 5) + (f" +- {width:.2g}" if width else "")
+    return with_width(entry["mean"], sampling_width(summary, name))
 
 
 def step_cell(summary: Summary, name: str) -> str:
@@ -101,58 +89,6 @@ def _final_table(
         header = [*header, STEP_ERROR]
         rows = [[*row, step_cell(summary, row[0])] for row in rows]
     page.table(1, header, ([labels[name], *cells] for name, *cells in rows))
-
-
-def _input_line(name: str, entry: Summary) -> str:
-    spacing = f"{entry['spacing']:g}" + ("" if entry["even"] else " (median)")
-    start = f" from t={entry['start']:g}" if entry["start"] else ""
-    return (
-        f"Input {name}: {counted(entry['samples'], 'sample')}, spacing {spacing}, duration"
-        f" {entry['duration']:g}{start}, peak {entry['peak']:.4g}; {entry['source']}"
-    )
-
-
-def _suite_line(name: str, records: list[Summary]) -> str:
-    durations, peaks = ([record[key] for record in records] for key in ("duration", "peak"))
-    return (
-        f"Input {name}: one of {counted(len(records), 'record')} for each path, with durations from"
-        f" {min(durations):g} to {max(durations):g} and peaks from {min(peaks):.4g} to"
-        f" {max(peaks):.4g}"
-    )
-
-
-def _span(values: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
-
-
-def _load_line(names: list[str], spectra: Summary) -> str:
-    """Of one load, or of a family."""
-    entries = [spectra[name] for name in names]
-    ends = [end for entry in entries for end in entry["band"]]
-    subject = f"Loads {names[0]} to {names[-1]}" if names[1:] else f"Load {names[0]}"
-    source = entries[0]["source"]
-    return (
-        f"{subject}: RMS {_span([entry['rms'] for entry in entries])}, from {_span(ends)}"
-        " cycles per unit of t"
-        + (f"; {f'for {names[0]}, ' * bool(names[1:])}{source}" if source else "")
-    )
-
-
-def source_lines(summary: Summary) -> list[str]:
-    """Older results lack these keys."""
-    suites: dict[str, dict[str, Summary]] = {}
-    for label, entry in summary.get("inputs", {}).items():
-        suites.setdefault(suite_of(label), {})[label] = entry
-    inputs = [
-        _input_line(name, own[name]) if name in own else _suite_line(name, list(own.values()))
-        for name, own in suites.items()
-    ]
-    spectra = summary.get("spectra", {})
-    loads = [_load_line(names, spectra) for names in grouped(spectra).values()]
-    if groups := summary.get("coherent_loads"):
-        some = "; ".join(listed(names, names) for names in groups[:_MOST_GROUPS])
-        loads.append(f"Coherent: {some}" + "; and more" * (len(groups) > _MOST_GROUPS))
-    return inputs + loads + correlation_lines(summary)
 
 
 def _quantiles(page: Sheet, summary: Summary) -> None:
@@ -179,55 +115,6 @@ def _quantiles(page: Sheet, summary: Summary) -> None:
         page.line("Gap is the most that the distribution function is off the reference's.", "dim")
 
 
-def _ladder(page: Sheet, summary: Summary, verdict: Verdict) -> None:
-    """Of the target that is nearest to its tolerance. The ladder of the final run comes last."""
-    targets = column_targets(summary)
-    name = max(targets, key=lambda n: (targets[n].bound or 1e300) / (targets[n].allowed or 1))
-    rare = reached(summary)
-    final = rare.get(name, summary)
-
-    def is_of_final_run(rung: Rung) -> tuple[bool, bool]:
-        return rung.scheme == final["scheme"], bool(rung.adapt) == bool(final.get("adapt"))
-
-    rungs, rows = [rung for rung in verdict.ladder if name in rung.targets], []
-    for rung in sorted(rungs, key=is_of_final_run)[-_MOST_RUNGS:]:
-        tried = rung.scheme + (f", adapt={rung.adapt:g}" if rung.adapt else "")
-        change = _change_text(rung, name, name in summary["observables"])
-        rows.append([tried, f"{rung.dt:.4g}", f"{rung.ensemble:,}", change])
-    if rows:
-        size = "replicas" if name in rare else "paths"
-        page.table(1, ["tried", "dt", size, f"change of {name} on halving dt (95%)"], rows)
-
-
-def ways(page: Sheet, name: str, found: Summary) -> None:
-    step, climb = step_text(found), step_text(found.get("climb", found))
-    stepping = f", {step}" + f", from a climb at {climb}" * (climb != step)
-    page.line()
-    page.line(
-        f"{name} is from subset simulation: {counted(found['replicas'], 'replica')} of"
-        f" {counted(found['levels'], 'level')}, {counted(found['paths'], 'path')}"
-        + stepping
-        * bool(found.get("tested_state"))
-    )
-    if len(all_ways := found["ways"]) > 1:
-        shown = [way for way in all_ways[:_MOST_WAYS] if way["share"] >= _LEAST_SHARE]
-        width = student(found["replicas"])
-        rows = [
-            [
-                way["way"],
-                _with_width(way["mean"], width * (way["stderr"] or 0)),
-                f"{way['share']:.1%}",
-            ]
-            for way in shown
-        ]
-        if rest := all_ways[len(shown) :]:
-            share = sum(way["share"] for way in rest)
-            rows.append([counted(len(rest), "other"), "", f"{share:.1%}"])
-        part = "chance in the window" if found.get("is_of_window") else "part"
-        page.table(1, [f"way to {name}", f"its {part} (95%)", "share"], rows)
-    failing_values(page, name, found)
-
-
 def _slopes(page: Sheet, summary: Summary) -> None:
     if not (found := [effect for own in effects(summary).values() for effect in own]):
         return
@@ -242,21 +129,6 @@ def _slopes(page: Sheet, summary: Summary) -> None:
     page.table(2, ["what to change", "slope", "its value (95%)"], rows)
     if not all(effect.is_bounded for effect in found):
         page.line("* For sampling alone. Only the targets of a tolerance get a full bound.", "dim")
-
-
-def _change_text(rung: Rung, name: str, is_signed: bool) -> str:
-    if rung.crowded:
-        return "too many events in a step"
-    if rung.lost_paths:
-        return "paths lost" if rung.rare else f"{rung.lost_paths:,} lost"
-    if rung.targets[name].value is None and rung.rare:
-        return "not reached"
-    change, noise = rung.targets[name].change, rung.targets[name].noise
-    if change and is_signed:
-        change = -change  # the summary has the coarser run less the finer
-    is_too_long = rung.too_long > MOST_HARMLESS
-    warning = " (steps too long)" if is_too_long else ""
-    return f"{number_text(change)} +- {number_text(noise and SIGMAS * noise)}{warning}"
 
 
 def _adapt_text(summary: Summary) -> str:
@@ -349,7 +221,7 @@ def details(page: Sheet, summary: Summary) -> None:
     if "distribution" in summary:
         _quantiles(page, summary)
     if verdict := verdict_in(summary):
-        _ladder(page, summary, verdict)
+        ladder(page, summary, verdict)
     page.line()
     page.line("Each +- is half of a 95% interval. In the tables it covers sampling alone.", "dim")
     if unbounded := unbounded_text([summary], [*observables, *states]):

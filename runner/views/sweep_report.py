@@ -14,7 +14,7 @@ from ..results.answer import (
     waiting_text,
 )
 from ..results.families import leading
-from ..results.notes import kind_of
+from ..results.input_notes import kind_of
 from ..results.slopes import effects
 from ..results.summary import Summary
 from ..results.sweeps.summary import column_titles, orders_by_job
@@ -23,7 +23,8 @@ from ..results.verdicts import bound_in, verdict_in
 from .fit import swept_fits
 from .fragility import fragility_lines
 from .page import Sheet, seconds_text
-from .report import STEP_ERROR, final_value, source_lines, step_cell, verdict_text
+from .report import STEP_ERROR, final_value, step_cell, verdict_text
+from .sources import source_lines
 from .uncertain import total_share_cells
 
 _MOST_SWEPT_STATES = 4

@@ -13,7 +13,7 @@ from ...compiler.records import Pattern, Rows
 from ..assembly import Assembly, Stage
 from ..layout import Program, evaluate, run_all
 from .ranges import Ranges, bound_ranges, find_ranges
-from .watches import EVER, FIRST, KINDS, PEAK, keep_largest
+from .watches import EVER, FIRST, PEAK, keep_largest, kinds_of
 
 
 class Screen(Ranges):
@@ -54,7 +54,7 @@ def install(assembly: Assembly) -> None:
     ):
         return
     if isinstance(ranges := screened[0].workspace, Ranges):
-        kinds = np.array([KINDS.index(part.op) for part in model.running], np.int64)
+        kinds = np.array(kinds_of(model), np.int64)
         workspace = assembly.workspace(
             Screen, ranges, kinds=kinds, in_full=assembly.program(screened)
         )

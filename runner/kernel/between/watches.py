@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....models.language.expressions import AT_STEPS, RUNNING, Expression
+from ....models.model import Model
 from ...compiler.language import compiled, inlined, larger, offset, spread, where
 from ...compiler.records import Mask, Pattern, Rows
 from ...compiler.terms import Term
@@ -98,10 +99,14 @@ def follows_corners(watch: Expression) -> bool:
     return watch.op not in AT_STEPS and "input" in watch.uses
 
 
+def kinds_of(model: Model) -> list[int]:
+    return [KINDS.index(part.op) for part in model.running]
+
+
 def install(assembly: Assembly) -> tuple[list[Stage], list[Stage]]:
     """Returns the stages that take in a stretch up to an event, and the state after the event."""
     start, end = assembly.stepper.start, assembly.stepper.end
-    kinds = [KINDS.index(part.op) for part in assembly.model.running]
+    kinds = kinds_of(assembly.model)
     are_following = [follows_corners(part) for part in assembly.model.running]
     needed = {keep_largest: {PEAK, EVER}, keep_time: {FIRST, INTEGRAL}}
     routines = [routine for routine, served in needed.items() if served & set(kinds)]

@@ -17,7 +17,7 @@ from ...compiler.language import compiled, inlined, offset, scatter, smaller, wh
 from ...compiler.records import Pattern, Rows, Varying, rows
 from ..assembly import Assembly, Stage
 from ..between.firing import NONE, event_patterns
-from ..between.watches import EVER, FIRST, KINDS, PEAK
+from ..between.watches import EVER, FIRST, PEAK, kinds_of
 from ..clocks import set_clock_once
 from ..grid import TimeGrid
 from ..layout import PART, STEP, in_hand
@@ -134,7 +134,7 @@ def install(assembly: Assembly) -> None:
     noted_rows += [assembly.stepper.stopped_row] * any(event.stops for event in events)
     patterns: dict[str, Sequence[int]] = {
         "moves": [not (g.is_number and g.value == 0) for g in model.drift],
-        "kinds": [KINDS.index(part.op) for part in running],
+        "kinds": kinds_of(model),
         "noted_rows": noted_rows,
         **event_patterns(model),
     }

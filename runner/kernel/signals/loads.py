@@ -9,7 +9,8 @@ from typing import Annotated
 
 import numpy as np
 
-from ....models.signals.lines import SPLINE_POINTS, Lines
+from ....models.signals.lines import Lines
+from ....models.signals.periods import SPLINE_POINTS
 from ...compiler.language import call, compiled, fallback, inlined, offset, sqrt
 from ...compiler.records import LANES, Integers, Length, Reals, Rows, Varying, rows
 from ...compiler.terms import SIGNAL_ROWS, Coefficients

@@ -10,7 +10,7 @@ import numpy as np
 from ....models.model import Model
 from ....models.signals.coherence import Coherence, Formula
 from ....models.signals.groups import group_of
-from ....models.signals.lines import OVERSAMPLING
+from ....models.signals.periods import OVERSAMPLING
 from ...compiler.records import LANES, Array
 from ..findings import Findings
 from ..plan import Plan

@@ -16,7 +16,7 @@ from ....models.model import Model
 from ...results.answer import reached
 from ...results.summary import Summary
 from ...results.text_files import write_text
-from .. import report, sweep_report
+from .. import report, searches, sweep_report
 from ..page import with_sign
 from .equations import sections_of
 from .method import method_text
@@ -122,7 +122,7 @@ def write_run_page(folder: Path, model: Model, summary: Summary) -> None:
     answer, details = Blocks(), Blocks()
     report.answers(answer, summary)
     for name, found in reached(summary).items():
-        report.ways(answer, name, found)
+        searches.ways(answer, name, found)
     report.notes(answer, summary)
     report.details(details, summary)
     is_said_better = ["mean", "observables"] if model.is_indexed else []
