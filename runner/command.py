@@ -27,6 +27,7 @@ _HELP = """\
 gcm-run: simulate an ensemble of a stochastic differential equation, and bound its error.
 
 Usage: gcm-run [-m] [setting=value ...]
+  as in  gcm-run model=duffing_holmes scheme=gciml dt=0.01
 
 What do you want to know?
   a mean, a peak or a probability      gcm-run model=beam.yaml tolerance=1%

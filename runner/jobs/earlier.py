@@ -10,7 +10,7 @@ from ..config.features.tolerance import KEYS as TOLERANCE_KEYS
 from ..config.keys import GROUPS, usual_name
 from ..config.overrides import Grid, flattened
 from ..config.settings import Settings
-from ..numerics.statistics.loads import layouts_of
+from ..numerics.statistics.signals.loads import layouts_of
 from ..numerics.tolerance.goal import CHOOSABLE
 from ..results.result import Result
 from ..results.summary import Summary

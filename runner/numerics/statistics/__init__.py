@@ -1,13 +1,13 @@
 """What is measured of an ensemble. A statistic is one file, and an entry of this list."""
 
-from .coherence import Coherences
 from .covariance import Covariance
 from .distribution import Distribution
 from .errors import Errors
-from .loads import Loads
 from .means import Means
 from .rare import Rare
 from .scramblings import Scramblings
+from .signals.coherence import Coherences
+from .signals.loads import Loads
 from .slopes import Slopes
 from .spectrum import Spectrum
 from .start_up import StartUp

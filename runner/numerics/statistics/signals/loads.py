@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....models.indexed.names import grouped
-from ....models.model import Model
-from ....models.signals.groups import lines_by_load
-from ...kernel.between.rainflow import MOST_OPEN
-from ..findings import Findings
-from ..smoothness import unfollowed_loads
-from .statistic import Doubt, Statistic
+from .....models.indexed.names import grouped
+from .....models.model import Model
+from .....models.signals.groups import lines_by_load
+from ....kernel.between.rainflow import MOST_OPEN
+from ...findings import Findings
+from ...smoothness import unfollowed_loads
+from ..statistic import Doubt, Statistic
 
 _POINTS = 512  # of a stored density
 _LOWEST_SHOWN = 1e-4  # of the band's top

@@ -7,16 +7,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ....models.model import Model
-from ....models.signals.coherence import Coherence, Formula
-from ....models.signals.groups import group_of
-from ....models.signals.periods import OVERSAMPLING
-from ...compiler.records import LANES, Array
-from ..findings import Findings
-from ..plan import Plan
-from ..population import Population
-from ..totals import Sums
-from .statistic import Statistic
+from .....models.model import Model
+from .....models.signals.coherence import Coherence, Formula
+from .....models.signals.groups import group_of
+from .....models.signals.periods import OVERSAMPLING
+from ....compiler.records import LANES, Array
+from ...findings import Findings
+from ...plan import Plan
+from ...population import Population
+from ...totals import Sums
+from ..statistic import Statistic
 
 _PATHS, _MOST_PAIRS, _POINTS = 256, 4, 32
 _THINNING = OVERSAMPLING // 2  # which leaves two samples to the shortest period
