@@ -64,7 +64,7 @@ Flags
   --cfg job|hydra|all   print the settings (--package KEY: a part), and run nothing
   --version, --help
 
-Exit status: 0 done, 2 bad input, 3 paths were lost, 4 the tolerance was not met or the
+Exit status: 0 done, 2 bad input, 3 a run lost paths, 4 the tolerance was not met or the
 fit cannot be trusted, 130 interrupted, 1 anything else. docs/settings.md has the rest.
 """
 

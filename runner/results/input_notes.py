@@ -1,6 +1,5 @@
 """What a report says of the measured inputs: how they were read, and whether the run meets them."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,11 +9,7 @@ from ...models.structure import read_inputs
 from ...models.uncertain.suites import suite_of
 from ..config.settings import Settings
 from ..numerics.statistics.statistic import Doubt
-
-
-def kind_of(note: str) -> str:
-    """The note without its figures."""
-    return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "", note)
+from .wording import kind_of
 
 
 def notes_on_inputs(settings: Settings) -> Iterator[str]:

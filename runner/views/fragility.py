@@ -3,30 +3,54 @@
 from ..numerics.estimator import NORMAL_95
 from ..results.answer import bounded, counted
 from ..results.summary import Summary
+from ..results.sweeps.fragility import weakest
 from .page import Sheet
+
+_MOST_CURVES, _MOST_REASONS = 8, 4
+_COVERS = {
+    "bounded": "step and sampling",
+    "measured": "sampling, and the step's error as the reference shows it",
+    "unknown": "sampling alone",
+}
 
 
 def fragility_lines(page: Sheet, summary: Summary) -> None:
-    for name, found in summary.get("fragility", {}).items():
+    curves, jobs = summary.get("fragility", {}), len(summary["jobs"])
+    for name in (shown := weakest(curves, _MOST_CURVES)):
+        found = curves[name]
         median, dispersion = (
             bounded(found[key], NORMAL_95 * found[f"{key}_stderr"])
             for key in ("median", "dispersion")
         )
-        more = "; it falls as that rises" * found["falls"]
-        if left_out := len(summary["jobs"]) - found["jobs"]:
-            more += f"; without {counted(left_out, 'job')} that diverged, failed or lie at 0"
+        falls = "; it falls as that rises" * found["falls"]
         page.line(
             f"Fragility of {name}: median {_parameter(found)} = {median}, dispersion {dispersion}"
-            f"{more}",
+            f"{falls}   (95%: {_COVERS[found['step']]})",
             "bold",
         )
-    if "fragility" in summary:
+    if curves:
+        more = f" These are the weakest of {len(curves)} curves, which summary.json has."
         page.line(
             "At the median the probability is a half. The dispersion is β in Φ(ln(x/median)/β), a"
             " lognormal curve that fits the jobs within their errors."
+            + more
+            * (len(curves) > len(shown))
         )
-    for name, found in summary.get("no_fragility", {}).items():
-        page.line(_why_none(name, found), "yellow")
+        doubted = max(found["doubted"] for found in curves.values())
+        doubt = f"Do not rely on that yet, since it rests on {counted(doubted, 'job')} in doubt."
+        fewest = min(found["jobs"] for found in curves.values())
+        if caveat := (doubt * bool(doubted) + _left_out(jobs - fewest)).strip():
+            page.line(caveat, "yellow")
+    others = summary.get("no_fragility", {})
+    for name, found in list(others.items())[:_MOST_REASONS]:
+        page.line(_why_none(name, found) + _left_out(jobs - found["jobs"]), "yellow")
+    if len(others) > _MOST_REASONS:
+        page.line(f"{len(others) - _MOST_REASONS} more have no curve; summary.json says why.")
+
+
+def _left_out(count: int) -> str:
+    said = f" That is without {counted(count, 'job')} that diverged, failed, or lie at 0 or below."
+    return said * bool(count)
 
 
 def _parameter(found: Summary) -> str:
@@ -37,9 +61,11 @@ def _why_none(name: str, found: Summary) -> str:
     opening, parameter = f"{name} has no fragility curve, since", _parameter(found)
     if found["cause"] == "range":
         return (
-            f"{opening} it runs only from {found['lowest']:.2g} to {found['highest']:.2g}. Sweep"
-            f" {parameter} further, until it runs from near 0 to near 1."
+            f"{opening} it runs only from {found['lowest']:.2g} to {found['highest']:.2g}, and not"
+            f" from near 0 to near 1. Unless it levels off there, sweep {parameter} further."
         )
+    if found["cause"] == "not_a_target":
+        return f"{opening} the tolerance does not hold it. Add it to `targets`."
     if found["cause"] == "few_points":
         return f"{opening} too few jobs lie on its rise. Add values of {parameter} there."
     said = f"A lognormal fragility curve does not fit {name} within its errors, so use the table."

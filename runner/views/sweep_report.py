@@ -1,6 +1,6 @@
 """The closing report of a sweep."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from ..numerics.statistics.errors import ZERO_MEAN
 from ..numerics.tolerance.verdict import Verdict
@@ -14,12 +14,12 @@ from ..results.answer import (
     waiting_text,
 )
 from ..results.families import leading
-from ..results.input_notes import kind_of
 from ..results.slopes import effects
 from ..results.summary import Summary
-from ..results.sweeps.summary import column_titles, orders_by_job
-from ..results.sweeps.swept import compares_methods, swept_keys
+from ..results.sweeps.summary import orders_by_job
+from ..results.sweeps.swept import column_titles, compares_methods, swept_keys
 from ..results.verdicts import bound_in, verdict_in
+from ..results.wording import kind_of, merged
 from .fit import swept_fits
 from .fragility import fragility_lines
 from .page import Sheet, seconds_text
@@ -49,8 +49,8 @@ def sweep_answers(page: Sheet, summary: Summary) -> None:
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
     swept_fits(page, jobs)
     page.line(_sweep_trust(jobs, verdicts))
-    for (line, *others), _ in _by_kind(jobs, source_lines):
-        page.line(line + " (in the first job)" * bool(others))
+    for line, _ in _by_kind(jobs, source_lines):
+        page.line(line)
 
 
 def sweep_table(page: Sheet, summary: Summary) -> None:
@@ -96,10 +96,9 @@ def sweep_table(page: Sheet, summary: Summary) -> None:
         page.line("Orders are fitted over dt, on resolved errors only.", "dim")
     if any(name not in names[job["dir"]] for job in jobs for name in job["final"]):
         page.line(f"summary.csv has the {'other ' * has_states}states.", "dim")
-    for (note, *others), concerned in _by_kind(jobs, _notes):
-        like = " summary.json has each job's own figures." * bool(others)
+    for note, concerned in _by_kind(jobs, _notes):
         if shows_states or not note.startswith(ZERO_MEAN):
-            page.line(f"Note on {_jobs_text(concerned, jobs)}: {note}{like}", "yellow")
+            page.line(f"Note on {_jobs_text(concerned, jobs)}: {note}", "yellow")
 
 
 def _notes(job: Summary) -> list[str]:
@@ -114,16 +113,16 @@ def _notes(job: Summary) -> list[str]:
 
 def _by_kind(
     jobs: list[Summary], said: Callable[[Summary], list[str]]
-) -> Iterable[tuple[list[str], list[int]]]:
-    """The texts that differ only in their figures, each set with the numbers of its jobs."""
+) -> list[tuple[str, list[int]]]:
+    """Texts that differ only in their figures become one, with the numbers of their jobs."""
     kinds: dict[tuple[str, int], tuple[list[str], list[int]]] = {}
     for number, job in enumerate(jobs):
         own = list(map(kind_of, texts := said(job)))
         for k, text in enumerate(texts):
             alike, numbers = kinds.setdefault((own[k], own[:k].count(own[k])), ([], []))
-            alike += [text] * (text not in alike[:2])
+            alike.append(text)
             numbers.append(number)
-    return kinds.values()
+    return [(merged(alike), numbers) for alike, numbers in kinds.values()]
 
 
 def _jobs_text(numbers: list[int], jobs: list[Summary]) -> str:

@@ -10,6 +10,7 @@ from support import command, model_file, summary_in
 
 from gcm.runner import load, sweep
 from gcm.runner.results.sweeps.fragility import fragilities
+from gcm.runner.results.wording import kind_of, merged
 
 # A drift that is proportional to the intensity passes a lognormal capacity.
 MODEL = """
@@ -92,6 +93,43 @@ def test_where_there_is_no_curve(probabilities, cause):
     found = fragilities(made_up(probabilities, 100_000))
     assert "fragility" not in found
     assert found["no_fragility"]["failed"]["cause"] == cause
+
+
+SWING = {
+    "parameters": {"a": 1, "capacity": "lognormal(0, 0.3)"},
+    "states": {"x": 0, "v": "10*a"},
+    "drift": {"x": "v", "v": "-100*x"},
+    "observables": {"failed": "ever(x > capacity)", "other": "capacity"},
+    "dt": 0.05,
+    "t_end": 0.3,
+}
+SWINGS = {"a": [0.5, 0.7, 1, 1.4, 2, 3]}
+
+
+def test_a_measured_error_of_the_step_is_in_the_bound():
+    study = sweep(model=SWING, parameters=SWINGS, scheme="siml", ensemble=4000)
+    found = study.summary["fragility"]["failed"]
+    assert found["step"] == "measured"
+    assert 0.1 < found["median"] - 1 < 3 * found["median_stderr"]
+
+
+def test_a_tolerance_gives_curves_of_its_targets_only():
+    study = sweep(model=SWING, parameters=SWINGS, targets="other", tolerance=0.05)
+    assert study.summary["no_fragility"]["failed"]["cause"] == "not_a_target"
+
+
+def test_notes_merge_their_figures_and_not_their_names():
+    notes = [f"{lost} of 2,000 paths lost x1, by t={t}." for lost, t in (("1,500", 0.5), ("7", 2))]
+    assert kind_of(notes[0]) == kind_of(notes[1]) != kind_of(notes[0].replace("x1", "x2"))
+    assert kind_of("u[1] is 3") != kind_of("u[2] is 3")
+    assert merged(notes) == "[7 to 1,500] of 2,000 paths lost x1, by t=[0.5 to 2]."
+
+
+@pytest.mark.slow
+def test_two_keys_with_one_last_word_keep_their_plots():
+    model_file(MODEL.replace("reach: x", "reach: x*k").replace("k: 1", "k: 1, dt: 1"))
+    command("-m model=model.yaml model.parameters.dt=1,2 dt=0.5,0.25 out=sweep")
+    assert len(list(Path("sweep").glob("observables_vs_*.png"))) == 2
 
 
 @pytest.mark.slow

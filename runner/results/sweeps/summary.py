@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,15 +43,6 @@ def write_sweep(folder: Path, entries: Sequence[Summary]) -> Summary:
     if any(entry["observables"] for entry in entries):
         write_text(folder / "observables.csv", _observables_text(summary))
     return summary
-
-
-def column_titles(keys: Sequence[str], taken: Collection[str]) -> dict[str, str]:
-    """Each key's last word, unless another column has that title."""
-    short = [key.rpartition(".")[2] for key in keys]
-    return {
-        key: key if word in taken or short.count(word) > 1 else word
-        for key, word in zip(keys, short, strict=True)
-    }
 
 
 def failed_summary(settings: Settings, message: str) -> Summary:

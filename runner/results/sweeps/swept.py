@@ -1,7 +1,7 @@
 """The settings that a sweep varies, and its jobs as sets that differ in only some of them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ....models.errors import InputError
 from ....models.language.parser import number
@@ -12,6 +12,15 @@ METHOD = ("scheme", "correction", "correction.cap", "correction.rho")
 
 def swept_keys(jobs: Sequence[Summary]) -> list[str]:
     return list({key: None for job in jobs for key in job["swept"]})
+
+
+def column_titles(keys: Sequence[str], taken: Collection[str]) -> dict[str, str]:
+    """Each key's last word, unless another column has that title."""
+    short = [key.rpartition(".")[2] for key in keys]
+    return {
+        key: key if word in taken or short.count(word) > 1 else word
+        for key, word in zip(keys, short, strict=True)
+    }
 
 
 def position(job: Summary, key: str) -> float | None:

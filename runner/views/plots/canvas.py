@@ -18,6 +18,7 @@ from ....models.indexed.names import grouped
 from ...compiler.records import Array
 from ...numerics.files import whole_file
 from ...numerics.statistics.statistic import listed
+from ...results.sweeps.swept import column_titles
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#888888"
 PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#332288")
@@ -272,4 +273,5 @@ def thinned(count: int) -> slice:
 
 
 def label_of(settings: dict[str, str]) -> str:
-    return printable(" ".join(f"{key.split('.')[-1]}={value}" for key, value in settings.items()))
+    titles = column_titles(list(settings), ())
+    return printable(" ".join(f"{titles[key]}={value}" for key, value in settings.items()))

@@ -9,10 +9,11 @@ import numpy as np
 
 from .....models.errors import printable
 from .....models.indexed.names import grouped
-from ....results.answer import final_interval, step_bound, unbounded_text
+from ....results.answer import counted, final_interval, is_in_doubt, step_bound, unbounded_text
 from ....results.families import leading
 from ....results.summary import Summary
 from ....results.sweeps.swept import (
+    column_titles,
     groups,
     model_keys,
     numeric_keys,
@@ -25,18 +26,27 @@ from ..canvas import GREY, PALETTE, label_of, labelled, left_out, logarithmic, p
 _MOST_PANELS, _MOST_MAPS = 6, 4
 _MOST_SERIES = len(PALETTE)
 _MOST_WRITTEN, _MOST_TICKS = 8, 8  # along a side of a map: cells that show their values, and ticks
+_DARK = 0.55  # of a map's range of colours
 _DECADES = 100  # the ratio of values from which on their axis is logarithmic
 _NO_HITS = "95% bound, with no hits"
 _BOUNDED = "95% bound on step and sampling"
 _UNBOUNDED = "95% for sampling alone: step's error not bounded"
 
 
-def short_name(key: str) -> str:
-    return printable(key.rpartition(".")[2])
+def short_name(jobs: Sequence[Summary], key: str) -> str:
+    return printable(column_titles(swept_keys(jobs), ())[key])
+
+
+def _title(jobs: Sequence[Summary]) -> str:
+    models = ", ".join(dict.fromkeys(job["model"] for job in jobs))
+    return f"Observables at the end: {models[:40]}"
 
 
 def observable_plots(jobs: Sequence[Summary]) -> dict[str, Callable[[Path], object]]:
+    # A family is shown by the element that is largest over the whole sweep.
     observed = {name: found for job in jobs for name, found in job["observables"].items()}
+    for name, found in observed.items():
+        observed[name] = found | {"mean": sum(abs(_shown_value(job, name) or 0) for job in jobs)}
     targets = [name for name in observed if any(step_bound(job, name) is not None for job in jobs)]
     names = [*leading({name: observed[name] for name in targets}), *leading(observed)]
     names = [members[0] for members in grouped(names).values()]
@@ -45,13 +55,15 @@ def observable_plots(jobs: Sequence[Summary]) -> dict[str, Callable[[Path], obje
         return plots
 
     def caveat(shown: list[str]) -> str:
-        return unbounded_text(jobs, shown) + left_out(shown, observed)
+        doubted = sum(map(is_in_doubt, jobs))
+        doubt = f" In doubt: {counted(doubted, 'job')}; the report says why." * bool(doubted)
+        return unbounded_text(jobs, shown) + left_out(shown, observed) + doubt
 
     if len(keys := swept_keys(jobs)) == 2 and model_keys(jobs) == keys:
         plots["observables_map"] = partial(_maps, jobs, names[:_MOST_MAPS], caveat)
     for key in numeric_keys(jobs) or keys[:1]:
         draw = partial(_curves, jobs, key, names[:_MOST_PANELS], caveat)
-        plots[f"observables_vs_{key.rpartition('.')[2]}"] = draw
+        plots[f"observables_vs_{short_name(jobs, key)}"] = draw
     return plots
 
 
@@ -62,7 +74,7 @@ def _curves(
         found.get("error") for job in jobs for found in job["observables"].values()
     )
     views = [(name, is_error) for name in names for is_error in (False, True)[: 1 + is_compared]]
-    title, sets = f"Observables at the end: {jobs[0]['model'][:40]}", groups(jobs, key)
+    title, sets = _title(jobs), groups(jobs, key)
     shown = [sets[k] for k in np.unique(np.linspace(0, len(sets) - 1, _MOST_SERIES).astype(int))]
     said = caveat(names) + f" {len(shown)} of {len(sets)} curves are shown." * (shown != sets)
     columns = 2 if is_compared or len(names) > 3 else 1
@@ -70,7 +82,9 @@ def _curves(
         for panel, (name, is_error) in zip(axes, views, strict=True):
             for own, colour in zip(shown, PALETTE, strict=False):
                 Series(own, key, name, is_error, key in numeric_keys(jobs)).draw(panel, colour)
-            panel.set(xlabel=short_name(key), ylabel=f"|{name} − reference|" if is_error else name)
+            panel.set(
+                xlabel=short_name(jobs, key), ylabel=f"|{name} − reference|" if is_error else name
+            )
             places = sorted({position(job, key) or 0.0 for job in jobs})
             if places[0] > 0 and (key == "dt" or places[-1] > 30 * places[0]):
                 logarithmic(panel.xaxis, places if len(places) < 7 else [])
@@ -80,12 +94,13 @@ def _curves(
 
 
 def _spans_decades(jobs: Sequence[Summary], name: str) -> bool:
-    values = [_shown_value(job, name) or 0 for job in jobs if name in job["observables"]]
-    return bool(0 < _DECADES * min(values) < max(values))
+    values = [value for job in jobs if (value := _shown_value(job, name)) is not None]
+    return bool(values and 0 < _DECADES * min(values) < max(values))
 
 
 def _shown_value(job: Summary, name: str) -> Any:
-    found = job["observables"].get(name, {})
+    """None if the job diverged, since the paths that are left are no fair sample."""
+    found = job["observables"].get(name, {}) if job["status"] == "ok" else {}
     return found.get("upper_bound", found.get("mean"))
 
 
@@ -102,7 +117,11 @@ class Series(NamedTuple):
         points, unbounded = [], []
         for job in self.jobs:
             found, x = job["observables"].get(self.name, {}), self._place(job)
-            if self.is_error:
+            if job["status"] != "ok":
+                top = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+                panel.plot([x], [1], "^", color=colour, **top)
+                panel.plot([], [], "^", color=GREY, label="diverged, so not shown")
+            elif self.is_error:
                 points += self._difference(panel, x, found, colour)
             elif "upper_bound" in found:
                 panel.plot([x], [found["upper_bound"]], "v", color=GREY, label=_NO_HITS)
@@ -148,29 +167,32 @@ def _maps(
 
     keys = swept_keys(jobs)
     sides = [sorted({position(job, key) or 0.0 for job in jobs}) for key in keys]
-    title = f"Observables at the end: {jobs[0]['model'][:40]}"
+    title = _title(jobs)
     with panels(path, title, len(names), 1, (7, 3.4), caveat(names)) as axes:
         for panel, name in zip(axes, names, strict=True):
             cells, values = {}, np.full((len(sides[1]), len(sides[0])), np.nan)
-            for job in (job for job in jobs if _shown_value(job, name) is not None):
+            for job in (job for job in jobs if name in job["observables"]):
                 column, row = (sides[k].index(position(job, keys[k]) or 0.0) for k in (0, 1))
                 values[row, column], cells[column, row] = _shown_value(job, name), job
-            norm = LogNorm() if cells and _spans_decades(jobs, name) else Normalize()
+            norm = LogNorm() if _spans_decades(jobs, name) else Normalize()
             image = panel.imshow(values, origin="lower", aspect="auto", norm=norm, cmap="YlGnBu")
             bar = panel.figure.colorbar(image, ax=panel, fraction=0.1, pad=0.02, format="{x:.3g}")
             bar.minorticks_off()
             panel.set_title(labelled(name), loc="left", fontsize=9, pad=3)
             for (column, row), job in cells.items() if max(values.shape) <= _MOST_WRITTEN else ():
-                colour = "white" if norm(values[row, column]) > 0.55 else "black"
+                is_dark = np.ma.filled(norm(np.ma.masked_invalid(values)), 0)[row, column] > _DARK
+                colour = "white" if is_dark else "black"
                 style = {"ha": "center", "va": "center", "fontsize": 7, "color": colour}
                 panel.text(column, row, _cell_text(job, name), **style)
             for axis, key, side in zip((panel.xaxis, panel.yaxis), keys, sides, strict=True):
                 ticks = range(0, len(side), -(-len(side) // _MOST_TICKS))
                 axis.set_ticks(ticks, [f"{side[k]:.4g}" for k in ticks])
-                axis.set_label_text(short_name(key))
+                axis.set_label_text(short_name(jobs, key))
 
 
 def _cell_text(job: Summary, name: str) -> str:
+    if _shown_value(job, name) is None:
+        return "no value" if job["status"] == "ok" else "diverged"
     found, ends = job["observables"][name], final_interval(job, name)
     if "upper_bound" in found:
         return f"< {found['upper_bound']:.2g}"
