@@ -11,7 +11,6 @@ parameters:
   su: 5                             # std of the gusts
   L: 100                            # their length
   C: 10                             # how fast they lose coherence with distance
-  limit: 0.1                        # of the top's sway
 indices: {i: 1..n, j: 1..n}
 spectra:
   wind[i]: {density: "4*su^2*L/U[i]/(1 + 6*f*L/U[i])^(5/3)", band: [0, 1]}      # Kaimal's

@@ -1,6 +1,7 @@
 """A model's `coherence`: the groups of loads that it links, and their matrix at any frequency."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -242,7 +243,11 @@ def _value(entry: Pairs, is_angular: bool, scope: Scope) -> Expression:
     if symbol not in words and other in words:
         why = "both spectra are angular" if is_angular else "omega needs both spectra angular"
         raise InputError(f"must be a formula in {symbol}, since {why}; omega is 2*pi*f")
-    return scope.function_of(meanings, entry.formula, allowed=())
+    try:
+        return scope.function_of(meanings, entry.formula, allowed=())
+    except InputError as error:  # in the words of the first pair
+        said = re.sub(r"\w+", lambda word: entry.blanks.get(word[0], [word[0]])[0], str(error))
+        raise InputError(said) from None
 
 
 def _numbers(texts: list[str], scope: Scope) -> list[float]:

@@ -8,6 +8,7 @@ from ..results.answer import (
     bounded,
     column_targets,
     counted,
+    is_in_doubt,
     number_text,
     reached,
     unbounded_text,
@@ -48,7 +49,7 @@ def sweep_answers(page: Sheet, summary: Summary) -> None:
     fixed = [setting for setting in same if setting.partition("=")[0] not in swept]
     page.line(f"{counted(len(jobs), 'job')}{' with ' * bool(fixed)}{' '.join(fixed)}", "bold")
     swept_fits(page, jobs)
-    page.line(_sweep_trust(jobs, verdicts))
+    page.line(_sweep_trust(jobs, verdicts), "yellow" * any(map(is_in_doubt, jobs)))
     for line, _ in _by_kind(jobs, source_lines):
         page.line(line)
 

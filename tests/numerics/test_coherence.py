@@ -275,6 +275,7 @@ def test_the_achieved_coherence_is_measured():
         ({"w[i]": {"w[i+1]": "0.3"}}, r"unknown spectrum 'w\[4\]'"),
         ({"a": {"a": "0.5"}}, "with itself is 1"),
         ({"w[i]": {"w[i]": "0.5"}}, "with itself is 1"),
+        ({"w[i]": {"w[j]": "exp(-f i)"}}, "no operator between 'f' and '1'"),
         ({"a": "0.5"}, "expected the other spectrum"),
         ({"a": {"b": "exp(-omega)"}}, "must be a formula in f"),
         ({"a": {"b": "exp(-r*f)"}}, "cannot be random"),

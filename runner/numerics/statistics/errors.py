@@ -103,9 +103,11 @@ class Errors(Statistic):
             )
         least = max(_UNSETTLED_STD, 3 / np.sqrt(max(findings.moments.ess.min(), 1)))
         if (moving := c.reference_std_error[:m] > least).any():
+            change = c.reference_std_error[:m][moving].max()
+            size = f"{change:.0%}" if change < 10 else f"{change:.2g} times its size"
             yield Doubt(
                 f"The reference has not converged: its own std of {listed(states, moving)} still"
-                f" changes by {c.reference_std_error[:m][moving].max():.0%} when its step is"
+                f" changes by {size} when its step is"
                 " doubled. The true errors may be far larger than those shown. Lower dt.",
                 about=compress(states, moving),
             )
