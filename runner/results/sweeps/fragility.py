@@ -60,11 +60,11 @@ def usable(jobs: Sequence[Summary], key: str, name: str) -> list[Summary]:
 
 def _point(job: Summary, key: str, name: str) -> tuple[float | None, ...]:
     found = job["observables"][name]
-    if name in reached(job):
-        stderr = found["stderr"]
-    else:  # an error of 0 is no evidence, least of all from Sobol' points
-        fewest = _FEWEST_OF_SOBOL if job.get("sampling") == "sobol" else 1
-        stderr = max(found["stderr"] or 0, fewest / job["ensemble"])
+    # An error of 0 is no evidence, least of all from Sobol' points.
+    least = (_FEWEST_OF_SOBOL if job.get("sampling") == "sobol" else 1) / job["ensemble"]
+    if rare := reached(job).get(name):
+        least = found["mean"] / rare["paths"]
+    stderr = max(found["stderr"] or 0, least)
     if (step := step_bound(job, name)) is None:
         step = abs(found["error"]) if found.get("resolved") else 0
     return position(job, key), min(max(found["mean"], 0), 1), stderr, step / NORMAL_95
