@@ -44,12 +44,13 @@ SIGNALLED = """
     dt: 0.125
     t_end: 0.55
 """
-# Slow lines, jumps that come back, and a record's corners.
+# Slow lines, coherent and lagged loads, jumps that come back, and a record's corners.
 CUT = """
-    spectra: {u: {density: 1/f^3, band: [0.01, 1]}}
+    spectra: {u: {density: 1/f^3, band: [0.01, 1]}, w: {density: 1/f^3, band: [0.01, 1]}}
+    coherence: {u: {w: exp(-f)}}
     inputs: {s: {file: record.csv}}
     states: {x: 0.1}
-    drift: {x: "0.01*u - x(t - 0.13)"}
+    drift: {x: "0.01*(u - w(t - 0.3)) - x(t - 0.13)"}
     diffusion: {a: {x: 0.3}}
     events: {kick: {rate: 4, set: {x: x + 1}}}
     observables: {damage: "rainflow(x + s, 3)", when: "first(x(t - 0.2) > s)"}
