@@ -55,7 +55,7 @@ class Coherence:
     """Of loads that a chain of named pairs links, whatever the values are."""
 
     names: tuple[str, ...]
-    spectra: tuple[Spectrum, ...]
+    spectra: tuple[Spectrum, ...]  # as they were read; only the model's have their lags and ringing
     formulas: tuple[Formula, ...]
     like: "Coherence | None" = None  # whose lines and basis it takes, as a Spectrum does
 

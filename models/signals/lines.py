@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -93,9 +93,18 @@ def _on_grid_alone(spectrum: Spectrum, t_end: float, least: int, most: int) -> L
     return lines if keeps_change(spectrum, lines.frequencies, lines.variances, t_end) else None
 
 
-@lru_cache(maxsize=4 * limits.SPECTRA)
+_LINES: WeakKeyDictionary[Spectrum, dict[float, Lines]] = WeakKeyDictionary()  # by t_end
+
+
 def lines_of(spectrum: Spectrum, t_end: float) -> Lines:
-    """Of a load that is independent of all others."""
+    """Of a load that is independent of all others. They are kept for as long as its spectrum is."""
+    known = _LINES.setdefault(spectrum, {})
+    if t_end not in known:
+        known[t_end] = _new_lines(spectrum, t_end)
+    return known[t_end]
+
+
+def _new_lines(spectrum: Spectrum, t_end: float) -> Lines:
     if not (main := spectrum.like):
         return for_run(_over(spectrum, t_end + spectrum.lead), spectrum.lead, t_end)
     like = lines_of(main, t_end)

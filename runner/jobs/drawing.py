@@ -26,16 +26,16 @@ def draw_run(job: Job, summary: Summary, artist: Artist) -> None:
 def draw_sweep(folder: Path, jobs: Sequence[Job], summary: Summary, words: Sequence[str]) -> None:
     if not (drawn := [job for job in jobs if job.settings.plots]):
         return
-    first, drawn = drawn[0].settings, [job for job in drawn if job.settings.plots.of_jobs]
-    for job in drawn:
+    first, with_own = drawn[0].settings, [job for job in drawn if job.settings.plots.of_jobs]
+    for job in with_own:
         _forget_labelled_plots(job)
 
     def own_plots() -> None:
         with look(first.model.labels, first.plots.vector_format):
-            plot_sweep(folder, summary, draws_all=bool(drawn))
+            plot_sweep(folder, summary, draws_all=bool(with_own))
         write_sweep_page(folder, jobs[0].settings.model, summary, words)
 
-    tasks: list[Task] = [partial(_plot_job, job) for job in drawn if job.is_finished]
+    tasks: list[Task] = [partial(_plot_job, job) for job in with_own if job.is_finished]
     in_parallel(own_plots, tasks, min(first.threads or machine.cores(), 1 + len(tasks)))
 
 

@@ -149,8 +149,7 @@ def _sweep_trust(jobs: list[Summary], verdicts: list[Verdict]) -> str:
     if verdicts:
         met = sum(verdict.met for verdict in verdicts)
         return f"Tolerance met in {met} of {len(verdicts)}. Its 95% bounds cover step and sampling."
-    doubted = sum(job["status"] != "ok" or bool(job.get("doubt")) for job in jobs)
-    if doubted:
+    if doubted := sum(map(is_in_doubt, jobs)):
         return f"Do not rely on {doubted} of them yet: the notes below the table say why."
     if not any(job["final"] for job in jobs):
         return "Each +- gives a 95% interval."

@@ -175,14 +175,16 @@ def _turns_back(lines: Lines) -> Reals:
     return np.exp(2j * math.pi * signs * lines.frequencies * lines.early / lines.rate).view(float)
 
 
-def _load(assembly: Assembly, number: int, records: Rows, mixed: Rows | None) -> Load:
+def _load(
+    assembly: Assembly, number: int, records: Rows, rows_of_pack: int, mixed: Rows | None
+) -> Load:
     lines, end = assembly.lines[number], assembly.stepper.end
     is_random = assembly.model.load_spectra[number].factor is not None
     order, circle = _tables(lines.samples // 2)
     return assembly.workspace(
         Load,
         sources_of(assembly, [number]),
-        rows_of_pack=sum(each.kept for each in assembly.lines),
+        rows_of_pack=rows_of_pack,
         kept=lines.kept,
         records=records,
         number=number,
@@ -208,7 +210,7 @@ def install(assembly: Assembly) -> None:
     records, mixed = rows((packs - 1) * total + max(ends, default=0)), install_mixing(assembly)
     by_pack = records[: packs * total].reshape(packs, total, LANES)
     for number, (first, lines) in enumerate(zip(firsts, assembly.lines, strict=True)):
-        load = _load(assembly, number, records[first:], mixed.get(number))
+        load = _load(assembly, number, records[first:], total, mixed.get(number))
         assembly.begin.append(Stage(make_record, load))
         assembly.records.append(by_pack[:, first + lines.early : first + lines.kept])
     readings = [(k, 0.0) for k in range(len(firsts))] + [(k, tau) for k, tau, _ in model.lags]

@@ -5,7 +5,7 @@ import os
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -43,6 +43,8 @@ _COLUMN_INCHES, _PAGE_INCHES, _LOWEST_PANEL = 3.4, 7.0, 2.0
 _INCHES_A_TICK = 0.7
 
 Inches = tuple[float, float]
+PlotFiles = dict[str, Callable[[Path], object]]
+"""What draws each plot into its file, by name, in the order of what matters."""
 
 
 class _Look(NamedTuple):

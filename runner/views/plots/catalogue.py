@@ -11,7 +11,7 @@ from ....models.errors import InputError
 from ...results.result import Result
 from ...results.sweeps.collection import Sweep
 from . import fit, run
-from .canvas import PALETTE, is_drawn, label_of, look
+from .canvas import PALETTE, PlotFiles, is_drawn, label_of, look
 from .coherence import plot_coherence
 from .distribution import PLOTS, Runs
 from .families import plot_families
@@ -90,7 +90,7 @@ def plot_run(result: Result, folder: Path, only: str | None = None) -> None:
             draw(path, _title(result))
 
 
-def sweep_overlays(runs: Runs, jobs: int) -> dict[str, Callable[[Path], object]]:
+def sweep_overlays(runs: Runs, jobs: int) -> PlotFiles:
     drawings = _overlays(runs).items()
     return {name: partial(draw, title=_sweep_title(runs, jobs)) for name, draw in drawings}
 

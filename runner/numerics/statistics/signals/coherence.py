@@ -23,9 +23,7 @@ _THINNING = OVERSAMPLING // 2  # which leaves two samples to the shortest period
 _MOST_SAMPLES = 8192
 _LOWEST = 2  # cycles in the record; Hann's window blurs what is slower
 _ALIKE = 35 / 18  # neighbouring frequencies that count as one, under that window
-_LEAST_POWER = (
-    1e-9  # of the strongest frequency's, below which the window's leakage is all there is
-)
+_LEAST_POWER = 1e-9  # of the strongest; below it, the window's leakage is all there is
 _BY_PAIR = ("coherence_pair", "coherence_point")
 
 

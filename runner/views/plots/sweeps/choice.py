@@ -1,6 +1,6 @@
 """Which plots a sweep draws: those that answer it, and all others only on request."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from ....results.result import load
 from ....results.summary import Summary
 from ....results.sweeps.swept import METHOD, groups, swept_but
 from ....results.text_files import safe_name
-from ..canvas import PALETTE, label_of, state_pairs
+from ..canvas import PALETTE, PlotFiles, label_of, state_pairs
 from ..catalogue import sweep_overlays
 from .errors import plot_errors
 from .fragility import fragility_plots
@@ -18,14 +18,11 @@ from .observables import observable_plots
 _USUAL_MOST = 6  # a larger sweep may have one fewer than its jobs
 _MOST_PROBLEMS = 12
 
-Plots = dict[str, Callable[[Path], object]]
-"""By the name of the file, in the order of what matters."""
-
 
 def plot_sweep(folder: Path, summary: Summary, draws_all: bool) -> None:
     jobs = [job for job in summary["jobs"] if job["status"] != "failed"]
     runs = [(label_of(job["swept"]), load(folder / job["dir"])) for job in jobs[: len(PALETTE)]]
-    answers: Plots = {**fragility_plots(summary), **observable_plots(jobs)}
+    answers: PlotFiles = {**fragility_plots(summary), **observable_plots(jobs)}
     answers |= sweep_overlays(runs, len(jobs))
     moving = [job for job in jobs if job["final"] and job.get("fit", {}).get("forecasts", True)]
     problems = groups(moving, "dt", *METHOD)[:_MOST_PROBLEMS]
@@ -44,10 +41,10 @@ def _title(job: Summary, settings: str) -> str:
     return ", ".join(filter(None, [job["model"][:40], settings]))
 
 
-def _comparisons(folder: Path, problems: Sequence[list[Summary]]) -> Plots:
+def _comparisons(folder: Path, problems: Sequence[list[Summary]]) -> PlotFiles:
     """A problem is the jobs that differ only in their method and dt."""
-    first: Plots = {}
-    later: Plots = {}
+    first: PlotFiles = {}
+    later: PlotFiles = {}
     for problem in problems:
         name = label_of(swept_but(problem[0], "dt", *METHOD))
         suffix, title = f"_{name}" if name else "", _title(problem[0], name)

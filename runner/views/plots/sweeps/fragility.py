@@ -1,6 +1,5 @@
 """A sweep's probabilities, with the lognormal curve through each."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -10,13 +9,13 @@ from ....results.answer import unbounded_text
 from ....results.summary import Summary
 from ....results.sweeps.fragility import curve, usable, weakest
 from ....results.sweeps.swept import position
-from ..canvas import GREY, PALETTE, labelled, panels
+from ..canvas import GREY, PALETTE, PlotFiles, labelled, panels
 from .observables import Series, short_name
 
 _CURVE_POINTS = 400
 
 
-def fragility_plots(summary: Summary) -> dict[str, Callable[[Path], object]]:
+def fragility_plots(summary: Summary) -> PlotFiles:
     curves = summary.get("fragility", {}) | summary.get("no_fragility", {})
     curves = {name: found for name, found in curves.items() if "median" in found}
     return {"fragility": partial(_plot, summary["jobs"], curves)} if curves else {}

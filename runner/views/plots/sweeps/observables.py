@@ -21,7 +21,7 @@ from ....results.sweeps.swept import (
     swept_but,
     swept_keys,
 )
-from ..canvas import GREY, PALETTE, label_of, labelled, left_out, logarithmic, panels
+from ..canvas import GREY, PALETTE, PlotFiles, label_of, labelled, left_out, logarithmic, panels
 
 _MOST_PANELS, _MOST_MAPS = 6, 4
 _MOST_SERIES = len(PALETTE)
@@ -42,7 +42,7 @@ def _title(jobs: Sequence[Summary]) -> str:
     return f"Observables at the end: {models[:40]}"
 
 
-def observable_plots(jobs: Sequence[Summary]) -> dict[str, Callable[[Path], object]]:
+def observable_plots(jobs: Sequence[Summary]) -> PlotFiles:
     # A family is shown by the element that is largest over the whole sweep.
     observed = {name: found for job in jobs for name, found in job["observables"].items()}
     for name, found in observed.items():
@@ -50,7 +50,7 @@ def observable_plots(jobs: Sequence[Summary]) -> dict[str, Callable[[Path], obje
     targets = [name for name in observed if any(step_bound(job, name) is not None for job in jobs)]
     names = [*leading({name: observed[name] for name in targets}), *leading(observed)]
     names = [members[0] for members in grouped(names).values()]
-    plots: dict[str, Callable[[Path], object]] = {}
+    plots: PlotFiles = {}
     if not names:
         return plots
 
@@ -78,19 +78,23 @@ def _curves(
     shown = [sets[k] for k in np.unique(np.linspace(0, len(sets) - 1, _MOST_SERIES).astype(int))]
     said = caveat(names) + f" {len(shown)} of {len(sets)} curves are shown." * (shown != sets)
     columns = 2 if is_compared or len(names) > 3 else 1
+    is_numeric, places = key in numeric_keys(jobs), _places(jobs, key)
     with panels(path, title, len(views), columns, (4.6, 3.0), said) as axes:
         for panel, (name, is_error) in zip(axes, views, strict=True):
             for own, colour in zip(shown, PALETTE, strict=False):
-                Series(own, key, name, is_error, key in numeric_keys(jobs)).draw(panel, colour)
+                Series(own, key, name, is_error, is_numeric).draw(panel, colour)
             panel.set(
                 xlabel=short_name(jobs, key), ylabel=f"|{name} − reference|" if is_error else name
             )
-            places = sorted({position(job, key) or 0.0 for job in jobs})
             if places[0] > 0 and (key == "dt" or places[-1] > 30 * places[0]):
                 logarithmic(panel.xaxis, places if len(places) < 7 else [])
                 panel.set_xlim(places[0] / 1.3, places[-1] * 1.3)
             if panel.lines and (is_error or _spans_decades(jobs, name)):
                 logarithmic(panel.yaxis, has_bars=True)
+
+
+def _places(jobs: Sequence[Summary], key: str) -> list[float]:
+    return sorted({position(job, key) or 0.0 for job in jobs})
 
 
 def _spans_decades(jobs: Sequence[Summary], name: str) -> bool:
@@ -166,7 +170,7 @@ def _maps(
     from matplotlib.colors import LogNorm, Normalize
 
     keys = swept_keys(jobs)
-    sides = [sorted({position(job, key) or 0.0 for job in jobs}) for key in keys]
+    sides = [_places(jobs, key) for key in keys]
     title = _title(jobs)
     with panels(path, title, len(names), 1, (7, 3.4), caveat(names)) as axes:
         for panel, name in zip(axes, names, strict=True):
@@ -179,9 +183,9 @@ def _maps(
             bar = panel.figure.colorbar(image, ax=panel, fraction=0.1, pad=0.02, format="{x:.3g}")
             bar.minorticks_off()
             panel.set_title(labelled(name), loc="left", fontsize=9, pad=3)
+            is_dark = np.ma.filled(norm(np.ma.masked_invalid(values)), 0) > _DARK
             for (column, row), job in cells.items() if max(values.shape) <= _MOST_WRITTEN else ():
-                is_dark = np.ma.filled(norm(np.ma.masked_invalid(values)), 0)[row, column] > _DARK
-                colour = "white" if is_dark else "black"
+                colour = "white" if is_dark[row, column] else "black"
                 style = {"ha": "center", "va": "center", "fontsize": 7, "color": colour}
                 panel.text(column, row, _cell_text(job, name), **style)
             for axis, key, side in zip((panel.xaxis, panel.yaxis), keys, sides, strict=True):
